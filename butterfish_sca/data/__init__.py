@@ -1,0 +1,1 @@
+"""Validated stock data, with its readers and writers."""

@@ -1,0 +1,85 @@
+"""The data folder's two tables of settings: selectivity, and ASAP3's phases, lambdas and guesses."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from butterfish_sca.data import rules
+from butterfish_sca.data.asap3_layout import Field
+from butterfish_sca.data.limits import MAX_YEARS
+from butterfish_sca.data.stock import FORMS, Block, Stock, parameter_names, parameter_rule, true_age_shift
+from butterfish_sca.data.table import Table, column_key
+from butterfish_sca.errors import bad_input, suggest
+
+
+def read_blocks(table: Table, known: Sequence[str], ages: Sequence[int]) -> dict[str, Block]:
+    names, forms = table.names("block"), table.words("form", FORMS)
+    parameters = [column_key(cell).replace("age_", "age").rstrip("+") for cell in table.cells("parameter")]
+    table.refuse_repeats("parameter", list(zip(names, parameters, strict=True)))
+    value = table.numbers("value", rules.ANY)
+    phase = np.nan_to_num(table.numbers("phase", rules.PHASE.optional), nan=1)
+    weight = np.nan_to_num(table.numbers("lambda", rules.NOT_NEGATIVE.optional))
+    cv = np.nan_to_num(table.numbers("cv", rules.ANY.optional), nan=1)
+    blocks = {}
+    for name in dict.fromkeys(names):
+        own = [row for row, block in enumerate(names) if block == name]
+        form = forms[own[0]]
+        wanted = parameter_names(form, ages)
+        if name not in known:
+            raise table.fault(own[0], "block", f"no fleet or survey uses '{name}'. {suggest(name, known)}")
+        for row in own:
+            if forms[row] != form:
+                raise table.fault(row, "form", f"line {table.lines[own[0]]} says that this block is {form}")
+            if parameters[row] not in wanted:
+                raise table.fault(
+                    row, "parameter", f"'{parameters[row]}' is not known. {suggest(parameters[row], wanted)}"
+                )
+        row_of = {parameters[row]: row for row in own}
+        if absent := [parameter for parameter in wanted if parameter not in row_of]:
+            raise table.fault(own[0], "parameter", f"block '{name}' has no row for {', '.join(absent)}")
+        rows = [row_of[parameter] for parameter in wanted]
+        values = value[rows] - true_age_shift(form, ages)
+        for position, row in enumerate(rows):
+            if fault := parameter_rule(form, position, len(ages)).first_fault(values[position]):
+                raise table.fault(row, "value", fault[1])
+        blocks[name] = Block(form, values, phase[rows], weight[rows], cv[rows])
+    return blocks
+
+
+def setting_owners(field: Field, stock: Stock, n_values: int) -> list[str]:
+    """What the `of` column says for each of a setting's values."""
+    owners: dict[str, Sequence[object]] = {
+        "": [""],
+        "fleet": [fleet.name for fleet in stock.fleets],
+        "survey": [survey.name for survey in stock.surveys],
+        "age": stock.ages,
+        "year one": stock.years.tolist(),
+    }
+    return [str(owner) for owner in owners.get(field.shape, range(1, n_values + 1))]
+
+
+def read_asap3_settings(table: Table, stock: Stock, fields: Mapping[str, Field]) -> dict[str, np.ndarray]:
+    names, owners = table.words("setting", list(fields)), table.names("of", required=False)
+    owners = [owner.removesuffix(".0") if owner.removesuffix(".0").isdigit() else owner for owner in owners]
+    table.refuse_repeats("setting", list(zip(names, owners, strict=True)))
+    values = np.nan_to_num(table.numbers("value", rules.ANY.optional), nan=rules.MISSING)
+    settings = {}
+    for name in dict.fromkeys(names):
+        field = fields[name]
+        row_of = {owners[row]: row for row in range(len(table)) if names[row] == name}
+        wanted = setting_owners(field, stock, len(row_of))
+        if set(row_of) != set(wanted):
+            cause = (
+                f"'{name}' needs one row for each of: {', '.join(wanted)}" if field.shape else f"'{name}' takes none"
+            )
+            raise table.fault(min(row_of.values()), "of", cause)
+        rows = [row_of[owner] for owner in wanted]
+        if fault := field.rule.first_fault(values[rows]):
+            raise table.fault(rows[fault[0]], "value", fault[1])
+        settings[name] = values[rows] if field.shape else np.array(values[rows[0]])
+    years = int(np.clip(settings.get("last_projection_year", 0) - stock.years[-1], 0, MAX_YEARS))
+    if "last_projection_year" in settings or "projection_rules" in settings:
+        if settings.get("projection_rules", np.empty(0)).size != 5 * years:
+            raise bad_input(table.label, "projection_rules", "five values are needed a year, to last_projection_year")
+        settings["projection_rules"] = settings.get("projection_rules", np.empty(0)).reshape(years, 5)
+    return settings

@@ -1,0 +1,166 @@
+"""A stock's data, whatever file it came from. Arrays are [years], [ages] or [years, ages]; NaN is missing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from butterfish_sca.data.rules import POSITIVE, PROPORTION, Rule
+
+FORMS = ("by-age", "logistic", "double-logistic", "decreasing-logistic")  # the first three in ASAP3's order
+F_WEIGHTINGS = ("none", "numbers", "biomass")
+
+
+def log_sd(cv: np.ndarray | float) -> np.ndarray:
+    """The log-scale deviation of a lognormal with this CV."""
+    return np.sqrt(np.log1p(np.square(cv)))
+
+
+@dataclass(frozen=True)
+class Series:
+    """Yearly totals with their age compositions: a catch, a discard, a survey or a predator's consumption."""
+
+    total: np.ndarray
+    cv: np.ndarray
+    at_age: np.ndarray  # in any unit: only the proportions count
+    sample_size: np.ndarray
+    weight: np.ndarray  # of one fish
+
+    def rows(self, keep: slice) -> "Series":
+        return Series(**{name: values[keep] for name, values in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Block:
+    """A selectivity curve's form and, for each parameter, its guess and ASAP3 settings.
+
+    An a50 counts ages from 1, as the equations do. A negative phase fixes the parameter.
+    """
+
+    form: str
+    value: np.ndarray
+    phase: np.ndarray
+    penalty_weight: np.ndarray
+    penalty_cv: np.ndarray
+
+    def is_valid(self, n_ages: int) -> bool:
+        """False for the filler that ASAP3 files hold in the blocks of unused surveys."""
+        return not any(parameter_rule(self.form, at, n_ages).first_fault(v) for at, v in enumerate(self.value))
+
+
+def parameter_names(form: str, ages: Sequence[int]) -> list[str]:
+    if form == "by-age":
+        return [f"age{age}" for age in ages]
+    return ["a50", "slope", "a50_falling", "slope_falling"][: 4 if form == "double-logistic" else 2]
+
+
+def true_age_shift(form: str, ages: Sequence[int]) -> np.ndarray:
+    """What to add to each of a block's parameters to show it in true ages."""
+    return np.array([(ages[0] - 1.0) * name.startswith("a50") for name in parameter_names(form, ages)])
+
+
+def parameter_rule(form: str, position: int, n_ages: int) -> Rule:
+    if form == "by-age":
+        return PROPORTION
+    return replace(POSITIVE, high=10 * n_ages) if position % 2 else Rule(-10 * n_ages, 10 * n_ages)
+
+
+def default_block(form: str, n_ages: int, full_age: int = 0) -> Block:
+    """A neutral start. By age, position `full_age` is fixed at 1, which gives F and q their scale."""
+    if form == "by-age":
+        value = np.where(np.arange(n_ages) == full_age, 1.0, 0.5)
+        phase = np.where(value == 1, -1.0, 1.0)
+    else:
+        rising = {"decreasing-logistic": [0.6 * n_ages, 0.15 * n_ages]}.get(form, [0.35 * n_ages, 0.1 * n_ages])
+        value = np.array(rising + [0.8 * n_ages, 0.15 * n_ages] * (form == "double-logistic"))
+        phase = np.ones(len(value))
+    return Block(form, value, phase, np.zeros(len(value)), np.ones(len(value)))
+
+
+@dataclass(frozen=True)
+class Fleet:
+    name: str
+    catch: Series
+    age_range: tuple[int, int]  # positions of the first and last age that count
+    blocks: tuple[str, ...]  # each year's selectivity block
+    discards: Series
+    release: np.ndarray  # the proportion of the fish caught that is released
+    release_mortality: float = 0.0
+
+    @property
+    def has_discards(self) -> bool:
+        return bool((self.release > 0).any() or (self.discards.total > 0).any())
+
+
+@dataclass(frozen=True)
+class Survey:
+    name: str
+    index: Series
+    age_range: tuple[int, int]
+    month: float  # -1 is the year's mean
+    block: str
+    borrows: str | None = None  # the fleet whose selectivity it uses in place of its block
+    total_in_weight: bool = False
+    composition_in_weight: bool = False
+    use: bool = True
+    use_composition: bool = True
+
+
+@dataclass(frozen=True)
+class Stock:
+    name: str
+    first_year: int
+    first_age: int
+    natural_mortality: np.ndarray
+    maturity: np.ndarray
+    spawning_weight: np.ndarray
+    stock_weight: np.ndarray  # on 1 January
+    spawning_time: float
+    f_ages: tuple[int, int]  # positions of the first and last age of reported F
+    fleets: tuple[Fleet, ...]
+    surveys: tuple[Survey, ...]
+    blocks: Mapping[str, Block]
+    f_weighting: str = "none"
+    maturity_is_fecundity: bool = False
+    asap3: Mapping[str, np.ndarray] = field(default_factory=dict)  # phases, lambdas and guesses, if given
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.first_year + np.arange(self.maturity.shape[0])
+
+    @property
+    def ages(self) -> list[int]:
+        return list(range(self.first_age, self.first_age + self.maturity.shape[1]))
+
+    @property
+    def fecundity(self) -> np.ndarray:
+        return self.maturity if self.maturity_is_fecundity else self.maturity * self.spawning_weight
+
+    def between(self, first: int, last: int) -> "Stock":
+        keep = slice(first - self.first_year, last - self.first_year + 1)
+        fleets = tuple(
+            replace(
+                f,
+                catch=f.catch.rows(keep),
+                discards=f.discards.rows(keep),
+                release=f.release[keep],
+                blocks=f.blocks[keep],
+            )
+            for f in self.fleets
+        )
+        return replace(
+            self,
+            first_year=first,
+            natural_mortality=self.natural_mortality[keep],
+            maturity=self.maturity[keep],
+            spawning_weight=self.spawning_weight[keep],
+            stock_weight=self.stock_weight[keep],
+            fleets=fleets,
+            surveys=tuple(replace(s, index=s.index.rows(keep)) for s in self.surveys),
+            asap3={name: v[keep] if name == "recruitment_cv" else v for name, v in self.asap3.items()},
+        )
+
+
+def empty_series(weight: np.ndarray) -> Series:
+    missing = np.full(len(weight), np.nan)
+    return Series(missing, missing, np.full(weight.shape, np.nan), np.zeros(len(weight)), weight)

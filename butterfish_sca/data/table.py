@@ -1,0 +1,268 @@
+"""The shared reader of tables: CSV in its many dialects, and Excel sheets."""
+
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
+
+import numpy as np
+
+from butterfish_sca.data import numerals
+from butterfish_sca.data.files import Files, normal_path
+from butterfish_sca.data.limits import MAX_AGES, MAX_BYTES, MAX_COLUMNS, MAX_ROWS
+from butterfish_sca.data.rules import YEAR, Rule
+from butterfish_sca.data.text import unguard
+from butterfish_sca.errors import InputError, bad_input, suggest
+
+Row = tuple[int, list[str]]  # line number, cells
+_AGE = re.compile(r"(?:age|a|x)?_?([0-9]{1,3})(?:_?(?:\+|plus))?")
+_TITLE_ROWS = 200
+_DELIMITERS = ",;\t|"
+
+
+def column_key(header: str) -> str:
+    """A header without its case, spaces and punctuation: 'Sample Size ' and 'sampleSize' are sample_size."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", "_", unicodedata.normalize("NFKC", unguard(header)))
+    return re.sub(r"[^\w+]+", "_", text.casefold()).strip("_")
+
+
+@dataclass
+class Table:
+    """Cells as text, which the accessors convert and check, naming the line and column of any fault."""
+
+    label: str
+    columns: dict[str, int]
+    lines: list[int]
+    rows: list[list[str]]
+    mark: str | None  # the decimal mark, or None when the file doesn't show it
+    asked: set[str] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def fault(self, row: int, column: str, cause: str) -> InputError:
+        return bad_input(self.label, f"line {self.lines[row]}, column '{column}'", cause)
+
+    def cells(self, column: str) -> list[str]:
+        self.asked.add(column)
+        if column not in self.columns:
+            return [""] * len(self)
+        return [row[self.columns[column]] for row in self.rows]
+
+    def names(self, column: str, required: bool = True) -> list[str]:
+        names = [unicodedata.normalize("NFC", unguard(cell)) for cell in self.cells(column)]
+        if required and "" in names:
+            raise self.fault(names.index(""), column, "the name is missing")
+        return names
+
+    def words(self, column: str, choices: Sequence[str], default: str | None = None) -> list[str]:
+        """Each cell as one of `choices`, whatever its case and spacing."""
+        known = {column_key(choice): choice for choice in choices}
+        words = []
+        for row, cell in enumerate(self.cells(column)):
+            word = known.get(column_key(cell), default if cell.lower() in numerals.MISSING_WORDS else None)
+            if word is None:
+                raise self.fault(row, column, f"'{cell}' is not known. {suggest(cell, choices)}")
+            words.append(word)
+        return words
+
+    def switches(self, column: str, default: bool) -> list[bool]:
+        words = self.words(column, ("yes", "no", "true", "false", "1", "0"), "yes" if default else "no")
+        return [word in ("yes", "true", "1") for word in words]
+
+    def number(self, row: int, column: str) -> float:
+        self.asked.add(column)
+        cell = self.rows[row][self.columns[column]] if column in self.columns else ""
+        value = numerals.parse(cell, self.mark or ".")
+        if value is None:
+            other = numerals.parse(cell, "." if self.mark == "," else ",")
+            cause = "is not a number" if other is None else "has another decimal mark than the rest of the file"
+            raise self.fault(row, column, f"'{cell}' {cause}")
+        if self.mark is None and not np.isnan(value) and value != numerals.parse(cell, ","):
+            cause = f"'{cell}' is ambiguous: its separator could mark decimals or thousands"
+            raise self.fault(row, column, f"{cause}. Save the file with decimal points and no thousands marks")
+        return value
+
+    def numbers(self, column: str, rule: Rule) -> np.ndarray:
+        """An absent column is all missing."""
+        self.asked.add(column)
+        values = np.array([self.number(row, column) for row in range(len(self))])
+        if fault := rule.first_fault(values):
+            raise self.fault(fault[0], column, fault[1])
+        return values
+
+    def years(self, within: Sequence[object] | None = None) -> np.ndarray:
+        """The year column. A year may come once, or once for each distinct value of `within`."""
+        years = self.numbers("year", YEAR).astype(int)
+        self.refuse_repeats("year", list(zip(within or [None] * len(self), years.tolist(), strict=True)))
+        return years
+
+    def refuse_repeats(self, column: str, keys: Sequence[object]) -> None:
+        seen: dict[object, int] = {}
+        for row, key in enumerate(keys):
+            if (first := seen.setdefault(key, row)) != row:
+                cell = self.rows[row][self.columns[column]]
+                raise self.fault(row, column, f"duplicate {column} {cell}: line {self.lines[first]} has it too")
+
+    def ages(self) -> dict[int, str]:
+        """The age columns by true age, youngest first."""
+        found = sorted((int(match[1]), key) for key in self.columns if (match := _AGE.fullmatch(key)))
+        if not found:
+            raise bad_input(self.label, "header", "no age columns. Name them like 0, age0, 'Age 0' or 4+")
+        if len(found) > MAX_AGES:
+            raise bad_input(self.label, "header", f"{len(found)} ages are over the limit of {MAX_AGES}")
+        for (age, key), (following, next_key) in pairwise(found):
+            if following != age + 1 or key.endswith(("+", "plus")):
+                raise bad_input(self.label, "header", f"age column '{next_key}' can't follow '{key}'")
+        return dict(found)
+
+    def at_age(self, ages: Sequence[int], rule: Rule) -> np.ndarray:
+        """[rows, ages]"""
+        found = self.ages()
+        if list(found) != list(ages):
+            cause = f"its ages are {min(found)} to {max(found)}, and the stock's are {ages[0]} to {ages[-1]}"
+            raise bad_input(self.label, "header", cause)
+        return np.column_stack([self.numbers(key, rule) for key in found.values()])
+
+    def note_unused(self, files: Files) -> None:
+        if unused := [key for key in self.columns if key not in self.asked]:
+            name = self.label.replace("\\", "/").rsplit("/", 1)[-1]
+            files.note(f"{name}: these columns are not used: {', '.join(unused)}.")
+
+
+def read_table(files: Files, path: str, required: Sequence[str], sheet: str | None = None) -> Table:
+    """Read the table whose header holds the `required` columns, passing over titles and empty rows."""
+    label = files.label(path) + (f" (sheet {sheet})" if sheet else "")
+    dialects: Mapping[str, Iterator[Row]]
+    if is_workbook(files, path):
+        sheets = read_workbook(files, path)
+        dialects = {name: iter(rows) for name, rows in sheets.items() if sheet in (None, name)}
+    else:
+        text = files.text(path)
+        dialects = {delimiter: _split(label, text, delimiter) for delimiter in _DELIMITERS}
+    nearest: list[str] = []
+    found = []
+    for dialect, rows in dialects.items():
+        for line, cells in islice(rows, _TITLE_ROWS):
+            keys = [column_key(cell) for cell in cells]
+            if _is_header(keys, required) and not cells[0].startswith("# "):
+                found.append((dialect, line, keys, rows))
+                break
+            if len(set(required) & set(keys)) > len(set(required) & set(nearest)):
+                nearest = keys
+    if not found:
+        absent = ", ".join(f"'{name}'" for name in required if name not in nearest) or "any ages"
+        seen = f" The nearest header has: {', '.join(filter(None, nearest))}." if nearest else ""
+        raise bad_input(label, "header", f"no column for {absent}.{seen}")
+    if len(found) > 1 and is_workbook(files, path):
+        names = ", ".join(dialect for dialect, *_ in found)
+        raise bad_input(label, "", f"several sheets hold such a table ({names}). Keep one in this workbook")
+    dialect, line, keys, rows = found[0]
+    return _build(label, line, keys, rows, dialect if not is_workbook(files, path) else "sheet")
+
+
+def _is_header(keys: list[str], required: Sequence[str]) -> bool:
+    """With no column required, a header is known by its ages."""
+    if not required:
+        return sum(bool(_AGE.fullmatch(key)) for key in keys) > 1
+    return set(required) <= set(keys) and sum(map(bool, keys)) > 1
+
+
+def _build(label: str, header_line: int, keys: list[str], rows: Iterator[Row], dialect: str) -> Table:
+    columns: dict[str, int] = {}
+    for position, key in enumerate(keys):
+        if key and columns.setdefault(key, position) != position:
+            raise bad_input(label, f"line {header_line}", f"the column '{key}' comes twice")
+    first, width = min(columns.values()), max(columns.values()) + 1
+    lines: list[int] = []
+    body: list[list[str]] = []
+    for line, cells in rows:
+        if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
+            continue
+        if dialect == "sheet":
+            cells = cells + [""] * (width - len(cells))
+        # Cells left of the first header are row labels, as R and pandas write them.
+        stray = any(cell and (at >= width or (at > first and not keys[at])) for at, cell in enumerate(cells))
+        if len(cells) < width or stray:
+            cause = f"wrong count of values: {len(cells) - first}, where the header names {len(columns)} columns"
+            raise bad_input(label, f"line {line}", cause)
+        if len(body) == MAX_ROWS:
+            raise bad_input(label, f"line {line}", f"over the limit of {MAX_ROWS} rows")
+        lines.append(line)
+        body.append(cells)
+    if not body:
+        raise bad_input(label, f"line {header_line}", "the table has a header and no rows")
+    return Table(label, columns, lines, body, _decimal_mark(body, dialect))
+
+
+def _decimal_mark(body: list[list[str]], dialect: str) -> str | None:
+    proven = numerals.decimal_marks({cell for row in body for cell in row})
+    if proven:
+        return "." if "." in proven else ","
+    commas = any("," in cell and numerals.parse(cell) is not None for row in body for cell in row)
+    return None if commas or dialect == ";" else "."
+
+
+def _split(label: str, text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if len(cells) > MAX_COLUMNS:
+                raise bad_input(label, f"line {reader.line_num}", f"over the limit of {MAX_COLUMNS} columns")
+            yield reader.line_num, [cell.strip().strip("\u200b") for cell in cells] or [""]
+    except csv.Error as error:
+        raise bad_input(label, f"line {reader.line_num}", f"not a readable table ({error})") from None
+
+
+def is_workbook(files: Files, path: str) -> bool:
+    head = files.read(path)[:4]
+    if head == b"\xd0\xcf\x11\xe0":
+        raise bad_input(files.label(path), "", "an old or encrypted Excel file. Save it as .xlsx or as CSV")
+    return head == b"PK\x03\x04"
+
+
+def read_workbook(files: Files, path: str) -> dict[str, list[Row]]:
+    """Every sheet's cells as text. A formula gives the value that the spreadsheet last stored."""
+    import openpyxl
+
+    label = files.label(normal_path(path))
+    raw = files.read(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            if sum(item.file_size for item in archive.infolist()) > MAX_BYTES:
+                raise bad_input(label, "", f"unpacked, it is over the limit of {MAX_BYTES // 1024**2} MB")
+        values, formulas = (
+            openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=stored) for stored in (True, False)
+        )
+        sheets: dict[str, list[Row]] = {}
+        for sheet in values.worksheets:
+            source = formulas[sheet.title]
+            sheet.reset_dimensions()  # some programs write wrong ones, which would cut rows off
+            source.reset_dimensions()
+            rows = sheets[sheet.title] = []
+            for line, (row, typed) in enumerate(zip(sheet.values, source.values, strict=True), start=1):
+                if line > MAX_ROWS or len(row) > MAX_COLUMNS:
+                    raise bad_input(label, f"sheet {sheet.title}", "over the limit of rows or columns")
+                if any(value is None and text is not None for value, text in zip(row, typed, strict=True)):
+                    cause = "a formula has no stored value. Open the workbook in a spreadsheet and save it"
+                    raise bad_input(label, f"sheet {sheet.title}, line {line}", cause)
+                rows.append((line, [_cell_text(value) for value in row] or [""]))
+        return sheets
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises many kinds on a damaged file
+        raise bad_input(label, "", f"not a readable Excel workbook ({error})") from None
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        text = repr(value)
+        return text + "0" if re.fullmatch(r"-?[0-9]+\.[0-9]{3}", text) else text  # never taken for thousands
+    return "" if value is None else str(value).strip()
