@@ -1,0 +1,184 @@
+"""Checks that need the run file and the data together, and notices of what will have no effect."""
+
+import numpy as np
+
+from butterfish_sca.config.inputs import Inputs, Stream
+from butterfish_sca.config.run import Run
+from butterfish_sca.config.schema import Projection
+from butterfish_sca.data import rules
+from butterfish_sca.data.asap3_layout import UNINFORMATIVE_CV
+from butterfish_sca.data.limits import MAX_SOURCES, MAX_YEARS
+from butterfish_sca.data.stock import Stock
+from butterfish_sca.data.text import spans
+from butterfish_sca.errors import bad_input, suggest
+
+FEWEST_YEARS_IN_A_PEEL = 5
+_TABLE_OF_KIND = {"catch": "fleets", "discards": "fleets", "survey": "surveys", "consumption": "predation.predators"}
+
+
+def check_options(run: Run) -> None:
+    config = run.config
+    if config.projection:
+        check_projection(run, config.projection)
+    if config.model != "asap3":
+        return
+    likelihoods = {
+        config.composition.likelihood,
+        *(o.likelihood for o in (*config.fleets.values(), *config.surveys.values())),
+    }
+    refused = {
+        "numbers": bool(config.numbers.model_dump(exclude_defaults=True)),
+        "bias_correction": config.bias_correction,
+        "composition.likelihood": not likelihoods <= {None, "multinomial"},
+    }
+    for key, is_set in refused.items():
+        if is_set:
+            raise run.fault(key, 'ASAP3\'s objective has no such option. Use model = "state-space"')
+
+
+def check_peels(run: Run, peels: int, n_years: int) -> None:
+    if peels and not 0 < peels <= n_years - FEWEST_YEARS_IN_A_PEEL:
+        raise run.fault(
+            "retrospective.peels",
+            f"{peels} peels of {n_years} years: at least {FEWEST_YEARS_IN_A_PEEL} years must remain",
+        )
+
+
+def check_projection(run: Run, projection: Projection) -> None:
+    config = run.config
+    for name, scenario in projection.scenarios.items():
+        key = f"projection.scenarios.{name}"
+        has_curve = config.model == "asap3" or config.numbers.recruitment in ("beverton-holt", "ricker")
+        if not has_curve and any(rule.f == "msy" for rule in scenario.yearly(projection.years)):
+            raise run.fault(
+                key, 'FMSY needs a stock-recruit curve: set numbers.recruitment to "beverton-holt" or "ricker"'
+            )
+        scaled = (projection.m2_scale if scenario.m2_scale is None else scenario.m2_scale) != 1
+        if scaled and (config.predation is None or config.predation.mode == "context"):
+            raise run.fault(key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate"')
+
+
+def check_data(run: Run, inputs: Inputs) -> None:
+    stock, config = inputs.stock, run.config
+    label = run.files.label(config.data)
+    if len(inputs.removers) + len(stock.surveys) > MAX_SOURCES:
+        raise run.fault("predation", f"over the limit of {MAX_SOURCES} fleets, predators and surveys")
+    for survey in stock.surveys:
+        ranged = 0 <= survey.age_range[0] <= survey.age_range[1] < len(stock.ages)
+        selects = survey.borrows or stock.blocks[survey.block].is_valid(len(stock.ages))
+        if not (ranged and selects) or rules.MONTH.first_fault(np.array(survey.month)):
+            raise bad_input(
+                label, f"survey {survey.name}", "it can't be used: its ages, month or selectivity are filler"
+            )
+    for stream in inputs.streams:
+        _check_stream(run, label, stock, stream)
+    if not any((fleet.catch.total > 0).any() for fleet in stock.fleets):
+        raise bad_input(label, "catch", "no year has a catch above zero")
+    if (barren := ~(stock.fecundity > 0).any(1)).any():
+        raise bad_input(label, "maturity", f"no age spawns in {spans(stock.years[barren])}: maturity or weight is zero")
+    if config.natural_mortality.estimate == "weight" and not (stock.stock_weight > 0).all():
+        raise run.fault("natural_mortality.estimate", "M from weight needs a stock weight above zero at every age")
+    if (
+        stock.first_age == 0
+        and config.numbers.recruitment in ("beverton-holt", "ricker")
+        and stock.fecundity[:, 0].any()
+    ):
+        raise run.fault(
+            "numbers.recruitment", "age 0 is mature, so recruits would be their own spawners. Set its maturity to 0"
+        )
+    for key in ("average_years", "recruitment_years"):
+        span = getattr(config.reference_points, key)
+        if span and not set(span) <= set(stock.years.tolist()):
+            raise run.fault(f"reference_points.{key}", f"the model's years are {stock.years[0]} to {stock.years[-1]}")
+    check_peels(run, config.retrospective.peels, len(stock.years))
+    _check_covariates(run, inputs)
+    if not inputs.discards and (names := [fleet.name for fleet in stock.fleets if fleet.has_discards]):
+        run.files.note(
+            f"The discards of {', '.join(names)} are left out of the fit, as WHAM leaves them. Set fit_discards = "
+            "true to fit them."
+        )
+    if config.model == "asap3":
+        _check_asap3(run, label, inputs)
+    _note_idle_switches(run, stock)
+
+
+def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
+    series, ages = stream.series, slice(stream.age_range[0], stream.age_range[1] + 1)
+    table = f"[{_TABLE_OF_KIND[stream.kind]}.NAME]"
+    seen, sampled = series.total > 0, (series.at_age[:, ages] > 0).any(1)
+    ignored = not stream.use_composition or ages.stop - ages.start < 2
+    faults = {
+        f"no CV above zero in {{}}. Give it in the data, or as cv under {table}": seen & ~(series.cv > 0),
+        f"no sample size for the ages of {{}}. Give it in the data, or as sample_size under {table}": sampled
+        & np.isnan(series.sample_size)
+        & (not ignored),
+        "weights at age are all zero in {}": seen & stream.total_in_weight & ~(series.weight[:, ages] > 0).any(1),
+    }
+    for cause, where in faults.items():
+        if where.any():
+            raise bad_input(label, stream.name, cause.format(spans(stock.years[where])))
+    if (partial := sampled & np.isnan(series.at_age[:, ages]).any(1) & (series.sample_size > 0) & (not ignored)).any():
+        run.files.note(
+            f"{stream.name}: some ages are missing in {spans(stock.years[partial])}, and count as zero there."
+        )
+    if (vague := seen & (series.cv == UNINFORMATIVE_CV)).any():
+        run.files.note(f"{stream.name}: a CV of zero or less means 100, as in ASAP3 ({spans(stock.years[vague])}).")
+    if stream.kind == "survey" and (series.total == 0).any():
+        run.files.note(f"{stream.name}: an index of zero is left out ({spans(stock.years[series.total == 0])}).")
+    if stream.kind == "catch" and (gaps := np.isnan(series.total) | ((series.total == 0) & sampled)).any():
+        run.files.note(
+            f"{stream.name}: the catch is missing in {spans(stock.years[gaps])}, so F there rests on the other "
+            "data alone."
+        )
+    if stream.kind == "catch" and (closed := (series.total == 0) & ~sampled).any():
+        run.files.note(f"{stream.name}: the catch is zero in {spans(stock.years[closed])}, so it did not fish then.")
+
+
+def _check_covariates(run: Run, inputs: Inputs) -> None:
+    config, years = run.config, inputs.stock.years
+    surveys = [survey.name for survey in inputs.stock.surveys]
+    for name, covariate in inputs.covariates.items():
+        if len(covariate.years) < 3 or not np.ptp(covariate.value) > 0:
+            raise run.fault(f"covariates.{name}", "a covariate needs three or more values, not all the same")
+        if (
+            covariate.years[-1] < years[0]
+            or covariate.years[0] > years[-1]
+            or np.ptp([*covariate.years, *years]) > 2 * MAX_YEARS
+        ):
+            raise run.fault(f"covariates.{name}", f"its years, {spans(covariate.years)}, miss the model's")
+    for name, settings in config.covariates.items():
+        key = f"covariates.{name}.effects"
+        if len({(e.on, e.survey, e.lag) for e in settings.effects}) < len(settings.effects):
+            raise run.fault(key, "the same effect is listed twice")
+        for effect in settings.effects:
+            if effect.survey is not None and effect.survey not in surveys:
+                raise run.fault(key, f"no survey in use is named '{effect.survey}'. {suggest(effect.survey, surveys)}")
+            if effect.on == "recruitment" and config.model != "asap3" and config.numbers.random == "none":
+                raise run.fault(key, "recruitment is free each year, so nothing can act on it. Set numbers.random")
+
+
+def _check_asap3(run: Run, label: str, inputs: Inputs) -> None:
+    settings = inputs.stock.asap3
+    for name in ("guess_first_numbers", "guess_first_f", "guess_q", "guess_scaler"):
+        if (settings[name] == 0).any():
+            raise bad_input(
+                label, name.replace("_", " "), "ASAP3's objective takes the log of this guess, so it can't be 0"
+            )
+
+
+def _note_idle_switches(run: Run, stock: Stock) -> None:
+    switches = {
+        "do_mcmc": "MCMC is switched on in the data and has no effect: intervals come from the delta method.",
+        "do_projections": (
+            "Projections are switched on in the data and have no effect: ask for them under [projection]."
+        ),
+        "export_to_r": "Export to R is switched on in the data and has no effect: results are written as CSV and JSON.",
+    }
+    for name, notice in switches.items():
+        if stock.asap3.get(name, 0):
+            run.files.note(notice)
+    if not np.all(stock.asap3.get("fleet_is_directed", 1)):
+        run.files.note(
+            "A fleet is marked as not directed, which has no effect: reference points and projections scale all "
+            "fleets together."
+        )

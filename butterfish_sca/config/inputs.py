@@ -1,0 +1,79 @@
+"""The data of one run: the stock's files with the run file's changes made. Nothing here needs JAX."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from butterfish_sca.config import schema
+from butterfish_sca.data.stock import Fleet, Series, Stock
+from butterfish_sca.data.yearly import Covariate
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One series of observations, as the model stacks them."""
+
+    name: str
+    kind: str  # catch, consumption, discards or survey
+    series: Series
+    age_range: tuple[int, int]
+    likelihood: str
+    total_in_weight: bool = True
+    composition_in_weight: bool = False
+    use_composition: bool = True
+
+
+@dataclass(frozen=True)
+class Inputs:
+    stock: Stock  # its fleets are those that fish, and its surveys those in use
+    likelihoods: Mapping[str, str] = field(default_factory=dict)  # by fleet, predator and survey
+    predators: tuple[Fleet, ...] = ()  # as removers in the model
+    predator_settings: Mapping[str, schema.Predator] = field(default_factory=dict)
+    consumption: Mapping[str, np.ndarray] = field(default_factory=dict)  # observed, where it is not fitted
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
+    availability: Mapping[str, np.ndarray] = field(default_factory=dict)
+    random_selectivity: Mapping[str, schema.Random] = field(default_factory=dict)  # by block
+    fixed_by_user: frozenset[tuple[str, int]] = frozenset()  # selectivity parameters: block, position
+    discards: bool = False
+
+    @property
+    def removers(self) -> tuple[Fleet, ...]:
+        return self.stock.fleets + self.predators
+
+    @property
+    def streams(self) -> list[Stream]:
+        def of(fleets: Sequence[Fleet], kind: str) -> list[Stream]:
+            return [
+                Stream(f"{f.name} discards", kind, f.discards, f.age_range, self.likelihoods[f.name])
+                if kind == "discards"
+                else Stream(f.name, kind, f.catch, f.age_range, self.likelihoods[f.name])
+                for f in fleets
+            ]
+
+        surveys = [
+            Stream(
+                s.name,
+                "survey",
+                s.index,
+                s.age_range,
+                self.likelihoods[s.name],
+                s.total_in_weight,
+                s.composition_in_weight,
+                s.use_composition,
+            )
+            for s in self.stock.surveys
+        ]
+        discards = of(self.stock.fleets, "discards") if self.discards else []
+        return [*of(self.stock.fleets, "catch"), *of(self.predators, "consumption"), *discards, *surveys]
+
+    @property
+    def blocks_by_year(self) -> list[tuple[str, ...]]:
+        """For each remover, then each survey."""
+        own = {fleet.name: fleet.blocks for fleet in self.removers}
+        n_years = len(self.stock.years)
+        return [*own.values(), *(own[s.borrows] if s.borrows else (s.block,) * n_years for s in self.stock.surveys)]
+
+    @property
+    def block_names(self) -> list[str]:
+        return list(dict.fromkeys(name for blocks in self.blocks_by_year for name in blocks))

@@ -1,0 +1,157 @@
+"""Reading a run's data and making the run file's changes to it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from butterfish_sca.config import checks, schema
+from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.config.predators import add_predators
+from butterfish_sca.config.run import Run
+from butterfish_sca.config.sources import Blocks, by_age, weighted
+from butterfish_sca.data import yearly
+from butterfish_sca.data.asap3_layout import SETTINGS
+from butterfish_sca.data.guesses import asap3_settings
+from butterfish_sca.data.read import data_format, read_stock
+from butterfish_sca.data.stock import Fleet, Stock, Survey
+from butterfish_sca.errors import suggest
+
+
+def prepare(run: Run) -> Inputs:
+    """Notices about the data go to `run.files.notices`."""
+    config = run.config
+    checks.check_options(run)
+    stock, blocks = edited_stock(run)
+    if config.model == "asap3":
+        stock = replace(stock, asap3=asap3_settings(stock))
+    used = np.array([survey.use for survey in stock.surveys])
+    stock = replace(
+        stock,
+        surveys=tuple(survey for survey in stock.surveys if survey.use),
+        asap3={name: v[used] if SETTINGS[name].shape == "survey" else v for name, v in stock.asap3.items()},
+    )
+    own: dict[str, schema.Observed] = {**config.fleets, **config.surveys}
+    sources: list[Fleet | Survey] = [*stock.fleets, *stock.surveys]
+    wants_discards = config.model == "asap3" if config.fit_discards is None else config.fit_discards
+    inputs = Inputs(
+        stock,
+        likelihoods={
+            s.name: own.get(s.name, schema.Observed()).likelihood or config.composition.likelihood for s in sources
+        },
+        covariates={
+            name: replace(yearly.read_covariate(run.files, c.file, c.column, c.sd, c.log), walk=c.process != "ar1")
+            for name, c in config.covariates.items()
+        },
+        availability={
+            survey.name: yearly.read_availability(run.files, path, stock.years, survey.index.total > 0)
+            for survey in stock.surveys
+            if (path := config.surveys.get(survey.name, schema.Survey()).q.availability)
+        },
+        discards=wants_discards and any(fleet.has_discards for fleet in stock.fleets),
+    )
+    if config.predation:
+        inputs = add_predators(run, config.predation, inputs, blocks)
+    inputs = replace(
+        inputs,
+        stock=replace(inputs.stock, blocks=blocks.by_name),
+        random_selectivity=blocks.random,
+        fixed_by_user=frozenset(blocks.fixed_by_user),
+    )
+    checks.check_data(run, inputs)
+    if config.retrospective.history:
+        yearly.read_history(run.files, config.retrospective.history)  # a fault in it should come before the fit
+    return inputs
+
+
+def edited_stock(run: Run) -> tuple[Stock, Blocks]:
+    """The stock with the run file's ages, years, M, CVs, sample sizes and selectivity."""
+    config = run.config
+    stock = _relabelled(run, read_stock(run.files, config.data))
+    _refuse_unknown(run, "fleets", config.fleets, [fleet.name for fleet in stock.fleets])
+    _refuse_unknown(run, "surveys", config.surveys, [survey.name for survey in stock.surveys])
+    if config.natural_mortality.value is not None:
+        stock = replace(
+            stock, natural_mortality=by_age(run, "natural_mortality.value", config.natural_mortality.value, stock)
+        )
+    blocks = Blocks(run, stock)
+    fleets = tuple(_fleet(run, stock, blocks, fleet) for fleet in stock.fleets)
+    surveys = tuple(_survey(run, stock, blocks, survey) for survey in stock.surveys)
+    return replace(stock, fleets=fleets, surveys=surveys, blocks=blocks.by_name), blocks
+
+
+def _refuse_unknown(run: Run, table: str, given: Iterable[str], known: list[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise run.fault(f"{table}.{name}", f"the data have no {table[:-1]} of this name. {suggest(name, known)}")
+
+
+def _relabelled(run: Run, stock: Stock) -> Stock:
+    config = run.config
+    if config.first_age not in (None, stock.first_age):
+        if data_format(run.files, config.data) != "asap3":
+            raise run.fault("first_age", f"the data's own ages start at {stock.first_age}")
+        stock = replace(stock, first_age=config.first_age or 0)
+    if config.years:
+        first, last = config.years
+        if not stock.years[0] <= first < last <= stock.years[-1]:
+            raise run.fault("years", f"give two or more years within the data's, {stock.years[0]} to {stock.years[-1]}")
+        if first > stock.first_year and config.model == "asap3" and stock.asap3:
+            run.files.note(
+                f"The file's guesses of first-year numbers and F were made for {stock.first_year}, not {first}."
+            )
+        stock = stock.between(first, last)
+    if config.f_ages:
+        if not set(config.f_ages) <= set(stock.ages):
+            raise run.fault("f_ages", f"the stock's ages are {stock.ages[0]} to {stock.ages[-1]}")
+        stock = replace(stock, f_ages=(config.f_ages[0] - stock.first_age, config.f_ages[1] - stock.first_age))
+    if stock.f_ages[0] < 0:
+        stock = replace(stock, f_ages=(0, len(stock.ages) - 1))
+        run.files.note(
+            "The data don't say which ages reported F covers, so it is the mean of all. Set f_ages = [first, last]."
+        )
+    if config.spawning_time is not None:
+        stock = replace(stock, spawning_time=config.spawning_time)
+    if np.isnan(stock.spawning_time):
+        cause = "pf.dat and pm.dat don't give one share of the year before spawning, so the run file must"
+        raise run.fault("spawning_time", cause)
+    return replace(stock, name=config.name or stock.name)
+
+
+def _fleet(run: Run, stock: Stock, blocks: Blocks, fleet: Fleet) -> Fleet:
+    own, key = run.config.fleets.get(fleet.name), f"fleets.{fleet.name}"
+    if own is None:
+        return fleet
+    size = fleet.discards.sample_size * own.discard_sample_size_multiplier
+    fleet = replace(fleet, catch=weighted(fleet.catch, own), discards=replace(fleet.discards, sample_size=size))
+    if own.selectivity.blocks is not None:
+        if not set(own.selectivity.blocks) <= set(stock.years.tolist()):
+            raise run.fault(
+                f"{key}.selectivity.blocks", "each must be the first year of a block, within the model's years"
+            )
+        starts = sorted({stock.first_year, *own.selectivity.blocks})
+        names = {year: f"{fleet.name}_{year}" if len(starts) > 1 else fleet.name for year in starts}
+        blocks.by_name |= {names[year]: stock.blocks[fleet.blocks[year - stock.first_year]] for year in starts}
+        fleet = replace(fleet, blocks=tuple(names[max(s for s in starts if s <= year)] for year in stock.years))
+    for name in dict.fromkeys(fleet.blocks):
+        blocks.edit(key, name, own.selectivity, fleet.catch)
+    return fleet
+
+
+def _survey(run: Run, stock: Stock, blocks: Blocks, survey: Survey) -> Survey:
+    own, key = run.config.surveys.get(survey.name, schema.Survey()), f"surveys.{survey.name}"
+    index = weighted(survey.index, own)
+    if own.use is None and not survey.use and own.model_fields_set:
+        run.files.note(f"The data switch off the survey {survey.name}, so [{key}] has no effect without use = true.")
+    survey = replace(survey, index=index, use=survey.use if own.use is None else own.use)
+    fleets = [fleet.name for fleet in stock.fleets]
+    lender = own.selectivity.fleet
+    if lender is not None and lender not in fleets:
+        raise run.fault(f"{key}.selectivity.fleet", f"no such fleet. {suggest(lender, fleets)}")
+    survey = replace(survey, borrows=lender or (None if own.selectivity.form else survey.borrows))
+    if survey.borrows and own.selectivity.model_fields_set - {"fleet"}:
+        raise run.fault(
+            f"{key}.selectivity", f"this survey borrows the selectivity of {survey.borrows}; change it there"
+        )
+    blocks.edit(key, survey.block, own.selectivity, index)
+    return survey

@@ -1,0 +1,194 @@
+"""A run: its settings, checked against the schema, and the files that they name."""
+
+import hashlib
+import json
+import os
+import re
+import tomllib
+import typing
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from butterfish_sca.config.schema import PATH_KEYS, Config
+from butterfish_sca.data.files import Files, normal_path, open_file
+from butterfish_sca.data.read import data_format
+from butterfish_sca.errors import InputError, bad_input, suggest
+
+Model = TypeVar("Model", bound=BaseModel)
+REMOVE = "remove"  # in a set of changes, lists the keys to take out
+
+
+@dataclass(frozen=True)
+class Run:
+    settings: dict[str, Any]  # as typed
+    config: Config
+    files: Files
+    label: str  # how messages name the run file
+    text: str = ""  # the run file, for line numbers
+
+    def fault(self, key: str, cause: str) -> InputError:
+        return bad_input(self.label, _place(self.text, key.split(".")), cause)
+
+    @property
+    def digest(self) -> str:
+        """Of the settings and of the files read so far."""
+        return hashlib.sha256(json.dumps([self.settings, self.files.checksums()], sort_keys=True).encode()).hexdigest()
+
+    def detached(self) -> "Run":
+        """This run with only the files read so far, so that it no longer depends on the disk."""
+        return replace(self, files=Files(None, dict(self.files.contents), list(self.files.notices)))
+
+    def changed(self, changes: Mapping[str, Any], label: str | None = None) -> "Run":
+        label = label or self.label
+        settings = merged(self.settings, changes, label)
+        return Run(settings, validated(Config, settings, label), self.files.fork(), label)
+
+
+def open_run(source: str | Path | Mapping[str, Any]) -> Run:
+    """From a run file, from bare data, or from settings with paths relative to the working folder."""
+    if isinstance(source, Mapping):
+        settings = _plain(source)
+        return Run(settings, validated(Config, settings, "the settings"), Files(Path.cwd()), "the settings")
+    files, name = open_file(source)
+    if not name.lower().endswith(".toml"):
+        model = "asap3" if data_format(files, name) == "asap3" else "state-space"
+        settings = {"data": name, "model": model}
+        return Run(settings, Config(**settings), files, str(source))
+    settings, text = _extended(files, name)
+    return Run(settings, validated(Config, settings, str(source), text), files, str(source), text)
+
+
+def _extended(files: Files, name: str, depth: int = 0) -> tuple[dict[str, Any], str]:
+    """A run file's settings, over those of the file that it extends."""
+    settings, text = read_toml(files, name)
+    parent = settings.pop("extends", None)
+    if parent is None:
+        return settings, text
+    if not isinstance(parent, str) or depth > 10:
+        raise bad_input(
+            files.label(name), _place(text, ["extends"]), "it must name another run file, and not in a circle"
+        )
+    inherited, _ = _extended(files, normal_path(str(Path(name).parent / parent)), depth + 1)
+    return merged(rebased(inherited, Path(normal_path(parent)).parent, Path()), settings, files.label(name)), text
+
+
+def read_toml(files: Files, name: str) -> tuple[dict[str, Any], str]:
+    text = files.text(name)
+    try:
+        return tomllib.loads(text), text
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = " In a path, use / in place of \\." if re.search("escape|hex", str(error), re.IGNORECASE) else ""
+        raise bad_input(files.label(name), "", f"not valid TOML: {error}.{hint}") from None
+
+
+def rebased(settings: Any, written_in: Path, read_from: Path, key: str = "") -> Any:
+    """Settings whose paths are relative to one folder, with them relative to another."""
+    if isinstance(settings, dict):
+        return {name: rebased(value, written_in, read_from, name) for name, value in settings.items()}
+    if isinstance(settings, str) and key in PATH_KEYS and not Path(settings).is_absolute():
+        return Path(os.path.relpath(written_in / settings, read_from)).as_posix()
+    return settings
+
+
+def _plain(value: Any) -> Any:
+    """Python's own values as TOML would have given them."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items() if each is not None}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(each) for each in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def merged(settings: Mapping[str, Any], changes: Mapping[str, Any], label: str) -> dict[str, Any]:
+    """Tables merge key by key; anything else is replaced. `remove` lists dotted keys to take out first."""
+
+    def merge(old: Any, new: Any) -> Any:
+        if not (isinstance(old, dict) and isinstance(new, dict)):
+            return new
+        return old | {key: merge(old.get(key), value) for key, value in new.items()}
+
+    result, changes = _plain(settings), _plain(changes)
+    removals = changes.pop(REMOVE, [])
+    for key in removals if isinstance(removals, list) else [removals]:
+        table, parts = result, str(key).split(".")
+        while len(parts) > 1 and ".".join(parts) not in table and isinstance(table.get(parts[0]), dict):
+            table = table[parts.pop(0)]
+        if ".".join(parts) not in table:
+            raise bad_input(label, f"key '{REMOVE}'", f"the base run has no '{key}'. {suggest(parts[0], table)}")
+        del table[".".join(parts)]
+    return merge(result, changes)
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+def toml_text(settings: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(settings)
+
+
+def validated(model: type[Model], settings: Mapping[str, Any], label: str, text: str = "") -> Model:
+    try:
+        return model.model_validate(settings)
+    except ValidationError as failure:
+        errors = failure.errors()
+    # A misspelt key explains a missing one; among a union's complaints the deepest is the telling one.
+    error = max(errors, key=lambda e: (e["type"] == "extra_forbidden", len(_keys(settings, e["loc"]))))
+    keys = _keys(settings, error["loc"])
+    if error["type"] == "extra_forbidden":
+        known = _known_keys(model, keys[:-1]) + ["extends"] * (model is Config and len(keys) == 1)
+        cause = f"unknown key. {suggest(keys[-1], known)}"
+    elif error["type"] == "missing":
+        keys, cause = [*keys, str(error["loc"][-1])], "this key is needed"
+    else:
+        same = [e["msg"] for e in errors if _keys(settings, e["loc"]) == keys]
+        wanted = [m.removeprefix("Value error, ").removeprefix("Input should be ") for m in dict.fromkeys(same)]
+        cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", ", or ".join(wanted))
+        if error["msg"].startswith("Input should be"):
+            cause = f"{error['input']!r} should be {cause}"
+    raise bad_input(label, _place(text, keys), cause)
+
+
+def _keys(settings: Any, location: Sequence[int | str]) -> list[str]:
+    """The parts of pydantic's location that are the user's keys, not the names of a union's members."""
+    keys = []
+    for part in location:
+        if isinstance(settings, Mapping) and part in settings:
+            keys.append(str(part))
+            settings = settings[part]
+        elif isinstance(settings, list) and isinstance(part, int):
+            settings = settings[part]
+    return keys
+
+
+def _known_keys(annotation: Any, keys: Sequence[str]) -> list[str]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if not keys:
+            return list(annotation.model_fields)
+        field = annotation.model_fields.get(keys[0])
+        return _known_keys(field.annotation, keys[1:]) if field else []
+    if typing.get_origin(annotation) is dict:
+        return _known_keys(typing.get_args(annotation)[1], keys[1:])
+    return [key for member in typing.get_args(annotation) for key in _known_keys(member, keys)]
+
+
+def _place(text: str, keys: Sequence[str]) -> str:
+    """The key, with the first line by which all its parts have been written."""
+    place, waiting = f"key '{'.'.join(keys)}'", list(keys)
+    for number, line in enumerate(text.split("\n"), start=1):
+        code = line.partition("#")[0]
+        if code.lstrip().startswith("["):
+            waiting = list(keys)
+        while waiting and re.search(rf"(?<![\w-]){re.escape(waiting[0])}[\"']?\s*[.=\]]", code):
+            waiting.pop(0)
+        if not waiting:
+            return f"line {number}, {place}" if keys else ""
+    return place if keys else ""

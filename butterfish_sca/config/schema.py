@@ -1,0 +1,305 @@
+"""Every key of a run file. docs/run-file.md explains them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from butterfish_sca.data.limits import MAX_REPLICATES
+
+PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
+
+
+def _ordered(pair: list[int]) -> list[int]:
+    if pair[0] > pair[1]:
+        raise ValueError("give the first, then the last")
+    return pair
+
+
+def _flattened(table: Any, prefix: str = "") -> Any:
+    """Parameter names hold dots, which TOML reads as nested tables unless they are quoted."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+    return flat
+
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Span = Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
+Named = Annotated[dict[str, float], BeforeValidator(_flattened)]
+Axes = list[Literal["year", "age"]]
+Likelihood = Literal[
+    "multinomial",
+    "dirichlet-multinomial",
+    "dirichlet-miss0",
+    "dirichlet-pool0",
+    "logistic-normal-miss0",
+    "logistic-normal-pool0",
+    "logistic-normal-ar1-miss0",
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Random(Section):
+    by: Axes = Field(default=["year"], min_length=1)
+    ar1: Axes = []
+
+    @model_validator(mode="after")
+    def _ar1_within_by(self) -> Self:
+        if not set(self.ar1) <= set(self.by):
+            raise ValueError("ar1 can only name what `by` names")
+        return self
+
+
+class YearlyRandom(Random):
+    @model_validator(mode="after")
+    def _by_year(self) -> Self:
+        if "age" in self.by:
+            raise ValueError("this varies by year only")
+        return self
+
+
+class Numbers(Section):
+    random: Literal["none", "recruitment", "all"] = "none"
+    ar1: Axes = []
+    decouple_recruitment: bool = False
+    recruitment: Literal["mean", "random-walk", "beverton-holt", "ricker"] = "mean"
+    initial: Literal["free", "equilibrium"] = "free"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.random == "none" and (self.ar1 or self.recruitment != "mean"):
+            raise ValueError('ar1 and recruitment act on random effects: set random to "recruitment" or "all"')
+        if self.random != "all" and ("age" in self.ar1 or self.decouple_recruitment):
+            raise ValueError('ar1 by age and decouple_recruitment need random = "all"')
+        return self
+
+
+class Composition(Section):
+    likelihood: Likelihood = "multinomial"
+
+
+class NaturalMortality(Section):
+    value: Positive | list[Positive] | None = None
+    estimate: bool | Literal["by-age", "weight"] = False
+    random: Random | None = None
+
+
+class Selectivity(Section):
+    form: Literal["by-age", "logistic", "double-logistic", "decreasing-logistic"] | None = None
+    fixed: Named = {}
+    start: Named = {}
+    random: Random | None = None
+
+
+class FleetSelectivity(Selectivity):
+    blocks: list[int] | None = None
+
+
+class SurveySelectivity(Selectivity):
+    fleet: str | None = None
+
+
+class Observed(Section):
+    likelihood: Likelihood | None = None
+    cv: Positive | None = None
+    cv_multiplier: Positive = 1.0
+    sample_size: NotNegative | None = None
+    sample_size_multiplier: Positive = 1.0
+
+
+class Fleet(Observed):
+    selectivity: FleetSelectivity = Field(default_factory=FleetSelectivity)
+    discard_sample_size_multiplier: Positive = 1.0
+
+
+class Catchability(Section):
+    value: Positive | None = None
+    fixed: bool = False
+    prior_cv: Positive | None = None
+    random: YearlyRandom | None = None
+    availability: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.fixed or self.prior_cv) and self.value is None:
+            raise ValueError("fixed and prior_cv need a value")
+        if self.fixed and self.prior_cv:
+            raise ValueError("q can be fixed or have a prior, not both")
+        return self
+
+
+class Survey(Observed):
+    use: bool | None = None
+    selectivity: SurveySelectivity = Field(default_factory=SurveySelectivity)
+    q: Catchability = Field(default_factory=Catchability)
+    estimate_cv_scale: bool = False
+
+
+class Effect(Section):
+    on: Literal["natural_mortality", "recruitment", "q"]
+    lag: int = Field(default=0, ge=0, le=20)
+    survey: str | None = None
+
+    @model_validator(mode="after")
+    def _survey_with_q(self) -> Self:
+        if (self.on == "q") != (self.survey is not None):
+            raise ValueError('`survey` goes with on = "q", and only with that')
+        return self
+
+
+class Covariate(Section):
+    file: str
+    column: str = "value"
+    sd: Positive | None = None
+    log: bool = False
+    process: Literal["ar1", "random-walk"] = "ar1"
+    effects: list[Effect] = []
+
+
+class Predator(Observed):
+    consumption: str | None = None
+    column: str = "consumption_mt"
+    consumption_multiplier: Positive = 1.0
+    fleet: str | None = None
+    selectivity: list[Annotated[float, Field(ge=0, le=1)]] | Selectivity | None = None
+    composition: str | None = None
+    prey_weight: list[Positive] | str | None = None
+    random: YearlyRandom | None = None
+    covariate: str | None = None
+    lag: int = Field(default=0, ge=0, le=20)
+    mean_m2: Positive | None = None
+
+
+class Predation(Predator):
+    mode: Literal["fleet", "covariate", "context"]
+    residual_mortality: Positive | list[Positive] | None = None
+    predators: dict[str, Predator] = {}
+
+    def each(self) -> dict[str, Predator]:
+        """Every predator by name. Keys of [predation] itself are defaults for those listed."""
+        shared = {key: getattr(self, key) for key in self.model_fields_set & set(Predator.model_fields)}
+        listed = self.predators or {self.fleet or "predators": Predator()}
+        return {
+            name: own.model_copy(update={k: v for k, v in shared.items() if k not in own.model_fields_set})
+            for name, own in listed.items()
+        }
+
+
+class Parameters(Section):
+    fixed: Named = {}
+    start: Named = {}
+
+
+class ReferencePoints(Section):
+    spr_percent: float = Field(default=40.0, gt=0, lt=100)
+    recruitment_years: Span | None = None
+    average_years: Span | None = None
+
+
+class Retrospective(Section):
+    peels: int = Field(default=0, ge=0, le=100)
+    history: str | None = None
+
+
+class Rule(Section):
+    f: NotNegative | Literal["last", "average", "spr", "msy"] | None = None
+    catch: NotNegative | None = None
+    share: NotNegative = 1.0
+    p_star: float | None = Field(default=None, gt=0, lt=1)
+
+
+class Scenario(Section):
+    f: (
+        NotNegative
+        | Literal["last", "average", "spr", "msy"]
+        | list[NotNegative | Literal["last", "average", "spr", "msy"]]
+        | None
+    ) = None
+    catch: NotNegative | list[NotNegative] | None = None
+    share: NotNegative = 1.0
+    p_star: float | None = Field(default=None, gt=0, lt=1)
+    rules: list[Rule] | None = None
+    recruitment: Literal["continue", "reference-mean"] | None = None
+    m2: Literal["continue", "average"] | None = None
+    m2_scale: NotNegative | None = None
+
+    def yearly(self, years: int) -> list[Rule]:
+        """One rule for each projected year."""
+        given = [key for key in ("f", "catch", "p_star", "rules") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise ValueError("give just one of f, catch, p_star and rules")
+        value = getattr(self, given[0])
+        values = value if isinstance(value, list) else [value] * years
+        if len(values) != years:
+            raise ValueError(f"{given[0]} has {len(values)} values for {years} projected years")
+        if self.rules is not None and self.share != 1:
+            raise ValueError("with rules, give share inside each rule")
+        rules = self.rules or [Rule(**{given[0]: each}, share=self.share) for each in values]
+        for rule in rules:
+            if sum(part is not None for part in (rule.f, rule.catch, rule.p_star)) != 1:
+                raise ValueError("each rule takes just one of f, catch and p_star")
+            if rule.share != 1 and rule.f is None:
+                raise ValueError("share goes with f")
+        return rules
+
+
+class Projection(Section):
+    years: int = Field(default=3, ge=1, le=200)
+    recruitment: Literal["continue", "reference-mean"] = "continue"
+    m2: Literal["continue", "average"] = "continue"
+    m2_scale: NotNegative = 1.0
+    simulations: int = Field(default=1000, ge=0, le=MAX_REPLICATES)
+    seed: int = Field(default=1, ge=0)
+    scenarios: dict[str, Scenario] = {}
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        for name, scenario in self.scenarios.items():
+            try:
+                rules = scenario.yearly(self.years)
+            except ValueError as error:
+                raise ValueError(f"scenario '{name}': {error}") from None
+            if self.simulations < 100 and any(rule.p_star for rule in rules):
+                raise ValueError(f"scenario '{name}': p_star needs at least 100 simulations")
+        return self
+
+
+class Residuals(Section):
+    one_step_ahead: bool = False
+    seed: int = Field(default=1, ge=0)
+
+
+class Units(Section):
+    biomass: str = "mt"
+    numbers: str = "thousands"
+
+
+class Config(Section):
+    data: str
+    name: str | None = None
+    model: Literal["state-space", "asap3"] = "state-space"
+    first_age: int | None = Field(default=None, ge=0, le=100)
+    years: Span | None = None
+    f_ages: Span | None = None
+    spawning_time: float | None = Field(default=None, ge=0, le=1)
+    bias_correction: bool = False
+    fit_discards: bool | None = None
+    units: Units = Field(default_factory=Units)
+    numbers: Numbers = Field(default_factory=Numbers)
+    composition: Composition = Field(default_factory=Composition)
+    natural_mortality: NaturalMortality = Field(default_factory=NaturalMortality)
+    fleets: dict[str, Fleet] = {}
+    surveys: dict[str, Survey] = {}
+    covariates: dict[str, Covariate] = {}
+    predation: Predation | None = None
+    parameters: Parameters = Field(default_factory=Parameters)
+    reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
+    retrospective: Retrospective = Field(default_factory=Retrospective)
+    projection: Projection | None = None
+    residuals: Residuals = Field(default_factory=Residuals)
