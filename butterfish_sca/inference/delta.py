@@ -1,0 +1,91 @@
+"""Uncertainty of anything computed from θ and u, by the generalised delta method.
+
+Together θ and u are normal, with θ = θ̂ + R a and u = û + (dû/dθ) R a + L⁻ᵀ b for standard normal a and b,
+where R Rᵀ = V and L Lᵀ = H. A quantity's variance, g_u H⁻¹ g_uᵀ + G V Gᵀ, is then the sum of its squared slopes
+along a and b. Slopes are differences, so a quantity may come from a root search, and one program serves both
+them and random draws.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from butterfish_sca.inference import banded
+from butterfish_sca.inference.likelihood import Likelihood, Point
+from butterfish_sca.inference.optimum import Optimum
+
+STEP = 1e-6  # in standard deviations
+Values = dict[str, np.ndarray]
+
+
+class Propagator:
+    """Evaluates `function(θ, u, extra, data, settings)` at many points. `extra` are further standard normals."""
+
+    def __init__(
+        self, likelihood: Likelihood, name: str, function: Callable[..., dict[str, Array]], n_extra: int = 0
+    ) -> None:
+        def many(
+            theta: Array, effects: Array, normals: Array, extra: Array, factor: Any, data: Any, settings: Any
+        ) -> Any:
+            if factor is not None:
+                effects = effects + banded.spread(factor, normals.T).T
+            return jax.vmap(lambda *each: function(*each, data, settings))(theta, effects, extra)
+
+        self.likelihood, self.n_extra = likelihood, n_extra
+        self.batch = 2 * likelihood.batch
+        self.program = likelihood.program(name, many)
+
+    def prepare(self, point: Point, settings: Any = ()) -> None:
+        theta, effects, extra = (np.zeros((self.batch, n)) for n in (len(point.theta), len(point.mode), self.n_extra))
+        self.program.prepare(theta, effects, effects, extra, point.factor, self.likelihood.data, settings)
+
+    def n_normals(self, optimum: Optimum) -> int:
+        return len(optimum.interior) + len(optimum.point.mode) + self.n_extra
+
+    def at(self, optimum: Optimum, normals: np.ndarray, settings: Any, hold: np.ndarray | None = None) -> Values:
+        """At up to `batch` rows of (a, b, extra). With `hold`, θ keeps to its box, and those positions don't move."""
+        point, root = optimum.point, optimum.root
+        padded = np.zeros((self.batch, normals.shape[1]))
+        padded[: len(normals)] = normals
+        of_theta, of_effects, extra = np.split(padded, [len(root), len(root) + len(point.mode)], axis=1)
+        moves = of_theta @ root.T
+        if hold is not None:
+            inside, centre = optimum.box.subset(~optimum.held), point.theta[optimum.interior]
+            moves = np.clip(moves, inside.lower - centre, inside.upper - centre)
+        theta = np.tile(point.theta, (self.batch, 1))
+        theta[:, optimum.interior] += moves if hold is None else moves * ~np.isin(optimum.interior, hold)
+        effects = point.mode + moves @ optimum.sensitivity.T
+        values = self.program(theta, effects, of_effects, extra, point.factor, self.likelihood.data, settings)
+        return {name: np.asarray(value)[: len(normals)] for name, value in values.items()}
+
+    def point(self, optimum: Optimum, settings: Any = ()) -> Values:
+        return {name: v[0] for name, v in self.at(optimum, np.zeros((1, self.n_normals(optimum))), settings).items()}
+
+    def slopes(self, optimum: Optimum, settings: Any = ()) -> Iterator[tuple[Values, Values]]:
+        """The values, and their slopes a batch at a time, starting along θ's flattest direction."""
+        count = self.n_normals(optimum)
+        for start in range(0, max(count, 1), self.batch - 1):
+            rows = STEP * np.eye(min(self.batch - 1, count - start), count, start)
+            values = self.at(optimum, np.concatenate([np.zeros((1, count)), rows]), settings)
+            with np.errstate(invalid="ignore"):  # the log of a zero has no slope
+                slopes = {name: (value[1:] - value[0]) / STEP for name, value in values.items()}
+            yield {name: value[0] for name, value in values.items()}, slopes
+
+    def estimate(self, optimum: Optimum, settings: Any = ()) -> tuple[Values, Values]:
+        """The values and their standard errors."""
+        values: Values = {}
+        variances: Values = {}
+        for values, slopes in self.slopes(optimum, settings):  # noqa: B007
+            variances = {name: variances.get(name, 0) + np.einsum("i...,i...->...", s, s) for name, s in slopes.items()}
+        return values, {name: np.sqrt(variance) for name, variance in variances.items()}
+
+    def draws(self, optimum: Optimum, count: int, seed: int, hold: np.ndarray, settings: Any = ()) -> Values:
+        random = np.random.default_rng(seed)
+        sizes = [min(self.batch, count - start) for start in range(0, count, self.batch)]
+        # Along a flat direction the normal approximation means nothing, so draws don't move that way.
+        moves = np.arange(self.n_normals(optimum)) >= optimum.n_flat
+        batches = [self.at(optimum, moves * random.standard_normal((n, len(moves))), settings, hold) for n in sizes]
+        return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}

@@ -1,0 +1,108 @@
+"""The marginal likelihood of one data set, called from NumPy."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import scipy.linalg  # noqa: F401  (its BLAS must be loaded before threadpoolctl looks)
+import threadpoolctl
+
+from butterfish_sca.inference.banded import Factor
+from butterfish_sca.inference.cache import Program
+from butterfish_sca.inference.laplace import Laplace
+
+LOOSE, TIGHT = 1e-9, 1e-15  # the inner Newton decrement, while searching and at the end
+
+
+@cache
+def _blas() -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Matrices this small are slower on several threads, and one thread gives the same bits on every worker."""
+    return _blas().limit(limits=1)
+
+
+class Point(NamedTuple):
+    theta: np.ndarray
+    nll: float  # infinite where the model can't be evaluated
+    gradient: np.ndarray
+    mode: np.ndarray
+    factor: Factor | None
+
+
+class Likelihood:
+    """`name` identifies the model's structure: equal names and shapes share compiled programs.
+
+    `cells` is about how many numbers one pass over the model holds; it sizes batches to bound memory.
+    """
+
+    def __init__(self, laplace: Laplace, name: str, data: Any, device: Any, cells: int) -> None:
+        self.laplace, self.name, self.device = laplace, name, device
+        self.host_data = data
+        self.batch = int(np.clip(400_000 // cells, 4, 40))
+        self.evaluator = self.program("evaluate", laplace.evaluate_rows)
+        self.curver = self.program("curvature", laplace.curvature)
+
+    @cached_property
+    def data(self) -> Any:
+        return jax.device_put(self.host_data, self.device)
+
+    def program(self, purpose: str, function: Callable[..., Any], seldom: bool = False) -> Program:
+        return Program(f"{purpose} {self.name}", function, self.device, seldom)
+
+    def _evaluate(self, rows: np.ndarray, data: Any = None) -> tuple[np.ndarray, Factor | None]:
+        padded = np.zeros((self.batch, rows.shape[1]))
+        padded[: len(rows)] = rows
+        results, factor = self.evaluator(padded, np.int64(len(rows)), data or self.data)
+        return np.asarray(results)[: len(rows)], factor
+
+    def at(self, theta: np.ndarray, start: np.ndarray, tolerance: float = TIGHT, data: Any = None) -> Point:
+        (row,), factor = self._evaluate(np.concatenate([[tolerance], theta, start])[None], data)
+        nll = float(row[0]) if np.isfinite(row).all() else np.inf
+        return Point(theta, nll, row[1 : 1 + len(theta)], row[1 + len(theta) :], factor)
+
+    def curvature(self, point: Point, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Hessian without its log-determinant's share, [free, free], and dû/dθ, [effects, free]."""
+        parts = []
+        for start in range(0, max(len(free), 1), self.batch):
+            own = free[start : start + self.batch]
+            directions = np.zeros((self.batch, len(point.theta)))
+            directions[np.arange(len(own)), own] = 1
+            products = self.curver(point.theta, point.mode, point.factor, self.data, directions)
+            parts.append([np.asarray(product)[: len(own)] for product in products])
+        direct, mixed, moves = (
+            np.nan_to_num(np.concatenate(each), posinf=0, neginf=0) for each in zip(*parts, strict=True)
+        )
+        matrix = direct[:, free] + mixed @ moves.T
+        return (matrix + matrix.T) / 2, moves.T
+
+    def blank_point(self, n_parameters: int) -> Point:
+        """Of the right shapes, for compiling a program before there is a real one."""
+        theta, size = np.zeros(n_parameters), self.laplace.pattern.size
+        return Point(theta, np.inf, theta, np.zeros(size), self.laplace.blank_factor() if size else None)
+
+    def prepare_curvature(self, point: Point) -> None:
+        self.curver.prepare(point.theta, point.mode, point.factor, self.data, np.zeros((self.batch, len(point.theta))))
+
+    def hessian(self, point: Point, free: np.ndarray, central: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The whole Hessian, from differences of the exact gradient, and dû/dθ."""
+        matrix, sensitivity = self.curvature(point, free)
+        if not (len(point.mode) and len(free)):
+            return matrix, sensitivity
+        step = 1e-4 if central else 1e-6
+
+        def gradients(step: float) -> np.ndarray:
+            rows = np.tile(np.concatenate([[TIGHT], point.theta, point.mode]), (len(free), 1))
+            rows[np.arange(len(free)), 1 + free] += step
+            rows[:, 1 + len(point.theta) :] += step * sensitivity.T
+            return np.concatenate(
+                [self._evaluate(rows[at : at + self.batch])[0][:, 1 + free] for at in range(0, len(free), self.batch)]
+            )
+
+        matrix = (gradients(step) - (gradients(-step) if central else point.gradient[free])) / (step * (1 + central))
+        return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0), sensitivity
