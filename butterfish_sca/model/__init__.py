@@ -1,0 +1,1 @@
+"""The population and its likelihoods, as pure JAX functions."""
