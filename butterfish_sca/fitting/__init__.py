@@ -1,0 +1,1 @@
+"""From data and a run file to a Fit."""

@@ -1,0 +1,142 @@
+"""From a run to a Fit."""
+
+import hashlib
+import platform
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.config.prepare import prepare
+from butterfish_sca.config.run import Run
+from butterfish_sca.fitting.arrays import reference_years
+from butterfish_sca.fitting.fit_tables import fit_tables
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.solution import AS_FITTED, Solution, details_arguments, details_program, propagator
+from butterfish_sca.fitting.solve import OPTIMIZERS, solve
+from butterfish_sca.fitting.tables import estimate_tables
+from butterfish_sca.fitting.verdict import Verdict
+from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.model.per_recruit import HIGHEST_F
+from butterfish_sca.results import Fit, Study
+from butterfish_sca.version import __version__
+
+Progress = Callable[[str], None]
+PLAUSIBLE_M2 = (5e-4, 3.0)  # of consumption over mean biomass, in the median year
+PLAUSIBLE_OVER_CATCH = 200
+
+
+def assess(
+    run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None, progress: Progress | None = None
+) -> Fit:
+    problem = Problem(run, prepare(run), device)
+    if progress:
+        progress("Preparing the model (a new kind of model compiles once)")
+    with ThreadPoolExecutor(1) as helper, one_thread():
+        helper.submit(_prepare_later_programs, problem, problem.likelihood.blank_point(problem.structure.n_parameters))
+        solution, verdict = solve(problem, optimizer=optimizer, progress=progress)
+        if progress:
+            progress("Standard errors")
+        with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
+            tables = estimate_tables(solution) | fit_tables(solution)
+    summary = _summary(solution, verdict, tables) | {"optimizer": optimizer}
+    warnings = verdict.warnings + _warnings(solution, tables)
+    own = Study("fit", tables, summary, warnings, [*run.files.notices, *problem.samples.notices, *solution.notices])
+    return Fit(own, run, solution.estimates(), _device=device)
+
+
+def _prepare_later_programs(problem: Problem, blank: Any) -> None:
+    """Compile or load these on another core while the first program compiles."""
+    problem.likelihood.prepare_curvature(blank)
+    propagator(problem).prepare(blank, AS_FITTED)
+    details_program(problem).prepare(*details_arguments(problem, blank.theta, blank.mode))
+
+
+def finite(value: Any) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    problem, optimum = solution.problem, solution.optimum
+    config, stock, count = problem.run.config, problem.inputs.stock, len(problem.box.free)
+    last, points = tables["timeseries"].iloc[-1], tables["reference_points"]
+    status: dict[str, Any] = {"year": problem.last_year}
+    status |= {key: finite(last[key]) for key in last.index if key in ("ssb", "f") or "_over_" in key}
+    known = verdict.converged and status["f_over_f_spr"] is not None
+    status |= {
+        "overfishing": status["f_over_f_spr"] > 1 if known else None,
+        "overfished": status["ssb_over_b_spr"] < 0.5 if known else None,
+    }
+    average, recruitment = reference_years(config, stock.years, problem.last_year)
+    return {
+        "name": stock.name,
+        "model": config.model,
+        "converged": verdict.converged,
+        "nll": optimum.point.nll,
+        "n_parameters": count,
+        "n_random_effects": int(problem.likelihood.laplace.used.sum()),
+        "aic": 2 * optimum.point.nll + 2 * count,
+        "max_gradient": optimum.max_gradient,
+        "reference_points": dict(zip(points["name"], map(finite, points["estimate"]), strict=True)),
+        "status": status,
+        "spr_percent": config.reference_points.spr_percent,
+        "average_years": list(average),
+        "recruitment_years": list(recruitment),
+        "f_ages": [stock.ages[at] for at in stock.f_ages],
+        "ages": stock.ages,
+        "units": config.units.model_dump(),
+        "at_bound": verdict.at_bound,
+        "confounded": verdict.confounded,
+        "likelihood_digest": _likelihood_digest(problem),
+        "versions": {
+            "butterfish-sca": __version__,
+            "python": platform.python_version(),
+            "jax": jax.__version__,
+            "numpy": np.__version__,
+        },
+        "checksums": problem.run.files.checksums(),
+    }
+
+
+def _likelihood_digest(problem: Problem) -> str | None:
+    """Equal for fits of the same observations under the same composition likelihoods, whose AICs compare."""
+    if problem.structure.asap3:  # a penalised objective has no AIC to compare
+        return None
+    arrays, samples, parts = problem.arrays, problem.samples, []
+    for row, name in enumerate(samples.likelihoods):
+        totals, used = arrays["log_total"][row][samples.has_total[row]], samples.has_composition[row]
+        counts = samples.size[row][used] if name.endswith("multinomial") else np.empty(0)
+        if len(totals) or used.any():
+            parts.append(
+                name.encode()
+                + np.concatenate([totals, samples.proportions[row][used].ravel(), counts]).astype("f4").tobytes()
+            )
+    parts += [covariate.value.astype("f4").tobytes() for covariate in problem.inputs.covariates.values()]
+    return hashlib.sha256(b"".join(sorted(parts))).hexdigest()[:16]
+
+
+def _warnings(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
+    config, values, warnings = solution.problem.run.config, solution.values, []
+    percent = f"{config.reference_points.spr_percent:g}%"
+    if np.isnan(values["log_f_spr"]):
+        warnings.append(
+            f"F{percent} can't be reached: even at F = {HIGHEST_F:g}, spawners per recruit stay above {percent} "
+            "of their unfished value. The fishery barely selects the spawning ages."
+        )
+    if config.numbers.recruitment in ("beverton-holt", "ricker") and np.isnan(values["log_f_msy"]):
+        warnings.append(
+            f"There is no FMSY: equilibrium yield still rises at F = {HIGHEST_F:g}, or the stock can't replace itself."
+        )
+    if np.nanmedian(solution.errors["log_ssb"]) > 1:
+        warnings.append("The stock's size is barely known: the CV of SSB is above 1 in most years.")
+    if "predation" in tables and (eaten := tables["predation"].query("consumption > 0")).size:
+        share, over_catch = eaten["approximate_m2"].median(), eaten["consumption_over_catch"].median()
+        if not PLAUSIBLE_M2[0] < share < PLAUSIBLE_M2[1] or over_catch > PLAUSIBLE_OVER_CATCH:
+            warnings.append(
+                f"Consumption is implausible for this stock: in the median year it is {share:.2g} times its mean "
+                f"biomass and {over_catch:.2g} times the catch. Check its units, which must be those of the catch."
+            )
+    return warnings

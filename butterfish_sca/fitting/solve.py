@@ -1,0 +1,109 @@
+"""Finding the optimum without an expert: when one way fails, others are tried."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from butterfish_sca.errors import InputError
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.fitting.verdict import Verdict, judge
+from butterfish_sca.inference.lbfgs import minimise_lbfgs
+from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.inference.optimum import Optimum, finish
+from butterfish_sca.inference.trust_region import Quadratic, Watcher, minimise
+
+OPTIMIZERS = ("trust-region", "lbfgs")
+PHASE_GAIN = 1e-2
+
+
+@dataclass(frozen=True)
+class Start:
+    how: str
+    theta: np.ndarray
+    effects: np.ndarray
+    phased: bool = False
+    quadratic: Quadratic | None = None
+
+
+def warm_start(problem: Problem, near: Solution) -> Start:
+    """From a related fit. With the same structure, its Hessian is the first model too."""
+    theta, mode = near.optimum.point.theta, near.optimum.point.mode
+    same = near.problem.structure == problem.structure
+    return Start(
+        "from the base fit",
+        problem.parameters.theta(near.problem.shown(theta)),
+        problem.effects(near.problem.effects_by_field(mode)),
+        quadratic=near.optimum.quadratic(problem.box.free) if same and len(mode) and problem.active.all() else None,
+    )
+
+
+def jittered(problem: Problem, theta: np.ndarray, spread: float, random: np.random.Generator) -> np.ndarray:
+    # ASAP3's yearly steps add up, so each gets a share of the spread.
+    share = [
+        problem.structure.n_years**-0.5 if "_step." in p.name or "_deviation." in p.name else 1.0
+        for p in problem.parameters.free
+    ]
+    return problem.box.moved(theta, spread * np.array(share) * random.standard_normal(len(share)))
+
+
+def _starts(problem: Problem) -> Iterator[Start]:
+    theta, effects = problem.parameters.theta(), problem.effects()
+    ways = [Start("with all parameters at once", theta, effects), Start("in phases", theta, effects, phased=True)]
+    # ASAP3's objective can have several optima, and its users' answers are those that its phases lead to.
+    yield from ways[::-1] if problem.structure.asap3 else ways
+    for seed in range(3):
+        start = jittered(problem, theta, 0.5, np.random.default_rng(seed))
+        yield Start(f"in phases from other starting values ({seed + 1})", start, effects, phased=True)
+
+
+def descend(problem: Problem, start: Start, optimizer: str = OPTIMIZERS[0], watch: Watcher | None = None) -> Solution:
+    likelihood, box = problem.likelihood, problem.box
+    point = likelihood.at(start.theta, start.effects)
+    if not np.isfinite(point.nll):
+        unknown = np.zeros((len(point.mode), len(box.free)))
+        return Solution(
+            problem, Optimum(point._replace(mode=start.effects), box, box.free < 0, np.eye(len(box.free)), unknown)
+        )
+    phases = np.array([p.phase for p in problem.parameters.free])
+    for phase in np.unique(phases)[:-1] if start.phased else ():
+        point, _ = minimise(likelihood, point, box.subset(phases <= phase), PHASE_GAIN, limit=60, watch=watch)
+    if optimizer == "lbfgs":
+        point = minimise_lbfgs(likelihood, point, box)
+    return Solution(problem, finish(likelihood, point, box, start.quadratic, watch))
+
+
+def solve(
+    problem: Problem,
+    first: Start | None = None,
+    optimizer: str = OPTIMIZERS[0],
+    progress: Callable[[str], None] | None = None,
+) -> tuple[Solution, Verdict]:
+    if optimizer not in OPTIMIZERS:
+        raise InputError(f"optimizer '{optimizer}': choose from {', '.join(OPTIMIZERS)}")
+    watch: Watcher | None = (lambda point: progress(f"Fitting: nll {point.nll:.3f}")) if progress else None
+    tried: list[tuple[Start, Solution, Verdict]] = []
+    with one_thread():
+        for start in chain([first] if first else [], _starts(problem)):
+            solution = descend(problem, start, optimizer, watch)
+            tried.append((start, solution, judge(solution)))
+            if not tried[-1][2].worth_retrying:
+                break
+            if progress:
+                progress("That did not converge; trying another way")
+    lowest = min(solution.optimum.point.nll for _, solution, _ in tried)
+    start, solution, verdict = min(tried, key=lambda each: (not each[2].converged, each[1].optimum.point.nll))
+    if len(tried) > 1:
+        outcome = f"It converged {start.how}" if verdict.converged else "None converged, and the best is shown"
+        solution = replace(
+            solution,
+            notices=[f"The first attempt failed, so the fit was retried: {len(tried)} attempts in all. {outcome}."],
+        )
+    if solution.optimum.point.nll > lowest + 0.01:
+        warning = (
+            f"An attempt that did not converge reached a lower nll, {lowest:.3f}, so this optimum may be a local one."
+        )
+        verdict = replace(verdict, warnings=[warning, *verdict.warnings])
+    return solution, verdict
