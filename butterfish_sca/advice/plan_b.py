@@ -1,0 +1,110 @@
+"""Plan B smooth: catch advice from the recent trend of the surveys, for when the model fails."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.config.prepare import edited_stock
+from butterfish_sca.config.run import open_run
+from butterfish_sca.data import rules
+from butterfish_sca.data.files import open_file
+from butterfish_sca.data.table import read_table
+from butterfish_sca.data.text import spans
+from butterfish_sca.errors import bad_input, missing_extra, suggest
+from butterfish_sca.results import Study
+
+RECENT = 3  # years, of the trend and of the catch
+USUAL_WINDOW = 9.9  # the default span is this over the number of years
+
+
+def _read_csv(path: str | Path, value: str, group: str) -> pd.DataFrame:
+    """[years, groups]"""
+    table = read_table(*open_file(path), ["year", value])
+    names = table.names(group) if group in table else [value] * len(table)
+    long = pd.DataFrame(
+        {"year": table.years(names), "name": names, "value": table.numbers(value, rules.NOT_NEGATIVE.optional)}
+    )
+    return long.pivot(index="year", columns="name", values="value")
+
+
+def plan_b(
+    source: str | Path,
+    *,
+    catch: str | Path | None = None,
+    surveys: Sequence[str] | None = None,
+    first_year: int | None = None,
+    span: float | None = None,
+) -> Study:
+    """Each survey over its mean, averaged, smoothed by loess; the last three years' trend scales their mean catch.
+
+    `source` is a run file or stock data. With `catch`, a CSV of year and catch, it is a CSV of survey, year and
+    index. By default the surveys are those observed in the last three years.
+    """
+    if catch is None:
+        stock, _ = edited_stock(open_run(source))
+        indices = pd.DataFrame(
+            {s.name: s.index.total for s in stock.surveys if s.use or s.name in (surveys or ())}, index=stock.years
+        )
+        catches = pd.DataFrame(
+            {f.name: f.catch.total + np.nan_to_num(f.discards.total) for f in stock.fleets}, index=stock.years
+        )
+        if predators := open_run(source).config.predation:
+            catches = catches.drop(
+                columns=[own.fleet for own in predators.each().values() if own.fleet], errors="ignore"
+            )
+    else:
+        indices, catches = _read_csv(source, "index", "survey"), _read_csv(catch, "catch", "fleet")
+    for name in surveys or ():
+        if name not in indices:
+            raise bad_input(source, "surveys", f"none is named '{name}'. {suggest(name, indices.columns)}")
+    indices = indices.loc[first_year:].dropna(how="all")
+    current = indices.columns[indices.tail(RECENT).notna().any()]
+    indices = indices[list(surveys or current)].dropna(how="all")
+    relative = indices / indices.mean()
+    average, years = relative.mean(axis=1).to_numpy(), indices.index.to_numpy()
+    if len(years) < 6 or not np.isfinite(average).all():
+        raise bad_input(source, "surveys", "Plan B needs six or more years of an index above zero")
+    span = USUAL_WINDOW / len(years) if span is None else span
+    smooth, error = _loess(source, years, average, span)
+    if not (smooth[-RECENT:] > 0).all():
+        raise bad_input(
+            source, "surveys", "the smoothed index is not positive in the last three years, so it has no trend"
+        )
+    multiplier = float(np.exp(np.polyfit(years[-RECENT:] - years[-1], np.log(smooth[-RECENT:]), 1)[0]))
+    recent = catches.sum(axis=1, skipna=False).reindex(catches.index[-1] - np.arange(RECENT))
+    if recent.isna().any():
+        raise bad_input(catch or source, "catch", f"it is missing in {spans(recent.index[recent.isna()])}")
+    summary = {
+        "multiplier": multiplier,
+        "mean_catch": float(recent.mean()),
+        "catch_advice": multiplier * float(recent.mean()),
+        "span": span,
+        "surveys": list(indices.columns),
+    }
+    tables = {
+        "plan_b": pd.DataFrame({"year": years, "average_index": average, "smoothed": smooth, "smoothed_se": error}),
+        "plan_b_indices": relative.rename_axis(index="year", columns="survey")
+        .stack()
+        .dropna()
+        .rename("relative_index")
+        .reset_index(),
+    }
+    return Study("plan_b", tables, {"plan_b": summary})
+
+
+def _loess(source: str | Path, years: np.ndarray, values: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        from skmisc.loess import loess
+    except ImportError:
+        raise missing_extra("Plan B smooth", "planb") from None
+    if not 4 <= span * len(years) < np.inf:
+        raise bad_input(source, "span", f"{span:g} of {len(years)} years leaves fewer than 4 points in a window")
+    try:
+        model = loess(years.astype(float), values, span=span)
+        model.fit()
+        predicted = model.predict(years.astype(float), stderror=True)
+    except ValueError as error:
+        raise bad_input(source, "span", f"loess fails with a span of {span:g} ({error})") from None
+    return np.array(predicted.values), np.array(predicted.stderr)

@@ -1,0 +1,1 @@
+"""Peels, residuals, simulations and sets of runs."""

@@ -1,0 +1,76 @@
+"""Fits side by side. Nothing is refitted, so this needs no JAX."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from butterfish_sca.results import Fit, Study
+
+SERIES = [
+    "year",
+    "ssb",
+    "ssb_lower",
+    "ssb_upper",
+    "f",
+    "f_lower",
+    "f_upper",
+    "recruitment",
+    "recruitment_lower",
+    "recruitment_upper",
+    "m2",
+]
+
+
+def compare(fits: Mapping[str, Fit]) -> Study:
+    """Convergence, AIC, rho and status by run, and their series.
+
+    `delta_aic` is given only within an `aic_group`: converged state-space fits of the same observations under the
+    same composition likelihoods.
+    """
+    groups: dict[str, int] = {}
+    rows, warnings = [], []
+    for name, fit in fits.items():
+        summary = fit.summary
+        digest, status = summary["likelihood_digest"], summary["status"]
+        row: dict[str, Any] = {"run": name} | {
+            key: summary[key] for key in ("converged", "model", "nll", "n_parameters", "aic")
+        }
+        row["aic_group"] = groups.setdefault(digest, len(groups) + 1) if digest and fit.converged else None
+        row |= {f"rho_{key}": summary.get("mohns_rho", {}).get(key) for key in ("ssb", "f", "recruitment")}
+        row |= {key: summary["reference_points"][key] for key in ("f_spr", "b_spr")}
+        row |= {
+            key: status[key]
+            for key in ("year", "ssb", "f", "f_over_f_spr", "ssb_over_b_spr", "overfishing", "overfished")
+        }
+        rows.append(row | {"n_at_bound": len(summary["at_bound"]), "n_warnings": len(fit.warnings)})
+        if not fit.converged:
+            warnings.append(f"Run {name} did not converge. {fit.warnings[0]}")
+    table = pd.DataFrame(rows)
+    if rows:
+        reals = [key for key in table if key.startswith(("rho_", "f", "b_", "ssb"))]
+        table = table.astype(dict.fromkeys(reals, float))
+        peers = table.groupby("aic_group")["aic"]
+        table.insert(
+            7, "delta_aic", (table["aic"] - peers.transform("min")).where(peers.transform("size") > 1).astype(float)
+        )
+        table["aic_group"] = pd.Series([row["aic_group"] for row in rows], dtype=object)
+    frames = [fit.timeseries.filter(SERIES).assign(run=name, converged=fit.converged) for name, fit in fits.items()]
+    series = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["run"])
+    first = next(iter(fits.values())).summary if fits else {}
+    overview = {
+        "name": first.get("name", "runs"),
+        "converged": bool(fits) and all(fit.converged for fit in fits.values()),
+        "units": first.get("units"),
+        "runs": {
+            name: {key: fit.summary[key] for key in ("converged", "nll", "warnings", "versions", "checksums")}
+            | {"settings": fit._run.settings}
+            for name, fit in fits.items()
+        },
+    }
+    return Study(
+        "comparison",
+        {"comparison": table, "comparison_timeseries": series[["run", *series.columns.drop("run")]]},
+        overview,
+        warnings,
+    )

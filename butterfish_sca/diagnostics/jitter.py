@@ -1,0 +1,80 @@
+"""Refits from scattered starting values, to see whether the optimum is the best one."""
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.archive import json_bytes
+from butterfish_sca.diagnostics.batches import descended, group_name, replicate_groups
+from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.errors import InputError
+from butterfish_sca.fitting.solution import Base, base_of
+from butterfish_sca.fitting.solve import Start, descend, jittered
+from butterfish_sca.fitting.verdict import judge
+from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.results import Fit, Study
+
+SAME_OPTIMUM = 0.01  # in nll
+
+
+def _fit_jitters(base: Base, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:
+    problem, point, rows = base.solution.problem, base.solution.optimum.point, []
+    starts = [
+        Start("jittered", jittered(problem, point.theta, spread, np.random.default_rng([seed, n])), point.mode)
+        for n in numbers
+    ]
+    with one_thread(), np.errstate(all="ignore"):
+        for number, start in zip(
+            numbers, descended([problem] * len(starts), starts) if batched else starts, strict=True
+        ):
+            solution = descend(problem, start)
+            last = {name: np.exp(values[-1]) for name, values in solution.series.items()}
+            rows.append(
+                {"replicate": number, "converged": judge(solution).converged, "nll": solution.optimum.point.nll, **last}
+            )
+    return json_bytes(rows)
+
+
+def jitter(
+    fit: Fit,
+    replicates: int = 50,
+    *,
+    spread: float = 0.5,
+    seed: int = 1,
+    batched: bool | None = None,
+    compute: Compute | None = None,
+) -> Study:
+    """Start from the estimates plus normal noise of deviation `spread` (most parameters are logs). No retries."""
+    if not 0 < spread <= 10:
+        raise InputError(f"spread: {spread} must be above 0 and at most 10")
+    base = base_of(fit)
+    groups, batched = replicate_groups(replicates, seed, batched, fit._device)
+    jobs = {
+        group_name("Jitter", numbers): Job(
+            _fit_jitters, (base, numbers, seed, spread, batched), [base.digest, numbers, seed, spread, batched]
+        )
+        for numbers in groups
+    }
+    results = run_jobs(jobs, compute)
+    rows = [row for group in results.decoded().values() for row in group]
+    table = pd.DataFrame(rows, columns=["replicate", "converged", "nll", "ssb", "f", "recruitment"]).astype(
+        {"nll": float, "converged": bool}
+    )
+    table.insert(3, "nll_change", table["nll"] - fit.nll)
+    change = table["nll_change"][table["converged"]]
+    summary = {
+        "replicates": replicates,
+        "converged": len(change),
+        "same_optimum": int((change.abs() <= SAME_OPTIMUM).sum()),
+        "better": int((table["nll_change"] < -SAME_OPTIMUM).sum()),
+    }
+    warning = (
+        f"{summary['better']} jittered starts reached a lower nll (best {table['nll'].min():.3f}), so the fit is "
+        "at a local optimum."
+    )
+    return fit._study(
+        "jitter",
+        {"jitter": table},
+        {"jitter": summary},
+        results.warnings + [warning] * bool(summary["better"]),
+        results.notices,
+    )

@@ -1,0 +1,239 @@
+"""Many fits at once: in this process, on helper processes, or on a Dask cluster.
+
+A job's result depends on its arguments alone, so it is the same on any worker. Each is saved as it finishes, and
+a job whose result is already saved is not run again.
+"""
+
+import hashlib
+import json
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from butterfish_sca.data.output import write_file
+from butterfish_sca.errors import InputError, missing_extra
+from butterfish_sca.version import code_digest
+
+HELPER_START = 1.5  # seconds; about what a new process needs before its first fit
+Outcome = tuple[str, bytes | None, str]  # the job's name, its result, and what went wrong
+
+
+@dataclass(frozen=True)
+class Job:
+    function: Callable[..., bytes]
+    arguments: tuple[Any, ...]
+    identity: Any  # JSON: all that the result depends on
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps([code_digest(), self.function.__name__, self.identity]).encode()).hexdigest()[
+            :32
+        ]
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where many fits run. No setting here changes their results.
+
+    workers: processes to use. By default all cores, once there is enough work to be worth starting them.
+    scheduler: the address of a Dask scheduler, to run there instead.
+    checkpoints: a folder where each finished fit is saved, and from which an interrupted study resumes.
+    progress: called with the numbers of fits done and in all.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
+    checkpoints: str | Path | None = None
+    progress: Callable[[int, int], None] | None = None
+
+
+@dataclass
+class Results:
+    found: dict[str, bytes] = field(default_factory=dict)
+    failed: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    resumed: int = 0
+
+    def decoded(self) -> dict[str, Any]:
+        return {name: json.loads(raw) for name, raw in self.found.items()}
+
+    @property
+    def notices(self) -> list[str]:
+        return [f"{self.resumed} fits were already saved, and were not run again."] * bool(self.resumed)
+
+
+def _attempt(job: Job) -> tuple[bytes | None, str]:
+    try:
+        return job.function(*job.arguments), ""
+    except Exception as error:  # one failed fit must not take the others with it
+        return None, f"{type(error).__name__}: {error}"
+
+
+def run_jobs(
+    jobs: Mapping[str, Job], compute: Compute | None, finished: Callable[[str, bytes], None] | None = None
+) -> Results:
+    compute, results = compute or Compute(), Results()
+    if compute.workers is not None and compute.workers < 1:
+        raise InputError(f"workers: {compute.workers} is fewer than 1")
+    paths = {name: Path(compute.checkpoints, job.digest) for name, job in jobs.items()} if compute.checkpoints else {}
+
+    def record(name: str, raw: bytes | None, trouble: str) -> None:
+        if raw is None:
+            results.failed[name] = trouble
+        else:
+            results.found[name] = raw
+            if finished:
+                finished(name, raw)
+        if trouble:
+            results.warnings.append(f"{name} {'failed' if raw is None else 'was run again'}: {trouble}")
+        if compute.progress:
+            compute.progress(len(results.found) + len(results.failed), len(jobs))
+
+    if compute.progress:
+        compute.progress(0, len(jobs))
+    for name, path in paths.items():
+        stored = path.read_bytes() if path.is_file() else b""
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            results.resumed += 1
+            record(name, stored[32:], "")
+    pending = {name: job for name, job in jobs.items() if name not in results.found}
+    for name, raw, trouble in (
+        _on_cluster(pending, compute.scheduler) if compute.scheduler else _on_this_machine(pending, compute.workers)
+    ):
+        if raw is not None and paths:
+            write_file(paths[name], hashlib.sha256(raw).digest() + raw)
+        record(name, raw, trouble)
+    results.found = {name: results.found[name] for name in jobs if name in results.found}
+    return results
+
+
+def _on_this_machine(jobs: Mapping[str, Job], workers: int | None) -> Iterator[Outcome]:
+    """This process is the first worker, so short work starts no other."""
+    import loky
+
+    waiting: queue.SimpleQueue[str] = queue.SimpleQueue()
+    for name in jobs:
+        waiting.put(name)
+    outcomes: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
+    helpers = [_Helper(jobs, waiting, outcomes) for _ in range(min(workers or loky.cpu_count(), len(jobs)) - 1)]
+
+    def call_helpers() -> None:
+        for helper in helpers:
+            helper.begin()
+
+    timer = threading.Timer(0 if workers else HELPER_START, call_helpers)
+    timer.start()
+    remaining = len(jobs)
+    try:
+        while remaining:
+            own = _next(waiting) if outcomes.empty() else None
+            if own is not None:
+                started = time.monotonic()
+                outcomes.put((own, *_attempt(jobs[own])))
+                if (time.monotonic() - started) * waiting.qsize() > 2 * HELPER_START:
+                    call_helpers()
+            yield outcomes.get()
+            remaining -= 1
+    finally:
+        timer.cancel()
+        for helper in helpers:
+            helper.end()
+
+
+def _next(waiting: "queue.SimpleQueue[str]") -> str | None:
+    try:
+        return waiting.get_nowait()
+    except queue.Empty:
+        return None
+
+
+def _warm_up(parent: int) -> None:
+    """Import the engine, and leave when the parent does, however it goes."""
+    import butterfish_sca.fitting.assess  # noqa: F401
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class _Helper:
+    """One process of its own, so that killing it costs only the job in hand, which is then tried once more."""
+
+    def __init__(
+        self, jobs: Mapping[str, Job], waiting: "queue.SimpleQueue[str]", outcomes: "queue.SimpleQueue[Outcome]"
+    ) -> None:
+        self.jobs, self.waiting, self.outcomes = jobs, waiting, outcomes
+        self.lock, self.begun, self.ended = threading.Lock(), False, False
+        self.pool: Any = None
+
+    def begin(self) -> None:
+        with self.lock:
+            if not (self.begun or self.ended or self.waiting.empty()):
+                self.begun = True
+                threading.Thread(target=self._work, daemon=True).start()
+
+    def end(self) -> None:
+        with self.lock:
+            self.ended = True
+        if self.pool:
+            self.pool.shutdown(kill_workers=True)
+
+    def _start_process(self) -> None:
+        import loky
+
+        with self.lock:
+            if self.ended:
+                raise RuntimeError("the study has ended")
+            self.pool = loky.ProcessPoolExecutor(1)
+            ready = self.pool.submit(_warm_up, os.getpid())
+        ready.result()
+
+    def _work(self) -> None:
+        try:
+            self._start_process()
+        except Exception:  # it took no job, and the other workers will do them all
+            return
+        while (name := _next(self.waiting)) is not None:
+            raw, trouble = None, ""
+            for retry in (False, True):
+                try:
+                    if retry:
+                        self._start_process()
+                    raw, failure = self.pool.submit(_attempt, self.jobs[name]).result()
+                    trouble = failure or trouble
+                    break
+                except Exception:
+                    trouble = "its worker process was killed" + " twice" * retry
+            self.outcomes.put((name, raw, trouble))
+            if trouble.endswith("twice"):
+                return
+
+
+def _on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise missing_extra("A Dask scheduler", "cluster") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler '{address}': can't connect ({error})") from None
+    with client:
+        if any(digest != code_digest() for digest in client.run(code_digest).values()):
+            raise InputError(f"scheduler '{address}': its workers have another version of butterfish-sca")
+        names = {client.submit(_attempt, job, pure=False): name for name, job in jobs.items()}
+        for future in as_completed(list(names), loop=client.loop):
+            try:
+                raw, trouble = future.result()
+            except Exception as error:  # Dask has already tried it on other workers
+                raw, trouble = None, f"its workers died ({type(error).__name__})"
+            yield names.pop(future), raw, trouble

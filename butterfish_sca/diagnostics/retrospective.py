@@ -1,0 +1,100 @@
+"""Peels with Mohn's rho, and the comparison with earlier assessments."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.archive import json_bytes
+from butterfish_sca.config.checks import check_peels
+from butterfish_sca.data.files import open_file
+from butterfish_sca.data.text import spans
+from butterfish_sca.data.yearly import read_history
+from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.errors import InputError
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.solution import Base, base_of
+from butterfish_sca.fitting.solve import solve, warm_start
+from butterfish_sca.results import Fit, Study
+
+QUANTITIES = ("ssb", "f", "recruitment")
+Z90 = 1.6448536269514722
+
+
+def _fit_peel(base: Base, peel: int) -> bytes:
+    full = base.solution
+    problem = Problem(base.run, full.problem.inputs, base.device, last_year=full.problem.last_year - peel)
+    solution, verdict = solve(problem, warm_start(problem, full))
+    series = {name: np.exp(values[problem.active]) for name, values in solution.series.items()}
+    return json_bytes({"converged": verdict.converged, "series": series})
+
+
+def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None = None) -> Study:
+    """Refit without the last 1 to `peels` years (default: the run file's number, or 7)."""
+    full, base = fit.timeseries, base_of(fit)
+    peels = fit._run.config.retrospective.peels or 7 if peels is None else peels
+    if peels < 1:
+        raise InputError(f"peels: {peels} is fewer than 1")
+    check_peels(fit._run, peels, len(full))
+    results = run_jobs({f"Peel {n}": Job(_fit_peel, (base, n), [base.digest, n]) for n in range(1, peels + 1)}, compute)
+    frames = [full[["year", *QUANTITIES]].assign(peel=0, converged=fit.converged)]
+    for name, result in results.decoded().items():
+        series = {key: np.array(values, float) for key, values in result["series"].items()}
+        years = full["year"][: len(series["ssb"])]
+        frames.append(
+            pd.DataFrame({"year": years, **series, "peel": int(name.split()[-1]), "converged": result["converged"]})
+        )
+    table = pd.concat(frames, ignore_index=True)[["peel", "year", *QUANTITIES, "converged"]]
+    ends = table[(table["peel"] > 0) & table["converged"]].groupby("peel").tail(1)
+    rho = _mohns_rho(ends, full)
+    warnings = results.warnings
+    if lost := set(range(1, peels + 1)) - set(ends["peel"]):
+        warnings.append(f"Peels that did not converge: {spans(lost)}. Mohn's rho is the mean of the other {len(ends)}.")
+    last = full.iloc[-1]
+    adjusted = pd.DataFrame(
+        {"quantity": QUANTITIES, "rho": list(rho.values()), "estimate": last[list(QUANTITIES)].to_numpy(float)}
+    )
+    adjusted["adjusted"] = adjusted["estimate"] / (1 + adjusted["rho"])
+    adjusted["outside_90_interval"] = np.abs(np.log1p(adjusted["rho"])) > Z90 * last[
+        [f"{q}_cv" for q in QUANTITIES]
+    ].to_numpy(float)
+    if adjusted["outside_90_interval"][:2].any():
+        warnings.append(
+            "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
+        )
+    summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(last, rho, fit.converged)}
+    return fit._study(
+        "retrospective", {"retrospective": table, "mohns_rho": adjusted}, summary, warnings, results.notices
+    )
+
+
+def _mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
+    """The mean relative difference of each series' last value from the full fit's in that year."""
+    reference = full.set_index("year").reindex(ends["year"])
+    return {q: float((ends[q] / reference[q].where(reference[q] > 0).to_numpy() - 1).mean()) for q in QUANTITIES}
+
+
+def _adjusted_status(last: pd.Series, rho: dict[str, float], converged: bool) -> dict[str, Any]:
+    f, ssb = last["f_over_f_spr"] / (1 + rho["f"]), last["ssb_over_b_spr"] / (1 + rho["ssb"])
+    known = converged and np.isfinite(f + ssb)
+    return {
+        "f_over_f_spr": float(f),
+        "ssb_over_b_spr": float(ssb),
+        "overfishing": bool(f > 1) if known else None,
+        "overfished": bool(ssb < 0.5) if known else None,
+    }
+
+
+def historical_retrospective(fit: Fit, history: str | Path | None = None) -> Study:
+    """Set the fit beside earlier assessments: a CSV of assessment, year, and any of ssb, f and recruitment."""
+    named = fit._run.config.retrospective.history
+    if history is None and named is None:
+        raise fit._run.fault("retrospective.history", "no file of earlier assessments is given")
+    earlier = pd.DataFrame(read_history(*open_file(history)) if history else read_history(fit._run.files, named or ""))
+    earlier = earlier.sort_values("year", kind="stable")
+    current = fit.timeseries[["year", *QUANTITIES]].assign(assessment="this fit")
+    rho = _mohns_rho(earlier.groupby("assessment").tail(1), fit.timeseries)
+    return fit._study(
+        "history", {"history": pd.concat([earlier, current], ignore_index=True)}, {"historical_rho": rho}, []
+    )

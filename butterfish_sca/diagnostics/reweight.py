@@ -1,0 +1,73 @@
+"""Data weighting: Francis's multipliers for sample sizes, and RMSE multipliers for survey CVs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.config import schema
+from butterfish_sca.config.prepare import prepare
+from butterfish_sca.fitting.assess import assess
+from butterfish_sca.results import Fit, Study
+
+
+def francis_multipliers(compositions: pd.DataFrame) -> pd.Series:
+    """By source: one over the variance of the standardised residuals of mean age (Francis 2011, TA1.8)."""
+    age, predicted = compositions["age"], compositions["predicted"]
+    moments = compositions.assign(seen=compositions["observed"] * age, first=predicted * age, second=predicted * age**2)
+    years = moments.groupby(["source", "year"], sort=False).agg(
+        {"seen": "sum", "first": "sum", "second": "sum", "sample_size": "first"}
+    )
+    residuals = (years["seen"] - years["first"]) / np.sqrt(
+        (years["second"] - years["first"] ** 2) / years["sample_size"]
+    )
+    return 1 / residuals.groupby("source", sort=False).var()
+
+
+def _measures(fit: Fit) -> pd.DataFrame:
+    table = fit.tables["rmse"].set_index("source")[["kind", "rmse"]]
+    return table.assign(francis_multiplier=francis_multipliers(fit.tables["compositions"]))
+
+
+def reweight(fit: Fit) -> Study:
+    """One round: measure the multipliers, apply them, and refit.
+
+    Sample sizes are scaled only for multinomial compositions, as the other likelihoods estimate their own weight.
+    `summary["reweighting"]["changes"]` can be passed to `fit` as its `changes`.
+    """
+    config, before = fit._run.config, _measures(fit)
+    changes: dict[str, Any] = {}
+    for stream in prepare(fit._run.detached()).streams:
+        if stream.name not in before.index or stream.kind == "consumption":
+            continue
+        name = stream.name.removesuffix(" discards") if stream.kind == "discards" else stream.name
+        table = "surveys" if stream.kind == "survey" else "fleets"
+        own = (
+            config.surveys.get(name, schema.Survey()) if table == "surveys" else config.fleets.get(name, schema.Fleet())
+        )
+        multipliers = {}
+        if stream.likelihood == "multinomial":
+            multipliers["discard_" * (stream.kind == "discards") + "sample_size_multiplier"] = before[
+                "francis_multiplier"
+            ][stream.name]
+        if isinstance(own, schema.Survey) and not own.estimate_cv_scale:
+            multipliers["cv_multiplier"] = before["rmse"][stream.name]
+        for key, value in multipliers.items():
+            if np.isfinite(value) and value > 1e-6:
+                changes.setdefault(table, {}).setdefault(name, {})[key] = float(f"{getattr(own, key) * value:.6g}")
+    refit = assess(fit._run.changed(changes), device=fit._device)
+    table = before.join(_measures(refit).drop(columns="kind"), rsuffix="_after").reset_index()
+    columns = ["year", "ssb", "f", "recruitment"]
+    series = pd.concat(
+        [fit.timeseries[columns].assign(run="as given"), refit.timeseries[columns].assign(run="reweighted")],
+        ignore_index=True,
+    )
+    summary = {
+        "changes": changes,
+        "converged": refit.converged,
+        "francis_multipliers": before["francis_multiplier"].dropna().to_dict(),
+    }
+    warnings = [] if refit.converged else ["The reweighted fit did not converge."]
+    return fit._study(
+        "reweighting", {"reweighting": table, "reweighted_timeseries": series}, {"reweighting": summary}, warnings
+    )

@@ -1,0 +1,173 @@
+"""Simulation tests: can the model recover the truth from data that it, or another model, generated?"""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.archive import json_bytes
+from butterfish_sca.diagnostics.batches import descended, group_name, replicate_groups
+from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.simulate import simulate
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.solution import Base, base_of, main_series
+from butterfish_sca.fitting.solve import solve, warm_start
+from butterfish_sca.fitting.tables import Z95
+from butterfish_sca.inference.delta import Values
+from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.results import Fit, Study
+
+POINTS = ("f_spr", "b_spr")
+
+
+def _tracked(values: Values, with_m2: bool) -> dict[str, np.ndarray]:
+    return main_series(values) | {
+        name: np.atleast_1d(values[f"log_{name}"]) for name in ("catch", *["m2"] * with_m2, *POINTS)
+    }
+
+
+def _fit_replicates(
+    operating: Base, estimating: Base, numbers: list[int], seed: int, new_effects: bool, batched: bool
+) -> bytes:
+    model, results = estimating.solution, []
+    with_m2 = bool(operating.solution.problem.inputs.predators and model.problem.inputs.predators)
+    with one_thread(), np.errstate(all="ignore"):
+        data = [simulate(operating.solution, np.random.default_rng([seed, n]), new_effects) for n in numbers]
+        problems = [Problem(estimating.run, each.into(model.problem.inputs), estimating.device) for each in data]
+        same = operating.digest == estimating.digest
+        starts = [
+            warm_start(problem, each.truth if same else model) for problem, each in zip(problems, data, strict=True)
+        ]
+        for number, each, problem, start in zip(
+            numbers, data, problems, descended(problems, starts) if batched else starts, strict=True
+        ):
+            solution, verdict = solve(problem, start)
+            truth, error, estimate = (
+                _tracked(v, with_m2) for v in (each.truth.values, solution.errors, solution.values)
+            )
+            misses = {name: {"log_error": estimate[name] - truth[name], "se": error[name]} for name in truth}
+            results.append(
+                {
+                    "replicate": number,
+                    "converged": verdict.converged,
+                    "nll": solution.optimum.point.nll,
+                    "n_at_bound": len(verdict.at_bound),
+                    "misses": misses,
+                }
+            )
+    return json_bytes(results)
+
+
+def self_test(
+    fit: Fit,
+    replicates: int = 100,
+    *,
+    seed: int = 1,
+    fit_with: Fit | None = None,
+    new_effects: bool = True,
+    batched: bool | None = None,
+    compute: Compute | None = None,
+) -> Study:
+    """Simulate data from `fit` at its estimates, refit each set, and measure error and interval coverage.
+
+    `fit_with` makes it a cross-test: that fit's model does the refitting. Without `new_effects`, the random effects
+    stay at their estimates and only the observations are drawn. `batched` runs fits side by side on the device.
+    """
+    operating, estimating = base_of(fit), base_of(fit_with or fit)
+    groups, batched = replicate_groups(replicates, seed, batched, fit._device)
+    if fit_with:
+        _check_pair(operating, estimating)
+    jobs = {
+        group_name("Replicate", numbers): Job(
+            _fit_replicates,
+            (operating, estimating, numbers, seed, new_effects, batched),
+            [operating.digest, estimating.digest, numbers, seed, new_effects, batched],
+        )
+        for numbers in groups
+    }
+    results = run_jobs(jobs, compute)
+    rows, misses = [], []
+    for raw in results.found.values():
+        for row in json.loads(raw):
+            own = row.pop("misses")
+            rows.append(row)
+            if row["converged"]:
+                misses.append({name: np.array([each["log_error"], each["se"]], float) for name, each in own.items()})
+    rows += [{"replicate": n, "converged": False} for name in results.failed for n in jobs[name].arguments[2]]
+    by_year, overall = _errors(misses, fit.timeseries["year"].to_numpy())
+    summary = {
+        "replicates": replicates,
+        "converged": len(misses),
+        "seed": seed,
+        "cross_test": fit_with is not None,
+        "simulated": True,
+        **{
+            key: dict(zip(overall["quantity"], overall[key], strict=True))
+            for key in ("median_relative_error", "coverage")
+        },
+    }
+    warnings = results.warnings + [
+        f"{replicates - len(misses)} of {replicates} simulated data sets did not converge, and are left out of "
+        "the errors."
+    ] * (len(misses) < replicates)
+    replicate_table = pd.DataFrame(rows).sort_values("replicate", ignore_index=True)
+    tables = {"self_test": overall, "self_test_by_year": by_year, "self_test_replicates": replicate_table}
+    return fit._study("self_test", tables, {"self_test": summary}, warnings, results.notices)
+
+
+def _check_pair(operating: Base, estimating: Base) -> None:
+    made, wanted = operating.solution.problem, estimating.solution.problem
+    stocks = made.inputs.stock, wanted.inputs.stock
+    if stocks[0].ages != stocks[1].ages or not np.array_equal(stocks[0].years, stocks[1].years):
+        raise estimating.run.fault("data", "a cross-test needs the same years and ages in both models")
+    have = {s.name for s, used in zip(made.inputs.streams, made.samples.has_total, strict=True) if used.any()}
+    lacking = [
+        s.name
+        for s, used in zip(wanted.inputs.streams, wanted.samples.has_total, strict=True)
+        if used.any() and s.name not in have
+    ]
+    for name, covariate in wanted.inputs.covariates.items():
+        if name not in made.inputs.covariates or not np.array_equal(
+            covariate.years, made.inputs.covariates[name].years
+        ):
+            lacking.append(name)
+    if lacking:
+        raise estimating.run.fault("data", f"it fits {', '.join(lacking)}, which the other model doesn't simulate")
+
+
+def _errors(misses: list[dict[str, np.ndarray]], years: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By quantity and year, and by quantity over all years."""
+
+    def measures(log_error: np.ndarray, se: np.ndarray) -> dict[str, Any]:
+        known = np.isfinite(log_error)
+        low, median, high = (
+            np.quantile(np.expm1(log_error[known]), [0.025, 0.5, 0.975]) if known.any() else [np.nan] * 3
+        )
+        covered = (np.abs(log_error) <= Z95 * se + 1e-12)[known]
+        return {
+            "median_relative_error": median,
+            "lower": low,
+            "upper": high,
+            "coverage": covered.mean() if known.any() else np.nan,
+        }
+
+    by_year, overall = [], []
+    for name in misses[0] if misses else ():
+        log_error, se = np.stack([each[name] for each in misses], axis=1)
+        overall.append(
+            {
+                "quantity": name,
+                **measures(log_error, se),
+                "last_year_error": measures(log_error[:, -1], se[:, -1])["median_relative_error"],
+            }
+        )
+        if name not in POINTS:
+            by_year += [
+                {"quantity": name, "year": year, **measures(log_error[:, at], se[:, at])}
+                for at, year in enumerate(years)
+            ]
+    columns = ["median_relative_error", "lower", "upper", "coverage"]
+    return pd.DataFrame(by_year, columns=["quantity", "year", *columns]), pd.DataFrame(
+        overall, columns=["quantity", *columns, "last_year_error"]
+    )

@@ -1,0 +1,60 @@
+"""Fitting and comparing a set of runs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from butterfish_sca.archive import pack, unpack
+from butterfish_sca.config.prepare import prepare
+from butterfish_sca.config.run import Run
+from butterfish_sca.config.run_set import open_run_set
+from butterfish_sca.diagnostics.compare import compare
+from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.retrospective import retrospective
+from butterfish_sca.fitting.assess import assess
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.results import Fit, Study
+
+
+def _fit_run(run: Run, device: str | None) -> bytes:
+    fit = assess(run, device=device)
+    if run.config.retrospective.peels and fit.converged:
+        fit = fit.including(retrospective(fit, compute=Compute(workers=1)))
+    return pack(fit)
+
+
+def sensitivity(
+    path: str | Path,
+    *,
+    device: str | None = None,
+    compute: Compute | None = None,
+    finished: Callable[[str, Fit], None] | None = None,
+) -> Study:
+    """Fit every run of a set file and compare them. `finished` is given each run's name and Fit as it ends."""
+    runs = open_run_set(path)
+    for run in runs.values():
+        Problem(run, prepare(run), device)  # refuse bad input before any fit, and read every file
+    jobs = {name: Job(_fit_run, (run.detached(), device), run.digest) for name, run in runs.items()}
+    fits: dict[str, Fit] = {}
+
+    def keep(name: str, raw: bytes) -> None:
+        fits[name] = unpack(raw, runs[name].label)
+        if finished:
+            finished(name, fits[name])
+
+    results = run_jobs(jobs, compute, keep)
+    study = compare({name: fits[name] for name in results.found})
+    tables = dict(study.tables)
+    if results.failed:
+        tables["comparison"] = pd.concat(
+            [tables["comparison"], pd.DataFrame({"run": list(results.failed), "converged": False})], ignore_index=True
+        )
+    summary = dict(study.summary) | {
+        "converged": study.summary["converged"] and not results.failed,
+        "failed": results.failed,
+    }
+    return replace(
+        study, tables=tables, summary=summary, warnings=results.warnings + study.warnings, notices=results.notices
+    )
