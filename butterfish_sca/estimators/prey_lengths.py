@@ -1,0 +1,112 @@
+"""Prey lengths to prey ages and weights, through a growth curve and a length-weight relation."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.data import rules
+from butterfish_sca.data.files import open_file
+from butterfish_sca.data.limits import MAX_AGES
+from butterfish_sca.data.table import read_table
+from butterfish_sca.data.yearly import read_consumption
+from butterfish_sca.errors import bad_input
+from butterfish_sca.estimators.options import check_options
+from butterfish_sca.results import Study
+
+
+def read_lengths(path: str | Path) -> pd.DataFrame:
+    """Length classes with their shares, which are rescaled to sum to 1."""
+    table = read_table(*open_file(path), ["min_cm", "max_cm", "share"])
+    frame = pd.DataFrame(
+        {name: table.numbers(name, rules.NOT_NEGATIVE) for name in ("min_cm", "max_cm", "share")}
+    ).sort_values("min_cm")
+    for column, where, cause in (
+        ("max_cm", frame["max_cm"] <= frame["min_cm"], "it must be above min_cm"),
+        ("min_cm", frame["min_cm"] < frame["max_cm"].shift(), "this class overlaps the one before"),
+    ):
+        if where.any():
+            raise table.fault(int(where.idxmax()), column, cause)
+    if not frame["share"].sum() > 0:
+        raise bad_input(table.label, "column 'share'", "all are zero")
+    return frame.assign(share=frame["share"] / frame["share"].sum()).reset_index(drop=True)
+
+
+def split_by_length(consumption: pd.DataFrame, lengths: pd.DataFrame) -> pd.DataFrame:
+    """Each year's tonnes in proportion to the shares, as the butterfish paper splits them."""
+    table = consumption[["year", "consumption_mt"]].merge(lengths, how="cross")
+    return table.assign(consumption_mt=table["consumption_mt"] * table["share"])[
+        ["year", "min_cm", "max_cm", "consumption_mt"]
+    ]
+
+
+def prey_ages(
+    lengths: str | Path,
+    *,
+    l_infinity: float,
+    k: float,
+    t0: float,
+    log_a: float,
+    b: float,
+    first_age: int,
+    last_age: int,
+    shares_of_weight: bool = False,
+    sample_size: float = 100,
+    consumption: str | Path | None = None,
+) -> Study:
+    """The ages of the prey, and the mean weight in kg of one eaten at each age.
+
+    Age a holds the lengths between the von Bertalanffy curve at a and at a + 1; the first and last ages take
+    all beyond. Lengths are even within a class, and weigh exp(log_a)·cm^b. Shares are of the prey's numbers
+    unless `shares_of_weight`. With a `consumption` file, its tonnes are split by length too.
+    """
+    check_options(
+        l_infinity=(l_infinity, rules.Rule(0, 1e4, open_low=True)),
+        k=(k, rules.Rule(0, 20, open_low=True)),
+        t0=(t0, rules.Rule(-50, first_age + 0.49)),
+        log_a=(log_a, rules.Rule(-30, 5)),
+        b=(b, rules.Rule(1, 5)),
+        first_age=(first_age, rules.whole(0, 100)),
+        last_age=(last_age, rules.whole(first_age + 1, first_age + MAX_AGES - 1)),
+        sample_size=(sample_size, rules.POSITIVE),
+    )
+    classes, ages = read_lengths(lengths), np.arange(first_age, last_age + 1)
+
+    def length(age: np.ndarray) -> np.ndarray:
+        return l_infinity * -np.expm1(-k * (age - t0))
+
+    # [classes, ages]: the part of each class that falls in each age.
+    edges = np.clip([0, *length(ages[1:]), np.inf], classes[["min_cm"]].to_numpy(), classes[["max_cm"]].to_numpy())
+    numbers, weights = np.diff(edges), np.exp(log_a) * np.diff(edges ** (b + 1)) / (b + 1)
+    density = classes["share"].to_numpy() / (weights if shares_of_weight else numbers).sum(1)
+    count, mass = density @ numbers, density @ weights
+    weight = np.where(count > 0, mass / np.maximum(count, 1e-300), np.exp(log_a) * length(ages + 0.5) ** b)
+    columns = [f"age{age}" for age in ages]
+    tables = {
+        "prey_at_age": pd.DataFrame(
+            {
+                "age": ages,
+                "from_cm": [0, *length(ages[1:])],
+                "share_of_numbers": count / count.sum(),
+                "share_of_weight": mass / mass.sum(),
+                "weight_kg": weight,
+            }
+        ),
+        "prey_weight": pd.DataFrame([weight], columns=columns),
+        "prey_ages": pd.DataFrame([count / count.sum()], columns=columns).assign(sample_size=sample_size),
+    }
+    summary = {}
+    if consumption is not None:
+        years, total, _ = read_consumption(*open_file(consumption), "predators", "consumption_mt", None, needs_cv=False)
+        split = tables["consumption_by_length"] = split_by_length(
+            pd.DataFrame({"year": years, "consumption_mt": total}), classes
+        )
+        means = split.groupby(["min_cm", "max_cm"])["consumption_mt"].mean()
+        summary = {
+            "mean_consumption_mt": float(means.sum()),
+            "mean_by_length_mt": {f"{low:g}-{high:g} cm": mt for (low, high), mt in means.items()},
+        }
+    notices = [
+        f"No prey are of age {age}, so its weight is that of the growth curve at mid-year." for age in ages[count == 0]
+    ]
+    return Study("prey_ages", tables, summary, notices=notices)
