@@ -1,0 +1,163 @@
+"""Commands that fit, project and report."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import butterfish_sca as bsca
+from butterfish_sca.cli import common
+from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Source, Workers
+
+PROJECTION_COLUMNS = "^(scenario|year|ssb|f|catch|recruitment|m2|p_over.*)$"
+COMPARISON_COLUMNS = "^(run|converged|nll|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$"
+
+
+def fit(
+    source: Annotated[
+        Path, typer.Argument(help="A run file, an ASAP3 .dat file, or a folder of data.", show_default=False)
+    ],
+    out: Out = DEFAULT_OUT,
+    no_report: NoReport = False,
+    optimizer: Annotated[str, typer.Option(help="trust-region or lbfgs.")] = "trust-region",
+    device: Device = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit a run, with the peels, projections and residuals that it asks for."""
+    with common.working(out) as display:
+        result = bsca.fit(
+            source,
+            optimizer=optimizer,
+            device=device,
+            compute=display.compute(workers, scheduler, None),
+            progress=display.say,
+        )
+        notices = common.write(result, out, no_report, display)
+    lines = []
+    if "mohns_rho" in result.summary:
+        lines.append(
+            "Mohn's rho: " + ", ".join(f"{name} {value:.3f}" for name, value in result.summary["mohns_rho"].items())
+        )
+    if "projections" in result.tables:
+        lines.append(common.table_text(result.tables["projections"], PROJECTION_COLUMNS))
+    common.conclude(result, out, notices, lines)
+
+
+def project(
+    source: Source,
+    scenarios: Annotated[
+        Path | None, typer.Option(help="A TOML file with a [projection] table, in place of the run file's.")
+    ] = None,
+    p_star: Annotated[
+        float | None, typer.Option(help="Give the catch that has this probability of overfishing.")
+    ] = None,
+    years: Annotated[int | None, typer.Option(help="Years to project.")] = None,
+    out: OutOrSource = None,
+    no_report: NoReport = False,
+    device: Device = None,
+) -> None:
+    """Project scenarios, or give catch advice at a P*."""
+    from butterfish_sca.config.run import read_toml
+    from butterfish_sca.data.files import open_file
+    from butterfish_sca.errors import bad_input
+
+    settings: dict[str, Any] = {}
+    if scenarios:
+        settings = read_toml(*open_file(scenarios))[0].get("projection", {})
+        if not settings or not isinstance(settings, dict):
+            raise bad_input(scenarios, "", "it has no [projection] table")
+    if p_star is not None:
+        settings["scenarios"] = {**settings.get("scenarios", {}), f"p_star_{p_star:g}": {"p_star": p_star}}
+    if years is not None:
+        settings["years"] = years
+
+    def study(fit: bsca.Fit, *_: object) -> bsca.Study:
+        from butterfish_sca.advice.projections import projections
+
+        return projections(fit, settings, str(scenarios or "the options"))
+
+    common.run_study(
+        source, out, no_report, device, study, lambda found: [common.table_text(found.table, PROJECTION_COLUMNS)]
+    )
+
+
+def sensitivity(
+    runs: Annotated[
+        Path, typer.Argument(help="A TOML file of named changes to a base run, or of a grid.", show_default=False)
+    ],
+    out: Out = DEFAULT_OUT,
+    no_report: NoReport = False,
+    device: Device = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit a set of runs and compare them. Run it again to resume."""
+    from butterfish_sca.data.text import file_stem
+
+    notices: list[str] = []
+
+    def keep(name: str, fit: bsca.Fit) -> None:
+        notices.extend(bsca.save(fit, out / "runs" / file_stem(name), report=False))
+
+    with common.working(out) as display:
+        result = bsca.sensitivity(runs, device=device, compute=display.compute(workers, scheduler, out), finished=keep)
+        notices += common.write(result, out, no_report, display)
+    common.conclude(result, out, notices, [common.table_text(result.table, COMPARISON_COLUMNS)])
+
+
+def compare(
+    fits: Annotated[list[Path], typer.Argument(help="Output folders of earlier fits.", show_default=False)],
+    out: Out = Path("comparison"),
+    no_report: NoReport = False,
+) -> None:
+    """Compare saved fits, without refitting."""
+    names = [path.resolve().name if path.is_dir() else path.stem for path in fits]
+    names = names if len(set(names)) == len(names) else list(map(str, fits))
+    with common.working(out) as display:
+        result = bsca.compare({name: bsca.load(path) for name, path in zip(names, fits, strict=True)})
+        notices = common.write(result, out, no_report, display, [path / "summary.json" for path in fits])
+    common.conclude(result, out, notices, [common.table_text(result.table, COMPARISON_COLUMNS)])
+
+
+def report(
+    saved: Annotated[
+        Path, typer.Argument(help="The output folder of a fit, or its saved_fit.zip.", show_default=False)
+    ],
+    out: OutOrSource = None,
+) -> None:
+    """Write a saved fit's tables, figures and report, without refitting."""
+    folder = common.study_folder(saved, out)
+    with common.working(folder) as display:
+        result = bsca.load(saved)
+        notices = common.write(result, folder, False, display)
+    common.conclude(result, folder, notices)
+
+
+def planb(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            help="A run file or stock data; with --catch, a CSV of survey, year and index.", show_default=False
+        ),
+    ],
+    catch: Annotated[Path | None, typer.Option(help="A CSV of year and catch.")] = None,
+    survey: Annotated[
+        list[str] | None,
+        typer.Option(help="A survey to use; repeat for more. [default: those of the last three years]"),
+    ] = None,
+    first_year: Annotated[int | None, typer.Option(help="Leave out earlier years.")] = None,
+    span: Annotated[float | None, typer.Option(help="The loess span. [default: 9.9 over the number of years]")] = None,
+    out: Out = DEFAULT_OUT,
+    no_report: NoReport = False,
+) -> None:
+    """Plan B smooth: catch advice from the surveys' trend alone."""
+    with common.working(out) as display:
+        result = bsca.plan_b(source, catch=catch, surveys=survey, first_year=first_year, span=span)
+        notices = common.write(result, out, no_report, display, [source, catch])
+    found = result.summary["plan_b"]
+    line = (
+        f"Multiplier {found['multiplier']:.4f} times a mean catch of {found['mean_catch']:,.0f} gives "
+        f"{found['catch_advice']:,.0f}."
+    )
+    common.conclude(result, out, notices, [f"Surveys: {', '.join(found['surveys'])}", line])

@@ -1,0 +1,172 @@
+"""Options, progress and output that the commands share."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import butterfish_sca as bsca
+from butterfish_sca.data.output import check_folder
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NOT_CONVERGED, BAD_INPUT = 1, 2
+DEFAULT_OUT = Path("results")
+CHECKPOINTS = "checkpoints"
+
+Source = Annotated[
+    Path, typer.Argument(help="A run file, stock data, or the output folder of an earlier fit.", show_default=False)
+]
+Out = Annotated[Path, typer.Option(help="The folder for the results.")]
+OutOrSource = Annotated[
+    Path | None, typer.Option(help="The folder for the results. [default: the earlier fit's folder, or results]")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the figures and report.html.")]
+Device = Annotated[str | None, typer.Option(help="The JAX device: cpu, gpu, gpu:1, ...")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes for many fits. [default: all cores]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seeds all random draws.")]
+Batched = Annotated[
+    bool | None,
+    typer.Option(
+        "--batched/--no-batched",
+        help="Run whole fits side by side on the device. [default: on, unless it is a CPU]",
+        show_default=False,
+    ),
+]
+
+
+class Display:
+    """Progress on standard error: a live bar on a terminal, and now and then a line elsewhere."""
+
+    def __init__(self) -> None:
+        self.bar = None
+        self.said, self.when = "", 0.0
+        if sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
+
+            columns = (
+                progress.SpinnerColumn(),
+                progress.TextColumn("{task.description}", markup=False),
+                progress.BarColumn(),
+                progress.TimeElapsedColumn(),
+            )
+            self.bar = progress.Progress(*columns, console=Console(stderr=True), transient=True)
+            self.task = self.bar.add_task("Starting", total=None)
+
+    def say(self, text: str, done: int = 0, total: int | None = None) -> None:
+        if self.bar:
+            self.bar.update(self.task, description=text, completed=done, total=total)
+        elif text.partition(":")[0] != self.said or time.monotonic() - self.when > 5 or done == total:
+            self.said, self.when = text.partition(":")[0], time.monotonic()
+            print(text, file=sys.stderr, flush=True)
+
+    def compute(self, workers: int | None, scheduler: str | None, out: Path | None) -> "bsca.Compute":
+        def count(done: int, total: int) -> None:
+            self.say(f"Fits: {done} of {total}", done, total)
+
+        return bsca.Compute(workers, scheduler, out and out / CHECKPOINTS, count)
+
+
+@contextmanager
+def working(out: Path) -> Iterator[Display]:
+    check_folder(out)
+    display = Display()
+    if display.bar:
+        with display.bar:
+            yield display
+    else:
+        yield display
+
+
+def is_saved(source: Path) -> bool:
+    from butterfish_sca import archive
+
+    return archive.is_saved(source)
+
+
+def open_fit(source: Path, device: str | None, display: Display) -> "bsca.Fit":
+    from dataclasses import replace
+
+    if is_saved(source):
+        return replace(bsca.load(source), _device=device)
+    return bsca.fit(source, device=device, studies=False, progress=display.say)
+
+
+def study_folder(source: Path, out: Path | None) -> Path:
+    return out or (source if source.is_dir() and is_saved(source) else DEFAULT_OUT)
+
+
+def run_study(
+    source: Path,
+    out: Path | None,
+    no_report: bool,
+    device: str | None,
+    study: Callable[["bsca.Fit", Display, Path], "bsca.Study"],
+    lines: Callable[["bsca.Study"], Iterable[str]] | None = None,
+) -> None:
+    """Fit or load, do the study if the fit converged, and write both."""
+    folder, found = study_folder(source, out), None
+    with working(folder) as display:
+        fit = open_fit(source, device, display)
+        if fit.converged:
+            found = study(fit, display, folder)
+        notices = write(found or fit, folder, no_report, display)
+    shown = [] if found is None or not found.tables else lines(found) if lines else [table_text(found.table)]
+    conclude(
+        fit.including(found) if found else fit, folder, notices, [*shown] if found else ["The study was not done."]
+    )
+
+
+def write(
+    result: "bsca.Fit | bsca.Study", out: Path, no_report: bool, display: Display, inputs: Sequence[Path | None] = ()
+) -> list[str]:
+    if not no_report:
+        display.say("Drawing figures")
+    return bsca.save(result, out, report=not no_report, inputs=filter(None, inputs))
+
+
+def table_text(table: "pd.DataFrame", pattern: str = "") -> str:
+    from butterfish_sca.results import number
+
+    table = table.filter(regex=pattern) if pattern else table
+    exact = {name: "{:.3f}".format for name in ("nll", "nll_change", "delta_aic") if name in table}
+    return str(table.to_string(index=False, float_format=number, formatters=exact, na_rep="", max_rows=60))
+
+
+def show(lines: Iterable[str]) -> None:
+    """Names may hold control characters, which a terminal would obey."""
+    for line in lines:
+        print("".join(c if c.isprintable() or c == "\n" else " " for c in line))
+
+
+def conclude(
+    result: "bsca.Fit | bsca.Study", out: Path, notices: Sequence[str] = (), lines: Sequence[str] = ()
+) -> None:
+    """Print the short summary, and leave with 1 unless the result converged."""
+    from butterfish_sca.results import headline
+
+    head = [f"{result.summary['name']}", *headline(result.summary)] if isinstance(result, bsca.Fit) else []
+    show(
+        [
+            *(f"Note: {text}" for text in (*result.notices, *notices)),
+            *head,
+            *lines,
+            *(f"Warning: {text}" for text in result.warnings),
+        ]
+    )
+    show(
+        [
+            f"Results are in {out}"
+            + (f"; open {out / 'report.html'}" if "name" in result.summary and (out / "report.html").exists() else "")
+        ]
+    )
+    if result.summary.get("converged") is False:
+        print("Not converged: the results are written, and marked so.", file=sys.stderr)
+        raise typer.Exit(NOT_CONVERGED)

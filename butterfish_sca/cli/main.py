@@ -1,0 +1,84 @@
+"""The butterfish-sca command."""
+
+import gc
+import io
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from butterfish_sca import InputError, __version__
+from butterfish_sca.cli import assessment, diagnostics, inputs
+from butterfish_sca.cli.common import BAD_INPUT
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"max_content_width": 110},
+)
+_COMMANDS: list[Callable[..., None]] = [
+    inputs.example,
+    inputs.check,
+    inputs.convert,
+    assessment.fit,
+    assessment.project,
+    assessment.sensitivity,
+    assessment.compare,
+    assessment.report,
+    assessment.planb,
+    diagnostics.retro,
+    diagnostics.history,
+    diagnostics.residuals,
+    diagnostics.profile,
+    diagnostics.jitter,
+    diagnostics.selftest,
+    diagnostics.hindcast,
+    diagnostics.reweight,
+    inputs.stomachs,
+    inputs.consumption,
+    inputs.prey_ages,
+    inputs.abundance,
+    inputs.combine,
+]
+for command in _COMMANDS:
+    app.command(short_help=command.__doc__)(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Age-structured stock assessment. Exit codes: 0 done, 1 not converged, 2 bad input."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than they give here
+    gc.set_threshold(100_000, 20, 100)  # imports and tracing make many objects, and hardly any garbage
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a name that the console can't show must not stop a run
+    try:
+        app(prog_name="butterfish-sca")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        print(
+            f"Error: {error.filename or 'the results'}: {error.strerror or error}. Any earlier result is left whole.",
+            file=sys.stderr,
+        )
+        sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()  # spares a last sweep at exit

@@ -1,0 +1,112 @@
+"""Checking, converting and copying data, without a fit."""
+
+from importlib.resources import files as package_files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.config.prepare import edited_stock, prepare
+from butterfish_sca.config.run import open_run
+from butterfish_sca.data.asap3_write import asap3_text
+from butterfish_sca.data.folder_write import folder_tables
+from butterfish_sca.data.output import write_inputs
+from butterfish_sca.data.read import data_format
+from butterfish_sca.data.stock import log_sd
+from butterfish_sca.data.text import csv_bytes
+from butterfish_sca.errors import bad_input
+from butterfish_sca.results import Study
+
+
+def write_example(folder: str | Path) -> Path:
+    """Write the bundled butterfish inputs. Returns the path of their run.toml."""
+    bundled = Path(str(package_files("butterfish_sca"))) / "example"
+    if not bundled.is_dir():  # running from a checkout
+        bundled = Path(__file__).parents[1] / "inputs" / "butterfish"
+    paths = [path for path in sorted(bundled.rglob("*")) if path.is_file() and "__pycache__" not in path.parts]
+    write_inputs(Path(folder), {path.relative_to(bundled).as_posix(): path.read_bytes() for path in paths})
+    return Path(folder) / "run.toml"
+
+
+def convert(source: str | Path, out: str | Path, *, first_age: int | None = None) -> list[str]:
+    """Write stock data as a folder of CSV tables, or as an ASAP3 file if `out` ends in .dat. Returns notices.
+
+    `source` is data in any format, or a run file, whose changes to the data (CVs, years, M) are then made.
+    """
+    run, out = open_run(source), Path(out)
+    run = run if first_age is None else run.changed({"first_age": first_age})
+    stock, _ = edited_stock(run)
+    series = [*(fleet.catch for fleet in stock.fleets), *(survey.index for survey in stock.surveys if survey.use)]
+    lacks_errors = any(((each.total > 0) & np.isnan(each.cv)).any() for each in series)
+    if out.suffix.lower() != ".dat":
+        write_inputs(out, {f"{name}.csv": csv_bytes(table) for name, table in folder_tables(stock).items()})
+        if lacks_errors:
+            run.files.note("The data have no CVs or sample sizes. Fill them in, or give them in the run file.")
+        if data_format(run.files, run.config.data) == "asap3":
+            run.files.note(
+                "Not carried over, as no fit uses them: the weights of total catch and discards, and the "
+                "selectivity rows of forms not chosen."
+            )
+        return run.files.notices
+    if lacks_errors:
+        raise bad_input(source, "", "an ASAP3 file needs CVs and sample sizes. Convert a run file that gives them")
+    write_inputs(out.parent, {out.name: asap3_text(stock).encode()})
+    if stock.first_age != 1:
+        run.files.note(f"ASAP3 numbers ages from 1, so a run file for {out.name} needs first_age = {stock.first_age}.")
+    if not stock.asap3:
+        run.files.note("The data have no ASAP3 phases, lambdas or guesses, so defaults were written.")
+    return run.files.notices
+
+
+def check(source: str | Path) -> Study:
+    """Validate a run file or data as a fit would, and tabulate the data for plotting."""
+    from butterfish_sca.fitting.problem import Problem
+
+    run = open_run(source)
+    problem = Problem(run, prepare(run))
+    stock, streams, samples = problem.inputs.stock, problem.inputs.streams, problem.samples
+    overview, totals, compositions = [], [], []
+    for row, stream in enumerate(streams):
+        years = stock.years[samples.has_total[row]]
+        span = f"{years[0]}-{years[-1]}" if len(years) else ""
+        overview.append((stream.name, stream.kind, span, len(years), int(samples.has_composition[row].sum())))
+        totals.append(
+            pd.DataFrame(
+                {
+                    "source": stream.name,
+                    "kind": stream.kind,
+                    "year": stock.years,
+                    "observed": stream.series.total,
+                    "log_sd": log_sd(stream.series.cv),
+                }
+            )
+        )
+        year, age = np.nonzero(samples.proportions[row])
+        compositions.append(
+            pd.DataFrame(
+                {
+                    "source": stream.name,
+                    "year": stock.years[year],
+                    "age": age + stock.first_age,
+                    "observed": samples.proportions[row][year, age],
+                }
+            )
+        )
+    biology = {name: getattr(stock, name).ravel() for name in ("natural_mortality", "maturity", "spawning_weight")}
+    tables = {
+        "sources": pd.DataFrame(overview, columns=["source", "kind", "years", "totals", "compositions"]),
+        "totals": pd.concat(totals, ignore_index=True),
+        "compositions": pd.concat(compositions, ignore_index=True),
+        "biology": pd.DataFrame(
+            {"year": np.repeat(stock.years, len(stock.ages)), "age": np.tile(stock.ages, len(stock.years)), **biology}
+        ),
+    }
+    summary = {
+        "name": stock.name,
+        "years": stock.years[[0, -1]].tolist(),
+        "ages": stock.ages,
+        "units": run.config.units.model_dump(),
+        "n_parameters": len(problem.box.free),
+        "checksums": run.files.checksums(),
+    }
+    return Study("check", tables, summary, notices=[*run.files.notices, *samples.notices])

@@ -1,0 +1,244 @@
+"""Which figures a result has, in the report's order, and drawing them."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from butterfish_sca.errors import InputError, suggest
+from butterfish_sca.report import estimator_figures as inputs
+from butterfish_sca.report import fit_figures as fits
+from butterfish_sca.report import stock_figures as stock
+from butterfish_sca.report import study_figures as studies
+from butterfish_sca.report.style import STYLE, VERMILION, Drawing, Source
+from butterfish_sca.results import Fit, Study
+
+
+class Entry(NamedTuple):
+    section: str
+    table: str  # drawn when the result has this table, with rows,
+    draw: Drawing
+    caption: str
+    applies: Callable[[Source], bool] = lambda _: True  # and this holds
+
+
+def _any_converged(table: str) -> Callable[[Source], bool]:
+    return lambda source: bool(source[table]["converged"].any())
+
+
+FITS = "Fits to the data"
+_BEFORE_FITS = {
+    "timeseries": Entry(
+        "Stock history",
+        "timeseries",
+        stock.timeseries,
+        "Spawning stock biomass, fishing mortality and recruitment, with 95% intervals.",
+    ),
+    "kobe": Entry(
+        "Stock history",
+        "timeseries",
+        stock.kobe,
+        "Each year's status. The intervals include the reference points' uncertainty.",
+        lambda s: s.summary["reference_points"]["f_spr"] is not None,
+    ),
+    "comparison": Entry(
+        "Comparison",
+        "comparison_timeseries",
+        studies.comparison,
+        "The converged runs' series. The band is the first run's 95% interval.",
+        _any_converged("comparison"),
+    ),
+    "comparison_status": Entry(
+        "Comparison",
+        "comparison",
+        studies.comparison_status,
+        "Each converged run's status in its last year, against its own reference points.",
+        _any_converged("comparison"),
+    ),
+    "biology": Entry(FITS, "biology", fits.biology, "Natural mortality, maturity and weight at age."),
+}
+_AFTER_FITS = {
+    "osa_residuals": Entry(
+        "One-step-ahead residuals",
+        "osa_residuals",
+        fits.one_step_ahead,
+        "If the model is right, these are independent and standard normal.",
+    ),
+    "osa_residuals_by_age": Entry(
+        "One-step-ahead residuals",
+        "osa_residuals",
+        fits.one_step_ahead_by_age,
+        "Those of the compositions. A year's oldest observed age has none.",
+        lambda s: bool((s["osa_residuals"]["kind"] == "composition").any()),
+    ),
+    "selectivity": Entry(
+        "Selectivity and catchability",
+        "selectivity",
+        stock.selectivity,
+        "Selectivity by block, with 95% intervals. Where it varies, faint lines are single years and the marked "
+        "line is the block's last.",
+    ),
+    "catchability": Entry(
+        "Selectivity and catchability",
+        "catchability",
+        stock.catchability,
+        "Catchability, where it varies over the years.",
+        lambda s: bool((s["catchability"].groupby("source")["q"].nunique() > 1).any()),
+    ),
+    "stock_recruit": Entry(
+        "Stock and recruitment",
+        "stock_recruit",
+        stock.stock_recruit,
+        "Recruits against the spawners that produced them.",
+    ),
+    "covariates": Entry(
+        "Covariates", "covariates", stock.covariates, "Latent covariates and their observations, with 95% intervals."
+    ),
+    "mortality": Entry("Mortality", "mortality_at_age", stock.mortality, "Total mortality at age, by cause."),
+    "removals": Entry(
+        "Mortality",
+        "removals",
+        stock.removals,
+        "Who removes what: predicted removals, and the rates behind them with 95% intervals.",
+        lambda s: s["removals"]["source"].nunique() > 1,
+    ),
+    "predation": Entry(
+        "Mortality",
+        "predation",
+        stock.predation,
+        "Consumption beside the catch, and over the stock's mean biomass as a rough M2.",
+        lambda s: bool(s["predation"]["consumption"].notna().any()),
+    ),
+    "per_recruit": Entry(
+        "Reference points",
+        "per_recruit",
+        stock.per_recruit,
+        "Per-recruit curves at the average selectivity, weights, maturity and natural mortality (M2 included).",
+    ),
+    "m2_scaling": Entry(
+        "Reference points",
+        "m2_scaling",
+        stock.m2_scaling,
+        "The reference points as M2 is scaled, with recruitment and all else as fitted.",
+    ),
+    "retrospective": Entry(
+        "Retrospective",
+        "retrospective",
+        studies.retrospective,
+        "Fits without the last years, and their differences from the full fit.",
+    ),
+    "history": Entry("Retrospective", "history", studies.history, "This fit beside earlier assessments."),
+    "projections": Entry(
+        "Projections",
+        "projections",
+        studies.projections,
+        "Scenarios with 95% intervals, which include future process error. Probabilities come from the "
+        "stochastic runs.",
+    ),
+    "self_test": Entry(
+        "Simulation test",
+        "self_test_by_year",
+        studies.self_test,
+        "Median and central 95% of the relative errors on simulated data.",
+    ),
+    "jitter": Entry("Jitter", "jitter", studies.jitter, "Refits from scattered starting values."),
+    "profile": Entry(
+        "Likelihood profile",
+        "profile",
+        studies.profile,
+        "Refits with one parameter fixed at each value.",
+        _any_converged("profile"),
+    ),
+    "hindcast": Entry(
+        "Hindcast",
+        "hindcast",
+        studies.hindcast,
+        "Predictions of withheld survey years. MASE is by horizon; below 1 beats carrying the last value forward.",
+    ),
+    "reweighting": Entry(
+        "Data weighting",
+        "reweighted_timeseries",
+        studies.reweighting,
+        "The fit before and after one round of reweighting.",
+    ),
+    "plan_b": Entry("Plan B", "plan_b", studies.plan_b, "The surveys, their average and its smooth."),
+    "consumption": Entry(
+        "Inputs", "consumption", inputs.consumption, "Consumption with its 95% interval, and by predator."
+    ),
+    "consumption_by_length": Entry(
+        "Inputs", "consumption_by_length", inputs.consumption_by_length, "Consumption by prey length."
+    ),
+    "diet_matrix": Entry("Inputs", "diet_matrix", inputs.diet_matrix, "Each predator's diet."),
+    "diversity": Entry("Inputs", "diversity", inputs.diversity, "Diet diversity against sample size."),
+    "prey_at_age": Entry("Inputs", "prey_at_age", inputs.prey_at_age, "The prey's ages and weights."),
+    "abundance": Entry("Inputs", "abundance", inputs.abundance, "Swept-area estimates with 95% intervals."),
+    "combined_index": Entry(
+        "Inputs", "combined_index", inputs.combined_index, "The combined index with its 95% interval."
+    ),
+}
+
+
+def source_of(result: Fit | Study) -> Source:
+    """A study's figures draw on the fit that it came from too."""
+    fit = result._fit if isinstance(result, Study) else None
+    return Source({**(fit.tables if fit else {}), **result.tables}, {**(fit.summary if fit else {}), **result.summary})
+
+
+def entries(result: Fit | Study) -> dict[str, Entry]:
+    source, own = source_of(result), result.tables
+    observed = own["totals"].query("observed > 0")["source"] if "totals" in own else []
+    by_source = {
+        f"fit_{name}": Entry(
+            FITS,
+            "totals",
+            partial(fits.one_source, name=name),
+            f"{name}. Residuals are observed less predicted: blue above zero, red below.",
+        )
+        for name in dict.fromkeys(observed)
+    }
+    known = _BEFORE_FITS | by_source | _AFTER_FITS
+    return {name: entry for name, entry in known.items() if len(own.get(entry.table, ())) and entry.applies(source)}
+
+
+def figure_names(result: Fit | Study) -> list[str]:
+    """The figures that `figure` can draw for this result."""
+    return list(entries(result))
+
+
+def figure(result: Fit | Study, name: str | None = None) -> Figure:
+    """One of a result's figures, by default its first."""
+    known, source = entries(result), source_of(result)
+    name = next(iter(known), "") if name is None else name
+    if name not in known:
+        raise InputError(f"this result has no figure '{name}'. {suggest(name, known)}")
+    with matplotlib.rc_context(STYLE):
+        drawn = known[name].draw(source)
+        if source.summary.get("converged") is False and "comparison" not in source.tables:
+            drawn.text(
+                0.5,
+                0.5,
+                "NOT CONVERGED",
+                color=VERMILION,
+                alpha=0.3,
+                size=44,
+                weight="bold",
+                ha="center",
+                va="center",
+                rotation=15,
+            )
+    FigureCanvasAgg(drawn)
+    drawn._repr_png_ = partial(png, drawn)  # type: ignore[attr-defined]  # notebooks show it without pyplot
+    return drawn
+
+
+def png(drawn: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks, and crowded layouts
+        drawn.savefig(buffer, format="png", dpi=130, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+    return buffer.getvalue()

@@ -1,0 +1,171 @@
+"""report.html: one file that works offline."""
+
+import base64
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from butterfish_sca.config.run import toml_text
+from butterfish_sca.report.figures import FITS, Entry
+from butterfish_sca.results import Fit, Study, headline, number
+
+# Section, caption, the columns shown (a pattern; all if empty), and whether it starts folded.
+_TABLES = {
+    "comparison": (
+        "Comparison",
+        "The runs. AIC differences are given only within a group of the same data and composition likelihoods.",
+        "^(run|converged|nll|n_parameters|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$",
+        False,
+    ),
+    "timeseries": (
+        "Stock history",
+        "The series, with CVs",
+        "^(year|(ssb|f|recruitment|m2)(_cv)?|biomass|catch)$",
+        True,
+    ),
+    "rmse": (FITS, "Root mean square of the totals' standardised residuals. Near 1, the CVs suit the fit.", "", False),
+    "likelihood": (FITS, "The likelihood's parts", "", True),
+    "osa_summary": ("One-step-ahead residuals", "Mean and deviation by source", "", True),
+    "reference_points": (
+        "Reference points",
+        "Estimates with 95% intervals. SSB below half of B is overfished.",
+        "",
+        False,
+    ),
+    "mohns_rho": ("Retrospective", "Mohn's rho, and the last year's estimates divided by 1 + rho.", "", False),
+    "projections": (
+        "Projections",
+        "Point values, and probabilities from the stochastic runs.",
+        "^(scenario|year|ssb|ssb_lower|ssb_upper|f|catch|m2|p_over.*|catch_not_supplied)$",
+        False,
+    ),
+    "self_test": (
+        "Simulation test",
+        "Relative errors over all years of the simulated data, and the coverage of 95% intervals.",
+        "",
+        False,
+    ),
+    "profile": ("Likelihood profile", "The profile's fits", "", True),
+    "hindcast_mase": ("Hindcast", "MASE by survey and horizon", "", True),
+    "reweighting": (
+        "Data weighting",
+        "Multipliers measured before and after reweighting. Near 1, the weights suit the fit.",
+        "",
+        False,
+    ),
+    "parameters": ("Parameters", "On their natural scale, with standard errors and 95% intervals.", "", False),
+}
+_WORDS = {
+    "f_over_f_spr": "F / F{p}",
+    "ssb_over_b_spr": "SSB / B{p}",
+    "f_spr": "F{p}",
+    "b_spr": "B{p}",
+    "yield_spr": "Yield at F{p}",
+    "f_msy": "FMSY",
+    "b_msy": "BMSY",
+    "msy": "MSY",
+    "delta_aic": "ΔAIC",
+    "n_parameters": "Parameters",
+    "nll": "nll",
+    "n": "n",
+    "p_overfishing": "P(overfishing)",
+    "p_overfished": "P(overfished)",
+    "rho_ssb": "Rho of SSB",
+}
+_CAPITALS = {"ssb", "f", "cv", "se", "sd", "m2", "aic", "rmse", "mase"}
+
+
+def _title(name: str, percent: str) -> str:
+    text = " ".join(word.upper() if word in _CAPITALS else word for word in name.split("_"))
+    return _WORDS[name].format(p=percent) if name in _WORDS else text[:1].upper() + text[1:]
+
+
+def _cell(column: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if column in ("year", "aic_group") or isinstance(value, int):
+        return f"{value:.0f}"
+    return f"{value:.2f}" if column in ("nll", "aic", "delta_aic", "nll_change") else number(value)
+
+
+def _table(name: str, frame: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str, Any]:
+    _, caption, pattern, folded = _TABLES[name]
+    frame, percent = (
+        frame.filter(regex=pattern) if pattern else frame,
+        f"{summary['spr_percent']:g}%" if "spr_percent" in summary else "%SPR",
+    )
+    if name == "reference_points":
+        spans = ["-".join(map(str, summary[key])) for key in ("average_years", "recruitment_years")]
+        units = summary["units"]
+        caption += (
+            f" They use the averages of {spans[0]} and the recruitment of {spans[1]}; biomass and yield are in "
+            f"{units['biomass']}, and recruitment in {units['numbers']}."
+        )
+    if name == "self_test":
+        caption = (
+            f"{summary['self_test']['converged']} of {summary['self_test']['replicates']} replicates converged. "
+            f"{caption}"
+        )
+    if name in ("reference_points", "mohns_rho", "self_test"):
+        frame = frame.assign(**{frame.columns[0]: [_title(each, percent) for each in frame.iloc[:, 0]]})
+    return {
+        "caption": caption,
+        "folded": folded,
+        "heads": [(_title(column, percent), isinstance(frame[column].iloc[0], str)) for column in frame],
+        "rows": [[_cell(column, value) for column, value in row.items()] for row in frame.to_dict("records")],
+    }
+
+
+def _comparison_headline(table: pd.DataFrame) -> list[str]:
+    good = table[table["converged"].astype(bool)]
+    lines = [f"{len(good)} of {len(table)} runs converged."]
+    if len(good):
+        counts = {key: int(good[key].eq(True).sum()) for key in ("overfished", "overfishing")}
+        lines.append(
+            f"Of those, {counts['overfished']} find the stock overfished and {counts['overfishing']} find overfishing."
+        )
+        ssb, f = (" to ".join(map(number, good[key].agg(["min", "max"]))) for key in ("ssb_over_b_spr", "f_over_f_spr"))
+        lines.append(f"In the last year, SSB is {ssb} times its reference point, and F is {f} times its own.")
+    return lines
+
+
+def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notices: list[str]) -> bytes:
+    summary, tables = result.summary, result.tables
+    sections: dict[str, dict[str, list[Any]]] = {}
+    for entry, image in figures.values():
+        sections.setdefault(entry.section, {"figures": [], "tables": []})["figures"].append(
+            (entry.caption, base64.b64encode(image).decode())
+        )
+    for name, (section, *_) in _TABLES.items():
+        if len(tables.get(name, ())):
+            sections.setdefault(section, {"figures": [], "tables": []})["tables"].append(
+                _table(name, tables[name], summary)
+            )
+    if isinstance(result, Fit):
+        title, lines = f"{summary['name']}: stock assessment", headline(summary)
+        runs = {"Versions, settings and inputs": dict(summary) | {"settings": result._run.settings}}
+    else:
+        title, lines, runs = (
+            f"{summary['name']}: comparison of runs",
+            _comparison_headline(tables["comparison"]),
+            summary["runs"],
+        )
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
+        files(__package__).joinpath("page.html").read_text("utf-8")
+    )
+    return template.render(
+        title=title,
+        headline=lines,
+        converged=summary["converged"],
+        warnings=result.warnings,
+        notices=result.notices + notices,
+        sections=sections,
+        runs={name: run | {"settings": toml_text(run["settings"])} for name, run in runs.items()},
+    ).encode()

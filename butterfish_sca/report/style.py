@@ -1,0 +1,167 @@
+"""What all figures share: colours, axes, bands and legends."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+# Okabe and Ito's colours, which stay distinct for colour-blind readers.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+GREY = "#666666"
+STYLE: dict[Any, Any] = {
+    "text.parse_math": False,  # a name with dollar signs is still just a name
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.markersize": 4,
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """What figures are drawn from."""
+
+    tables: Mapping[str, pd.DataFrame]
+    summary: Mapping[str, Any]
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.tables[name]
+
+    def label(self, quantity: str) -> str:
+        units = self.summary.get("units") or {"biomass": "mt", "numbers": "thousands"}
+        first, last = self.summary.get("f_ages", (None, None))
+        f_ages = "" if first is None else f", age {first}" if first == last else f", ages {first}-{last}"
+        recruits = f", age {self.summary['ages'][0]}" if "ages" in self.summary else ""
+        return {
+            "ssb": f"SSB ({units['biomass']})",
+            "f": f"F{f_ages} (per year)",
+            "recruitment": f"Recruits{recruits} ({units['numbers']})",
+            "m2": "M2 (per year)",
+            "catch": f"Catch ({units['biomass']})",
+            "consumption": f"Consumption ({units['biomass']})",
+            "discards": f"Discards ({units['biomass']})",
+            "removals": f"Removals ({units['biomass']})",
+            "survey": "Index (the survey's units)",
+            "f_spr": f"F{self.percent} (per year)",
+            "b_spr": f"B{self.percent} ({units['biomass']})",
+        }[quantity]
+
+    @property
+    def percent(self) -> str:
+        return f"{self.summary['spr_percent']:g}%" if "spr_percent" in self.summary else "%SPR"
+
+
+Drawing = Callable[[Source], Figure]
+
+
+def _tick(value: float, _: int | None) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:g}"
+
+
+def panels(count: int, columns: int = 1, height: float = 2.5, share_x: bool = False) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(9, height * rows + 0.3), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, sharex=share_x).ravel())
+    for spare in axes[count:]:
+        spare.remove()
+    for each in axes[:count]:
+        each.yaxis.set_major_formatter(FuncFormatter(_tick))
+        each.grid(axis="y", color="#e6e6e6")
+        each.set_axisbelow(True)
+    return figure, axes[:count]
+
+
+def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(brief(title), loc="left")
+    if x in ("Year", "Age"):
+        axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
+    elif axes.get_xscale() == "linear" and not axes.xaxis.have_units():
+        axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+    if from_zero:
+        axes.set_ylim(bottom=0)
+
+
+def brief(name: object) -> str:
+    text = " ".join(str(name).split())
+    return text if len(text) <= 70 else text[:67] + "..."
+
+
+def named(name: object) -> str:
+    """As a legend label; matplotlib would hide one that starts with an underscore."""
+    return " " * str(name).startswith("_") + brief(name)
+
+
+def looks() -> Iterator[dict[str, Any]]:
+    """Colour and dashes, so that many lines stay apart."""
+    while True:
+        for dashes, colour in product(("-", "--", ":", "-."), COLOURS):
+            yield {"color": colour, "linestyle": dashes}
+
+
+def groups(table: pd.DataFrame, column: str) -> Iterator[tuple[Any, pd.DataFrame, dict[str, Any]]]:
+    for (name, own), look in zip(table.groupby(column, sort=False), looks(), strict=False):
+        yield name, own, look
+
+
+def band(
+    axes: Axes,
+    table: pd.DataFrame,
+    name: str,
+    x: str = "year",
+    colour: str = BLUE,
+    bounds: Sequence[str] = (),
+    **line: Any,
+) -> None:
+    """A line with its interval. A wild interval is cut off, so the line stays readable."""
+    lower, upper = (table[column] for column in bounds or (f"{name}_lower", f"{name}_upper"))
+    axes.fill_between(
+        table[x], lower, upper.clip(upper=4 * table[name].abs().max()), color=colour, alpha=0.18, linewidth=0
+    )
+    axes.plot(table[x], table[name], color=colour, **line)
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    if handles:
+        figure.legend(
+            handles, labels, loc="outside lower center", ncols=min(columns, max(1, 110 // (8 + max(map(len, labels)))))
+        )
+
+
+def bubbles(axes: Axes, table: pd.DataFrame, column: str, unit: float) -> None:
+    """Filled above zero and hollow below; `unit` is the value of the key's larger bubble."""
+    area = min(150, 6000 / max(table["year"].nunique(), 2.5 * table["age"].nunique(), 1)) / unit
+    for own, look in (
+        (table[table[column] > 0], {"color": BLUE, "alpha": 0.6}),
+        (table[table[column] < 0], {"facecolors": "none", "edgecolors": VERMILION}),
+    ):
+        if len(own):
+            axes.scatter(
+                own["year"],
+                own["age"].astype(float),
+                s=area * own[column].abs().clip(upper=4 * unit),
+                linewidths=0.8,
+                **look,
+            )
+    signed = bool((table[column] < 0).any())
+    axes.scatter([], [], s=area * unit, color=BLUE, alpha=0.6, label=f"{'+' * signed}{unit:g}")
+    if signed:
+        axes.scatter([], [], s=area * unit, facecolors="none", edgecolors=VERMILION, label=f"-{unit:g}")
+    axes.legend(
+        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, handletextpad=0.2, columnspacing=0.6, borderaxespad=0
+    )
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.margins(y=0.14)
