@@ -55,8 +55,11 @@ def _pack_study(study: Study) -> dict[str, Any]:
 
 
 def _unpack_study(stored: dict[str, Any]) -> Study:
+    def column(values: list[Any], is_real: bool) -> pd.Series:
+        return pd.Series(values, dtype=float if is_real else object if None in values else None)
+
     tables = {
-        name: pd.DataFrame({c["name"]: np.array(c["values"], float) if c["is_real"] else c["values"] for c in columns})
+        name: pd.DataFrame({c["name"]: column(c["values"], c["is_real"]) for c in columns})
         for name, columns in stored["tables"].items()
     }
     return Study(stored["kind"], tables, stored["summary"], stored["warnings"], stored["notices"])

@@ -35,6 +35,7 @@ class Inputs:
     availability: Mapping[str, np.ndarray] = field(default_factory=dict)
     random_selectivity: Mapping[str, schema.Random] = field(default_factory=dict)  # by block
     fixed_by_user: frozenset[tuple[str, int]] = frozenset()  # selectivity parameters: block, position
+    pooled: frozenset[str] = frozenset()  # predators with one age sample, which is spread over all years
     discards: bool = False
 
     @property

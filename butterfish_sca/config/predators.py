@@ -63,6 +63,8 @@ def add_predators(run: Run, predation: schema.Predation, inputs: Inputs, blocks:
             )
         _check_identified(run, key, mode, own, predator, stock.years)
         predators.append(predator)
+        if own.composition and not np.ptp(predator.catch.at_age, axis=0).any():
+            inputs = replace(inputs, pooled=inputs.pooled | {name})
     if mode == "context":
         if predation.residual_mortality is not None:
             run.files.note('mode = "context" keeps the data\'s M, so residual_mortality has no effect.')

@@ -9,7 +9,7 @@ from butterfish_sca.data.asap3_layout import Field
 from butterfish_sca.data.limits import MAX_YEARS
 from butterfish_sca.data.stock import FORMS, Block, Stock, parameter_names, parameter_rule, true_age_shift
 from butterfish_sca.data.table import Table, column_key
-from butterfish_sca.errors import bad_input, suggest
+from butterfish_sca.errors import suggest
 
 
 def read_blocks(table: Table, known: Sequence[str], ages: Sequence[int]) -> dict[str, Block]:
@@ -68,18 +68,19 @@ def read_asap3_settings(table: Table, stock: Stock, fields: Mapping[str, Field])
         field = fields[name]
         row_of = {owners[row]: row for row in range(len(table)) if names[row] == name}
         wanted = setting_owners(field, stock, len(row_of))
-        if set(row_of) != set(wanted):
-            cause = (
-                f"'{name}' needs one row for each of: {', '.join(wanted)}" if field.shape else f"'{name}' takes none"
-            )
-            raise table.fault(min(row_of.values()), "of", cause)
-        rows = [row_of[owner] for owner in wanted]
-        if fault := field.rule.first_fault(values[rows]):
-            raise table.fault(rows[fault[0]], "value", fault[1])
-        settings[name] = values[rows] if field.shape else np.array(values[rows[0]])
-    years = int(np.clip(settings.get("last_projection_year", 0) - stock.years[-1], 0, MAX_YEARS))
-    if "last_projection_year" in settings or "projection_rules" in settings:
-        if settings.get("projection_rules", np.empty(0)).size != 5 * years:
-            raise bad_input(table.label, "projection_rules", "five values are needed a year, to last_projection_year")
-        settings["projection_rules"] = settings.get("projection_rules", np.empty(0)).reshape(years, 5)
+        for owner, row in row_of.items():
+            if owner not in wanted:
+                hint = suggest(owner, wanted) if field.shape else "Leave it empty."
+                raise table.fault(row, "of", f"'{name}' can't be of '{owner}'. {hint}")
+            if fault := field.rule.first_fault(values[row]):
+                raise table.fault(row, "value", fault[1])
+        # A year or a survey that was added later has no row, and takes the default.
+        found = np.array([values[row_of[owner]] if owner in row_of else field.default for owner in wanted], float)
+        settings[name] = found if field.shape else found.reshape(())
+    # These rules have no effect on a fit, and lapse when the data gain a year.
+    years = settings.get("last_projection_year", 0) - stock.years[-1]
+    if 0 <= years <= MAX_YEARS and settings.get("projection_rules", np.empty(0)).size == 5 * years:
+        settings["projection_rules"] = settings.get("projection_rules", np.empty(0)).reshape(int(years), 5)
+    else:
+        settings = {name: v for name, v in settings.items() if name not in ("last_projection_year", "projection_rules")}
     return settings

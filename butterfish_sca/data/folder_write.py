@@ -68,6 +68,7 @@ def folder_tables(stock: Stock) -> dict[str, pd.DataFrame]:
         {"setting": name, "of": owner, "value": value}
         for name, values in stock.asap3.items()
         for owner, value in zip(setting_owners(SETTINGS[name], stock, values.size), values.ravel(), strict=True)
+        if not np.isnan(value)
     )
     return {name: table for name, table in tables.items() if len(table)}
 

@@ -59,7 +59,7 @@ def _filled(series: Series) -> np.ndarray:
 
 def asap3_settings(stock: Stock) -> dict[str, np.ndarray]:
     """The stock's ASAP3 settings, with defaults and guesses from the data for those it lacks."""
-    if set(SETTINGS) <= set(stock.asap3):
+    if set(SETTINGS) <= set(stock.asap3) and not any(np.isnan(values).any() for values in stock.asap3.values()):
         return dict(stock.asap3)
     guess = rough_guess(stock)
     next_year = stock.years[-1] + 1.0
@@ -75,4 +75,7 @@ def asap3_settings(stock: Stock) -> dict[str, np.ndarray]:
     }
     counts = {"number_of_fleets": np.array(len(stock.fleets)), "number_of_surveys": np.array(len(stock.surveys))}
     defaults = {name: np.full(shape_of(field, counts), field.default, float) for name, field in SETTINGS.items()}
-    return defaults | settings | dict(stock.asap3)
+    filled = defaults | settings
+    return filled | {
+        name: np.where(np.isnan(v), filled[name], v) if np.isnan(v).any() else v for name, v in stock.asap3.items()
+    }

@@ -157,7 +157,11 @@ class Stock:
             stock_weight=self.stock_weight[keep],
             fleets=fleets,
             surveys=tuple(replace(s, index=s.index.rows(keep)) for s in self.surveys),
-            asap3={name: v[keep] if name == "recruitment_cv" else v for name, v in self.asap3.items()},
+            asap3={
+                name: v[keep] if name == "recruitment_cv" else v
+                for name, v in self.asap3.items()
+                if last == self.years[-1] or name not in ("last_projection_year", "projection_rules")
+            },
         )
 
 

@@ -20,6 +20,8 @@ from butterfish_sca.errors import InputError, missing_extra
 from butterfish_sca.version import code_digest
 
 HELPER_START = 1.5  # seconds; about what a new process needs before its first fit
+# Compiled programs look like a leak to loky, which would restart the helper and lose them.
+_HELPER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9", "OPENBLAS_NUM_THREADS": "1"}
 Outcome = tuple[str, bytes | None, str]  # the job's name, its result, and what went wrong
 
 
@@ -193,7 +195,7 @@ class _Helper:
         with self.lock:
             if self.ended:
                 raise RuntimeError("the study has ended")
-            self.pool = loky.ProcessPoolExecutor(1)
+            self.pool = loky.ProcessPoolExecutor(1, env=_HELPER_ENVIRONMENT)
             ready = self.pool.submit(_warm_up, os.getpid())
         ready.result()
 

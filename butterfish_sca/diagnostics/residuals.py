@@ -103,6 +103,7 @@ def _groups(solution: Solution, width: int) -> Iterator[_Group]:
             if samples.has_total[row, at]
         ]
         yield _Group(totals, "total_use", (slice(None), at))
+    order = [row for row in order if streams[row].name not in problem.inputs.pooled]  # one sample is no series
     for at in range(len(stock.years)):
         each = [o for row in order if samples.has_composition[row, at] for o in _composition(solution, row, at)]
         yield _Group(each, "composition_use", (slice(None), at))

@@ -93,6 +93,8 @@ def _compositions(fitted: Solution, predicted: Values, row: int, random: np.rand
         alpha = shares * dispersion * (size if name.endswith("multinomial") else 1)
         shares = np.maximum(random.gamma(np.maximum(alpha, 1e-300)), 1e-100) * cells
     shares = shares / shares.sum(1, keepdims=True)
-    if name.endswith("multinomial"):
+    if name.endswith("multinomial") and problem.inputs.streams[row].name in problem.inputs.pooled:
+        shares = np.tile(random.multinomial(max(round(size.sum()), 1), shares.mean(0)), (len(shares), 1))
+    elif name.endswith("multinomial"):
         shares = random.multinomial(np.maximum(np.round(size[:, 0]), 1).astype(int), shares).astype(float)
     return np.where(samples.has_composition[row][:, None], shares, np.nan)

@@ -24,13 +24,21 @@ def declare_rates(context: Context, parameters: Parameters) -> None:
         )
         rates.append(np.clip(np.where(eaten > 0, eaten / stock, typical), 1e-5, 1))
     first = context.start("first_f", np.array(rates)[:, 0])
+    # Zero is a real limit only where no removals are seen; elsewhere it means that the stock's size ran away.
     for row, remover in enumerate(inputs.removers):
         stem = f"{'f' if row < n_fleets else 'm2'}.{remover.name}"
         own = inputs.predator_settings.get(remover.name)
         if own and (own.random or own.covariate):
             level = own.mean_m2 or np.exp(np.log(rates[row]).mean())
             parameters.add(
-                f"{stem}.mean", "log_rate_level", row, "log", level, RATE, free=own.mean_m2 is None, limits="lower"
+                f"{stem}.mean",
+                "log_rate_level",
+                row,
+                "log",
+                level,
+                RATE,
+                free=own.mean_m2 is None,
+                limits="" if fed[row].any() else "lower",
             )
         elif context.stepped[row]:
             parameters.add(
@@ -40,7 +48,7 @@ def declare_rates(context: Context, parameters: Parameters) -> None:
                 "log",
                 first[row],
                 (STEP[0], RATE[1]),
-                limits="lower",
+                limits="" if remover.catch.total[0] > 0 else "lower",
                 **context.phased("first_f"),
             )
             for at in np.flatnonzero(context.active)[1:]:
@@ -68,7 +76,7 @@ def declare_rates(context: Context, parameters: Parameters) -> None:
                     value,
                     RATE,
                     free=free,
-                    limits="lower",
+                    limits="" if fed[row, at] else "lower",
                     may_be_zero=True,
                     cut=not context.active[at],
                 )

@@ -89,7 +89,13 @@ def solve(
         for start in chain([first] if first else [], _starts(problem)):
             solution = descend(problem, start, optimizer, watch)
             tried.append((start, solution, judge(solution)))
-            if not tried[-1][2].worth_retrying:
+            # Two ways to the same true minimum show that the trouble lies in the model, not in the search.
+            repeated = [
+                s
+                for _, s, _ in tried
+                if s.optimum.is_minimum and abs(s.optimum.point.nll - solution.optimum.point.nll) < 1e-3
+            ]
+            if not tried[-1][2].worth_retrying or len(repeated) > 1:
                 break
             if progress:
                 progress("That did not converge; trying another way")

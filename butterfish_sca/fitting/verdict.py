@@ -9,6 +9,7 @@ import numpy as np
 from butterfish_sca.config.run import toml_key
 from butterfish_sca.fitting.parameters import Parameter
 from butterfish_sca.fitting.solution import AS_FITTED, Solution
+from butterfish_sca.inference.optimum import Optimum
 
 CONFOUNDED_CORRELATION = 0.98
 CONFOUNDED_SE = 1.0  # on θ's scale; for most parameters, a factor of e
@@ -50,7 +51,11 @@ def judge(solution: Solution) -> Verdict:
             runaway.append(parameter.name)
     if runaway:
         failures.append(f"These ran away, as the data put no limit on them: {_listed(runaway)}.")
-    groups = _confounded(solution, [p for p, held in zip(free, optimum.held, strict=True) if not held])
+        # Held, they would hide what they are confounded with.
+        held = np.array([p.name in at_bound for p in free])
+        hessian, sensitivity = solution.problem.likelihood.hessian(optimum.point, optimum.box.free[~held], central=True)
+        optimum = Optimum(optimum.point, optimum.box, held, hessian, sensitivity)
+    groups = _confounded(optimum.root, [p for p, held in zip(free, optimum.held, strict=True) if not held])
     for group in groups:
         if len(group) > 1:
             warnings.append(
@@ -77,9 +82,8 @@ def _scale_is_open(solution: Solution) -> bool:
     return bool((np.abs(flat) > 1).any())
 
 
-def _confounded(solution: Solution, interior: list[Parameter]) -> list[list[str]]:
+def _confounded(root: np.ndarray, interior: list[Parameter]) -> list[list[str]]:
     """Groups of poorly known parameters that move together, and single ones that are not known at all."""
-    root = solution.optimum.root
     errors = np.sqrt((root**2).sum(1))
     vague = np.flatnonzero(errors > CONFOUNDED_SE)
     unit = root[vague] / errors[vague, None]

@@ -79,6 +79,10 @@ class Program:
                 _loaded.popitem(last=False)
         return compiled
 
+    def working_bytes(self) -> int:
+        """The scratch memory that one call takes."""
+        return int(self._compiled.memory_analysis().temp_size_in_bytes)
+
     def _compile(self, key: str, tree: Any, shapes: list[tuple[tuple[int, ...], str]]) -> Any:
         sharding = jax.sharding.SingleDeviceSharding(self.device)
         abstract = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])

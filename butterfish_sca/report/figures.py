@@ -197,7 +197,8 @@ def entries(result: Fit | Study) -> dict[str, Entry]:
             FITS,
             "totals",
             partial(fits.one_source, name=name),
-            f"{name}. Residuals are observed less predicted: blue above zero, red below.",
+            f"{name}. The longest error bars are cut off. Residuals are observed less predicted, and hollow "
+            "bubbles are negative.",
         )
         for name in dict.fromkeys(observed)
     }

@@ -43,7 +43,7 @@ def _observed(axes: Axes, table: pd.DataFrame) -> None:
 def _stems(axes: Axes, table: pd.DataFrame, title: str) -> None:
     axes.bar(table["year"], table["residual"], color=np.where(table["residual"] > 0, BLUE, VERMILION))
     axes.axhline(0, color="black", linewidth=0.6)
-    finish(axes, "Year", "Residual (standard deviations)", title, from_zero=False)
+    finish(axes, "Year", "Standardised residual", title, from_zero=False)
 
 
 def one_source(source: Source, name: str) -> Figure:
@@ -69,6 +69,7 @@ def one_source(source: Source, name: str) -> Figure:
         ):
             bubbles(each, ages, column, unit)
             finish(each, "Year", "Age", title, from_zero=False)
+            source.mark_ages(each.yaxis)
     return figure
 
 
@@ -76,9 +77,14 @@ def one_step_ahead(source: Source) -> Figure:
     table = source["osa_residuals"].dropna(subset="residual")
     kinds = list(table.groupby("kind", sort=False))
     figure, axes = panels(2 * len(kinds), 2)
-    colours = {name: look["color"] for name, _, look in groups(table, "source")}
+    markers = {"-": "o", "--": "^", ":": "s", "-.": "D"}
+    styles = {
+        name: {"color": look["color"], "marker": markers[look["linestyle"]]}
+        for name, _, look in groups(table, "source")
+    }
     for (kind, own), by_year, quantiles in zip(kinds, axes[::2], axes[1::2], strict=True):
-        by_year.scatter(own["year"], own["residual"], c=own["source"].map(colours), s=10, alpha=0.8)
+        for name, rows in own.groupby("source", sort=False):
+            by_year.scatter(rows["year"], rows["residual"], s=10, alpha=0.8, **styles[name])
         by_year.axhline(0, color="black", linewidth=0.6)
         finish(by_year, "Year", "Residual", f"{kind.capitalize()}s", from_zero=False)
         expected = ndtri((np.arange(len(own)) + 0.5) / len(own))
@@ -91,8 +97,8 @@ def one_step_ahead(source: Source) -> Figure:
             f"Mean {own['residual'].mean():.2f}, deviation {own['residual'].std():.2f}",
             from_zero=False,
         )
-    for name, colour in colours.items():
-        axes[0].scatter([], [], color=colour, s=14, label=named(name))
+    for name, style in styles.items():
+        axes[0].scatter([], [], s=14, label=named(name), **style)
     legend_below(figure, axes[0])
     return figure
 

@@ -64,6 +64,7 @@ _WORDS = {
     "f_spr": "F{p}",
     "b_spr": "B{p}",
     "yield_spr": "Yield at F{p}",
+    "outside_90_interval": "Outside the 90% interval",
     "f_msy": "FMSY",
     "b_msy": "BMSY",
     "msy": "MSY",

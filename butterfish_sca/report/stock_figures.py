@@ -55,6 +55,8 @@ def kobe(source: Source) -> Figure:
     right, top = (
         1.1 * max(values.max(), min(last[f"{values.name}_upper"], 3 * values.max()), 1.2) for values in (x, y)
     )
+    squashed = bool(0 < y.min() <= y.max() < 0.2)
+    top *= 1 + squashed
     for (left, width), (bottom, height), colour, text in (
         ((0.5, right - 0.5), (0, 1), SKY, ""),
         ((0.5, right - 0.5), (1, top - 1), ORANGE, "Overfishing"),
@@ -84,7 +86,11 @@ def kobe(source: Source) -> Figure:
     figure.colorbar(dots, label="Year", format="%d")
     axes.set(xlim=(0, right), ylim=(0, top))
     axes.grid(False)
-    finish(axes, f"SSB / B{source.percent}", f"F / F{source.percent}")
+    if squashed:
+        axes.set_yscale("log")
+        axes.set_ylim(y.min() / 2, top)
+        axes.yaxis.set_major_formatter("{x:g}")
+    finish(axes, f"SSB / B{source.percent}", f"F / F{source.percent}" + " (log scale)" * squashed, from_zero=False)
     return figure
 
 
@@ -180,6 +186,7 @@ def selectivity(source: Source) -> Figure:
             each.legend(fontsize=7)
         finish(each, "Age", "Selectivity", name)
         each.set_ylim(top=1.05)
+        source.mark_ages(each.xaxis)
     return figure
 
 
@@ -221,12 +228,13 @@ def stock_recruit(source: Source) -> Figure:
         table["ssb"], table["recruitment"], c=table["year"], cmap="cividis_r", zorder=3, s=28, label="Estimated"
     )
     if table["expected"].notna().any():
+        ordered = table.sort_values("ssb")
+        is_curve = np.count_nonzero(np.diff(np.diff(ordered["expected"]) > 0)) <= 1  # not so with covariates or a walk
         axes.plot(
-            table["ssb"],
-            table["expected"],
-            "_",
+            ordered["ssb"],
+            ordered["expected"],
+            "-" if is_curve else "+",
             color=VERMILION,
-            markersize=9,
             label="Expected by the recruitment model",
         )
     axes.legend(loc="lower left")

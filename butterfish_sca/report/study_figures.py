@@ -103,7 +103,7 @@ def comparison_status(source: Source) -> Figure:
 
 
 def projections(source: Source) -> Figure:
-    table, past = source["projections"], source["timeseries"].tail(12)
+    table, past = source["projections"], source["timeseries"].tail(6)
     names = ["ssb", "f", "catch", "recruitment", *["m2"] * ("m2" in table)]
     risks = (
         {"p_overfishing": "Probability of overfishing", "p_overfished": "Probability of being overfished"}

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -18,6 +19,7 @@ GREY = "#666666"
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name with dollar signs is still just a name
     "font.size": 9.5,
+    "figure.constrained_layout.wspace": 0.05,
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -57,6 +59,10 @@ class Source:
             "b_spr": f"B{self.percent} ({units['biomass']})",
         }[quantity]
 
+    def mark_ages(self, axis: Axis) -> None:
+        oldest = self.summary["ages"][-1]
+        axis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:g}{'+' * bool(age == oldest)}"))
+
     @property
     def percent(self) -> str:
         return f"{self.summary['spr_percent']:g}%" if "spr_percent" in self.summary else "%SPR"
@@ -84,9 +90,10 @@ def panels(count: int, columns: int = 1, height: float = 2.5, share_x: bool = Fa
 
 
 def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
+    """An empty `x` is a year axis shared with the panel below."""
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(brief(title), loc="left")
-    if x in ("Year", "Age"):
+    if x in ("Year", "Age", "Jitter", ""):
         axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
     elif axes.get_xscale() == "linear" and not axes.xaxis.have_units():
         axes.xaxis.set_major_formatter(FuncFormatter(_tick))
@@ -128,7 +135,7 @@ def band(
     """A line with its interval. A wild interval is cut off, so the line stays readable."""
     lower, upper = (table[column] for column in bounds or (f"{name}_lower", f"{name}_upper"))
     axes.fill_between(
-        table[x], lower, upper.clip(upper=4 * table[name].abs().max()), color=colour, alpha=0.18, linewidth=0
+        table[x], lower, upper.clip(upper=4 * table[name].abs().max()), color=colour, alpha=0.15, linewidth=0
     )
     axes.plot(table[x], table[name], color=colour, **line)
 

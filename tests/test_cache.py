@@ -1,0 +1,75 @@
+import os
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from butterfish_sca.inference import cache
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs a program as a new process would, and says whether it had to be traced."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+
+    def run(size=2):
+        traced = []
+        monkeypatch.setattr(cache, "_loaded", type(cache._loaded)())
+        program = cache.Program("root", lambda x: traced.append(x) or jnp.linalg.cholesky(x), jax.devices()[0])
+        np.testing.assert_allclose(program(4 * np.eye(size)), 2 * np.eye(size))
+        return bool(traced)
+
+    return run
+
+
+def test_a_stored_program_is_not_traced_again(run, tmp_path):
+    assert [run(), run(), run(3)] == [True, False, True]
+    assert len(list(tmp_path.glob("butterfish-sca/*.program"))) == 2
+
+
+def test_other_code_does_not_use_it(run, monkeypatch):
+    run()
+    monkeypatch.setattr(cache, "code_digest", lambda: "a later release")
+    monkeypatch.setattr(cache, "_build", cache._build.__wrapped__)
+    assert run()
+
+
+@pytest.mark.parametrize("damage", [lambda raw: b"", lambda raw: raw[:-50], lambda raw: raw[:99] + b"xxxx" + raw[103:]])
+def test_a_corrupt_entry_is_replaced(run, tmp_path, damage):
+    run()
+    (entry,) = tmp_path.glob("butterfish-sca/*")
+    entry.write_bytes(damage(entry.read_bytes()))
+    assert [run(), run()] == [True, False]
+
+
+def test_a_folder_that_cannot_be_written_only_costs_time(run, tmp_path):
+    (tmp_path / "butterfish-sca").write_text("in the way")
+    assert [run(), run()] == [True, True]
+
+
+def test_the_least_recently_used_go_when_it_is_full(run, tmp_path, monkeypatch):
+    run(2)
+    (entry,) = tmp_path.glob("butterfish-sca/*")
+    os.utime(entry, (0, 0))
+    monkeypatch.setattr(cache, "MAX_BYTES", 1.6 * entry.stat().st_size)
+    assert [run(3), run(3), entry.exists()] == [True, False, False]
+
+
+def test_processes_can_share_it(tmp_path):
+    code = (
+        "import jax, numpy; from butterfish_sca.inference.cache import Program\n"
+        "for n in range(2, 7): print(Program('root', jax.numpy.linalg.cholesky, jax.devices()[0])(4 * "
+        "numpy.eye(n)).sum())"
+    )
+    for _ in range(2):
+        processes = [
+            subprocess.Popen(
+                [sys.executable, "-c", code], env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)}, stdout=subprocess.PIPE
+            )
+            for _ in range(3)
+        ]
+        assert {process.communicate()[0] for process in processes} == {b"4.0\n6.0\n8.0\n10.0\n12.0\n"}
+    assert len(list(tmp_path.glob("butterfish-sca/*"))) == 5
