@@ -5,9 +5,10 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, EXAMPLE, WHAM, cli, edit_table, estimate
+from helpers import DATA, EXAMPLE, WHAM, cli, edit_table, estimate, problem
 
 import butterfish_sca as bsca
+from butterfish_sca.inference.lbfgs import minimise_lbfgs
 
 
 def test_the_fit_agrees_with_wham(butterfish):
@@ -57,10 +58,6 @@ def test_lbfgs_reaches_the_same_optimum(butterfish):
 
 
 def test_lbfgs_gets_there_without_the_final_polish(butterfish):
-    from helpers import problem
-
-    from butterfish_sca.inference.lbfgs import minimise_lbfgs
-
     model = problem()
     reached = minimise_lbfgs(
         model.likelihood, model.likelihood.at(model.parameters.theta(), model.effects()), model.box
@@ -125,3 +122,12 @@ def test_a_last_year_with_nothing_to_set_its_f_is_not_a_success(example):
         edit_table(example / "data" / f"{name}.csv", lambda table: table.query("year < 2019", inplace=True))
     fit = bsca.fit(example / "run.toml")
     assert not fit.converged and any("f.fishery.2019" in text for text in fit.warnings)
+
+
+def test_a_local_optimum_is_warned_of_with_the_way_to_the_better_one():
+    changes = {"composition": {"likelihood": "multinomial"}}
+    fit = bsca.fit(EXAMPLE / "run.toml", changes)
+    assert fit.nll == pytest.approx(452.359, abs=0.01)  # where WHAM stops too
+    assert "local optimum" in fit.warnings[0] and fit.warnings[0].endswith("phases = true")
+    better = bsca.fit(EXAMPLE / "run.toml", changes | {"parameters": {"phases": True}})
+    assert better.converged and better.nll < fit.nll - 2 and "local optimum" not in str(better.warnings)

@@ -14,9 +14,9 @@ def asap3():
     return bsca.fit(EXAMPLE / "asap3_run036.toml")
 
 
-@pytest.mark.parametrize(("run", "peel"), [("run.toml", 11), ("asap3_run036.toml", 6)])
+@pytest.mark.parametrize(("run", "peel"), [("run.toml", 13), ("asap3_run036.toml", 6)])
 def test_a_peel_equals_a_fit_to_shorter_data(run, peel):
-    """These cut away the second selectivity block, and the first also both Bigelow surveys."""
+    """These cut away the second selectivity block, and the first also four of the five surveys."""
     table = bsca.retrospective(bsca.fit(EXAMPLE / run), peel, compute=SERIAL).table.query(f"peel == {peel}")
     shorter = bsca.fit(EXAMPLE / run, {"years": [1989, 2019 - peel], "remove": ["reference_points"]})
     assert table["converged"].all() and shorter.converged

@@ -8,6 +8,9 @@ from operating_model import Scenario, simulate
 from scipy import optimize
 
 import butterfish_sca as bsca
+from butterfish_sca.data.folder_write import folder_tables
+from butterfish_sca.diagnostics.simulate import simulate as simulate_fit
+from butterfish_sca.fitting.solution import base_of
 
 PRECISE = {"survey_cv": 0.1, "sample_size": 2000, "survival_sd": 0.05}
 
@@ -102,9 +105,6 @@ def test_a_stock_recruit_curve_and_its_msy(tmp_path, form):
 @pytest.mark.slow
 @pytest.mark.parametrize("likelihood", ["dirichlet-multinomial", "dirichlet-pool0", "logistic-normal-ar1-miss0"])
 def test_residuals_of_a_models_own_simulation_are_standard_normal(tmp_path, likelihood):
-    from butterfish_sca.data.folder_write import folder_tables
-    from butterfish_sca.diagnostics.simulate import simulate as simulate_fit
-    from butterfish_sca.fitting.solution import base_of
 
     simulate(Scenario(survival_sd=0.3), 6, tmp_path)
     settings = {"composition": {"likelihood": likelihood}, "surveys": {"survey1": {"sample_size": 300}}}

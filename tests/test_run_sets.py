@@ -62,7 +62,7 @@ def test_aic_is_compared_only_on_the_same_data(example):
     assert (
         table["rho_ssb"][:4].notna().all()
         and not study.summary["converged"]
-        and "free did not converge" in study.warnings[0]
+        and "free did not converge" in study.warnings[-1]
     )
     bsca.save(study, example / "out")
     assert "4 of 5 runs converged" in (example / "out" / "report.html").read_text()

@@ -192,6 +192,7 @@ class Predation(Predator):
 
 
 class Parameters(Section):
+    phases: bool | None = None
     fixed: Named = {}
     start: Named = {}
 

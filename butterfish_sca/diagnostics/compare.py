@@ -44,7 +44,9 @@ def compare(fits: Mapping[str, Fit]) -> Study:
             for key in ("year", "ssb", "f", "f_over_f_spr", "ssb_over_b_spr", "overfishing", "overfished")
         }
         rows.append(row | {"n_at_bound": len(summary["at_bound"]), "n_warnings": len(fit.warnings)})
-        if not fit.converged:
+        if fit.converged:
+            warnings += [f"Run {name}: {text}" for text in fit.warnings]
+        else:
             warnings.append(f"Run {name} did not converge. {fit.warnings[0]}")
     table = pd.DataFrame(rows)
     if rows:

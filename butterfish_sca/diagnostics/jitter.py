@@ -8,12 +8,10 @@ from butterfish_sca.diagnostics.batches import descended, group_name, replicate_
 from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.solution import Base, base_of
-from butterfish_sca.fitting.solve import Start, descend, jittered
+from butterfish_sca.fitting.solve import SAME_OPTIMUM, Start, descend, jittered
 from butterfish_sca.fitting.verdict import judge
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.results import Fit, Study
-
-SAME_OPTIMUM = 0.01  # in nll
 
 
 def _fit_jitters(base: Base, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from butterfish_sca.inference.trust_region import Quadratic, Watcher, minimise
 
 OPTIMIZERS = ("trust-region", "lbfgs")
 PHASE_GAIN = 1e-2
+SAME_OPTIMUM = 0.01  # in nll
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,13 @@ class Start:
     effects: np.ndarray
     phased: bool = False
     quadratic: Quadratic | None = None
+
+
+class _Attempt(NamedTuple):
+    start: Start
+    solution: Solution
+    verdict: Verdict
+    nll: float
 
 
 def warm_start(problem: Problem, near: Solution) -> Start:
@@ -53,7 +62,8 @@ def _starts(problem: Problem) -> Iterator[Start]:
     theta, effects = problem.parameters.theta(), problem.effects()
     ways = [Start("with all parameters at once", theta, effects), Start("in phases", theta, effects, phased=True)]
     # ASAP3's objective can have several optima, and its users' answers are those that its phases lead to.
-    yield from ways[::-1] if problem.structure.asap3 else ways
+    phases = problem.run.config.parameters.phases
+    yield from ways[::-1] if (problem.structure.asap3 if phases is None else phases) else ways
     for seed in range(3):
         start = jittered(problem, theta, 0.5, np.random.default_rng(seed))
         yield Start(f"in phases from other starting values ({seed + 1})", start, effects, phased=True)
@@ -84,32 +94,46 @@ def solve(
     if optimizer not in OPTIMIZERS:
         raise InputError(f"optimizer '{optimizer}': choose from {', '.join(OPTIMIZERS)}")
     watch: Watcher | None = (lambda point: progress(f"Fitting: nll {point.nll:.3f}")) if progress else None
-    tried: list[tuple[Start, Solution, Verdict]] = []
+    tried: list[_Attempt] = []
+    starts = chain([first] if first else [], _starts(problem))
+
+    def attempt(start: Start) -> _Attempt:
+        solution = descend(problem, start, optimizer, watch)
+        return _Attempt(start, solution, judge(solution), solution.optimum.point.nll)
+
     with one_thread():
-        for start in chain([first] if first else [], _starts(problem)):
-            solution = descend(problem, start, optimizer, watch)
-            tried.append((start, solution, judge(solution)))
+        for start in starts:
+            tried.append(attempt(start))
             # Two ways to the same true minimum show that the trouble lies in the model, not in the search.
             repeated = [
-                s
-                for _, s, _ in tried
-                if s.optimum.is_minimum and abs(s.optimum.point.nll - solution.optimum.point.nll) < 1e-3
+                each for each in tried if each.solution.optimum.is_minimum and abs(each.nll - tried[-1].nll) < 1e-3
             ]
-            if not tried[-1][2].worth_retrying or len(repeated) > 1:
+            if len(repeated) > 1 or not tried[-1].verdict.worth_retrying:
                 break
             if progress:
                 progress("That did not converge; trying another way")
-    lowest = min(solution.optimum.point.nll for _, solution, _ in tried)
-    start, solution, verdict = min(tried, key=lambda each: (not each[2].converged, each[1].optimum.point.nll))
+        best = min(tried, key=lambda each: (not each.verdict.converged, each.nll))
+        vanished = any(problem.parameters[name].process for name in best.verdict.at_bound)
+        # A vanished process is where local optima turn up, so a fit from scratch gets a second opinion.
+        second = attempt(next(starts)) if vanished and len(tried) == 1 and not first else best
+    solution, warnings = best.solution, []
     if len(tried) > 1:
-        outcome = f"It converged {start.how}" if verdict.converged else "None converged, and the best is shown"
+        outcome = (
+            f"It converged {best.start.how}" if best.verdict.converged else "None converged, and the best is shown"
+        )
         solution = replace(
             solution,
             notices=[f"The first attempt failed, so the fit was retried: {len(tried)} attempts in all. {outcome}."],
         )
-    if solution.optimum.point.nll > lowest + 0.01:
-        warning = (
+    if (lowest := min(each.nll for each in tried)) < best.nll - SAME_OPTIMUM:
+        warnings.append(
             f"An attempt that did not converge reached a lower nll, {lowest:.3f}, so this optimum may be a local one."
         )
-        verdict = replace(verdict, warnings=[warning, *verdict.warnings])
-    return solution, verdict
+    if second.verdict.converged and second.nll < best.nll - SAME_OPTIMUM:
+        change = np.expm1(second.solution.series["ssb"][-1] - solution.series["ssb"][-1])
+        warnings.append(
+            f"This is a local optimum. Fitted {second.start.how}, the model reaches a lower nll, "
+            f"{second.nll:.3f}, where the last year's SSB differs by {change:+.0%}. To get that fit, add under "
+            f"[parameters]: phases = {str(second.start.phased).lower()}"
+        )
+    return solution, replace(best.verdict, warnings=warnings + best.verdict.warnings)
