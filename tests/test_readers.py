@@ -37,6 +37,7 @@ DIALECTS = {
     "utf-16": lambda t: t.encode("utf-16"),
     "utf-16 unmarked": lambda t: t.encode("utf-16-be"),
     "code page": lambda t: f"Données révisées\n{t}".encode("cp1252"),
+    "hard spaces": lambda t: t.replace(",", ",\u00a0"),
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "tabs": lambda t: t.replace(",", "\t"),
@@ -49,7 +50,7 @@ DIALECTS = {
     "unsorted": lambda t: reversed_rows(t) if "year," in t[:20] else t,
     "marks for missing": lambda t: t + ("neamap_fall,1990,-999,NA,\n" if t.startswith("survey,year,index") else ""),
     "thousands": lambda t: re.sub(r",(\d{1,3})(\d{3})(\d{3}),", r',"\1,\2,\3",', t),
-    "decimal commas": lambda t: t.replace(",", ";").replace(".", ",").replace("1,278", "1,2780"),
+    "decimal commas": lambda t: t.replace(",", ";").replace(".", ","),
 }
 
 

@@ -77,6 +77,9 @@ class Files:
         except UnicodeDecodeError as error:
             if encoding != "utf-8":
                 raise bad_input(self.label(path), f"byte {error.start}", f"not valid {encoding} text") from None
+            if not raw.decode("utf-8", errors="ignore").isascii():
+                place = f"line {len(raw[: error.start + 1].splitlines())}"
+                raise bad_input(self.label(path), place, "its encoding is mixed or unknown. Save it as UTF-8") from None
             text = raw.decode("cp1252", errors="replace")
             self.note(
                 f"{normal_path(path)} is not UTF-8, so it was read as Windows-1252. Numbers are unaffected; "
@@ -84,7 +87,9 @@ class Files:
             )
         if "\0" in text:
             raise bad_input(self.label(path), "", "this is not a text file")
-        return text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").rstrip("\x1a")
+        return (
+            text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a")
+        )
 
     def checksums(self) -> dict[str, str]:
         return {path: hashlib.sha256(raw).hexdigest() for path, raw in sorted(self.contents.items())}

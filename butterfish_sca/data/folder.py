@@ -71,7 +71,11 @@ class _Folder:
             raise bad_input(self.label, "", f"the table {name}.csv is missing")
         if name not in self.opened:
             file, sheet = self.places[name]
-            self.opened[name] = read_table(self.files, file, TABLES[name], sheet)
+            table = self.opened[name] = read_table(self.files, file, TABLES[name], sheet)
+            if table.mark is None:  # such as 1,278 throughout: the tables saved with it can settle that
+                others = (self.table(other) for other in self.places if other in TABLES)
+                marks = {other.mark for other in others if other.dialect == table.dialect} - {None}
+                table.mark = marks.pop() if len(marks) == 1 else None
         return self.opened[name]
 
     def spread(

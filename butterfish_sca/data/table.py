@@ -38,6 +38,7 @@ class Table:
     columns: dict[str, int]
     lines: list[int]
     rows: list[list[str]]
+    dialect: str  # the delimiter, or "sheet"
     mark: str | None  # the decimal mark, or None when the file doesn't show it
     asked: set[str] = field(default_factory=set)
 
@@ -199,7 +200,7 @@ def _build(label: str, header_line: int, keys: list[str], rows: Iterator[Row], d
         body.append(cells)
     if not body:
         raise bad_input(label, f"line {header_line}", "the table has a header and no rows")
-    return Table(label, columns, lines, body, _decimal_mark(body, dialect))
+    return Table(label, columns, lines, body, dialect, _decimal_mark(body, dialect))
 
 
 def _decimal_mark(body: list[list[str]], dialect: str) -> str | None:
@@ -265,4 +266,4 @@ def _cell_text(value: object) -> str:
     if isinstance(value, float):
         text = repr(value)
         return text + "0" if re.fullmatch(r"-?[0-9]+\.[0-9]{3}", text) else text  # never taken for thousands
-    return "" if value is None else str(value).strip()
+    return "" if value is None else str(value).replace("\u00a0", " ").strip()
