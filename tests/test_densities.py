@@ -45,7 +45,7 @@ def test_compositions(name):
     model = type(model)(model.run, model.inputs)
     parameters = model.structure.unpack_parameters(model.parameters.theta())
     predicted = np.random.default_rng(0).uniform(0.1, 5, model.samples.proportions.shape)
-    found = compositions.nll(model.structure, parameters, model.arrays, predicted * model.arrays["composition_weight"])
+    found = compositions.nll(model.structure, parameters, model.arrays, np.log(predicted))
     for row, stream in enumerate(model.inputs.streams):
         ages, series = slice(stream.age_range[0], None), stream.series
         dispersion = np.exp(parameters["log_dispersion"][row])

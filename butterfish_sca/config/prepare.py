@@ -48,7 +48,7 @@ def prepare(run: Run) -> Inputs:
             for survey in stock.surveys
             if (path := config.surveys.get(survey.name, schema.Survey()).q.availability)
         },
-        discards=wants_discards and any(fleet.has_discards for fleet in stock.fleets),
+        discards=wants_discards and any(config.model == "asap3" or fleet.has_discards for fleet in stock.discarding),
     )
     if config.predation:
         inputs = add_predators(run, config.predation, inputs, blocks)

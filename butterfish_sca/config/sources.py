@@ -56,7 +56,7 @@ class Blocks:
                 value[at] = number - true_age_shift(block.form, ages)[at]
                 if fault := parameter_rule(block.form, at, len(ages)).first_fault(value[at]):
                     raise self.run.fault(place, fault[1])
-                phase[at] = -1 if table == "fixed" else abs(phase[at])
+                phase[at] = -1 if table == "fixed" else max(abs(phase[at]), 1)
                 if table == "fixed":
                     self.fixed_by_user.add((name, at))
         self.by_name[name] = replace(block, value=value, phase=phase)

@@ -37,7 +37,7 @@ def folder_tables(stock: Stock) -> dict[str, pd.DataFrame]:
     )
     tables |= _series(stock, "catch", "fleet", {f.name: f.catch for f in stock.fleets})
     tables["catch"]["block"] = [block for fleet in stock.fleets for block in fleet.blocks]
-    if discarding := [fleet for fleet in stock.fleets if fleet.has_discards]:
+    if discarding := stock.discarding:
         tables |= _series(stock, "discards", "fleet", {f.name: f.discards for f in discarding})
         tables["release"] = _stacked("fleet", {f.name: _at_age(stock, f.release) for f in discarding})
     last = len(stock.ages) - 1

@@ -136,6 +136,12 @@ class Stock:
     def fecundity(self) -> np.ndarray:
         return self.maturity if self.maturity_is_fecundity else self.maturity * self.spawning_weight
 
+    @property
+    def discarding(self) -> list[Fleet]:
+        """The fleets with discards to fit. ASAP3 counts even a series of zeros, if its lambda is on."""
+        lambdas = self.asap3.get("lambda_discards", np.zeros(len(self.fleets)))
+        return [fleet for fleet, weight in zip(self.fleets, lambdas, strict=False) if fleet.has_discards or weight > 0]
+
     def between(self, first: int, last: int) -> "Stock":
         keep = slice(first - self.first_year, last - self.first_year + 1)
         fleets = tuple(

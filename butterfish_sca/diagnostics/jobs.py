@@ -4,6 +4,7 @@ A job's result depends on its arguments alone, so it is the same on any worker. 
 a job whose result is already saved is not run again.
 """
 
+import contextlib
 import hashlib
 import json
 import os
@@ -20,6 +21,7 @@ from butterfish_sca.errors import InputError, missing_extra
 from butterfish_sca.version import code_digest
 
 HELPER_START = 1.5  # seconds; about what a new process needs before its first fit
+SURELY_WORTH_HELPERS = 25  # jobs
 # Compiled programs look like a leak to loky, which would restart the helper and lose them.
 _HELPER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9", "OPENBLAS_NUM_THREADS": "1"}
 Outcome = tuple[str, bytes | None, str]  # the job's name, its result, and what went wrong
@@ -96,6 +98,13 @@ def run_jobs(
         if compute.progress:
             compute.progress(len(results.found) + len(results.failed), len(jobs))
 
+    saved: set[str] = set()
+
+    def keep(name: str, raw: bytes | None) -> None:
+        if raw is not None and paths and name not in saved:
+            write_file(paths[name], hashlib.sha256(raw).digest() + raw)
+            saved.add(name)
+
     if compute.progress:
         compute.progress(0, len(jobs))
     for name, path in paths.items():
@@ -105,16 +114,19 @@ def run_jobs(
             record(name, stored[32:], "")
     pending = {name: job for name, job in jobs.items() if name not in results.found}
     for name, raw, trouble in (
-        _on_cluster(pending, compute.scheduler) if compute.scheduler else _on_this_machine(pending, compute.workers)
+        _on_cluster(pending, compute.scheduler)
+        if compute.scheduler
+        else _on_this_machine(pending, compute.workers, keep)
     ):
-        if raw is not None and paths:
-            write_file(paths[name], hashlib.sha256(raw).digest() + raw)
+        keep(name, raw)
         record(name, raw, trouble)
     results.found = {name: results.found[name] for name in jobs if name in results.found}
     return results
 
 
-def _on_this_machine(jobs: Mapping[str, Job], workers: int | None) -> Iterator[Outcome]:
+def _on_this_machine(
+    jobs: Mapping[str, Job], workers: int | None, keep: Callable[[str, bytes | None], None]
+) -> Iterator[Outcome]:
     """This process is the first worker, so short work starts no other."""
     import loky
 
@@ -122,13 +134,20 @@ def _on_this_machine(jobs: Mapping[str, Job], workers: int | None) -> Iterator[O
     for name in jobs:
         waiting.put(name)
     outcomes: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
-    helpers = [_Helper(jobs, waiting, outcomes) for _ in range(min(workers or loky.cpu_count(), len(jobs)) - 1)]
+
+    def deliver(outcome: Outcome) -> None:
+        # This process may be deep in a fit of its own. If saving fails here, it meets the error when it tries.
+        with contextlib.suppress(OSError):
+            keep(*outcome[:2])
+        outcomes.put(outcome)
+
+    helpers = [_Helper(jobs, waiting, deliver) for _ in range(min(workers or loky.cpu_count(), len(jobs)) - 1)]
 
     def call_helpers() -> None:
         for helper in helpers:
             helper.begin()
 
-    timer = threading.Timer(0 if workers else HELPER_START, call_helpers)
+    timer = threading.Timer(0 if workers or len(jobs) >= SURELY_WORTH_HELPERS else HELPER_START, call_helpers)
     timer.start()
     remaining = len(jobs)
     try:
@@ -171,9 +190,9 @@ class _Helper:
     """One process of its own, so that killing it costs only the job in hand, which is then tried once more."""
 
     def __init__(
-        self, jobs: Mapping[str, Job], waiting: "queue.SimpleQueue[str]", outcomes: "queue.SimpleQueue[Outcome]"
+        self, jobs: Mapping[str, Job], waiting: "queue.SimpleQueue[str]", deliver: Callable[[Outcome], None]
     ) -> None:
-        self.jobs, self.waiting, self.outcomes = jobs, waiting, outcomes
+        self.jobs, self.waiting, self.deliver = jobs, waiting, deliver
         self.lock, self.begun, self.ended = threading.Lock(), False, False
         self.pool: Any = None
 
@@ -215,7 +234,7 @@ class _Helper:
                     break
                 except Exception:
                     trouble = "its worker process was killed" + " twice" * retry
-            self.outcomes.put((name, raw, trouble))
+            self.deliver((name, raw, trouble))
             if trouble.endswith("twice"):
                 return
 

@@ -22,7 +22,8 @@ def declare_selectivity(context: Context, parameters: Parameters) -> None:
         for at, label in enumerate(parameter_names(block.form, ages)):
             by_age, is_midpoint = block.form == "by-age", label.startswith("a50")
             bounds = (1e-7, 1.0) if by_age else (1e-4 if is_midpoint else 0.01, float(len(ages)))
-            free = block.phase[at] >= 0 and (in_play[at] if by_age else in_play.any())
+            is_on = block.phase[at] > 0 if asap3 else block.phase[at] >= 0  # ASAP3 never reaches a phase of 0
+            free = is_on and (in_play[at] if by_age else in_play.any())
             free |= asap3 and block.phase[at] > 0 and block.penalty_weight[at] > 0
             value = block.value[at]
             if free and not asap3:  # on a bound, a start tells nothing of the way to go

@@ -129,7 +129,7 @@ def composition_arrays(inputs: Inputs, samples: Samples, asap3: bool) -> dict[st
         "composition_constant": constant,
     }
     if any(name.endswith("pool0") for name in names):
-        arrays["composition_pool"] = (ages[:, None] == pooled_into(cells)[..., None, :]) & samples.possible[
+        arrays["composition_pool"] = (ages[:, None] == pooled_into(cells)[..., None, :]) & (samples.possible | cells)[
             ..., None, :
         ]
     if any("ar1" in name for name in names):

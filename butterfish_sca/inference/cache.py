@@ -69,7 +69,7 @@ class Program:
 
     def prepare(self, *arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten(arguments)
-        shapes = [(leaf.shape, leaf.dtype.name) for leaf in leaves]
+        shapes = [(leaf.shape, leaf.dtype.str) for leaf in leaves]
         where = (self.device.platform, self.device.device_kind, self.device.id, os.environ.get("XLA_FLAGS"))
         key = hashlib.sha256(repr((_build(), self.name, str(tree), shapes, where)).encode()).hexdigest()
         with _locks.setdefault(key, threading.Lock()):
@@ -88,7 +88,11 @@ class Program:
         abstract = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
         effort: dict[str, Any] = {"xla_backend_optimization_level": 0} if self.seldom else {}
         options = CPU_OPTIONS | effort if self.device.platform == "cpu" else None
-        compiled = jax.jit(self.function).lower(*abstract).compile(options)
+        lowered = jax.jit(self.function).lower(*abstract)
+        try:
+            compiled = lowered.compile(options)
+        except jax.errors.JaxRuntimeError:  # the options only tune speed, and another XLA may not know them
+            compiled = lowered.compile()
         with contextlib.suppress(Exception):  # a read-only or full disk, or a device that can't serialise
             _store(key, zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1))
         return compiled

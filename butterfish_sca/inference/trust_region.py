@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from butterfish_sca.inference.likelihood import LOOSE, TIGHT, Likelihood, Point
 
 LONGEST_MOVE = 2.0  # of any one parameter in a step; most are logs
-REFRESH_GAIN, REFRESH_AGE = 15.0, 40  # updates mend small changes in curvature; after more, it is recomputed
+REFRESH_GAIN, REFRESH_AGE = 30.0, 40  # updates mend small changes in curvature; after more, it is recomputed
 Watcher = Callable[[Point], None]
 
 

@@ -14,13 +14,13 @@ from jax import Array
 from butterfish_sca.model.fields import HALF_LOG_TWO_PI
 from butterfish_sca.model.structure import Arrays, Structure
 
-SMALLEST_SHARE = 1e-15  # ASAP3's floor under a predicted proportion
+LOG_SMALLEST_SHARE = float(np.log(1e-15))  # ASAP3's floor under a predicted proportion
 
 
 class Sample(NamedTuple):
     """The series that share one likelihood."""
 
-    predicted: Array  # pooled if need be; 1 outside the cells; not rescaled
+    log_predicted: Array  # pooled if need be, and not rescaled
     observed: Array  # proportions, or for the logistic normal log-ratios
     cells: Array
     size: Array  # [series, years, 1]
@@ -30,8 +30,14 @@ class Sample(NamedTuple):
     previous: Array | None  # [series, years, ages, ages] one-hot: the next younger cell
 
     @property
+    def log_shares(self) -> Array:
+        """Zero outside the cells."""
+        total = (jnp.exp(self.log_predicted) * self.cells).sum(-1, keepdims=True)
+        return self.cells * jnp.maximum(self.log_predicted - jnp.log(total), LOG_SMALLEST_SHARE)
+
+    @property
     def shares(self) -> Array:
-        return self.predicted * (1 / (self.predicted * self.cells).sum(-1, keepdims=True))
+        return jnp.exp(self.log_shares)
 
 
 def _stirling_tail(x: Array) -> Array:
@@ -59,25 +65,24 @@ def log_rising(x: Array, k: Array) -> Array:
 
 
 def _multinomial(sample: Sample) -> Array:
-    return -sample.size * sample.observed * jnp.log(jnp.maximum(sample.shares, SMALLEST_SHARE))
+    return -sample.size * sample.observed * sample.log_shares
 
 
 def _dirichlet_multinomial(sample: Sample) -> Array:
     total = sample.dispersion * sample.size
-    alpha = total * jnp.maximum(sample.shares, SMALLEST_SHARE)
+    alpha = total * sample.shares
     return sample.oldest * log_rising(total, sample.size) - log_rising(alpha, sample.size * sample.observed)
 
 
 def _dirichlet(sample: Sample) -> Array:
-    alpha = sample.dispersion * jnp.maximum(sample.shares, SMALLEST_SHARE)
+    alpha = sample.dispersion * sample.shares
     log_observed = jnp.log(jnp.where(sample.observed > 0, sample.observed, 1.0))
     return log_gamma(alpha) - alpha * log_observed - sample.oldest * log_gamma(sample.dispersion)
 
 
 def log_ratio_residuals(sample: Sample) -> tuple[Array, Array]:
     """Standardised residuals of the log-ratios, each given the younger ones, and their deviations."""
-    log_predicted = jnp.log(sample.predicted)
-    ratios = sample.cells - sample.oldest
+    log_predicted, ratios = sample.log_predicted, sample.cells - sample.oldest
     errors = ratios * (sample.observed - log_predicted + (sample.oldest * log_predicted).sum(-1, keepdims=True))
     sd = sample.dispersion / jnp.sqrt(sample.size)
     if sample.previous is not None:
@@ -106,7 +111,7 @@ DENSITIES: dict[str, Callable[[Sample], Array]] = {
 
 
 def samples(
-    structure: Structure, parameters: Arrays, arrays: Arrays, predicted: Array
+    structure: Structure, parameters: Arrays, arrays: Arrays, log_predicted: Array
 ) -> Iterator[tuple[str, np.ndarray, Sample]]:
     """Each likelihood in use, with its series' positions and their Sample."""
     for name in dict.fromkeys(structure.likelihoods):
@@ -114,14 +119,16 @@ def samples(
             continue
         own = np.flatnonzero(np.array(structure.likelihoods) == name)
         rows = slice(own[0], own[-1] + 1) if own[-1] - own[0] == len(own) - 1 else own
-        cells, expected = arrays["composition_cells"][rows], predicted[rows]
+        cells, expected = arrays["composition_cells"][rows], log_predicted[rows]
         if name.endswith("pool0"):
-            expected = (arrays["composition_pool"][rows] * expected[..., None, :]).sum(-1)
+            expected = jnp.log(
+                (arrays["composition_pool"][rows] * jnp.exp(expected)[..., None, :]).sum(-1) + (1 - cells)
+            )
         yield (
             name,
             own,
             Sample(
-                predicted=expected * cells + jnp.where(cells > 0, 1e-60, 1.0),
+                log_predicted=expected,
                 observed=arrays["composition_observed"][rows],
                 cells=cells,
                 size=arrays["composition_size"][rows][..., None],
@@ -133,10 +140,10 @@ def samples(
         )
 
 
-def nll(structure: Structure, parameters: Arrays, arrays: Arrays, predicted: Array) -> Array:
+def nll(structure: Structure, parameters: Arrays, arrays: Arrays, log_predicted: Array) -> Array:
     """By series."""
     total = (arrays["composition_use"] * arrays["composition_constant"]).sum(1)
-    for name, own, sample in samples(structure, parameters, arrays, predicted):
+    for name, own, sample in samples(structure, parameters, arrays, log_predicted):
         counted = sample.cells * arrays["composition_use"][own][..., None]
         total += (counted * DENSITIES[name](sample)).sum((1, 2)) @ np.eye(structure.n_series)[own]
     return total

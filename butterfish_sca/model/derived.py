@@ -56,8 +56,8 @@ def details(structure: Structure, theta: Array, u: Array, arrays: Arrays) -> Arr
     predicted = observations.predict(structure, parameters, effects, arrays, state)
     parts = (structure, parameters, effects, arrays, state)
     terms = objective.data_terms(*parts) | objective.process_terms(*parts)
-    shares = jnp.zeros_like(predicted.composition)
-    for _, own, sample in compositions.samples(structure, parameters, arrays, predicted.composition):
+    shares = jnp.zeros_like(predicted.log_composition)
+    for _, own, sample in compositions.samples(structure, parameters, arrays, predicted.log_composition):
         shares = shares.at[own].set(sample.shares * sample.cells)
     mean = per_recruit.averages(structure, arrays, state)
     grid = jnp.linspace(0, 1, CURVE_POINTS) * arrays["highest_curve_f"]

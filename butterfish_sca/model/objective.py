@@ -26,7 +26,7 @@ def data_terms(
     predicted = observations.predict(structure, parameters, effects, arrays, state)
     return {
         "total": observations.total_nll(parameters, arrays, predicted).sum(1),
-        "composition": compositions.nll(structure, parameters, arrays, predicted.composition),
+        "composition": compositions.nll(structure, parameters, arrays, predicted.log_composition),
         "covariates": covariates.nll(structure, parameters, effects, arrays),
     }
 

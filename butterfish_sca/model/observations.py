@@ -15,7 +15,7 @@ from butterfish_sca.model.survival import mean_share_alive
 class Prediction(NamedTuple):
     log_q: Array  # [surveys, years]
     log_total: Array  # [series, years]
-    composition: Array  # [series, years, ages], in the composition's units and not yet rescaled
+    log_composition: Array  # [series, years, ages], in the composition's units and not yet rescaled
 
 
 def log_catchability(structure: Structure, parameters: Arrays, effects: list[Array], arrays: Arrays) -> Array:
@@ -43,7 +43,9 @@ def predict(
     log_q = log_catchability(structure, parameters, effects, arrays)
     log_total = jnp.log((per_fish * arrays["total_weight"] * numbers).sum(-1) + arrays["total_floor"][:, None])
     log_total += jnp.pad(log_q, ((structure.n_series - structure.n_surveys, 0), (0, 0)))
-    return Prediction(log_q, log_total, per_fish * arrays["composition_weight"] * numbers)
+    # As a sum of logs it is linear in log N, which spares the derivatives most of their work.
+    log_composition = jnp.log(per_fish * arrays["composition_weight"] + 1e-60) + state.log_numbers
+    return Prediction(log_q, log_total, log_composition)
 
 
 def total_sd(parameters: Arrays, arrays: Arrays) -> Array:

@@ -17,13 +17,13 @@ def predictors(structure: Structure, theta: Array, u: Array, arrays: Arrays) -> 
     """
     parameters, effects, state = objective.unpack(structure, theta, u, arrays)
     predicted = observations.predict(structure, parameters, effects, arrays, state)
-    at_age = jnp.zeros_like(predicted.composition)
-    for name, own, sample in compositions.samples(structure, parameters, arrays, predicted.composition):
+    at_age = jnp.zeros_like(predicted.log_composition)
+    for name, own, sample in compositions.samples(structure, parameters, arrays, predicted.log_composition):
         if name.startswith("logistic"):
             values = compositions.log_ratio_residuals(sample)[0]
         else:
-            older = (sample.predicted * sample.cells) @ jnp.tri(structure.n_ages, k=-1)
-            values = jnp.log(sample.predicted) - jnp.log(jnp.maximum(older, 1e-100))
+            older = (jnp.exp(sample.log_predicted) * sample.cells) @ jnp.tri(structure.n_ages, k=-1)
+            values = sample.log_predicted - jnp.log(jnp.maximum(older, 1e-100))
         at_age = at_age.at[own].set(values)
     totals = observations.total_residuals(parameters, arrays, predicted)
     return jnp.concatenate(
