@@ -7,19 +7,7 @@ import pandas as pd
 
 from butterfish_sca.results import Fit, Study
 
-SERIES = [
-    "year",
-    "ssb",
-    "ssb_lower",
-    "ssb_upper",
-    "f",
-    "f_lower",
-    "f_upper",
-    "recruitment",
-    "recruitment_lower",
-    "recruitment_upper",
-    "m2",
-]
+SERIES = "^(year|(ssb|f|recruitment|m2)(_lower|_upper)?)$"
 
 
 def compare(fits: Mapping[str, Fit]) -> Study:
@@ -57,7 +45,9 @@ def compare(fits: Mapping[str, Fit]) -> Study:
             7, "delta_aic", (table["aic"] - peers.transform("min")).where(peers.transform("size") > 1).astype(float)
         )
         table["aic_group"] = pd.Series([row["aic_group"] for row in rows], dtype=object)
-    frames = [fit.timeseries.filter(SERIES).assign(run=name, converged=fit.converged) for name, fit in fits.items()]
+    frames = [
+        fit.timeseries.filter(regex=SERIES).assign(run=name, converged=fit.converged) for name, fit in fits.items()
+    ]
     series = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["run"])
     first = next(iter(fits.values())).summary if fits else {}
     overview = {

@@ -102,6 +102,7 @@ def _table(name: str, frame: pd.DataFrame, summary: Mapping[str, Any]) -> dict[s
         frame.filter(regex=pattern) if pattern else frame,
         f"{summary['spr_percent']:g}%" if "spr_percent" in summary else "%SPR",
     )
+    frame = frame.dropna(axis="columns", how="all")
     if name == "reference_points":
         spans = ["-".join(map(str, summary[key])) for key in ("average_years", "recruitment_years")]
         units = summary["units"]

@@ -237,7 +237,7 @@ def stock_recruit(source: Source) -> Figure:
             color=VERMILION,
             label="Expected by the recruitment model",
         )
-    axes.legend(loc="lower left")
+    legend_below(figure, axes)
     figure.colorbar(dots, label="Year of recruitment", format="%d")
     axes.set_xlim(left=0)
     finish(axes, f"Parent {source.label('ssb')}", source.label("recruitment"))
