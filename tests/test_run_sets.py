@@ -11,7 +11,8 @@ from helpers import COMMAND, cli
 
 import butterfish_sca as bsca
 from butterfish_sca.config.run_set import open_run_set
-from butterfish_sca.diagnostics.jobs import Job, run_jobs
+from butterfish_sca.diagnostics.jobs import run_jobs
+from butterfish_sca.diagnostics.workers import Job
 
 GRID = (
     'base = "run.toml"\n[grid]\nnatural_mortality.value = [1.0, 1.1, '

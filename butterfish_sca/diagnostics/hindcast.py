@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.archive import json_bytes
-from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.jobs import Compute, run_jobs
+from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Base, base_of

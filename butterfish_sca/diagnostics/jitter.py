@@ -5,7 +5,8 @@ import pandas as pd
 
 from butterfish_sca.archive import json_bytes
 from butterfish_sca.diagnostics.batches import descended, group_name, replicate_groups
-from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.jobs import Compute, run_jobs
+from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.solution import Base, base_of
 from butterfish_sca.fitting.solve import SAME_OPTIMUM, Start, descend, jittered

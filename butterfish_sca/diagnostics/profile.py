@@ -8,7 +8,8 @@ import pandas as pd
 
 from butterfish_sca.archive import json_bytes
 from butterfish_sca.config.run import Run
-from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.jobs import Compute, run_jobs
+from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.fitting.fit_tables import likelihood_parts
 from butterfish_sca.fitting.problem import Problem

@@ -11,7 +11,8 @@ from butterfish_sca.config.checks import check_peels
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.text import spans
 from butterfish_sca.data.yearly import read_history
-from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.jobs import Compute, run_jobs
+from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Base, base_of

@@ -8,8 +8,9 @@ import pandas as pd
 
 from butterfish_sca.archive import json_bytes
 from butterfish_sca.diagnostics.batches import descended, group_name, replicate_groups
-from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.jobs import Compute, run_jobs
 from butterfish_sca.diagnostics.simulate import simulate
+from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Base, base_of, main_series
 from butterfish_sca.fitting.solve import solve, warm_start

@@ -11,8 +11,9 @@ from butterfish_sca.config.prepare import prepare
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.run_set import open_run_set
 from butterfish_sca.diagnostics.compare import compare
-from butterfish_sca.diagnostics.jobs import Compute, Job, run_jobs
+from butterfish_sca.diagnostics.jobs import Compute, run_jobs
 from butterfish_sca.diagnostics.retrospective import retrospective
+from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.fitting.assess import assess
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.results import Fit, Study

@@ -60,7 +60,7 @@ def judge(solution: Solution) -> Verdict:
         if len(group) > 1:
             warnings.append(
                 f"These parameters are confounded, as the data can barely tell them apart: {_listed(group)}. Fix "
-                "one of them, or give it a prior."
+                "one of them, or for a q give it a prior."
             )
         else:
             warnings.append(
