@@ -35,13 +35,18 @@ butterfish <- function() {
 }
 
 large <- function() {
-  prepare_wham_input(
+  input <- prepare_wham_input(
     stock,
     recruit_model = 2,
     age_comp = "logistic-normal-miss0",
     NAA_re = list(sigma = "rec+1", cor = "ar1_y", decouple_recruitment = FALSE),
     basic_info = list(bias_correct_process = FALSE, bias_correct_observation = FALSE)
   )
+  # WHAM finds no season for a month below 1, and can't look back before 1 January.
+  months <- file$index_month[file$use_index == 1]
+  input$data$index_seasons[] <- 1
+  input$data$fracyr_indices[] <- rep(pmax(months - 1, 0) / 12, each = file$n_years)
+  input
 }
 
 input <- silently(if (job == "large") large() else butterfish())

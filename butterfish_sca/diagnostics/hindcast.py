@@ -45,7 +45,7 @@ def hindcast(fit: Fit, peels: int = 5, *, horizon: int = 3, compute: Compute | N
         if len(index.loc[:cutoff]) >= FEWEST_KEPT
     }
     results = run_jobs(jobs, compute)
-    found, rows = results.decoded(), []
+    found, rows = results.found, []
     for each in filter(lambda each: each["converged"], found.values()):
         index, cutoff = observed[each["survey"]], each["cutoff"]
         for year in index.loc[cutoff + 1 : cutoff + horizon].index:

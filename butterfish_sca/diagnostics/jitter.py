@@ -54,7 +54,7 @@ def jitter(
         for numbers in groups
     }
     results = run_jobs(jobs, compute)
-    rows = [row for group in results.decoded().values() for row in group]
+    rows = [row for group in results.found.values() for row in group]
     table = pd.DataFrame(rows, columns=["replicate", "converged", "nll", "ssb", "f", "recruitment"]).astype(
         {"nll": float, "converged": bool}
     )

@@ -34,13 +34,10 @@ class Compute:
 
 @dataclass
 class Results:
-    found: dict[str, bytes] = field(default_factory=dict)
+    found: dict[str, Any] = field(default_factory=dict)
     failed: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     resumed: int = 0
-
-    def decoded(self) -> dict[str, Any]:
-        return {name: json.loads(raw) for name, raw in self.found.items()}
 
     @property
     def notices(self) -> list[str]:
@@ -48,8 +45,11 @@ class Results:
 
 
 def run_jobs(
-    jobs: Mapping[str, Job], compute: Compute | None, finished: Callable[[str, bytes], None] | None = None
+    jobs: Mapping[str, Job],
+    compute: Compute | None,
+    decode: Callable[[str, bytes], Any] = lambda _, raw: json.loads(raw),
 ) -> Results:
+    """`decode` gets each job's name and result as it ends. Only what it returns is kept."""
     compute, results = compute or Compute(), Results()
     if compute.workers is not None and compute.workers < 1:
         raise InputError(f"workers: {compute.workers} is fewer than 1")
@@ -59,9 +59,7 @@ def run_jobs(
         if raw is None:
             results.failed[name] = trouble
         else:
-            results.found[name] = raw
-            if finished:
-                finished(name, raw)
+            results.found[name] = decode(name, raw)
         if trouble:
             results.warnings.append(f"{name} {'failed' if raw is None else 'was run again'}: {trouble}")
         if compute.progress:

@@ -73,7 +73,7 @@ def profile(
         _pinned(base, parameter, value)  # refuse a bad value before any fit
     jobs = {f"{parameter} = {v!r}": Job(_fit_at, (base, parameter, v), [base.digest, parameter, v]) for v in chosen}
     results = run_jobs(jobs, compute)
-    found = list(results.decoded().values())
+    found = list(results.found.values())
     table = pd.DataFrame(
         [{"parameter": parameter} | each["row"] for each in found],
         columns=["parameter", "value", "converged", "nll", "ssb", "f", "recruitment", "f_spr", "b_spr"],

@@ -40,7 +40,7 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
     check_peels(fit._run, peels, len(full))
     results = run_jobs({f"Peel {n}": Job(_fit_peel, (base, n), [base.digest, n]) for n in range(1, peels + 1)}, compute)
     frames = [full[["year", *QUANTITIES]].assign(peel=0, converged=fit.converged)]
-    for name, result in results.decoded().items():
+    for name, result in results.found.items():
         series = {key: np.array(values, float) for key, values in result["series"].items()}
         years = full["year"][: len(series["ssb"])]
         frames.append(

@@ -47,7 +47,7 @@ def _fit_replicates(
             truth, error, estimate = (
                 _tracked(v, with_m2) for v in (each.truth.values, solution.errors, solution.values)
             )
-            misses = {name: {"log_error": estimate[name] - truth[name], "se": error[name]} for name in truth}
+            misses = {name: [estimate[name] - truth[name], error[name]] for name in truth}
             results.append(
                 {
                     "replicate": number,
@@ -58,6 +58,12 @@ def _fit_replicates(
                 }
             )
     return json_bytes(results)
+
+
+def _compact(_: str, raw: bytes) -> list[tuple[dict[str, Any], dict[str, np.ndarray]]]:
+    """Each replicate's row, and its [log error, standard error] by quantity, small enough to keep thousands."""
+    rows = json.loads(raw)
+    return [(row, {name: np.array(pair, float) for name, pair in row.pop("misses").items()}) for row in rows]
 
 
 def self_test(
@@ -87,14 +93,9 @@ def self_test(
         )
         for numbers in groups
     }
-    results = run_jobs(jobs, compute)
-    rows, misses = [], []
-    for raw in results.found.values():
-        for row in json.loads(raw):
-            own = row.pop("misses")
-            rows.append(row)
-            if row["converged"]:
-                misses.append({name: np.array([each["log_error"], each["se"]], float) for name, each in own.items()})
+    results = run_jobs(jobs, compute, _compact)
+    rows = [row for group in results.found.values() for row, _ in group]
+    misses = [own for group in results.found.values() for row, own in group if row["converged"]]
     rows += [{"replicate": n, "converged": False} for name in results.failed for n in jobs[name].arguments[2]]
     by_year, overall = _errors(misses, fit.timeseries["year"].to_numpy())
     summary = {

@@ -38,15 +38,15 @@ def sensitivity(
     for run in runs.values():
         Problem(run, prepare(run), device)  # refuse bad input before any fit, and read every file
     jobs = {name: Job(_fit_run, (run.detached(), device), run.digest) for name, run in runs.items()}
-    fits: dict[str, Fit] = {}
 
-    def keep(name: str, raw: bytes) -> None:
-        fits[name] = unpack(raw, runs[name].label)
+    def keep(name: str, raw: bytes) -> Fit:
+        fit = unpack(raw, runs[name].label)
         if finished:
-            finished(name, fits[name])
+            finished(name, fit)
+        return fit
 
     results = run_jobs(jobs, compute, keep)
-    study = compare({name: fits[name] for name in results.found})
+    study = compare(results.found)
     tables = dict(study.tables)
     if results.failed:
         tables["comparison"] = pd.concat(
