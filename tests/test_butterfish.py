@@ -1,6 +1,7 @@
 """17-NAA5 against WHAM's results on the same data, and the ways that a fit can go wrong."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,7 @@ def test_a_local_optimum_is_warned_of_with_the_way_to_the_better_one():
     changes = {"composition": {"likelihood": "multinomial"}}
     fit = bsca.fit(EXAMPLE / "run.toml", changes)
     assert fit.nll == pytest.approx(452.359, abs=0.01)  # where WHAM stops too
-    assert "local optimum" in fit.warnings[0] and fit.warnings[0].endswith("phases = true")
-    better = bsca.fit(EXAMPLE / "run.toml", changes | {"parameters": {"phases": True}})
+    assert "local optimum" in fit.warnings[0]
+    lines = fit.warnings[0].partition("[parameters]: ")[2].replace("; ", "\n")
+    better = bsca.fit(EXAMPLE / "run.toml", changes | {"parameters": tomllib.loads(lines)})
     assert better.converged and better.nll < fit.nll - 2 and "local optimum" not in str(better.warnings)

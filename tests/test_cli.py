@@ -71,6 +71,6 @@ def test_the_docs_name_every_key_and_public_name():
     sections = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Section)]
     keys = {key for section in sections for key in section.model_fields}
     for page, names in (("run-file.md", keys), ("python.md", set(bsca.__all__))):
-        code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8")))
+        code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8").replace("```", "")))
         assert not names - set(re.findall(r"\w+", code))
     assert all(getattr(bsca, name) for name in bsca.__all__)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 MISSING = -999.0
-LARGEST = 1e100  # beyond this, squares and products overflow
+SMALLEST, LARGEST = 1e-150, 1e100  # beyond these, squares and products vanish or overflow
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,15 @@ class Rule:
         missing = np.isnan(flat)
         too_low = flat <= self.low if self.open_low else flat < self.low
         fraction = self.whole & ~missing & (flat != np.round(flat))
-        bad = too_low | (flat > self.high) | fraction | (missing & (not self.may_be_missing))
+        tiny = (flat != 0) & (np.abs(flat) < SMALLEST)
+        bad = tiny | too_low | (flat > self.high) | fraction | (missing & (not self.may_be_missing))
         if not bad.any():
             return None
         at = int(bad.argmax())
         if missing[at]:
             return at, "the value is missing, and this field needs one"
+        if tiny[at]:
+            return at, f"{flat[at]:g} is too near zero to compute with"
         if fraction[at]:
             return at, f"{flat[at]:g} is not a whole number"
         if not too_low[at]:

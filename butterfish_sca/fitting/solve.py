@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from butterfish_sca.config.run import toml_key
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution
@@ -95,14 +96,13 @@ def solve(
         raise InputError(f"optimizer '{optimizer}': choose from {', '.join(OPTIMIZERS)}")
     watch: Watcher | None = (lambda point: progress(f"Fitting: nll {point.nll:.3f}")) if progress else None
     tried: list[_Attempt] = []
-    starts = chain([first] if first else [], _starts(problem))
 
     def attempt(start: Start) -> _Attempt:
         solution = descend(problem, start, optimizer, watch)
         return _Attempt(start, solution, judge(solution), solution.optimum.point.nll)
 
     with one_thread():
-        for start in starts:
+        for start in chain([first] if first else [], _starts(problem)):
             tried.append(attempt(start))
             # Two ways to the same true minimum show that the trouble lies in the model, not in the search.
             repeated = [
@@ -114,9 +114,7 @@ def solve(
                 progress("That did not converge; trying another way")
         best = min(tried, key=lambda each: (not each.verdict.converged, each.nll))
         vanished = any(problem.parameters[name].process for name in best.verdict.at_bound)
-        # A vanished process is where local optima turn up, so a fit from scratch gets a second opinion.
-        second = attempt(next(starts)) if vanished and len(tried) == 1 and not first else best
-    solution, warnings = best.solution, []
+        solution, warnings = best.solution, _second_opinion(best, attempt) if vanished and not first else []
     if len(tried) > 1:
         outcome = (
             f"It converged {best.start.how}" if best.verdict.converged else "None converged, and the best is shown"
@@ -129,11 +127,23 @@ def solve(
         warnings.append(
             f"An attempt that did not converge reached a lower nll, {lowest:.3f}, so this optimum may be a local one."
         )
-    if second.verdict.converged and second.nll < best.nll - SAME_OPTIMUM:
-        change = np.expm1(second.solution.series["ssb"][-1] - solution.series["ssb"][-1])
-        warnings.append(
-            f"This is a local optimum. Fitted {second.start.how}, the model reaches a lower nll, "
-            f"{second.nll:.3f}, where the last year's SSB differs by {change:+.0%}. To get that fit, add under "
-            f"[parameters]: phases = {str(second.start.phased).lower()}"
-        )
     return solution, replace(best.verdict, warnings=warnings + best.verdict.warnings)
+
+
+def _second_opinion(found: _Attempt, attempt: Callable[[Start], _Attempt]) -> list[str]:
+    """Where a process has vanished, another optimum often lies at the opposite correlation, or by way of phases."""
+    problem = found.solution.problem
+    estimates = problem.shown(found.solution.optimum.point.theta)
+    correlations = [p.name for p in problem.parameters.free if p.link == "atanh"]
+    opposite = {name: -0.8 * float(np.sign(estimates[name])) for name in correlations}
+    phased = bool(opposite) or not found.start.phased
+    other = attempt(Start("another way", problem.parameters.theta(opposite), problem.effects(), phased))
+    if not (other.verdict.converged and other.nll < found.nll - SAME_OPTIMUM):
+        return []
+    change = np.expm1(other.solution.series["ssb"][-1] - found.solution.series["ssb"][-1])
+    starts = "".join(f"; start.{toml_key(name)} = {value}" for name, value in opposite.items())
+    return [
+        f"This is a local optimum. From another start the model reaches a lower nll, {other.nll:.3f}, where the "
+        f"last year's SSB differs by {change:+.0%}. To get that fit, add these lines under [parameters]: phases = "
+        f"{str(phased).lower()}{starts}"
+    ]
