@@ -56,7 +56,7 @@ def reweight(fit: Fit) -> Study:
             if np.isfinite(value) and value > 1e-6:
                 changes.setdefault(table, {}).setdefault(name, {})[key] = float(f"{getattr(own, key) * value:.6g}")
     refit = assess(fit._run.changed(changes), device=fit._device)
-    table = before.join(_measures(refit).drop(columns="kind"), rsuffix="_after").reset_index()
+    table = before.join(_measures(refit).drop(columns="kind").add_suffix("_after")).reset_index()
     columns = ["year", "ssb", "f", "recruitment"]
     series = pd.concat(
         [fit.timeseries[columns].assign(run="as given"), refit.timeseries[columns].assign(run="reweighted")],
