@@ -60,12 +60,6 @@ def _fit_replicates(
     return json_bytes(results)
 
 
-def _compact(_: str, raw: bytes) -> list[tuple[dict[str, Any], dict[str, np.ndarray]]]:
-    """Each replicate's row, and its [log error, standard error] by quantity, small enough to keep thousands."""
-    rows = json.loads(raw)
-    return [(row, {name: np.array(pair, float) for name, pair in row.pop("misses").items()}) for row in rows]
-
-
 def self_test(
     fit: Fit,
     replicates: int = 100,
@@ -93,14 +87,28 @@ def self_test(
         )
         for numbers in groups
     }
-    results = run_jobs(jobs, compute, _compact)
-    rows = [row for group in results.found.values() for row, _ in group]
-    misses = [own for group in results.found.values() for row, own in group if row["converged"]]
+    # By quantity: [replicates, log error and standard error, years]. Small arrays of each would fragment the heap.
+    misses: dict[str, np.ndarray] = {}
+
+    def keep(_: str, raw: bytes) -> list[dict[str, Any]]:
+        group = json.loads(raw)
+        for row in group:
+            for name, pair in row.pop("misses").items():
+                if name not in misses:
+                    misses[name] = np.empty((replicates, *np.shape(pair)))
+                misses[name][row["replicate"] - 1] = pair
+        return group
+
+    results = run_jobs(jobs, compute, keep)
+    rows = [row for group in results.found.values() for row in group]
+    converged = [row["replicate"] - 1 for row in rows if row["converged"]]
     rows += [{"replicate": n, "converged": False} for name in results.failed for n in jobs[name].arguments[2]]
-    by_year, overall = _errors(misses, fit.timeseries["year"].to_numpy())
+    by_year, overall = _errors(
+        {name: each[converged] for name, each in misses.items() if converged}, fit.timeseries["year"].to_numpy()
+    )
     summary = {
         "replicates": replicates,
-        "converged": len(misses),
+        "converged": len(converged),
         "seed": seed,
         "cross_test": fit_with is not None,
         "simulated": True,
@@ -110,9 +118,9 @@ def self_test(
         },
     }
     warnings = results.warnings + [
-        f"{replicates - len(misses)} of {replicates} simulated data sets did not converge, and are left out of "
+        f"{replicates - len(converged)} of {replicates} simulated data sets did not converge, and are left out of "
         "the errors."
-    ] * (len(misses) < replicates)
+    ] * (len(converged) < replicates)
     replicate_table = pd.DataFrame(rows).sort_values("replicate", ignore_index=True)
     tables = {"self_test": overall, "self_test_by_year": by_year, "self_test_replicates": replicate_table}
     return fit._study("self_test", tables, {"self_test": summary}, warnings, results.notices)
@@ -138,7 +146,7 @@ def _check_pair(operating: Base, estimating: Base) -> None:
         raise estimating.run.fault("data", f"it fits {', '.join(lacking)}, which the other model doesn't simulate")
 
 
-def _errors(misses: list[dict[str, np.ndarray]], years: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _errors(misses: dict[str, np.ndarray], years: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By quantity and year, and by quantity over all years."""
 
     def measures(log_error: np.ndarray, se: np.ndarray) -> dict[str, Any]:
@@ -155,8 +163,8 @@ def _errors(misses: list[dict[str, np.ndarray]], years: np.ndarray) -> tuple[pd.
         }
 
     by_year, overall = [], []
-    for name in misses[0] if misses else ():
-        log_error, se = np.stack([each[name] for each in misses], axis=1)
+    for name, values in misses.items():
+        log_error, se = values.swapaxes(0, 1)
         overall.append(
             {
                 "quantity": name,
