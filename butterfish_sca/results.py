@@ -12,6 +12,8 @@ from butterfish_sca.errors import InputError
 if TYPE_CHECKING:
     from butterfish_sca.config.run import Run
 
+OVERFISHED_BELOW = 0.5  # SSB over its reference point
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study:

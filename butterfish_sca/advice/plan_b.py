@@ -43,14 +43,15 @@ def plan_b(
     index. By default the surveys are those observed in the last three years.
     """
     if catch is None:
-        stock, _ = edited_stock(open_run(source))
+        run = open_run(source)
+        stock, _ = edited_stock(run)
         indices = pd.DataFrame(
             {s.name: s.index.total for s in stock.surveys if s.use or s.name in (surveys or ())}, index=stock.years
         )
         catches = pd.DataFrame(
             {f.name: f.catch.total + np.nan_to_num(f.discards.total) for f in stock.fleets}, index=stock.years
         )
-        if predators := open_run(source).config.predation:
+        if predators := run.config.predation:
             catches = catches.drop(
                 columns=[own.fleet for own in predators.each().values() if own.fleet], errors="ignore"
             )

@@ -17,7 +17,7 @@ from butterfish_sca.inference.delta import Propagator, Values
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.per_recruit import HIGHEST_F
 from butterfish_sca.model.projection import RULES, normal_shapes, project
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.results import OVERFISHED_BELOW, Fit, Study
 
 DEFAULT_SCENARIOS = {"no_fishing": {"f": 0.0}, "status_quo": {"f": "last"}, "f_spr": {"f": "spr"}}
 QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
@@ -137,7 +137,7 @@ class _Scenario:
             draws = self._draws(self._as_managed())
             known = 1.0 if np.isfinite(self.solution.values["log_f_spr"]) else np.nan
             columns["p_overfishing"] = known * (draws["log_f_over_f_spr"] > 0).mean(0)
-            columns["p_overfished"] = known * (draws["log_ssb_over_b_spr"] < np.log(0.5)).mean(0)
+            columns["p_overfished"] = known * (draws["log_ssb_over_b_spr"] < np.log(OVERFISHED_BELOW)).mean(0)
             columns["p_catch_not_supplied"] = draws["short"].mean(0)
             for key in ("ssb", "catch"):
                 found = np.nanquantile(np.exp(draws[f"log_{key}"]), list(QUANTILES.values()), axis=0)

@@ -128,8 +128,7 @@ class _Folder:
         rule = rules.whole(self.ages[0], self.ages[-1]).optional
         first = np.nan_to_num(table.numbers("first_age", rule), nan=self.ages[0]).astype(int) - self.ages[0]
         last = np.nan_to_num(table.numbers("last_age", rule), nan=self.ages[-1]).astype(int) - self.ages[0]
-        if (last < first).any():
-            raise table.fault(int((last < first).argmax()), "last_age", "it is below first_age")
+        table.refuse_any(last < first, "last_age", "it is below first_age")
         return list(zip(first.tolist(), last.tolist(), strict=True))
 
     def owners(self, table: Table, column: str) -> list[str]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from butterfish_sca.data import numerals
 from butterfish_sca.data.files import Files, normal_path
@@ -104,6 +105,11 @@ class Table:
         years = self.numbers("year", YEAR).astype(int)
         self.refuse_repeats("year", list(zip(within or [None] * len(self), years.tolist(), strict=True)))
         return years
+
+    def refuse_any(self, where: ArrayLike, column: str, cause: str) -> None:
+        """`where` has a flag for each row, in the file's order."""
+        if len(rows := np.flatnonzero(where)):
+            raise self.fault(int(rows[0]), column, cause)
 
     def refuse_repeats(self, column: str, keys: Sequence[object]) -> None:
         seen: dict[object, int] = {}

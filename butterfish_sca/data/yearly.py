@@ -40,8 +40,7 @@ def _error_column(table: Table, column: str, seen: np.ndarray, default: float | 
     if column not in table:
         raise bad_input(table.label, "header", f"no column for '{column}'. Add it, or give {column} in the run file")
     errors = table.numbers(column, rules.NOT_NEGATIVE.optional)
-    if (lacking := seen & ~(errors > 0)).any():
-        raise table.fault(int(lacking.argmax()), column, f"a year with a value needs a {column} above zero")
+    table.refuse_any(seen & ~(errors > 0), column, f"a year with a value needs a {column} above zero")
     return errors
 
 

@@ -61,7 +61,7 @@ def _composition(solution: Solution, series: int, year: int) -> Iterator[_Observ
     problem = solution.problem
     samples, stock, name = problem.samples, problem.inputs.stock, problem.samples.likelihoods[series]
     observed, size = samples.proportions[series, year], samples.size[series, year]
-    dispersion = np.exp(solution.optimum.point.theta[problem.structure.parameter_positions["log_dispersion"][series]])
+    dispersion = solution.dispersion(series)
     rest = np.cumsum(observed[::-1])[::-1]
     whole = np.round(np.append(rest, 0) * max(size, 1)).astype(int)  # rounding the running total keeps the sum
     cells = (problem.arrays["composition_cells"][series, year] > 0) & (

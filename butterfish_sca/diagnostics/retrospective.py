@@ -17,7 +17,7 @@ from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Base, base_of
 from butterfish_sca.fitting.solve import solve, warm_start
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.results import OVERFISHED_BELOW, Fit, Study
 
 QUANTITIES = ("ssb", "f", "recruitment")
 Z90 = 1.6448536269514722
@@ -83,7 +83,7 @@ def _adjusted_status(last: pd.Series, rho: dict[str, float], converged: bool) ->
         "f_over_f_spr": float(f),
         "ssb_over_b_spr": float(ssb),
         "overfishing": bool(f > 1) if known else None,
-        "overfished": bool(ssb < 0.5) if known else None,
+        "overfished": bool(ssb < OVERFISHED_BELOW) if known else None,
     }
 
 

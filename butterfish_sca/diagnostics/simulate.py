@@ -74,20 +74,14 @@ def simulate(fitted: Solution, random: np.random.Generator, new_effects: bool = 
 
 def _compositions(fitted: Solution, predicted: Values, row: int, random: np.random.Generator) -> np.ndarray:
     """[years, ages]. Likelihoods that can't give a zero keep the real data's zeros."""
-    problem, theta = fitted.problem, fitted.optimum.point.theta
-    samples, positions = problem.samples, problem.structure.parameter_positions
+    problem, samples = fitted.problem, fitted.problem.samples
     name, shares = samples.likelihoods[row], predicted["shares"][row]
-    dispersion, size = (
-        np.exp(theta[positions["log_dispersion"][row]]),
-        problem.arrays["composition_size"][row][:, None],
-    )
+    dispersion, size = fitted.dispersion(row), problem.arrays["composition_size"][row][:, None]
     cells, oldest = (problem.arrays[f"composition_{key}"][row] for key in ("cells", "oldest"))
     if name == "none":
         return np.full(shares.shape, np.nan)
     if name.startswith("logistic"):
-        rho = 1 / (1 + np.exp(-theta[positions["composition_rho"][row]])) * ("ar1" in name)
-        ages = np.arange(shares.shape[1])
-        errors = random.standard_normal(shares.shape) @ np.linalg.cholesky(rho ** abs(ages[:, None] - ages)).T
+        errors = random.standard_normal(shares.shape) @ np.linalg.cholesky(fitted.age_correlation(row)).T
         shares = shares * np.exp((1 - oldest) * errors * dispersion / np.sqrt(size))
     elif name.startswith("dirichlet"):
         alpha = shares * dispersion * (size if name.endswith("multinomial") else 1)

@@ -64,8 +64,7 @@ def _read(path: str | Path) -> tuple[pd.DataFrame, list[str]]:
     table = read_table(files, name, ["survey", "year", "index", "cv"])
     rows = pd.DataFrame({"survey": table.names("survey"), "year": table.years(table.names("survey"))})
     rows = rows.assign(**{column: table.numbers(column, rules.NOT_NEGATIVE.optional) for column in ("index", "cv")})
-    if (lacking := (rows["index"] > 0) & ~(rows["cv"] > 0)).any():
-        raise table.fault(int(lacking.to_numpy().argmax()), "cv", "an index needs a CV above zero")
+    table.refuse_any((rows["index"] > 0) & ~(rows["cv"] > 0), "cv", "an index needs a CV above zero")
     for survey, zeros in rows[rows["index"] == 0].groupby("survey"):
         files.note(f"{survey}: an index of zero has no log, and is left out ({spans(zeros['year'])}).")
     rows = rows[rows["index"] > 0].sort_values(["survey", "year"], ignore_index=True)

@@ -56,12 +56,8 @@ def predator_seasons(table: Table) -> pd.DataFrame:
 def require_constant(table: Table, frame: pd.DataFrame, within: list[str], columns: list[str]) -> None:
     for column in columns:
         first = frame.groupby(within, sort=False)[column].transform("first")
-        if (differs := (frame[column] != first) & frame[column].notna()).any():
-            raise table.fault(
-                int(differs.to_numpy().argmax()),
-                column,
-                f"it differs from an earlier row of the same {', '.join(within)}",
-            )
+        differs = (frame[column] != first) & frame[column].notna()
+        table.refuse_any(differs, column, f"it differs from an earlier row of the same {', '.join(within)}")
 
 
 def read_means(path: str | Path) -> tuple[pd.DataFrame, list[str]]:
@@ -79,10 +75,9 @@ def read_means(path: str | Path) -> tuple[pd.DataFrame, list[str]]:
         "abundance": frame["abundance"].isna(),
         "prey": (frame["prey"] == "") & ("prey" in table),
     }
+    cause = "the value is missing, and a sampled season needs one. If the season is unknown, leave prey_g empty"
     for column, where in lacking.items():
-        if (where & sampled).any():
-            cause = "the value is missing, and a sampled season needs one. If the season is unknown, leave prey_g empty"
-            raise table.fault(int((where & sampled).to_numpy().argmax()), column, cause)
+        table.refuse_any(where & sampled, column, cause)
     require_constant(table, frame, KEYS, ["temperature_c", "abundance", "predator_weight_g"])
     if not sampled.any():
         raise bad_input(table.label, "column 'prey_g'", "no row has a value")

@@ -109,12 +109,8 @@ def _read_stomachs(path: str | Path, known: pd.DataFrame, notices: list[str]) ->
         }
     )
     named, listed = frame["prey"] != "", set(known[KEYS].itertuples(index=False, name=None))
-    for column, where, cause in (
-        ("prey_g", named & frame["prey_g"].isna(), "a named prey needs a weight"),
-        ("prey", ~named & (frame["prey_g"] > 0), "a weight needs the name of its prey"),
-    ):
-        if where.any():
-            raise table.fault(int(where.to_numpy().argmax()), column, cause)
+    table.refuse_any(named & frame["prey_g"].isna(), "prey_g", "a named prey needs a weight")
+    table.refuse_any(~named & (frame["prey_g"] > 0), "prey", "a weight needs the name of its prey")
     for row, key in enumerate(frame[KEYS].itertuples(index=False, name=None)):
         if key not in listed:
             hint = "" if key[0] in set(known["predator"]) else suggest(key[0], set(known["predator"]))

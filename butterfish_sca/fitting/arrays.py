@@ -7,10 +7,16 @@ from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.data.asap3_layout import UNINFORMATIVE_CV
 from butterfish_sca.data.stock import F_WEIGHTINGS, log_sd
 from butterfish_sca.data.yearly import on_years
-from butterfish_sca.fitting.samples import HALF_LOG_TWO_PI, Samples, composition_arrays
+from butterfish_sca.fitting.samples import Samples, composition_arrays
+from butterfish_sca.model.fields import HALF_LOG_TWO_PI
 from butterfish_sca.model.structure import Structure
 
 ASAP3_FLOOR = 1e-5  # added to catches before their log is taken
+
+
+def usable_sd(cv: np.ndarray) -> np.ndarray:
+    """The log-scale deviation; a CV that is missing or not above zero says next to nothing."""
+    return log_sd(np.where(cv > 0, cv, UNINFORMATIVE_CV))
 
 
 def reference_years(
@@ -112,7 +118,7 @@ def _totals(inputs: Inputs, structure: Structure, samples: Samples) -> dict[str,
 
     return {
         "log_total": np.log(totals + floor[:, None]),
-        "total_sd": log_sd(np.where(cv > 0, cv, UNINFORMATIVE_CV)),
+        "total_sd": usable_sd(cv),
         "total_use": use * lambdas[:, None],
         "total_constant": constant,
         "total_floor": floor,

@@ -21,7 +21,7 @@ from butterfish_sca.fitting.tables import estimate_tables
 from butterfish_sca.fitting.verdict import Verdict
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.per_recruit import HIGHEST_F
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.results import OVERFISHED_BELOW, Fit, Study
 from butterfish_sca.version import __version__
 
 Progress = Callable[[str], None]
@@ -68,7 +68,7 @@ def _summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFram
     known = verdict.converged and status["f_over_f_spr"] is not None
     status |= {
         "overfishing": status["f_over_f_spr"] > 1 if known else None,
-        "overfished": status["ssb_over_b_spr"] < 0.5 if known else None,
+        "overfished": status["ssb_over_b_spr"] < OVERFISHED_BELOW if known else None,
     }
     average, recruitment = reference_years(config, stock.years, problem.last_year)
     return {

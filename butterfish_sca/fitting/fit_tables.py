@@ -64,24 +64,18 @@ def _pearson(solution: Solution) -> np.ndarray:
 
     For the logistic normal they are the standardised centred log-ratios, the scale on which it is normal.
     """
-    problem, theta = solution.problem, solution.optimum.point.theta
-    samples, positions = problem.samples, problem.structure.parameter_positions
+    problem, samples = solution.problem, solution.problem.samples
     shares = np.clip(solution.details["shares"], 1e-300, 1 - 1e-12)
     residuals = np.zeros_like(shares)
     for row, name in enumerate(samples.likelihoods):
-        dispersion, size = (
-            np.exp(theta[positions["log_dispersion"][row]]),
-            problem.arrays["composition_size"][row][:, None],
-        )
+        dispersion, size = solution.dispersion(row), problem.arrays["composition_size"][row][:, None]
         observed, predicted, cells = samples.proportions[row], shares[row], samples.cells[row]
         if name.startswith("logistic"):
             errors = cells * np.log(np.where(observed > 0, observed, 1) / predicted)
             count, ratios = cells.sum(1, keepdims=True), cells - problem.arrays["composition_oldest"][row]
-            rho = 1 / (1 + np.exp(-theta[positions["composition_rho"][row]])) * ("ar1" in name)
-            ages = np.arange(cells.shape[1])
-            centring = (np.eye(len(ages)) - 1 / count[..., None]) * ratios[:, None, :]
+            centring = (np.eye(cells.shape[1]) - 1 / count[..., None]) * ratios[:, None, :]
             variance = (
-                np.einsum("yab,bc,yac->ya", centring, rho ** abs(ages[:, None] - ages), centring) * dispersion**2 / size
+                np.einsum("yab,bc,yac->ya", centring, solution.age_correlation(row), centring) * dispersion**2 / size
             )
             residuals[row] = (errors - errors.sum(1, keepdims=True) / count) / np.sqrt(np.maximum(variance, 1e-300))
             continue

@@ -3,16 +3,12 @@
 import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
-from butterfish_sca.data.asap3_layout import UNINFORMATIVE_CV
-from butterfish_sca.data.stock import log_sd
-from butterfish_sca.fitting.samples import HALF_LOG_TWO_PI, Samples
+from butterfish_sca.fitting.arrays import usable_sd
+from butterfish_sca.fitting.samples import Samples
+from butterfish_sca.model.fields import HALF_LOG_TWO_PI
 from butterfish_sca.model.structure import Structure
 
 MAXIMUM_F_WEIGHT = 1000.0
-
-
-def _sd(cv: np.ndarray) -> np.ndarray:
-    return log_sd(np.where(cv > 0, cv, UNINFORMATIVE_CV))
 
 
 def q_step_years(structure: Structure, samples: Samples) -> np.ndarray:
@@ -34,12 +30,12 @@ def penalty_arrays(
 
     def about_guess(name: str, lambdas: np.ndarray, cv: np.ndarray, guess: np.ndarray) -> None:
         target = np.log(np.where(guess > 0, guess, 1e-30))
-        arrays[f"{name}_target"], arrays[f"{name}_precision"] = target, lambdas / _sd(cv) ** 2
-        arrays[f"{name}_constant"] = np.sum(lambdas * (np.log(_sd(cv)) + constants * (HALF_LOG_TWO_PI + target)))
+        arrays[f"{name}_target"], arrays[f"{name}_precision"] = target, lambdas / usable_sd(cv) ** 2
+        arrays[f"{name}_constant"] = np.sum(lambdas * (np.log(usable_sd(cv)) + constants * (HALF_LOG_TWO_PI + target)))
 
     def of_steps(name: str, lambdas: np.ndarray, where: np.ndarray) -> None:
         """These count log σ once, however many steps they have."""
-        sd = _sd(settings[f"cv_{name}"])
+        sd = usable_sd(settings[f"cv_{name}"])
         arrays[f"{name}_precision"] = (lambdas / sd**2)[..., None] * where
         arrays[f"{name}_constant"] = np.sum(lambdas * (np.log(sd) + constants * HALF_LOG_TWO_PI * where.sum(-1)))
 
@@ -58,7 +54,7 @@ def penalty_arrays(
     of_steps("f_steps", weight("f_steps") * stepped, active & (np.arange(len(active)) > 0))
     of_steps("q_steps", weight("q_steps"), q_step_years(structure, samples)[:, : structure.n_years * structure.q_steps])
     of_steps("first_numbers", weight("first_numbers"), np.ones(structure.n_ages))
-    lambdas, sd = weight("recruitment") * active, _sd(settings["recruitment_cv"])
+    lambdas, sd = weight("recruitment") * active, usable_sd(settings["recruitment_cv"])
     arrays |= {
         "recruitment_precision": lambdas / sd**2,
         "recruitment_constant": lambdas @ (np.log(sd) + constants * HALF_LOG_TWO_PI),

@@ -8,8 +8,7 @@ from scipy.special import gammaln
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.data.stock import Block
 from butterfish_sca.data.text import spans
-
-HALF_LOG_TWO_PI = 0.5 * np.log(2 * np.pi)
+from butterfish_sca.model.fields import HALF_LOG_TWO_PI
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,17 @@ class Solution:
         """The logs of the main series."""
         return main_series(self.values)
 
+    def dispersion(self, series: int) -> float:
+        """Of a series' composition likelihood."""
+        return np.exp(self.optimum.point.theta[self.problem.structure.parameter_positions["log_dispersion"][series]])
+
+    def age_correlation(self, series: int) -> np.ndarray:
+        """[ages, ages], of a logistic normal's errors."""
+        structure = self.problem.structure
+        logit = self.optimum.point.theta[structure.parameter_positions["composition_rho"][series]]
+        rho, ages = 1 / (1 + np.exp(-logit)) * ("ar1" in structure.likelihoods[series]), np.arange(structure.n_ages)
+        return rho ** abs(ages[:, None] - ages)
+
     def estimates(self) -> dict[str, Any]:
         """The optimum by name, so that it doesn't depend on how θ and u are laid out."""
         problem, optimum = self.problem, self.optimum

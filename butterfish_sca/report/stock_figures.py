@@ -19,7 +19,7 @@ from butterfish_sca.report.style import (
     named,
     panels,
 )
-from butterfish_sca.results import number
+from butterfish_sca.results import OVERFISHED_BELOW, number
 
 
 def timeseries(source: Source) -> Figure:
@@ -31,7 +31,9 @@ def timeseries(source: Source) -> Figure:
         each.label_outer()
     if points["f_spr"] is not None:
         axes[0].axhline(points["b_spr"], color=GREY, linestyle="--", label=f"B{source.percent}")
-        axes[0].axhline(points["b_spr"] / 2, color=VERMILION, linestyle=":", label="Overfished below this")
+        axes[0].axhline(
+            points["b_spr"] * OVERFISHED_BELOW, color=VERMILION, linestyle=":", label="Overfished below this"
+        )
         axes[0].set_ylim(top=max(axes[0].get_ylim()[1], 1.25 * points["b_spr"]))
         on_scale = points["f_spr"] < 2.5 * axes[1].get_ylim()[1]
         label = f"F{source.percent} = {number(points['f_spr'])}" + ", far above this panel" * (not on_scale)
@@ -58,10 +60,10 @@ def kobe(source: Source) -> Figure:
     squashed = bool(0 < y.min() <= y.max() < 0.2)
     top *= 1 + squashed
     for (left, width), (bottom, height), colour, text in (
-        ((0.5, right - 0.5), (0, 1), SKY, ""),
-        ((0.5, right - 0.5), (1, top - 1), ORANGE, "Overfishing"),
-        ((0, 0.5), (0, 1), ORANGE, "Overfished"),
-        ((0, 0.5), (1, top - 1), VERMILION, "Both"),
+        ((OVERFISHED_BELOW, right - OVERFISHED_BELOW), (0, 1), SKY, ""),
+        ((OVERFISHED_BELOW, right - OVERFISHED_BELOW), (1, top - 1), ORANGE, "Overfishing"),
+        ((0, OVERFISHED_BELOW), (0, 1), ORANGE, "Overfished"),
+        ((0, OVERFISHED_BELOW), (1, top - 1), VERMILION, "Both"),
     ):
         axes.bar(left, height, width, bottom, align="edge", color=colour, alpha=0.16)
         axes.annotate(text, (left, bottom + height), xytext=(4, -4), textcoords="offset points", va="top", color=GREY)

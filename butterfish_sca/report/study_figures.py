@@ -21,7 +21,7 @@ from butterfish_sca.report.style import (
     named,
     panels,
 )
-from butterfish_sca.results import number
+from butterfish_sca.results import OVERFISHED_BELOW, number
 
 MAIN = ("ssb", "f", "recruitment")
 
@@ -89,7 +89,7 @@ def comparison_status(source: Source) -> Figure:
     for each, (name, limit, label) in zip(
         axes,
         (
-            ("ssb_over_b_spr", 0.5, "SSB / B%SPR (overfished below 0.5)"),
+            ("ssb_over_b_spr", OVERFISHED_BELOW, f"SSB / B%SPR (overfished below {OVERFISHED_BELOW})"),
             ("f_over_f_spr", 1, "F / F%SPR (overfishing above 1)"),
         ),
         strict=True,
