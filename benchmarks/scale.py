@@ -11,7 +11,7 @@ from statistics import median
 from operating_model import Scenario, simulate
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.solution import base_of
+from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.inference.likelihood import one_thread
 
 SIZES = [(30, 5, 2), (100, 5, 2), (300, 5, 2), (30, 15, 2), (30, 30, 2), (30, 5, 20)]  # years, ages, surveys

@@ -1,12 +1,13 @@
-"""Fitting and projecting, as users call them."""
+"""Fitting, projecting and saving, as users call them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from butterfish_sca.config.run import open_run
-from butterfish_sca.diagnostics.jobs import Compute
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.execution.jobs import Compute
+from butterfish_sca.results.fit import Fit, Study, origin, studied, study_of
+from butterfish_sca.results.folder import write_folder
 
 
 def fit(
@@ -21,6 +22,7 @@ def fit(
 ) -> Fit:
     """Fit a run file, bare data, or a dict with a run file's keys, with `changes` merged into its settings.
 
+    A pandas table can stand for any file, and a dict of them by name for a data folder.
     Unless `studies` is false, a converged fit includes the peels, projections and residuals that the run asks for.
     Bad input raises InputError. A fit that fails to converge is returned, with `converged` false.
     """
@@ -33,7 +35,7 @@ def fit(
 
 
 def _with_studies(result: Fit, compute: Compute | None, progress: Callable[[str], None]) -> Fit:
-    config, found = result._run.config, []
+    config, found = origin(result).run.config, []
     if not (
         config.retrospective.peels
         or config.retrospective.history
@@ -43,8 +45,12 @@ def _with_studies(result: Fit, compute: Compute | None, progress: Callable[[str]
         return result
     if not result.converged:
         return result.including(
-            result._study(
-                "skipped", {}, {}, ["Peels, projections and residuals were not done, as the fit did not converge."]
+            study_of(
+                result,
+                "skipped",
+                {},
+                {},
+                ["Peels, projections and residuals were not done, as the fit did not converge."],
             )
         )
     from butterfish_sca.diagnostics.residuals import one_step_ahead
@@ -72,3 +78,21 @@ def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, 
     from butterfish_sca.advice.projections import projections
 
     return projections(fit, settings if scenarios is None else {**settings, "scenarios": scenarios}, "the projection")
+
+
+def save(
+    result: Fit | Study, folder: str | Path, *, report: bool = True, inputs: Iterable[str | Path] = ()
+) -> list[str]:
+    """Write a result's tables and summary and, with `report`, its figures and report.html. Returns notices.
+
+    A study of a fit is saved together with that fit. An earlier result in the folder is replaced whole or not at
+    all. The fit's own input files, and any in `inputs`, are never written over.
+    """
+    if isinstance(result, Study) and (fit := studied(result)):
+        result = fit.including(result)
+    drawn = {}
+    if report:
+        from butterfish_sca.report.files import report_files  # matplotlib is slow to import
+
+        drawn = report_files(result)
+    return write_folder(result, Path(folder), drawn, map(Path, inputs))

@@ -1,21 +1,26 @@
 """Checking, converting and copying data, without a fit."""
 
+from collections.abc import Mapping
 from importlib.resources import files as package_files
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.prepare import edited_stock, prepare
+from butterfish_sca.config.edits import edited_stock
 from butterfish_sca.config.run import open_run
-from butterfish_sca.data.asap3_write import asap3_text
-from butterfish_sca.data.folder_write import folder_tables
-from butterfish_sca.data.output import write_inputs
+from butterfish_sca.data.asap3.write import asap3_text
+from butterfish_sca.data.folder.write import folder_tables
 from butterfish_sca.data.read import data_format
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.data.text import csv_bytes
 from butterfish_sca.errors import bad_input
-from butterfish_sca.results import Study
+from butterfish_sca.model.asap3.settings import with_defaults
+from butterfish_sca.model.prepare import prepare
+from butterfish_sca.model.specification import Specification
+from butterfish_sca.results.fit import Study
+from butterfish_sca.results.writing import write_inputs
 
 
 def write_example(folder: str | Path) -> Path:
@@ -50,7 +55,7 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
         return run.files.notices
     if lacks_errors:
         raise bad_input(source, "", "an ASAP3 file needs CVs and sample sizes. Convert a run file that gives them")
-    write_inputs(out.parent, {out.name: asap3_text(stock).encode()})
+    write_inputs(out.parent, {out.name: asap3_text(with_defaults(stock)).encode()})
     if stock.first_age != 1:
         run.files.note(f"ASAP3 numbers ages from 1, so a run file for {out.name} needs first_age = {stock.first_age}.")
     if not stock.asap3:
@@ -58,12 +63,11 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
     return run.files.notices
 
 
-def check(source: str | Path) -> Study:
-    """Validate a run file or data as a fit would, and tabulate the data for plotting."""
-    from butterfish_sca.fitting.problem import Problem
-
+def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
+    """Validate what `fit` would be given, as it would, and tabulate the data for plotting."""
     run = open_run(source)
-    problem = Problem(run, prepare(run))
+    run = run.changed(changes) if changes else run
+    problem = Specification(run, prepare(run))
     stock, streams, samples = problem.inputs.stock, problem.inputs.streams, problem.samples
     overview, totals, compositions = [], [], []
     for row, stream in enumerate(streams):
@@ -106,7 +110,7 @@ def check(source: str | Path) -> Study:
         "years": stock.years[[0, -1]].tolist(),
         "ages": stock.ages,
         "units": run.config.units.model_dump(),
-        "n_parameters": len(problem.box.free),
+        "n_parameters": len(problem.free),
         "checksums": run.files.checksums(),
     }
     return Study("check", tables, summary, notices=[*run.files.notices, *samples.notices])

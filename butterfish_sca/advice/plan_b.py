@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.prepare import edited_stock
+from butterfish_sca.config.edits import edited_stock
 from butterfish_sca.config.run import open_run
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.table import read_table
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, missing_extra, suggest
-from butterfish_sca.results import Study
+from butterfish_sca.results.fit import Study
 
 RECENT = 3  # years, of the trend and of the catch
 USUAL_WINDOW = 9.9  # the default span is this over the number of years

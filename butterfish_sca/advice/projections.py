@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.config import schema
-from butterfish_sca.config.checks import check_projection
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.text import spans
-from butterfish_sca.fitting.solution import AS_FITTED, Solution, base_of
-from butterfish_sca.fitting.tables import interval
-from butterfish_sca.inference.delta import Propagator, Values
+from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.fitting.tables.columns import Columns, intervals
+from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.per_recruit import HIGHEST_F
-from butterfish_sca.model.projection import RULES, normal_shapes, project
-from butterfish_sca.results import OVERFISHED_BELOW, Fit, Study
+from butterfish_sca.model.prepare import check_projection
+from butterfish_sca.model.projection import Outcome, Plan, Projected, Rule, normal_shapes, project
+from butterfish_sca.results.fit import OVERFISHED_BELOW, Fit, Study, origin, study_of
 
 DEFAULT_SCENARIOS = {"no_fishing": {"f": 0.0}, "status_quo": {"f": "last"}, "f_spr": {"f": "spr"}}
 QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
@@ -31,22 +32,17 @@ def projection_run(run: Run, changes: Mapping[str, Any], label: str | None = Non
     return run.changed({"remove": removals, "projection": {**changes, **defaults}}, label)
 
 
-def projector(solution: Solution, horizon: int) -> Propagator:
-    structure = solution.problem.structure
-    n_extra = sum(math.prod(shape) for shape in normal_shapes(structure, horizon).values())
-    return Propagator(
-        solution.problem.likelihood,
-        "projection",
-        lambda theta, u, normals, arrays, scenario: project(structure, theta, u, normals, arrays | scenario),
-        n_extra,
-    )
+def projector(solution: Solution, horizon: int) -> Propagator[Projected]:
+    problem = solution.problem
+    n_extra = sum(math.prod(shape) for shape in normal_shapes(solution.stock, horizon))
+    return Propagator(problem.likelihood, "projection", problem.structure.compiled(project), n_extra)
 
 
 def projections(fit: Fit, changes: Mapping[str, Any], label: str | None = None) -> Study:
-    run = projection_run(fit._run, changes, label)
+    run = projection_run(origin(fit).run, changes, label)
     settings = run.config.projection or schema.Projection()
-    check_projection(run, settings)
     solution = base_of(fit).solution
+    check_projection(run, solution.problem.inputs, settings)
     tables, warnings = [], []
     with one_thread(), np.errstate(all="ignore"):
         for name, scenario in settings.scenarios.items():
@@ -69,7 +65,7 @@ def projections(fit: Fit, changes: Mapping[str, Any], label: str | None = None) 
     if not fit.converged:
         warnings.append("These projections start from a fit that did not converge.")
     found = {"projections": pd.concat(tables, ignore_index=True)} if tables else {}
-    return fit._study("projections", found, {"projection": settings.model_dump(exclude_none=True)}, warnings)
+    return study_of(fit, "projections", found, {"projection": settings.model_dump(exclude_none=True)}, warnings)
 
 
 class _Scenario:
@@ -77,69 +73,66 @@ class _Scenario:
         self.solution, self.settings = solution, settings
         self.propagator = projector(solution, settings.years)
         self.rules = scenario.yearly(settings.years)
-        self.switches = AS_FITTED | {
-            "to_reference_mean": np.float64((scenario.recruitment or settings.recruitment) == "reference-mean"),
-            "m2_continues": np.float64((scenario.m2 or settings.m2) == "continue"),
-            "future_m2_scale": np.float64(settings.m2_scale if scenario.m2_scale is None else scenario.m2_scale),
-        }
-        self.plan = [self._step(rule) for rule in self.rules]
+        self.scenario = scenario
+        self.steps = [self._step(rule) for rule in self.rules]
         for year, rule in enumerate(self.rules):
             if rule.p_star:
                 # Each draw has its own overfishing limit, given the years before; P* of them lie below the advice.
-                limits = self._draws([*self._as_managed()[:year], ("spr", 1.0), *self.plan[year + 1 :]])["log_catch"][
-                    :, year
-                ]
-                self.plan[year] = ("catch", float(np.nanquantile(np.exp(limits), rule.p_star)))
+                steps = [*self._as_managed()[:year], (Rule.SPR, 1.0), *self.steps[year + 1 :]]
+                limits = np.exp(self._draws(steps).log.catch[:, year])
+                self.steps[year] = (Rule.CATCH, float(np.nanquantile(limits, rule.p_star)))
 
     @staticmethod
-    def _step(rule: schema.Rule) -> tuple[str, float]:
+    def _step(rule: schema.Rule) -> tuple[Rule, float]:
         if isinstance(rule.f, str):
-            return rule.f, rule.share
-        return ("catch", rule.catch or 0.0) if rule.f is None else ("f", rule.f * rule.share)
+            return Rule[rule.f.upper()], rule.share
+        return (Rule.CATCH, rule.catch or 0.0) if rule.f is None else (Rule.F, rule.f * rule.share)
 
-    def _arrays(self, plan: list[tuple[str, float]]) -> dict[str, Any]:
-        return self.switches | {
-            "rule": np.array([RULES.index(r) for r, _ in plan]),
-            "value": np.array([v for _, v in plan], float),
-        }
-
-    def _as_managed(self) -> list[tuple[str, float]]:
-        """A manager applies the estimated reference point, while the true one varies from draw to draw."""
-        points = self.solution.values
-        return [
-            ("f", value * float(np.exp(points[f"log_f_{rule}"]))) if rule in ("spr", "msy") else (rule, value)
-            for rule, value in self.plan
-        ]
-
-    def _draws(self, plan: list[tuple[str, float]]) -> Values:
-        hold = np.array([p.position for p in self.solution.problem.parameters.values() if p.process], int)
-        return self.propagator.draws(
-            self.solution.optimum, self.settings.simulations, self.settings.seed, hold, self._arrays(plan)
+    def _plan(self, steps: list[tuple[Rule, float]]) -> Plan:
+        scenario, settings = self.scenario, self.settings
+        return Plan(
+            np.array([rule for rule, _ in steps], int),
+            np.array([value for _, value in steps], float),
+            to_reference_mean=np.array((scenario.recruitment or settings.recruitment) == "reference-mean"),
+            m2_continues=np.array((scenario.m2 or settings.m2) == "continue"),
+            m2_scale=np.array(settings.m2_scale if scenario.m2_scale is None else scenario.m2_scale, float),
         )
 
+    def _as_managed(self) -> list[tuple[Rule, float]]:
+        """A manager applies the estimated reference point, while the true one varies from draw to draw."""
+        points = self.solution.values.log.points
+        targets = {Rule.SPR: points.spr, Rule.MSY: points.msy}
+        return [
+            (Rule.F, value * float(np.exp(target.f))) if (target := targets.get(rule)) else (rule, value)
+            for rule, value in self.steps
+        ]
+
+    def _draws(self, steps: list[tuple[Rule, float]]) -> Projected:
+        problem, settings = self.solution.problem, self.settings
+        hold = np.array([problem.positions[p.name] for p in problem.free if p.of_process], int)
+        return self.propagator.draws(
+            self.solution.optimum, settings.simulations, settings.seed, hold, self._plan(steps)
+        )
+
+    def _named(self, logs: Outcome) -> Columns:
+        named = {"ssb": logs.ssb, "f": logs.f, "catch": logs.catch, "recruitment": logs.recruitment}
+        if self.solution.problem.inputs.predators:
+            named |= {"m2": logs.m2, "consumption": logs.consumption}
+        return named | {"f_over_f_spr": logs.status.f, "ssb_over_b_spr": logs.status.ssb}
+
     def table(self, name: str) -> pd.DataFrame:
-        problem = self.solution.problem
-        values, errors = self.propagator.estimate(self.solution.optimum, self._arrays(self.plan))
-        columns: dict[str, Any] = {"scenario": name, "year": problem.last_year + 1 + np.arange(self.settings.years)}
-        for key in (
-            "ssb",
-            "f",
-            "catch",
-            "recruitment",
-            *("m2", "consumption") * bool(problem.inputs.predators),
-            "f_over_f_spr",
-            "ssb_over_b_spr",
-        ):
-            columns |= interval(key, values[f"log_{key}"], errors[f"log_{key}"])
-        columns["catch_asked"] = [value if rule == "catch" else np.nan for rule, value in self.plan]
-        columns["catch_not_supplied"] = values["short"] > 0
+        values, errors = self.propagator.estimate(self.solution.optimum, self._plan(self.steps))
+        years = self.solution.problem.last_year + 1 + np.arange(self.settings.years)
+        columns = {"scenario": name, "year": years} | intervals(self._named(values.log), self._named(errors.log))
+        columns["catch_asked"] = [value if rule is Rule.CATCH else np.nan for rule, value in self.steps]
+        columns["catch_not_supplied"] = values.short > 0
         if self.settings.simulations:
             draws = self._draws(self._as_managed())
-            known = 1.0 if np.isfinite(self.solution.values["log_f_spr"]) else np.nan
-            columns["p_overfishing"] = known * (draws["log_f_over_f_spr"] > 0).mean(0)
-            columns["p_overfished"] = known * (draws["log_ssb_over_b_spr"] < np.log(OVERFISHED_BELOW)).mean(0)
-            columns["p_catch_not_supplied"] = draws["short"].mean(0)
-            for key in ("ssb", "catch"):
-                found = np.nanquantile(np.exp(draws[f"log_{key}"]), list(QUANTILES.values()), axis=0)
+            known = 1.0 if np.isfinite(self.solution.values.log.points.spr.f) else np.nan
+            columns["p_overfishing"] = known * (draws.log.status.f > 0).mean(0)
+            columns["p_overfished"] = known * (draws.log.status.ssb < np.log(OVERFISHED_BELOW)).mean(0)
+            columns["p_catch_not_supplied"] = draws.short.mean(0)
+            for key, logs in (("ssb", draws.log.ssb), ("catch", draws.log.catch)):
+                found = np.nanquantile(np.exp(logs), list(QUANTILES.values()), axis=0)
                 columns |= {f"{key}_simulated_{label}": row for label, row in zip(QUANTILES, found, strict=True)}
         return pd.DataFrame(columns)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import butterfish_sca as bsca
-from butterfish_sca.data.output import check_folder
+from butterfish_sca.results.writing import check_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,16 +86,16 @@ def working(out: Path) -> Iterator[Display]:
 
 
 def is_saved(source: Path) -> bool:
-    from butterfish_sca import archive
+    from butterfish_sca.results import archive
 
     return archive.is_saved(source)
 
 
 def open_fit(source: Path, device: str | None, display: Display) -> "bsca.Fit":
-    from dataclasses import replace
+    from butterfish_sca.results.fit import on_device
 
     if is_saved(source):
-        return replace(bsca.load(source), _device=device)
+        return on_device(bsca.load(source), device)
     return bsca.fit(source, device=device, studies=False, progress=display.say)
 
 
@@ -133,7 +133,7 @@ def write(
 
 
 def table_text(table: "pd.DataFrame", pattern: str = "") -> str:
-    from butterfish_sca.results import number
+    from butterfish_sca.results.words import number
 
     table = table.filter(regex=pattern) if pattern else table
     exact = {name: "{:.3f}".format for name in ("nll", "nll_change", "delta_aic") if name in table}
@@ -150,7 +150,7 @@ def conclude(
     result: "bsca.Fit | bsca.Study", out: Path, notices: Sequence[str] = (), lines: Sequence[str] = ()
 ) -> None:
     """Print the short summary, and leave with 1 unless the result converged."""
-    from butterfish_sca.results import headline
+    from butterfish_sca.results.words import headline
 
     head = [f"{result.summary['name']}", *headline(result.summary)] if isinstance(result, bsca.Fit) else []
     show(

@@ -27,7 +27,7 @@ def _estimate(
     table: str = "",
     columns: str = "",
 ) -> None:
-    from butterfish_sca.results import number
+    from butterfish_sca.results.words import number
 
     with common.working(out) as display:
         result = estimator()

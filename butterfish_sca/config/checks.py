@@ -4,36 +4,15 @@ import numpy as np
 
 from butterfish_sca.config.inputs import Inputs, Stream
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.schema import Projection
 from butterfish_sca.data import rules
-from butterfish_sca.data.asap3_layout import UNINFORMATIVE_CV
+from butterfish_sca.data.asap3.settings import idle_switches
 from butterfish_sca.data.limits import MAX_SOURCES, MAX_YEARS
-from butterfish_sca.data.stock import Stock
+from butterfish_sca.data.stock import UNINFORMATIVE_CV, Stock
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
 
 FEWEST_YEARS_IN_A_PEEL = 5
 _TABLE_OF_KIND = {"catch": "fleets", "discards": "fleets", "survey": "surveys", "consumption": "predation.predators"}
-
-
-def check_options(run: Run) -> None:
-    config = run.config
-    if config.projection:
-        check_projection(run, config.projection)
-    if config.model != "asap3":
-        return
-    likelihoods = {
-        config.composition.likelihood,
-        *(o.likelihood for o in (*config.fleets.values(), *config.surveys.values())),
-    }
-    refused = {
-        "numbers": bool(config.numbers.model_dump(exclude_defaults=True)),
-        "bias_correction": config.bias_correction,
-        "composition.likelihood": not likelihoods <= {None, "multinomial"},
-    }
-    for key, is_set in refused.items():
-        if is_set:
-            raise run.fault(key, 'ASAP3\'s objective has no such option. Use model = "state-space"')
 
 
 def check_peels(run: Run, peels: int, n_years: int) -> None:
@@ -42,20 +21,6 @@ def check_peels(run: Run, peels: int, n_years: int) -> None:
             "retrospective.peels",
             f"{peels} peels of {n_years} years: at least {FEWEST_YEARS_IN_A_PEEL} years must remain",
         )
-
-
-def check_projection(run: Run, projection: Projection) -> None:
-    config = run.config
-    for name, scenario in projection.scenarios.items():
-        key = f"projection.scenarios.{name}"
-        has_curve = config.model == "asap3" or config.numbers.recruitment in ("beverton-holt", "ricker")
-        if not has_curve and any(rule.f == "msy" for rule in scenario.yearly(projection.years)):
-            raise run.fault(
-                key, 'FMSY needs a stock-recruit curve: set numbers.recruitment to "beverton-holt" or "ricker"'
-            )
-        scaled = (projection.m2_scale if scenario.m2_scale is None else scenario.m2_scale) != 1
-        if scaled and (config.predation is None or config.predation.mode == "context"):
-            raise run.fault(key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate"')
 
 
 def check_data(run: Run, inputs: Inputs) -> None:
@@ -78,14 +43,6 @@ def check_data(run: Run, inputs: Inputs) -> None:
         raise bad_input(label, "maturity", f"no age spawns in {spans(stock.years[barren])}: maturity or weight is zero")
     if config.natural_mortality.estimate == "weight" and not (stock.stock_weight > 0).all():
         raise run.fault("natural_mortality.estimate", "M from weight needs a stock weight above zero at every age")
-    if (
-        stock.first_age == 0
-        and config.numbers.recruitment in ("beverton-holt", "ricker")
-        and stock.fecundity[:, 0].any()
-    ):
-        raise run.fault(
-            "numbers.recruitment", "age 0 is mature, so recruits would be their own spawners. Set its maturity to 0"
-        )
     for key in ("average_years", "recruitment_years"):
         span = getattr(config.reference_points, key)
         if span and not set(span) <= set(stock.years.tolist()):
@@ -97,9 +54,8 @@ def check_data(run: Run, inputs: Inputs) -> None:
             f"The discards of {', '.join(names)} are left out of the fit, as WHAM leaves them. Set fit_discards = "
             "true to fit them."
         )
-    if config.model == "asap3":
-        _check_asap3(run, label, inputs)
-    _note_idle_switches(run, stock)
+    for notice in idle_switches(stock.asap3):
+        run.files.note(notice)
 
 
 def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
@@ -153,32 +109,3 @@ def _check_covariates(run: Run, inputs: Inputs) -> None:
         for effect in settings.effects:
             if effect.survey is not None and effect.survey not in surveys:
                 raise run.fault(key, f"no survey in use is named '{effect.survey}'. {suggest(effect.survey, surveys)}")
-            if effect.on == "recruitment" and config.model != "asap3" and config.numbers.random == "none":
-                raise run.fault(key, "recruitment is free each year, so nothing can act on it. Set numbers.random")
-
-
-def _check_asap3(run: Run, label: str, inputs: Inputs) -> None:
-    settings = inputs.stock.asap3
-    for name in ("guess_first_numbers", "guess_first_f", "guess_q", "guess_scaler"):
-        if (settings[name] == 0).any():
-            raise bad_input(
-                label, name.replace("_", " "), "ASAP3's objective takes the log of this guess, so it can't be 0"
-            )
-
-
-def _note_idle_switches(run: Run, stock: Stock) -> None:
-    switches = {
-        "do_mcmc": "MCMC is switched on in the data and has no effect: intervals come from the delta method.",
-        "do_projections": (
-            "Projections are switched on in the data and have no effect: ask for them under [projection]."
-        ),
-        "export_to_r": "Export to R is switched on in the data and has no effect: results are written as CSV and JSON.",
-    }
-    for name, notice in switches.items():
-        if stock.asap3.get(name, 0):
-            run.files.note(notice)
-    if not np.all(stock.asap3.get("fleet_is_directed", 1)):
-        run.files.note(
-            "A fleet is marked as not directed, which has no effect: reference points and projections scale all "
-            "fleets together."
-        )

@@ -27,6 +27,7 @@ class Stream:
 @dataclass(frozen=True)
 class Inputs:
     stock: Stock  # its fleets are those that fish, and its surveys those in use
+    first_year_of_data: int  # before the run file's `years`
     likelihoods: Mapping[str, str] = field(default_factory=dict)  # by fleet, predator and survey
     predators: tuple[Fleet, ...] = ()  # as removers in the model
     predator_settings: Mapping[str, schema.Predator] = field(default_factory=dict)
@@ -74,6 +75,22 @@ class Inputs:
         own = {fleet.name: fleet.blocks for fleet in self.removers}
         n_years = len(self.stock.years)
         return [*own.values(), *(own[s.borrows] if s.borrows else (s.block,) * n_years for s in self.stock.surveys)]
+
+    @property
+    def blocks_of_series(self) -> list[tuple[str, ...]]:
+        """For each stream; discards share their fleet's."""
+        blocks, n_removers = self.blocks_by_year, len(self.removers)
+        discarding = blocks[: len(self.stock.fleets)] if self.discards else []
+        return [*blocks[:n_removers], *discarding, *blocks[n_removers:]]
+
+    @property
+    def discard_rows(self) -> slice:
+        """Among the streams."""
+        return slice(len(self.removers), len(self.removers) + (len(self.stock.fleets) if self.discards else 0))
+
+    @property
+    def survey_rows(self) -> slice:
+        return slice(self.discard_rows.stop, None)
 
     @property
     def block_names(self) -> list[str]:

@@ -14,8 +14,10 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from butterfish_sca.config.schema import PATH_KEYS, Config
+from butterfish_sca.data import memory
 from butterfish_sca.data.files import Files, normal_path, open_file
 from butterfish_sca.data.read import data_format
+from butterfish_sca.data.text import file_stem
 from butterfish_sca.errors import InputError, bad_input, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -43,16 +45,36 @@ class Run:
         return replace(self, files=Files(None, dict(self.files.contents), list(self.files.notices)))
 
     def changed(self, changes: Mapping[str, Any], label: str | None = None) -> "Run":
-        label = label or self.label
-        settings = merged(self.settings, changes, label)
-        return Run(settings, validated(Config, settings, label), self.files.fork(), label)
+        label, files = label or self.label, self.files.fork()
+        settings = merged(self.settings, _tables_stored(changes, files, self.config.data), label)
+        return Run(settings, validated(Config, settings, label), files, label)
+
+
+def _tables_stored(settings: Mapping[str, Any], files: Files, data: str | None = None) -> dict[str, Any]:
+    """The settings with a path in place of each pandas table. Tables under `data` replace those of that folder."""
+
+    def stored(value: Any, keys: tuple[str, ...]) -> Any:
+        if keys == ("data",) and isinstance(value, Mapping):
+            return memory.store_folder(files, value, data)
+        if isinstance(value, Mapping):
+            return {key: stored(each, (*keys, str(key))) for key, each in value.items()}
+        if not memory.is_table(value):
+            return value
+        if keys == ("data",):
+            raise bad_input("the settings", "key 'data'", 'give its tables by name: {"catch": ..., "index": ...}')
+        if keys[-1] not in PATH_KEYS:
+            raise bad_input("the settings", f"key '{'.'.join(keys)}'", "a table can stand only where a file can")
+        return memory.store_table(files, ".".join(map(file_stem, keys)), value)
+
+    return stored(settings, ())
 
 
 def open_run(source: str | Path | Mapping[str, Any]) -> Run:
     """From a run file, from bare data, or from settings with paths relative to the working folder."""
     if isinstance(source, Mapping):
-        settings = _plain(source)
-        return Run(settings, validated(Config, settings, "the settings"), Files(Path.cwd()), "the settings")
+        files = Files(Path.cwd())
+        settings = _plain(_tables_stored(source, files))
+        return Run(settings, validated(Config, settings, "the settings"), files, "the settings")
     files, name = open_file(source)
     if not name.lower().endswith(".toml"):
         model = "asap3" if data_format(files, name) == "asap3" else "state-space"

@@ -1,10 +1,12 @@
 """Every key of a run file. docs/run-file.md explains them."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from butterfish_sca.data.limits import MAX_REPLICATES
+from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
 
@@ -25,20 +27,28 @@ def _flattened(table: Any, prefix: str = "") -> Any:
     return flat
 
 
+def not_among(value: str, names: Collection[str]) -> str:
+    *others, last = map(repr, names)
+    return f"{value!r} should be {', '.join(others)} or {last}"
+
+
+def _one_of(forms: Collection[str]) -> AfterValidator:
+    def check(value: str) -> str:
+        if value not in forms:
+            raise ValueError(not_among(value, forms))
+        return value
+
+    return AfterValidator(check)
+
+
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Span = Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
 Named = Annotated[dict[str, float], BeforeValidator(_flattened)]
 Axes = list[Literal["year", "age"]]
-Likelihood = Literal[
-    "multinomial",
-    "dirichlet-multinomial",
-    "dirichlet-miss0",
-    "dirichlet-pool0",
-    "logistic-normal-miss0",
-    "logistic-normal-pool0",
-    "logistic-normal-ar1-miss0",
-]
+Likelihood = Annotated[str, _one_of(compositions.FORMS)]
+RecruitmentForm = Annotated[str, _one_of(recruitment.FORMS)]
+Target = Literal["natural_mortality", "recruitment", "q"]
 
 
 class Section(BaseModel):
@@ -68,7 +78,7 @@ class Numbers(Section):
     random: Literal["none", "recruitment", "all"] = "none"
     ar1: Axes = []
     decouple_recruitment: bool = False
-    recruitment: Literal["mean", "random-walk", "beverton-holt", "ricker"] = "mean"
+    recruitment: RecruitmentForm = "mean"
     initial: Literal["free", "equilibrium"] = "free"
 
     @model_validator(mode="after")
@@ -91,7 +101,7 @@ class NaturalMortality(Section):
 
 
 class Selectivity(Section):
-    form: Literal["by-age", "logistic", "double-logistic", "decreasing-logistic"] | None = None
+    form: Annotated[str, _one_of(selectivity.FORMS)] | None = None
     fixed: Named = {}
     start: Named = {}
     random: Random | None = None
@@ -142,7 +152,7 @@ class Survey(Observed):
 
 
 class Effect(Section):
-    on: Literal["natural_mortality", "recruitment", "q"]
+    on: Target
     lag: int = Field(default=0, ge=0, le=20)
     survey: str | None = None
 
@@ -158,7 +168,7 @@ class Covariate(Section):
     column: str = "value"
     sd: Positive | None = None
     log: bool = False
-    process: Literal["ar1", "random-walk"] = "ar1"
+    process: Annotated[str, _one_of(processes.FORMS)] = "ar1"
     effects: list[Effect] = []
 
 
@@ -177,7 +187,7 @@ class Predator(Observed):
 
 
 class Predation(Predator):
-    mode: Literal["fleet", "covariate", "context"]
+    mode: str  # one of model/mortality/predation
     residual_mortality: Positive | list[Positive] | None = None
     predators: dict[str, Predator] = {}
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from butterfish_sca.config import schema
+from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.data.stock import Series, Stock, default_block, parameter_names, parameter_rule, true_age_shift
+from butterfish_sca.data.stock import Series, Stock, default_block, parameter_names, parameter_rules, true_age_shift
 
 
 def weighted(series: Series, own: schema.Observed) -> Series:
@@ -31,6 +32,10 @@ class Blocks:
         self.random: dict[str, schema.Random] = {}
         self.fixed_by_user: set[tuple[str, int]] = set()
 
+    def into(self, inputs: Inputs) -> Inputs:
+        stock = replace(inputs.stock, blocks=self.by_name)
+        return replace(inputs, stock=stock, random_selectivity=self.random, fixed_by_user=frozenset(self.fixed_by_user))
+
     def fullest_age(self, series: Series) -> int:
         """The position of the age that is most common in the samples, once natural deaths are allowed for."""
         at_age = np.nan_to_num(series.at_age)
@@ -54,7 +59,7 @@ class Blocks:
                     )
                 at = names.index(parameter)
                 value[at] = number - true_age_shift(block.form, ages)[at]
-                if fault := parameter_rule(block.form, at, len(ages)).first_fault(value[at]):
+                if fault := parameter_rules(block.form, len(ages))[at].first_fault(value[at]):
                     raise self.run.fault(place, fault[1])
                 phase[at] = -1 if table == "fixed" else max(abs(phase[at]), 1)
                 if table == "fixed":

@@ -13,6 +13,7 @@ from pathlib import Path
 from butterfish_sca.data.limits import MAX_BYTES
 from butterfish_sca.errors import bad_input
 
+MEMORY = "<memory>"  # the folder of the tables that were given in memory; no real one has this name
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,7 +40,12 @@ class Files:
 
     def label(self, path: str) -> str:
         """The path as error messages show it."""
-        return normal_path(path) if self.folder is None else str(self.folder / normal_path(path))
+        path = normal_path(path)
+        return path if self.folder is None or path.startswith(MEMORY) else str(self.folder / path)
+
+    def on_disk(self) -> list[Path]:
+        """The files read so far."""
+        return [self.folder / path for path in self.contents if self.folder and not path.startswith(MEMORY)]
 
     def note(self, notice: str) -> None:
         if notice not in self.notices:
@@ -50,9 +56,9 @@ class Files:
         path = normal_path(path)
         if path in self.contents:
             return None
-        if self.folder is None:
+        if self.folder is None or path.startswith(MEMORY):
             names = [posixpath.basename(p) for p in self.contents if (posixpath.dirname(p) or ".") == path]
-            return sorted(names) or None
+            return sorted(names) if names or path.startswith(MEMORY) else None
         try:
             if not (self.folder / path).is_dir():
                 return None

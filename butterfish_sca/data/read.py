@@ -1,8 +1,8 @@
 """Reading stock data in whichever format it is."""
 
-from butterfish_sca.data.asap3 import read_asap3
+from butterfish_sca.data.asap3.read import read_asap3
 from butterfish_sca.data.files import Files
-from butterfish_sca.data.folder import read_folder
+from butterfish_sca.data.folder.read import read_folder
 from butterfish_sca.data.lowestoft import is_lowestoft, read_lowestoft
 from butterfish_sca.data.stock import Stock
 from butterfish_sca.data.table import is_workbook

@@ -5,15 +5,22 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from butterfish_sca.data.rules import POSITIVE, PROPORTION, Rule
+from butterfish_sca.data.asap3 import settings
+from butterfish_sca.data.rules import Rule
+from butterfish_sca.forms.selectivity import FORMS, Selectivity
 
-FORMS = ("by-age", "logistic", "double-logistic", "decreasing-logistic")  # the first three in ASAP3's order
+UNINFORMATIVE_CV = 100.0  # stands for a CV of zero or less
 F_WEIGHTINGS = ("none", "numbers", "biomass")
 
 
 def log_sd(cv: np.ndarray | float) -> np.ndarray:
     """The log-scale deviation of a lognormal with this CV."""
     return np.sqrt(np.log1p(np.square(cv)))
+
+
+def usable_sd(cv: np.ndarray) -> np.ndarray:
+    """The log-scale deviation; a CV that is missing or not above zero says next to nothing."""
+    return log_sd(np.where(cv > 0, cv, UNINFORMATIVE_CV))
 
 
 @dataclass(frozen=True)
@@ -43,38 +50,36 @@ class Block:
     penalty_weight: np.ndarray
     penalty_cv: np.ndarray
 
+    @property
+    def shape(self) -> type[Selectivity]:
+        return FORMS[self.form]
+
     def is_valid(self, n_ages: int) -> bool:
         """False for the filler that ASAP3 files hold in the blocks of unused surveys."""
-        return not any(parameter_rule(self.form, at, n_ages).first_fault(v) for at, v in enumerate(self.value))
+        return not any(
+            rule.first_fault(v) for rule, v in zip(parameter_rules(self.form, n_ages), self.value, strict=True)
+        )
 
 
 def parameter_names(form: str, ages: Sequence[int]) -> list[str]:
-    if form == "by-age":
-        return [f"age{age}" for age in ages]
-    return ["a50", "slope", "a50_falling", "slope_falling"][: 4 if form == "double-logistic" else 2]
+    return [coefficient.name for coefficient in FORMS[form].coefficients(ages)]
 
 
 def true_age_shift(form: str, ages: Sequence[int]) -> np.ndarray:
     """What to add to each of a block's parameters to show it in true ages."""
-    return np.array([(ages[0] - 1.0) * name.startswith("a50") for name in parameter_names(form, ages)])
+    return np.array([ages[0] - 1.0 if coefficient.is_age else 0.0 for coefficient in FORMS[form].coefficients(ages)])
 
 
-def parameter_rule(form: str, position: int, n_ages: int) -> Rule:
-    if form == "by-age":
-        return PROPORTION
-    return replace(POSITIVE, high=10 * n_ages) if position % 2 else Rule(-10 * n_ages, 10 * n_ages)
+def parameter_rules(form: str, n_ages: int) -> list[Rule]:
+    coefficients = FORMS[form].coefficients(range(n_ages))
+    return [Rule(*each.allowed, open_low=not (each.is_age or each.may_be_zero)) for each in coefficients]
 
 
 def default_block(form: str, n_ages: int, full_age: int = 0) -> Block:
     """A neutral start. By age, position `full_age` is fixed at 1, which gives F and q their scale."""
-    if form == "by-age":
-        value = np.where(np.arange(n_ages) == full_age, 1.0, 0.5)
-        phase = np.where(value == 1, -1.0, 1.0)
-    else:
-        rising = {"decreasing-logistic": [0.6 * n_ages, 0.15 * n_ages]}.get(form, [0.35 * n_ages, 0.1 * n_ages])
-        value = np.array(rising + [0.8 * n_ages, 0.15 * n_ages] * (form == "double-logistic"))
-        phase = np.ones(len(value))
-    return Block(form, value, phase, np.zeros(len(value)), np.ones(len(value)))
+    value = np.array([coefficient.default for coefficient in FORMS[form].coefficients(range(n_ages))])
+    anchor = (np.arange(len(value)) == full_age) & FORMS[form].one_for_each_age
+    return Block(form, np.where(anchor, 1.0, value), np.where(anchor, -1.0, 1.0), 0 * value, np.ones(len(value)))
 
 
 @dataclass(frozen=True)
@@ -138,9 +143,8 @@ class Stock:
 
     @property
     def discarding(self) -> list[Fleet]:
-        """The fleets with discards to fit. ASAP3 counts even a series of zeros, if its lambda is on."""
-        lambdas = self.asap3.get("lambda_discards", np.zeros(len(self.fleets)))
-        return [fleet for fleet, weight in zip(self.fleets, lambdas, strict=False) if fleet.has_discards or weight > 0]
+        """The fleets with discards to fit."""
+        return [f for at, f in enumerate(self.fleets) if f.has_discards or settings.weighs_discards(self.asap3, at)]
 
     def between(self, first: int, last: int) -> "Stock":
         keep = slice(first - self.first_year, last - self.first_year + 1)
@@ -163,11 +167,7 @@ class Stock:
             stock_weight=self.stock_weight[keep],
             fleets=fleets,
             surveys=tuple(replace(s, index=s.index.rows(keep)) for s in self.surveys),
-            asap3={
-                name: v[keep] if name == "recruitment_cv" else v
-                for name, v in self.asap3.items()
-                if last == self.years[-1] or name not in ("last_projection_year", "projection_rules")
-            },
+            asap3=settings.for_years(self.asap3, keep, keeps_last=last == self.years[-1]),
         )
 
 

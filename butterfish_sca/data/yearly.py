@@ -22,7 +22,7 @@ class Covariate:
     years: np.ndarray
     value: np.ndarray
     sd: np.ndarray
-    walk: bool = False
+    process: str = "ar1"
 
 
 def on_years(years: np.ndarray, own_years: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.results.fit import Fit, Study, origin
 
 SERIES = "^(year|(ssb|f|recruitment|m2)(_lower|_upper)?)$"
 
@@ -56,7 +56,7 @@ def compare(fits: Mapping[str, Fit]) -> Study:
         "units": first.get("units"),
         "runs": {
             name: {key: fit.summary[key] for key in ("converged", "nll", "warnings", "versions", "checksums")}
-            | {"settings": fit._run.settings}
+            | {"settings": origin(fit).run.settings}
             for name, fit in fits.items()
         },
     }

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.archive import json_bytes
-from butterfish_sca.diagnostics.jobs import Compute, run_jobs
-from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError
+from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.workers import Job
+from butterfish_sca.fitting.basis import Base, base_of
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import Base, base_of
-from butterfish_sca.fitting.solve import solve, warm_start
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.fitting.search import solve, warm_start
+from butterfish_sca.results.archive import json_bytes
+from butterfish_sca.results.fit import Fit, Study, study_of
 
 FEWEST_KEPT = 3  # observations of a survey, to estimate its q and selectivity from
 
@@ -20,10 +20,7 @@ def _fit_without(base: Base, survey: str, cutoff: int) -> bytes:
     problem = Problem(base.run, full.problem.inputs, base.device, withheld={survey: cutoff})
     solution, verdict = solve(problem, warm_start(problem, full))
     row = [stream.name for stream in problem.inputs.streams].index(survey)
-    median = (
-        solution.details["log_total"][row]
-        - 0.5 * problem.arrays["bias_correction"] * solution.details["total_sd"][row] ** 2
-    )
+    median = solution.stock.totals.log_median(solution.predicted.log_total)[row]
     return json_bytes({"survey": survey, "cutoff": cutoff, "converged": verdict.converged, "predicted": np.exp(median)})
 
 
@@ -75,4 +72,6 @@ def hindcast(fit: Fit, peels: int = 5, *, horizon: int = 3, compute: Compute | N
         for name in observed
         if not any(j.arguments[1] == name for j in jobs.values())
     ]
-    return fit._study("hindcast", {"hindcast_mase": skill, "hindcast": table}, {}, warnings, notices + results.notices)
+    return study_of(
+        fit, "hindcast", {"hindcast_mase": skill, "hindcast": table}, {}, warnings, notices + results.notices
+    )

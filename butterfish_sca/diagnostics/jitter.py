@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.archive import json_bytes
-from butterfish_sca.diagnostics.batches import descended, group_name, replicate_groups
-from butterfish_sca.diagnostics.jobs import Compute, run_jobs
-from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError
-from butterfish_sca.fitting.solution import Base, base_of
-from butterfish_sca.fitting.solve import SAME_OPTIMUM, Start, descend, jittered
+from butterfish_sca.execution.batches import descended, group_name, replicate_groups
+from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.workers import Job
+from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.search import SAME_OPTIMUM, Start, descend, jittered
 from butterfish_sca.fitting.verdict import judge
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.results.archive import json_bytes
+from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
 
 def _fit_jitters(base: Base, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:
@@ -46,7 +46,7 @@ def jitter(
     if not 0 < spread <= 10:
         raise InputError(f"spread: {spread} must be above 0 and at most 10")
     base = base_of(fit)
-    groups, batched = replicate_groups(replicates, seed, batched, fit._device)
+    groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
     jobs = {
         group_name("Jitter", numbers): Job(
             _fit_jitters, (base, numbers, seed, spread, batched), [base.digest, numbers, seed, spread, batched]
@@ -66,14 +66,9 @@ def jitter(
         "same_optimum": int((change.abs() <= SAME_OPTIMUM).sum()),
         "better": int((table["nll_change"] < -SAME_OPTIMUM).sum()),
     }
-    warning = (
-        f"{summary['better']} jittered starts reached a lower nll (best {table['nll'].min():.3f}), so the fit is "
-        "at a local optimum."
-    )
-    return fit._study(
-        "jitter",
-        {"jitter": table},
-        {"jitter": summary},
-        results.warnings + [warning] * bool(summary["better"]),
-        results.notices,
-    )
+    if summary["better"]:
+        results.warnings.append(
+            f"{summary['better']} jittered starts reached a lower nll (best {table['nll'].min():.3f}), so the fit is "
+            "at a local optimum."
+        )
+    return study_of(fit, "jitter", {"jitter": table}, {"jitter": summary}, results.warnings, results.notices)

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.archive import json_bytes
 from butterfish_sca.config.run import Run
-from butterfish_sca.diagnostics.jobs import Compute, run_jobs
-from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError, suggest
-from butterfish_sca.fitting.fit_tables import likelihood_parts
+from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.workers import Job
+from butterfish_sca.fitting.basis import Base, base_of
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import Base, base_of
-from butterfish_sca.fitting.solve import solve, warm_start
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.fitting.search import solve, warm_start
+from butterfish_sca.fitting.tables.goodness_of_fit import likelihood_parts
+from butterfish_sca.results.archive import json_bytes
+from butterfish_sca.results.fit import Fit, Study, study_of
 
 M = "natural_mortality"
 
@@ -33,7 +33,8 @@ def _fit_at(base: Base, parameter: str, value: float) -> bytes:
     solution, verdict = solve(problem, warm_start(problem, base.solution))
     row: dict[str, Any] = {"value": value, "converged": verdict.converged, "nll": solution.optimum.point.nll}
     row |= {name: np.exp(values[-1]) for name, values in solution.series.items()}
-    row |= {name: np.exp(solution.values[f"log_{name}"]) for name in ("f_spr", "b_spr")}
+    at_spr = solution.values.log.points.spr
+    row |= {"f_spr": np.exp(at_spr.f), "b_spr": np.exp(at_spr.ssb)}
     return json_bytes({"row": row, "parts": likelihood_parts(solution)})
 
 
@@ -90,7 +91,9 @@ def profile(
     )
     parts["nll_change"] = parts["nll"] - parts.groupby("component")["nll"].transform("min")
     lost = [f"{each['row']['value']:g}" for each in found if not each["row"]["converged"]]
-    warnings = results.warnings + [f"The profile did not converge at {parameter} = {', '.join(lost)}."] * bool(lost)
-    return fit._study(
-        "profile", {"profile": table, "profile_components": parts}, {}, warnings, notices + results.notices
+    warnings = results.warnings
+    if lost:
+        warnings.append(f"The profile did not converge at {parameter} = {', '.join(lost)}.")
+    return study_of(
+        fit, "profile", {"profile": table, "profile_components": parts}, {}, warnings, notices + results.notices
     )

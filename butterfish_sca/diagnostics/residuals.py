@@ -1,11 +1,12 @@
 """One-step-ahead residuals: each observation against its prediction from those before it.
 
 Parameters stay at their estimates. Observations come in groups: the covariates, each year's totals, each year's
-compositions. For each group the Laplace approximation given the earlier groups yields the predictors' mean and
+compositions. For each group the Laplace approximation given the earlier groups yields the signals' mean and
 covariance, and within the group they are updated one observation at a time.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,87 +14,72 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from butterfish_sca.fitting.arrays import covariate_years
-from butterfish_sca.fitting.solution import Solution, base_of
+from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import LOOSE, one_thread
-from butterfish_sca.model.predictors import predictive
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.model.one_step import signal_moments
+from butterfish_sca.model.stock_model import Model, StockModel
+from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
-_GRID = np.linspace(-7, 7, 701)  # in standard deviations of a predictor
+_GRID = np.linspace(-7, 7, 701)  # in standard deviations of a signal
 _GRID_WEIGHTS = np.exp(-0.5 * _GRID**2) / np.exp(-0.5 * _GRID**2).sum()
-# From the share of an age among those not younger, to the probabilities below and at the observation.
-Conditional = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class _Observation(NamedTuple):
-    row: int  # in the predictors
+    row: int  # in the signals
     label: tuple[int, str, str, int | None]  # year, source, kind, age
-    conditional: Conditional | None = None  # None when it is normal
+    probabilities: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None  # None when it is normal
     is_count: bool = False
 
 
-class _Group(NamedTuple):
-    observations: list[_Observation]
-    mask: str  # the array that switches them on,
-    part: tuple[slice | int | np.ndarray, ...]  # and where in it
+class _Known(NamedTuple):
+    """How many years of each kind of observation come before a group."""
+
+    covariates: tuple[int, ...]
+    totals: int = 0
+    compositions: int = 0
+
+    def only(self, stock: StockModel) -> Model:
+        """The model with all later observations masked."""
+
+        def first(mask: np.ndarray, count: int) -> np.ndarray:
+            return mask * (np.arange(mask.shape[-1]) < count)
+
+        stacks = []
+        for stack in stock.compositions.stacks:
+            sample = stack.likelihood.sample
+            sample = sample._replace(used=first(np.asarray(sample.used), self.compositions))
+            stacks.append(stack._replace(likelihood=replace(stack.likelihood, sample=sample)))
+        covariates = zip(stock.covariates, self.covariates, strict=True)
+        masked = replace(
+            stock,
+            covariates=tuple(replace(each, used=first(np.asarray(each.used), count)) for each, count in covariates),
+            totals=replace(stock.totals, emphasis=first(np.asarray(stock.totals.emphasis), self.totals)),
+            compositions=replace(stock.compositions, stacks=tuple(stacks)),
+        )
+        return Model((masked,))
 
 
-def _count(seen: int, remaining: int, concentration: float | None, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Binomial, or beta-binomial with a concentration."""
-    k, p = np.arange(seen + 1), share[:, None]
-    log_ways = special.gammaln(remaining + 1) - special.gammaln(k + 1) - special.gammaln(remaining - k + 1)
-    if concentration is None:
-        mass = np.exp(log_ways + k * np.log(p) + (remaining - k) * np.log1p(-p))
-    else:
-        a, b = concentration * p, concentration * (1 - p)
-        mass = np.exp(log_ways + special.betaln(a + k, b + remaining - k) - special.betaln(a, b))
-    return mass[:, :-1].sum(1), mass[:, -1]
+def _composition(solution: Solution, shares: np.ndarray, series: int, year: int) -> Iterator[_Observation]:
+    inputs, compositions = solution.problem.inputs, solution.stock.compositions
+    rows, likelihood = next(stack for stack in compositions.stacks if series in stack.rows)
+    own, name = rows.index(series), inputs.streams[series].name
+    ages = np.flatnonzero(likelihood.sample.cells[own, year] * compositions.units[series, year] > 0)[:-1]
+    for age, probabilities in likelihood.conditionals(own, year, ages, shares[series, year]):
+        row = shares[..., 0].size + int(np.ravel_multi_index((series, year, age), shares.shape))
+        label = (inputs.stock.years[year], name, "composition", inputs.stock.ages[age])
+        yield _Observation(row, label, probabilities, likelihood.of_counts)
 
 
-def _beta(seen: float, concentration: float, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    a, b = concentration * share, concentration * (1 - share)
-    return special.betainc(a, b, seen), np.exp(
-        (a - 1) * np.log(seen) + (b - 1) * np.log1p(-seen) - special.betaln(a, b)
-    )
-
-
-def _composition(solution: Solution, series: int, year: int) -> Iterator[_Observation]:
-    problem = solution.problem
-    samples, stock, name = problem.samples, problem.inputs.stock, problem.samples.likelihoods[series]
-    observed, size = samples.proportions[series, year], samples.size[series, year]
-    dispersion = solution.dispersion(series)
-    rest = np.cumsum(observed[::-1])[::-1]
-    whole = np.round(np.append(rest, 0) * max(size, 1)).astype(int)  # rounding the running total keeps the sum
-    cells = (problem.arrays["composition_cells"][series, year] > 0) & (
-        problem.arrays["composition_weight"][series, year] > 0
-    )
-    for age in np.flatnonzero(cells)[:-1]:
-        row = samples.has_total.size + int(np.ravel_multi_index((series, year, age), samples.proportions.shape))
-        label = (stock.years[year], problem.inputs.streams[series].name, "composition", stock.ages[age])
-        concentration = dispersion * solution.details["shares"][series, year, age:].sum()
-        if name.startswith("logistic"):
-            yield _Observation(row, label)
-        elif not name.endswith("multinomial"):
-            yield _Observation(row, label, partial(_beta, min(observed[age] / rest[age], 1 - 1e-15), concentration))
-        elif whole[age]:
-            spread = None if name == "multinomial" else concentration * size
-            yield _Observation(row, label, partial(_count, whole[age] - whole[age + 1], whole[age], spread), True)
-
-
-def _groups(solution: Solution, width: int) -> Iterator[_Group]:
-    problem = solution.problem
-    samples, stock, streams = problem.samples, problem.inputs.stock, problem.inputs.streams
-    first = samples.has_total.size + samples.proportions.size
-    for index, (name, years) in enumerate(
-        zip(problem.inputs.covariates, covariate_years(problem.structure, stock.first_year), strict=True)
-    ):
-        seen = np.flatnonzero(problem.arrays[f"covariate{index}_use"])
+def _groups(solution: Solution, width: int) -> Iterator[tuple[list[_Observation], _Known]]:
+    inputs, samples, covariates = solution.problem.inputs, solution.problem.samples, solution.stock.covariates
+    stock, streams = inputs.stock, inputs.streams
+    first, counts = samples.has_total.size + samples.at_age.size, [0] * len(covariates)
+    for index, (name, covariate) in enumerate(zip(inputs.covariates, covariates, strict=True)):
+        seen, years = np.flatnonzero(covariate.used), stock.first_year + np.array(covariate.years)
         for part in np.split(seen, range(width, len(seen), width)):
-            yield _Group(
-                [_Observation(first + at, (years[at], name, "covariate", None)) for at in part],
-                f"covariate{index}_use",
-                (part,),
-            )
+            yield [_Observation(first + at, (years[at], name, "covariate", None)) for at in part], _Known(tuple(counts))
+            counts[index] = part[-1] + 1
         first += len(years)
     order = sorted(range(len(streams)), key=lambda row: streams[row].kind != "survey")
     for at, year in enumerate(stock.years):
@@ -102,11 +88,13 @@ def _groups(solution: Solution, width: int) -> Iterator[_Group]:
             for row in order
             if samples.has_total[row, at]
         ]
-        yield _Group(totals, "total_use", (slice(None), at))
-    order = [row for row in order if streams[row].name not in problem.inputs.pooled]  # one sample is no series
+        yield totals, _Known(tuple(counts), totals=at)
+    order = [row for row in order if streams[row].name not in inputs.pooled]  # one sample is no series
+    shares = np.asarray(solution.stock.compositions.shares(solution.predicted.log_composition))
     for at in range(len(stock.years)):
-        each = [o for row in order if samples.has_composition[row, at] for o in _composition(solution, row, at)]
-        yield _Group(each, "composition_use", (slice(None), at))
+        sampled = [row for row in order if samples.has_composition[row, at]]
+        each = [observation for row in sampled for observation in _composition(solution, shares, row, at)]
+        yield each, _Known(tuple(counts), len(stock.years), compositions=at)
 
 
 def _filter(
@@ -114,12 +102,12 @@ def _filter(
 ) -> Iterator[float]:
     for at, observation in enumerate(observations):
         variance, link = max(covariance[at, at], 0.0), covariance[at].copy()
-        if observation.conditional is None:
+        if observation.probabilities is None:
             yield mean[at] / np.sqrt(1 + variance)
             shift, shrink = -mean[at] / (1 + variance), 1 / (1 + variance)
         else:
             grid, weights = (_GRID, _GRID_WEIGHTS) if variance > 1e-12 else (np.zeros(1), np.ones(1))
-            below, on = observation.conditional(
+            below, on = observation.probabilities(
                 np.clip(special.expit(mean[at] + np.sqrt(variance) * grid), 1e-15, 1 - 1e-15)
             )
             # A count's residual is spread at random over its step of the distribution function.
@@ -137,30 +125,24 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
     """Residuals that are independent and standard normal if the model is right. `seed` is for those of counts."""
     solution = base_of(fit).solution
     problem, point = solution.problem, solution.optimum.point
-    likelihood, structure = problem.likelihood, problem.structure
-    width = structure.n_series * (structure.n_ages - 1)
-    program = likelihood.program("predictive", partial(predictive, structure))
-    random = np.random.default_rng(fit._run.config.residuals.seed if seed is None else seed)
-    masks = {name: np.zeros_like(values) for name, values in problem.arrays.items() if name.endswith("_use")}
+    likelihood, width = problem.likelihood, len(problem.inputs.streams) * (solution.stock.n_ages - 1)
+    program = likelihood.program("signals", partial(signal_moments, problem.structure))
+    random = np.random.default_rng(origin(fit).run.config.residuals.seed if seed is None else seed)
     rows, warnings = [], []
     with one_thread():
-        for group in _groups(solution, width):
-            if group.observations:
-                known = (
-                    likelihood.at(point.theta, point.mode, LOOSE, likelihood.data | masks) if len(point.mode) else point
+        for observations, before in _groups(solution, width):
+            if not observations:
+                continue
+            known = point
+            if len(point.mode):
+                known = likelihood.at(
+                    point.theta, point.mode, LOOSE, problem.assembly.data_of(before.only(problem.stock))
                 )
-                point = known if np.isfinite(known.nll) else point
-                wanted = np.array([o.row for o in group.observations] + [0] * (width - len(group.observations)))
-                mean, covariance = map(
-                    np.asarray, program(point.theta, point.mode, point.factor, likelihood.data, wanted)
-                )
-                residuals = list(_filter(group.observations, mean, covariance, random))
-                rows += [
-                    (*o.label, r if point is known else np.nan)
-                    for o, r in zip(group.observations, residuals, strict=True)
-                ]
-            masks[group.mask] = masks[group.mask].copy()
-            masks[group.mask][group.part] = problem.arrays[group.mask][group.part]
+            point = known if np.isfinite(known.nll) else point
+            wanted = np.array([o.row for o in observations] + [0] * (width - len(observations)))
+            mean, covariance = map(np.asarray, program(point.theta, point.mode, point.factor, likelihood.data, wanted))
+            residuals = _filter(observations, mean, covariance, random)
+            rows += [(*o.label, r if point is known else np.nan) for o, r in zip(observations, residuals, strict=True)]
     table = pd.DataFrame(rows, columns=["year", "source", "kind", "age", "residual"])
     table["age"] = pd.Series([row[3] for row in rows], dtype=object)
     if missing := int(table["residual"].isna().sum()):
@@ -168,4 +150,4 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
     summary = (
         table.groupby(["source", "kind"], sort=False)["residual"].agg(n="count", mean="mean", sd="std").reset_index()
     )
-    return fit._study("residuals", {"osa_residuals": table, "osa_summary": summary}, {}, warnings)
+    return study_of(fit, "residuals", {"osa_residuals": table, "osa_summary": summary}, {}, warnings)

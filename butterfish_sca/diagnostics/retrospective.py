@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.archive import json_bytes
 from butterfish_sca.config.checks import check_peels
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.text import spans
 from butterfish_sca.data.yearly import read_history
-from butterfish_sca.diagnostics.jobs import Compute, run_jobs
-from butterfish_sca.diagnostics.workers import Job
 from butterfish_sca.errors import InputError
+from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.workers import Job
+from butterfish_sca.fitting.basis import Base, base_of
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import Base, base_of
-from butterfish_sca.fitting.solve import solve, warm_start
-from butterfish_sca.results import OVERFISHED_BELOW, Fit, Study
+from butterfish_sca.fitting.search import solve, warm_start
+from butterfish_sca.results.archive import json_bytes
+from butterfish_sca.results.fit import OVERFISHED_BELOW, Fit, Study, origin, study_of
 
 QUANTITIES = ("ssb", "f", "recruitment")
 Z90 = 1.6448536269514722
@@ -34,10 +34,10 @@ def _fit_peel(base: Base, peel: int) -> bytes:
 def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None = None) -> Study:
     """Refit without the last 1 to `peels` years (default: the run file's number, or 7)."""
     full, base = fit.timeseries, base_of(fit)
-    peels = fit._run.config.retrospective.peels or 7 if peels is None else peels
+    peels = origin(fit).run.config.retrospective.peels or 7 if peels is None else peels
     if peels < 1:
         raise InputError(f"peels: {peels} is fewer than 1")
-    check_peels(fit._run, peels, len(full))
+    check_peels(origin(fit).run, peels, len(full))
     results = run_jobs({f"Peel {n}": Job(_fit_peel, (base, n), [base.digest, n]) for n in range(1, peels + 1)}, compute)
     frames = [full[["year", *QUANTITIES]].assign(peel=0, converged=fit.converged)]
     for name, result in results.found.items():
@@ -65,8 +65,8 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
         )
     summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(last, rho, fit.converged)}
-    return fit._study(
-        "retrospective", {"retrospective": table, "mohns_rho": adjusted}, summary, warnings, results.notices
+    return study_of(
+        fit, "retrospective", {"retrospective": table, "mohns_rho": adjusted}, summary, warnings, results.notices
     )
 
 
@@ -89,13 +89,15 @@ def _adjusted_status(last: pd.Series, rho: dict[str, float], converged: bool) ->
 
 def historical_retrospective(fit: Fit, history: str | Path | None = None) -> Study:
     """Set the fit beside earlier assessments: a CSV of assessment, year, and any of ssb, f and recruitment."""
-    named = fit._run.config.retrospective.history
+    named = origin(fit).run.config.retrospective.history
     if history is None and named is None:
-        raise fit._run.fault("retrospective.history", "no file of earlier assessments is given")
-    earlier = pd.DataFrame(read_history(*open_file(history)) if history else read_history(fit._run.files, named or ""))
+        raise origin(fit).run.fault("retrospective.history", "no file of earlier assessments is given")
+    earlier = pd.DataFrame(
+        read_history(*open_file(history)) if history else read_history(origin(fit).run.files, named or "")
+    )
     earlier = earlier.sort_values("year", kind="stable")
     current = fit.timeseries[["year", *QUANTITIES]].assign(assessment="this fit")
     rho = _mohns_rho(earlier.groupby("assessment").tail(1), fit.timeseries)
-    return fit._study(
-        "history", {"history": pd.concat([earlier, current], ignore_index=True)}, {"historical_rho": rho}, []
+    return study_of(
+        fit, "history", {"history": pd.concat([earlier, current], ignore_index=True)}, {"historical_rho": rho}, []
     )

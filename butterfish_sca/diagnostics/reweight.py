@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.config import schema
-from butterfish_sca.config.prepare import prepare
 from butterfish_sca.fitting.assess import assess
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.forms import compositions
+from butterfish_sca.model.prepare import prepare
+from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
 
 def francis_multipliers(compositions: pd.DataFrame) -> pd.Series:
@@ -35,9 +36,9 @@ def reweight(fit: Fit) -> Study:
     Sample sizes are scaled only for multinomial compositions, as the other likelihoods estimate their own weight.
     `summary["reweighting"]["changes"]` can be passed to `fit` as its `changes`.
     """
-    config, before = fit._run.config, _measures(fit)
+    config, before = origin(fit).run.config, _measures(fit)
     changes: dict[str, Any] = {}
-    for stream in prepare(fit._run.detached()).streams:
+    for stream in prepare(origin(fit).run.detached()).streams:
         if stream.name not in before.index or stream.kind == "consumption":
             continue
         name = stream.name.removesuffix(" discards") if stream.kind == "discards" else stream.name
@@ -46,16 +47,15 @@ def reweight(fit: Fit) -> Study:
             config.surveys.get(name, schema.Survey()) if table == "surveys" else config.fleets.get(name, schema.Fleet())
         )
         multipliers = {}
-        if stream.likelihood == "multinomial":
-            multipliers["discard_" * (stream.kind == "discards") + "sample_size_multiplier"] = before[
-                "francis_multiplier"
-            ][stream.name]
+        if not compositions.FORMS[stream.likelihood].estimates_weight:
+            key = "discard_sample_size_multiplier" if stream.kind == "discards" else "sample_size_multiplier"
+            multipliers[key] = before["francis_multiplier"][stream.name]
         if isinstance(own, schema.Survey) and not own.estimate_cv_scale:
             multipliers["cv_multiplier"] = before["rmse"][stream.name]
         for key, value in multipliers.items():
             if np.isfinite(value) and value > 1e-6:
                 changes.setdefault(table, {}).setdefault(name, {})[key] = float(f"{getattr(own, key) * value:.6g}")
-    refit = assess(fit._run.changed(changes), device=fit._device)
+    refit = assess(origin(fit).run.changed(changes), device=origin(fit).device)
     table = before.join(_measures(refit).drop(columns="kind").add_suffix("_after")).reset_index()
     columns = ["year", "ssb", "f", "recruitment"]
     series = pd.concat(
@@ -68,6 +68,6 @@ def reweight(fit: Fit) -> Study:
         "francis_multipliers": before["francis_multiplier"].dropna().to_dict(),
     }
     warnings = [] if refit.converged else ["The reweighted fit did not converge."]
-    return fit._study(
-        "reweighting", {"reweighting": table, "reweighted_timeseries": series}, {"reweighting": summary}, warnings
+    return study_of(
+        fit, "reweighting", {"reweighting": table, "reweighted_timeseries": series}, {"reweighting": summary}, warnings
     )

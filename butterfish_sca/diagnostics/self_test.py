@@ -6,26 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.archive import json_bytes
-from butterfish_sca.diagnostics.batches import descended, group_name, replicate_groups
-from butterfish_sca.diagnostics.jobs import Compute, run_jobs
 from butterfish_sca.diagnostics.simulate import simulate
-from butterfish_sca.diagnostics.workers import Job
+from butterfish_sca.execution.batches import descended, group_name, replicate_groups
+from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.workers import Job
+from butterfish_sca.fitting.basis import Base, base_of
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import Base, base_of, main_series
-from butterfish_sca.fitting.solve import solve, warm_start
-from butterfish_sca.fitting.tables import Z95
-from butterfish_sca.inference.delta import Values
+from butterfish_sca.fitting.search import solve, warm_start
+from butterfish_sca.fitting.solution import main_series
+from butterfish_sca.fitting.tables.columns import Z95
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.model.reported import Reported
+from butterfish_sca.results.archive import json_bytes
+from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
 POINTS = ("f_spr", "b_spr")
 
 
-def _tracked(values: Values, with_m2: bool) -> dict[str, np.ndarray]:
-    return main_series(values) | {
-        name: np.atleast_1d(values[f"log_{name}"]) for name in ("catch", *["m2"] * with_m2, *POINTS)
-    }
+def _tracked(values: Reported, with_m2: bool) -> dict[str, np.ndarray]:
+    logs = values.log
+    tracked = main_series(logs) | {"catch": np.asarray(logs.catch)}
+    if with_m2:
+        tracked["m2"] = np.asarray(logs.m2)
+    return tracked | {"f_spr": np.atleast_1d(logs.points.spr.f), "b_spr": np.atleast_1d(logs.points.spr.ssb)}
 
 
 def _fit_replicates(
@@ -76,7 +79,7 @@ def self_test(
     stay at their estimates and only the observations are drawn. `batched` runs fits side by side on the device.
     """
     operating, estimating = base_of(fit), base_of(fit_with or fit)
-    groups, batched = replicate_groups(replicates, seed, batched, fit._device)
+    groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
     if fit_with:
         _check_pair(operating, estimating)
     jobs = {
@@ -117,13 +120,12 @@ def self_test(
             for key in ("median_relative_error", "coverage")
         },
     }
-    warnings = results.warnings + [
-        f"{replicates - len(converged)} of {replicates} simulated data sets did not converge, and are left out of "
-        "the errors."
-    ] * (len(converged) < replicates)
+    warnings = results.warnings
+    if lost := replicates - len(converged):
+        warnings.append(f"{lost} of {replicates} simulated data sets did not converge, and are left out of the errors.")
     replicate_table = pd.DataFrame(rows).sort_values("replicate", ignore_index=True)
     tables = {"self_test": overall, "self_test_by_year": by_year, "self_test_replicates": replicate_table}
-    return fit._study("self_test", tables, {"self_test": summary}, warnings, results.notices)
+    return study_of(fit, "self_test", tables, {"self_test": summary}, warnings, results.notices)
 
 
 def _check_pair(operating: Base, estimating: Base) -> None:

@@ -6,17 +6,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from butterfish_sca.archive import pack, unpack
-from butterfish_sca.config.prepare import prepare
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.run_set import open_run_set
 from butterfish_sca.diagnostics.compare import compare
-from butterfish_sca.diagnostics.jobs import Compute, run_jobs
 from butterfish_sca.diagnostics.retrospective import retrospective
-from butterfish_sca.diagnostics.workers import Job
+from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.assess import assess
-from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.fitting.problem import find_device
+from butterfish_sca.model.prepare import prepare
+from butterfish_sca.model.specification import Specification
+from butterfish_sca.results.archive import pack, unpack
+from butterfish_sca.results.fit import Fit, Study
 
 
 def _fit_run(run: Run, device: str | None) -> bytes:
@@ -35,8 +36,9 @@ def sensitivity(
 ) -> Study:
     """Fit every run of a set file and compare them. `finished` is given each run's name and Fit as it ends."""
     runs = open_run_set(path)
+    find_device(device)
     for run in runs.values():
-        Problem(run, prepare(run), device)  # refuse bad input before any fit, and read every file
+        Specification(run, prepare(run))  # refuse bad input before any fit, and read every file
     jobs = {name: Job(_fit_run, (run.detached(), device), run.digest) for name, run in runs.items()}
 
     def keep(name: str, raw: bytes) -> Fit:

@@ -1,16 +1,13 @@
 """Simulated data sets from a fitted model. Years, CVs, sample sizes and gaps stay as in the real data."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.data.stock import Fleet, Series
-from butterfish_sca.fitting.arrays import covariate_years
-from butterfish_sca.fitting.solution import Solution, details_at
-from butterfish_sca.inference.delta import Values
-from butterfish_sca.model.simulation import simulate_effects
+from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.model.simulation import drawn
 
 
 @dataclass(frozen=True)
@@ -45,50 +42,19 @@ class Simulated:
 
 def simulate(fitted: Solution, random: np.random.Generator, new_effects: bool = True) -> Simulated:
     problem, point = fitted.problem, fitted.optimum.point
-    inputs, samples = problem.inputs, problem.samples
-    effects = point.mode
+    inputs, samples, assembly, effects = problem.inputs, problem.samples, problem.assembly, point.mode
     if new_effects and len(effects):
-        program = problem.likelihood.program("simulate", partial(simulate_effects, problem.structure), seldom=True)
-        drawn = program(point.theta, random.standard_normal(len(effects)), problem.likelihood.data)
-        effects = problem.effects(dict(zip(problem.layout.field_names, map(np.asarray, drawn), strict=True)))
+        model = drawn(assembly.bind(point.theta, random.standard_normal(len(effects))))
+        effects = assembly.effects(assembly.effects_by_name(model))
     truth = Solution(problem, replace(fitted.optimum, point=point._replace(mode=effects)))
-    predicted = details_at(problem, point.theta, effects)
-    sd = predicted["total_sd"]
-    totals = np.exp(
-        predicted["log_total"] - 0.5 * problem.arrays["bias_correction"] * sd**2 + sd * random.standard_normal(sd.shape)
+    stock, predicted = truth.stock, truth.predicted
+    totals = np.where(samples.has_total, stock.totals.draw(predicted.log_total, random), np.nan)
+    at_age = np.where(
+        samples.has_composition[..., None], stock.compositions.draw(predicted.log_composition, random), np.nan
     )
-    series = {
-        stream.name: (
-            np.where(samples.has_total[row], totals[row], np.nan),
-            _compositions(fitted, predicted, row, random),
-        )
-        for row, stream in enumerate(inputs.streams)
-    }
+    series = {stream.name: (totals[row], at_age[row]) for row, stream in enumerate(inputs.streams)}
     covariates = {}
-    spans = covariate_years(problem.structure, inputs.stock.first_year)
-    for index, (name, covariate) in enumerate(inputs.covariates.items()):
-        latent = truth.values[f"covariate{index}"][covariate.years - spans[index][0]] * covariate.value.std()
-        covariates[name] = random.normal(latent, covariate.sd)
+    for (name, data), covariate in zip(inputs.covariates.items(), stock.covariates, strict=True):
+        latent = covariate.latent()[data.years - inputs.stock.first_year - covariate.first]
+        covariates[name] = random.normal(latent * covariate.spread, data.sd)
     return Simulated(truth, series, covariates)
-
-
-def _compositions(fitted: Solution, predicted: Values, row: int, random: np.random.Generator) -> np.ndarray:
-    """[years, ages]. Likelihoods that can't give a zero keep the real data's zeros."""
-    problem, samples = fitted.problem, fitted.problem.samples
-    name, shares = samples.likelihoods[row], predicted["shares"][row]
-    dispersion, size = fitted.dispersion(row), problem.arrays["composition_size"][row][:, None]
-    cells, oldest = (problem.arrays[f"composition_{key}"][row] for key in ("cells", "oldest"))
-    if name == "none":
-        return np.full(shares.shape, np.nan)
-    if name.startswith("logistic"):
-        errors = random.standard_normal(shares.shape) @ np.linalg.cholesky(fitted.age_correlation(row)).T
-        shares = shares * np.exp((1 - oldest) * errors * dispersion / np.sqrt(size))
-    elif name.startswith("dirichlet"):
-        alpha = shares * dispersion * (size if name.endswith("multinomial") else 1)
-        shares = np.maximum(random.gamma(np.maximum(alpha, 1e-300)), 1e-100) * cells
-    shares = shares / shares.sum(1, keepdims=True)
-    if name.endswith("multinomial") and problem.inputs.streams[row].name in problem.inputs.pooled:
-        shares = np.tile(random.multinomial(max(round(size.sum()), 1), shares.mean(0)), (len(shares), 1))
-    elif name.endswith("multinomial"):
-        shares = random.multinomial(np.maximum(np.round(size[:, 0]), 1).astype(int), shares).astype(float)
-    return np.where(samples.has_composition[row][:, None], shares, np.nan)

@@ -14,7 +14,7 @@ from butterfish_sca.estimators.consumption import gamma_draws
 from butterfish_sca.estimators.means import require_constant, seasons
 from butterfish_sca.estimators.options import DRAWS, SEED, check_options
 from butterfish_sca.estimators.sampling import CHAINS, import_numpyro, mixing, sample
-from butterfish_sca.results import Study
+from butterfish_sca.results.fit import Study
 
 # Gamma (shape, rate) priors of catchability's own shape and rate: they centre it on 0.145, with a CV of 50%.
 SHAPE_PRIOR, RATE_PRIOR = (16.0, 4.0), (16.0, 0.58)

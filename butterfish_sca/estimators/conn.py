@@ -13,7 +13,7 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input
 from butterfish_sca.estimators.options import DRAWS, SEED, check_options
 from butterfish_sca.estimators.sampling import import_numpyro, mixing, sample
-from butterfish_sca.results import Study
+from butterfish_sca.results.fit import Study
 
 TREND_SD, CATCHABILITY_SD, LARGEST_PROCESS_SD = (1.0, 0.5, 5.0)  # priors, with each survey scaled to a mean of 1
 

@@ -13,7 +13,7 @@ from butterfish_sca.errors import bad_input, suggest
 from butterfish_sca.estimators.means import GROUPS, KEYS, read_means
 from butterfish_sca.estimators.options import DRAWS, SEED, check_options
 from butterfish_sca.estimators.prey_lengths import read_lengths, split_by_length
-from butterfish_sca.results import Study
+from butterfish_sca.results.fit import Study
 
 SEASON_DAYS = 182.5
 GRAMS_IN_A_TONNE = 1e6

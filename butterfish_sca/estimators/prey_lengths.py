@@ -12,7 +12,7 @@ from butterfish_sca.data.table import read_table
 from butterfish_sca.data.yearly import read_consumption
 from butterfish_sca.errors import bad_input
 from butterfish_sca.estimators.options import check_options
-from butterfish_sca.results import Study
+from butterfish_sca.results.fit import Study
 
 
 def read_lengths(path: str | Path) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from butterfish_sca.data.table import read_table
 from butterfish_sca.errors import bad_input, suggest
 from butterfish_sca.estimators.means import KEYS, predator_seasons, require_constant, seasons
 from butterfish_sca.estimators.options import SEED, check_options
-from butterfish_sca.results import Study
+from butterfish_sca.results.fit import Study
 
 ORDERS = 100  # random orders of the stomachs, for the diversity curve
 LONGEST_CURVE = 200

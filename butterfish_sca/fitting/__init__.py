@@ -1,1 +1,1 @@
-"""From data and a run file to a Fit."""
+"""The search for the optimum, the verdict on it, and its tables."""

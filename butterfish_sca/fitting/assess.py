@@ -10,18 +10,20 @@ import jax
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.prepare import prepare
 from butterfish_sca.config.run import Run
-from butterfish_sca.fitting.arrays import reference_years
-from butterfish_sca.fitting.fit_tables import fit_tables
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import AS_FITTED, Solution, details_arguments, details_program, propagator
-from butterfish_sca.fitting.solve import OPTIMIZERS, solve
-from butterfish_sca.fitting.tables import estimate_tables
+from butterfish_sca.fitting.search import OPTIMIZERS, solve
+from butterfish_sca.fitting.solution import AS_FITTED, Solution, propagator
+from butterfish_sca.fitting.tables.curves import curve_tables
+from butterfish_sca.fitting.tables.estimates import estimate_tables
+from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables
 from butterfish_sca.fitting.verdict import Verdict
+from butterfish_sca.forms.recruitment import CURVES
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.per_recruit import HIGHEST_F
-from butterfish_sca.results import OVERFISHED_BELOW, Fit, Study
+from butterfish_sca.model.prepare import prepare
+from butterfish_sca.model.reference_years import reference_spans
+from butterfish_sca.results.fit import OVERFISHED_BELOW, Fit, Origin, Study
 from butterfish_sca.version import __version__
 
 Progress = Callable[[str], None]
@@ -41,18 +43,17 @@ def assess(
         if progress:
             progress("Standard errors")
         with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
-            tables = estimate_tables(solution) | fit_tables(solution)
+            tables = estimate_tables(solution) | goodness_tables(solution) | curve_tables(solution)
     summary = _summary(solution, verdict, tables) | {"optimizer": optimizer}
     warnings = verdict.warnings + _warnings(solution, tables)
     own = Study("fit", tables, summary, warnings, [*run.files.notices, *problem.samples.notices, *solution.notices])
-    return Fit(own, run, solution.estimates(), _device=device)
+    return Fit(own, Origin(run, solution.estimates(), device))
 
 
 def _prepare_later_programs(problem: Problem, blank: Any) -> None:
     """Compile or load these on another core while the first program compiles."""
     problem.likelihood.prepare_curvature(blank)
     propagator(problem).prepare(blank, AS_FITTED)
-    details_program(problem).prepare(*details_arguments(problem, blank.theta, blank.mode))
 
 
 def finite(value: Any) -> float | None:
@@ -70,7 +71,7 @@ def _summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFram
         "overfishing": status["f_over_f_spr"] > 1 if known else None,
         "overfished": status["ssb_over_b_spr"] < OVERFISHED_BELOW if known else None,
     }
-    average, recruitment = reference_years(config, stock.years, problem.last_year)
+    average, recruitment = reference_spans(problem.context)
     return {
         "name": stock.name,
         "model": config.model,
@@ -103,34 +104,32 @@ def _summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFram
 
 def _likelihood_digest(problem: Problem) -> str | None:
     """Equal for fits of the same observations under the same composition likelihoods, whose AICs compare."""
-    if problem.structure.asap3:  # a penalised objective has no AIC to compare
+    if not problem.objective.is_likelihood:
         return None
-    arrays, samples, parts = problem.arrays, problem.samples, []
-    for row, name in enumerate(samples.likelihoods):
-        totals, used = arrays["log_total"][row][samples.has_total[row]], samples.has_composition[row]
-        counts = samples.size[row][used] if name.endswith("multinomial") else np.empty(0)
+    samples, parts = problem.samples, []
+    for row, form in enumerate(samples.likelihoods):
+        totals, used = problem.stock.totals.log_observed[row][samples.has_total[row]], samples.has_composition[row]
+        counts = samples.size[row][used] if form and form.of_counts else np.empty(0)
         if len(totals) or used.any():
-            parts.append(
-                name.encode()
-                + np.concatenate([totals, samples.proportions[row][used].ravel(), counts]).astype("f4").tobytes()
-            )
+            numbers = np.concatenate([totals, samples.proportions[row][used].ravel(), counts])
+            parts.append((form.name if form else "none").encode() + numbers.astype("f4").tobytes())
     parts += [covariate.value.astype("f4").tobytes() for covariate in problem.inputs.covariates.values()]
     return hashlib.sha256(b"".join(sorted(parts))).hexdigest()[:16]
 
 
 def _warnings(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
-    config, values, warnings = solution.problem.run.config, solution.values, []
+    config, points, warnings = solution.problem.run.config, solution.values.log.points, []
     percent = f"{config.reference_points.spr_percent:g}%"
-    if np.isnan(values["log_f_spr"]):
+    if np.isnan(points.spr.f):
         warnings.append(
             f"F{percent} can't be reached: even at F = {HIGHEST_F:g}, spawners per recruit stay above {percent} "
             "of their unfished value. The fishery barely selects the spawning ages."
         )
-    if config.numbers.recruitment in ("beverton-holt", "ricker") and np.isnan(values["log_f_msy"]):
+    if config.numbers.recruitment in CURVES and points.msy and np.isnan(points.msy.f):
         warnings.append(
             f"There is no FMSY: equilibrium yield still rises at F = {HIGHEST_F:g}, or the stock can't replace itself."
         )
-    if np.nanmedian(solution.errors["log_ssb"]) > 1:
+    if np.nanmedian(solution.errors.log.ssb) > 1:
         warnings.append("The stock's size is barely known: the CV of SSB is above 1 in most years.")
     if "predation" in tables and (eaten := tables["predation"].query("consumption > 0")).size:
         share, over_catch = eaten["approximate_m2"].median(), eaten["consumption_over_catch"].median()

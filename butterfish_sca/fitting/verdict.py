@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from butterfish_sca.config.run import toml_key
-from butterfish_sca.fitting.parameters import Parameter
 from butterfish_sca.fitting.solution import AS_FITTED, Solution
+from butterfish_sca.forms.parameters import Limits, Parameter
 from butterfish_sca.inference.optimum import Optimum
 
 CONFOUNDED_CORRELATION = 0.98
@@ -26,7 +26,7 @@ class Verdict:
 
 def judge(solution: Solution) -> Verdict:
     """Converged means: a minimum, no parameter run away, and SSB and the last F determined by the data."""
-    optimum, free = solution.optimum, solution.problem.parameters.free
+    optimum, free = solution.optimum, solution.problem.free
     theta = optimum.point.theta
     failures, warnings, at_bound, runaway = [], [], [], []
     if not np.isfinite(optimum.point.nll):
@@ -34,15 +34,14 @@ def judge(solution: Solution) -> Verdict:
     if not optimum.is_minimum:
         slopes = np.abs(optimum.point.gradient[optimum.box.free] * ~optimum.held)
         steepest = f"the largest gradient is {optimum.max_gradient:.2g}, for {free[int(slopes.argmax())].name}"
-        failures.append(
-            "The optimiser found no minimum: "
-            f"{'the Hessian is not positive definite, and ' * optimum.is_saddle}{steepest}."
-        )
+        saddle = "the Hessian is not positive definite, and " if optimum.is_saddle else ""
+        failures.append(f"The optimiser found no minimum: {saddle}{steepest}.")
     for at in np.flatnonzero(optimum.held):
-        parameter, side = free[at], "lower" if theta[free[at].position] <= optimum.box.lower[at] else "upper"
-        if side in parameter.limits:
+        parameter, value = free[at], theta[optimum.box.free[at]]
+        side, limit = ("lower", Limits.LOWER) if value <= optimum.box.lower[at] else ("upper", Limits.UPPER)
+        if limit in parameter.limits:
             at_bound.append(parameter.name)
-            line = f"{toml_key(parameter.name)} = {parameter.shown(theta[parameter.position]):.6g}"
+            line = f"{toml_key(parameter.name)} = {parameter.shown(value):.6g}"
             warnings.append(
                 f"{parameter.name} is on its {side} bound and was held there, so it has no standard error. To fix "
                 f"it, add under [parameters.fixed]: {line}"
@@ -78,7 +77,7 @@ def _scale_is_open(solution: Solution) -> bool:
     if not solution.optimum.n_flat:
         return False
     slopes, active = next(solution.propagator.slopes(solution.optimum, AS_FITTED))[1], solution.problem.active
-    flat = np.column_stack([slopes["log_ssb"][:, active], slopes["log_f"][:, active][:, -1]])[: solution.optimum.n_flat]
+    flat = np.column_stack([slopes.log.ssb[:, active], slopes.log.f[:, active][:, -1]])[: solution.optimum.n_flat]
     return bool((np.abs(flat) > 1).any())
 
 
@@ -88,9 +87,12 @@ def _confounded(root: np.ndarray, interior: list[Parameter]) -> list[list[str]]:
     vague = np.flatnonzero(errors > CONFOUNDED_SE)
     unit = root[vague] / errors[vague, None]
     linked = np.abs(unit @ unit.T) > CONFOUNDED_CORRELATION
-    for _ in range(8):  # what is linked through others joins the group too
-        linked = linked @ linked
-    groups = dict.fromkeys(tuple(vague[row]) for row in linked)
+    labels = np.arange(len(vague))
+    if np.triu(linked, 1).any():
+        from scipy.sparse.csgraph import connected_components  # slow to import
+
+        labels = connected_components(linked, directed=False)[1]
+    groups = [vague[labels == label] for label in dict.fromkeys(labels)]
     return [[interior[at].name for at in group] for group in groups if len(group) > 1 or errors[group[0]] > 20]
 
 

@@ -7,7 +7,7 @@ them and random draws.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
@@ -18,21 +18,19 @@ from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
 
 STEP = 1e-6  # in standard deviations
-Values = dict[str, np.ndarray]
+Values = TypeVar("Values")  # any nest of tuples of arrays
 
 
-class Propagator:
-    """Evaluates `function(θ, u, extra, data, settings)` at many points. `extra` are further standard normals."""
+class Propagator(Generic[Values]):
+    """Evaluates `function(θ, u, data, extra, settings)` at many points. `extra` are further standard normals."""
 
-    def __init__(
-        self, likelihood: Likelihood, name: str, function: Callable[..., dict[str, Array]], n_extra: int = 0
-    ) -> None:
+    def __init__(self, likelihood: Likelihood, name: str, function: Callable[..., Values], n_extra: int = 0) -> None:
         def many(
             theta: Array, effects: Array, normals: Array, extra: Array, factor: Any, data: Any, settings: Any
         ) -> Any:
             if factor is not None:
                 effects = effects + banded.spread(factor, normals.T).T
-            return jax.vmap(lambda *each: function(*each, data, settings))(theta, effects, extra)
+            return jax.vmap(lambda t, u, own: function(t, u, data, own, settings))(theta, effects, extra)
 
         self.likelihood, self.n_extra = likelihood, n_extra
         self.batch = 2 * likelihood.batch
@@ -59,10 +57,10 @@ class Propagator:
         theta[:, optimum.interior] += moves if hold is None else moves * ~np.isin(optimum.interior, hold)
         effects = point.mode + moves @ optimum.sensitivity.T
         values = self.program(theta, effects, of_effects, extra, point.factor, self.likelihood.data, settings)
-        return {name: np.asarray(value)[: len(normals)] for name, value in values.items()}
+        return jax.tree.map(lambda value: np.asarray(value)[: len(normals)], values)
 
     def point(self, optimum: Optimum, settings: Any = ()) -> Values:
-        return {name: v[0] for name, v in self.at(optimum, np.zeros((1, self.n_normals(optimum))), settings).items()}
+        return jax.tree.map(lambda v: v[0], self.at(optimum, np.zeros((1, self.n_normals(optimum))), settings))
 
     def slopes(self, optimum: Optimum, settings: Any = ()) -> Iterator[tuple[Values, Values]]:
         """The values, and their slopes a batch at a time, starting along θ's flattest direction."""
@@ -71,16 +69,16 @@ class Propagator:
             rows = STEP * np.eye(min(self.batch - 1, count - start), count, start)
             values = self.at(optimum, np.concatenate([np.zeros((1, count)), rows]), settings)
             with np.errstate(invalid="ignore"):  # the log of a zero has no slope
-                slopes = {name: (value[1:] - value[0]) / STEP for name, value in values.items()}
-            yield {name: value[0] for name, value in values.items()}, slopes
+                slopes = jax.tree.map(lambda value: (value[1:] - value[0]) / STEP, values)
+            yield jax.tree.map(lambda value: value[0], values), slopes
 
     def estimate(self, optimum: Optimum, settings: Any = ()) -> tuple[Values, Values]:
         """The values and their standard errors."""
-        values: Values = {}
-        variances: Values = {}
+        squares = []
         for values, slopes in self.slopes(optimum, settings):  # noqa: B007
-            variances = {name: variances.get(name, 0) + np.einsum("i...,i...->...", s, s) for name, s in slopes.items()}
-        return values, {name: np.sqrt(variance) for name, variance in variances.items()}
+            squares.append(jax.tree.map(lambda s: np.einsum("i...,i...->...", s, s), slopes))
+            squares = [jax.tree.map(lambda *each: sum(each), *squares)]
+        return values, jax.tree.map(np.sqrt, squares[0])
 
     def draws(self, optimum: Optimum, count: int, seed: int, hold: np.ndarray, settings: Any = ()) -> Values:
         random = np.random.default_rng(seed)
@@ -88,4 +86,4 @@ class Propagator:
         # Along a flat direction the normal approximation means nothing, so draws don't move that way.
         moves = np.arange(self.n_normals(optimum)) >= optimum.n_flat
         batches = [self.at(optimum, moves * random.standard_normal((n, len(moves))), settings, hold) for n in sizes]
-        return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        return jax.tree.map(lambda *each: np.concatenate(each), *batches)

@@ -1,84 +1,50 @@
-"""Stationary AR(1) fields over years and ages, and random walks. Every random process is one of these."""
+"""A block of random effects, with the process that they follow."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from butterfish_sca.model.structure import Arrays, Structure
-
-HALF_LOG_TWO_PI = 0.5 * float(np.log(2 * np.pi))
-
-
-class Process(NamedTuple):
-    """All are [width]. `rho_age` ties a column to the one before it, so its first is zero."""
-
-    mean: Array
-    first_sd: Array  # of the first row: the marginal deviation, when stationary
-    step_sd: Array  # of a row, given the one before
-    rho_year: Array
-    rho_age: Array
+from butterfish_sca.config import schema
+from butterfish_sca.forms.parameters import random_effects
+from butterfish_sca.forms.processes import Ar1, Process
+from butterfish_sca.numerics import Array, xp
 
 
-def process(structure: Structure, number: int, parameters: Arrays, arrays: Arrays) -> Process:
-    field = structure.fields[number]
-    column = np.arange(field.width)
-    sd = jnp.full(field.width, jnp.exp(parameters["log_sd"][number]))
-    if field.walk:
-        return Process(0 * sd, sd, sd, jnp.ones(field.width), 0 * sd)
-    rho_year = jnp.full(field.width, jnp.tanh(parameters["rho_year"][number]))
-    rho_age = jnp.full(field.width, jnp.tanh(parameters["rho_age"][number]))
-    chained = column > 0
-    if field.target == "numbers":
-        log_sd, rho = parameters["first_age_process"]
-        sd = jnp.where(column == 0, jnp.exp(log_sd), sd)
-        if structure.decoupled:
-            rho_year = jnp.where(column == 0, jnp.tanh(rho), rho_year)
-            rho_age, chained = rho_age * (column > 0), column > 1
-    step_sd = sd * lax.rsqrt(1 - rho_age**2)
-    first_sd = step_sd * lax.rsqrt(1 - rho_year**2)
-    mean = -0.5 * arrays["bias_correction"] * first_sd**2 if field.target == "numbers" else jnp.zeros(field.width)
-    return Process(mean, first_sd, step_sd, rho_year, rho_age * chained)
+@dataclass(frozen=True)
+class Field:
+    process: Process
+    values: Array  # [rows, width]
+    first: int | None  # the model year of its first row, counted from 0; None if its one row holds for all years
+
+    @classmethod
+    def declare(
+        cls, name: str, random: schema.Random, years: range, width: int, sd: float = 0.2, free: bool = True
+    ) -> Self:
+        """From a run file's `random` table. `width` is how many values it has when it varies by age."""
+        first = years[0] if "year" in random.by else None
+        sizes = {"year": 1 if first is None else len(years), "age": width if "age" in random.by else 1}
+        process = Ar1.declare(name, sd, [axis for axis in random.ar1 if sizes[axis] > 1], free)
+        return cls(process, random_effects(name, np.zeros((sizes["year"], sizes["age"])), first), first)
+
+    def nll(self) -> Array:
+        return self.process.nll(self.values)
+
+    def over(self, years: range) -> Array:
+        """[years, width]; zero outside its own years."""
+        if self.first is None:
+            return xp.broadcast_to(self.values, (len(years), self.values.shape[1]))
+        return rows_over(self.values, self.first, years)
+
+    def continued(self, normals: Array) -> Self:
+        """With further years, from standard `normals`, [years, width]."""
+        return replace(self, values=xp.concatenate([self.values, self.process.generate(normals, self.values[-1])]))
 
 
-def nll(process: Process, values: Array) -> Array:
-    """The negative log density of `values`, [years, width]."""
-    n_years, width = values.shape
-    centred = values - process.mean
-    shocks = centred
-    if n_years > 1:
-        shocks = centred - process.rho_year * jnp.pad(centred[:-1], ((1, 0), (0, 0)))
-    sd = jnp.where(np.arange(n_years)[:, None] == 0, process.first_sd, process.step_sd)
-    shocks = shocks * (1 / sd)
-    if width > 1:
-        unexplained = jnp.sqrt(1 - process.rho_age**2)
-        shocks = (shocks - process.rho_age * jnp.pad(shocks[:, :-1], ((0, 0), (1, 0)))) * (1 / unexplained)
-        sd = sd * unexplained
-    return (0.5 * shocks**2).sum() + jnp.log(sd).sum() + values.size * HALF_LOG_TWO_PI
-
-
-def generate(process: Process, normals: Array, last: Array | None = None) -> Array:
-    """Values from standard `normals`, [years, width], following the row `last` or starting afresh."""
-
-    def along_ages(previous: Array, parts: tuple[Array, Array]) -> tuple[Array, Array]:
-        rho, own = parts
-        shock = rho * previous + jnp.sqrt(1 - rho**2) * own
-        return shock, shock
-
-    def along_years(previous: Array, shock: Array) -> tuple[Array, Array]:
-        centred = process.rho_year * previous + shock
-        return centred, centred
-
-    shocks = lax.scan(along_ages, jnp.zeros(len(normals)), (process.rho_age, normals.T))[1].T
-    afresh = (np.arange(len(normals))[:, None] == 0) & (last is None)
-    start = jnp.zeros_like(process.mean) if last is None else last - process.mean
-    return process.mean + lax.scan(along_years, start, shocks * jnp.where(afresh, process.first_sd, process.step_sd))[1]
-
-
-def over_years(structure: Structure, number: int, values: Array) -> Array:
-    """A field's values in every model year, [years, width]; zero outside its own years."""
-    field = structure.fields[number]
-    if not field.yearly:
-        return jnp.broadcast_to(values, (structure.n_years, field.width))
-    return jnp.pad(values, ((field.first, structure.n_years - field.first - field.length), (0, 0)))
+def rows_over(values: Array, first: int, years: range) -> Array:
+    """The rows for `years` of an array that starts in the year `first`, with zeros where it has none."""
+    before, after = max(first - years.start, 0), max(years.stop - first - len(values), 0)
+    if before or after:
+        values = xp.pad(values, ((before, after), *[(0, 0)] * (values.ndim - 1)))
+    start = years.start - first + before
+    return values[start : start + len(years)]

@@ -1,67 +1,114 @@
-"""The joint negative log-likelihood, in the parts that the Laplace approximation and the tables need."""
+"""The state-space objective: which observations count, and which parts make up a stock.
 
-from collections.abc import Callable
-from functools import lru_cache
+Another objective overrides what it does differently; see model/asap3.
+"""
 
-import jax
-import jax.numpy as jnp
+from dataclasses import replace
+from typing import ClassVar
+
 import numpy as np
-from jax import Array
 
-from butterfish_sca.inference.laplace import Laplace, Term
-from butterfish_sca.model import asap3, compositions, covariates, fields, observations
-from butterfish_sca.model.population import Population, population
-from butterfish_sca.model.structure import Arrays, Structure
-
-
-def unpack(structure: Structure, theta: Array, u: Array, arrays: Arrays) -> tuple[Arrays, list[Array], Population]:
-    parameters, effects = structure.unpack_parameters(theta), structure.unpack_effects(u)
-    return parameters, effects, population(structure, parameters, effects, arrays)
-
-
-def data_terms(
-    structure: Structure, parameters: Arrays, effects: list[Array], arrays: Arrays, state: Population
-) -> Arrays:
-    """Totals and compositions by series, and the covariates' observations."""
-    predicted = observations.predict(structure, parameters, effects, arrays, state)
-    return {
-        "total": observations.total_nll(parameters, arrays, predicted).sum(1),
-        "composition": compositions.nll(structure, parameters, arrays, predicted.log_composition),
-        "covariates": covariates.nll(structure, parameters, effects, arrays),
-    }
-
-
-def process_terms(
-    structure: Structure, parameters: Arrays, effects: list[Array], arrays: Arrays, state: Population
-) -> Arrays:
-    """Each field's density, and ASAP3's penalties."""
-    terms = asap3.penalties(structure, parameters, arrays, state) if structure.asap3 else {}
-    for number, field in enumerate(structure.fields):
-        values = state.deviations if field.target == "numbers" else effects[number]
-        terms[f"field{number}"] = fields.nll(fields.process(structure, number, parameters, arrays), values)
-    return terms
+from butterfish_sca.config import schema
+from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.config.run import Run
+from butterfish_sca.data.stock import Stock
+from butterfish_sca.forms import recruitment
+from butterfish_sca.model.biology import Biology
+from butterfish_sca.model.compositions import Compositions
+from butterfish_sca.model.context import Context
+from butterfish_sca.model.covariates import Covariate
+from butterfish_sca.model.mortality.fishing import Fishing, YearlyF
+from butterfish_sca.model.mortality.natural import NaturalMortality
+from butterfish_sca.model.mortality.predation import MODES, Predation
+from butterfish_sca.model.mortality.predation.base import Predators
+from butterfish_sca.model.mortality.rates import Rates
+from butterfish_sca.model.numbers import FreeRecruits, Numbers, RandomNumbers
+from butterfish_sca.model.reference_years import Reference
+from butterfish_sca.model.samples import Samples, all_samples, without_impossible_ages
+from butterfish_sca.model.selectivity import Selectivities
+from butterfish_sca.model.stock_model import Penalties, StockModel
+from butterfish_sca.model.surveys import Surveys, catchabilities
+from butterfish_sca.model.totals import Totals
 
 
-@lru_cache(maxsize=64)
-def laplace(structure: Structure) -> Laplace:
-    """Data touch one year's effects and processes three, so the costly part needs the fewest products."""
+class Objective:
+    name: ClassVar[str] = "state-space"
+    is_likelihood: ClassVar[bool] = True  # so that AIC means something
+    starts_in_phases: ClassVar[bool] = False
+    first_predicted_recruits: ClassVar[int] = 1  # the first model year, from 0, that has an expected recruitment
 
-    def term(band: int, *parts: Callable[..., Arrays]) -> Term:
-        def density(theta: Array, u: Array, arrays: Arrays) -> Array:
-            parameters, effects, state = unpack(structure, theta, u, arrays)
-            values = [v for part in parts for v in part(structure, parameters, effects, arrays, state).values()]
-            return sum((value.sum() for value in values), jnp.zeros(()))
+    def check_options(self, run: Run) -> None:
+        for name, covariate in run.config.covariates.items():
+            if run.config.numbers.random == "none" and any(e.on == "recruitment" for e in covariate.effects):
+                cause = "recruitment is free each year, so nothing can act on it. Set numbers.random"
+                raise run.fault(f"covariates.{name}.effects", cause)
 
-        return Term(
-            jax.jit(density, inline=True),
-            band,
-            structure.n_years * structure.n_ages * (structure.n_series if data_terms in parts else 1),
+    def has_curve(self, config: schema.Config) -> bool:
+        """Whether recruitment depends on the spawners, so that there is an MSY."""
+        return config.numbers.recruitment in recruitment.CURVES
+
+    def fits_discards(self, config: schema.Config, stock: Stock) -> bool:
+        return bool(config.fit_discards) and any(fleet.has_discards for fleet in stock.fleets)
+
+    def completed(self, run: Run, inputs: Inputs, as_read: Stock) -> Inputs:
+        """The run's data, after any checks and changes of the objective's own. `as_read` has every fleet and survey."""
+        stock = inputs.stock
+        if self.has_curve(run.config) and self.lag(run.config, stock) == 0 and stock.fecundity[:, 0].any():
+            cause = "age 0 is mature, so recruits would be their own spawners. Set its maturity to 0"
+            raise run.fault("numbers.recruitment", cause)
+        return replace(inputs, stock=replace(stock, asap3={}))
+
+    def lag(self, config: schema.Config, stock: Stock) -> int:
+        """Years from spawning to the first age."""
+        return min(stock.first_age, 1)
+
+    def samples(self, inputs: Inputs, counted: np.ndarray) -> Samples:
+        return without_impossible_ages(inputs, all_samples(inputs, counted))
+
+    def stock_model(self, context: Context) -> StockModel:
+        predation = None
+        if context.config.predation and context.inputs.predators:
+            mode = MODES[context.config.predation.mode]()
+            predation = Predation.declare(context, mode, self.predator_rates(context))
+        return StockModel(
+            Fishing.declare(context, self.fishing_rates(context)),
+            predation,
+            self.numbers(context),
+            self.selectivity(context),
+            self.surveys(context),
+            self.totals(context),
+            self.compositions(context),
+            NaturalMortality.declare(context),
+            tuple(
+                Covariate.declare(context, name, self.first_predicted_recruits) for name in context.inputs.covariates
+            ),
+            Biology.of(context.stock),
+            Reference.of(context),
+            self.penalties(context),
         )
 
-    used = np.zeros(structure.pattern.size, bool)
-    for positions in structure.effect_positions:
-        used[positions] = True
-    if not structure.is_banded:
-        return Laplace([term(0, data_terms, process_terms)], structure.pattern, used)
-    terms = [term(structure.lag_reach, data_terms), term(structure.pattern.band, process_terms)]
-    return Laplace(terms, structure.pattern, used)
+    def fishing_rates(self, context: Context) -> Rates:
+        return YearlyF.declare(context)
+
+    def predator_rates(self, context: Context) -> list[Predators]:
+        """Those that are not left to the predation mode."""
+        return []
+
+    def numbers(self, context: Context) -> Numbers:
+        form = FreeRecruits if context.config.numbers.random == "none" else RandomNumbers
+        return form.declare(context, self.lag(context.config, context.stock))
+
+    def selectivity(self, context: Context) -> Selectivities:
+        return Selectivities.declare(context)
+
+    def surveys(self, context: Context) -> Surveys:
+        return Surveys.declare(context, catchabilities(context, context.guess.q))
+
+    def totals(self, context: Context) -> Totals:
+        return Totals.declare(context)
+
+    def compositions(self, context: Context) -> Compositions:
+        return Compositions.declare(context)
+
+    def penalties(self, context: Context) -> Penalties | None:
+        return None

@@ -1,18 +1,18 @@
 """Equilibrium per-recruit quantities and reference points. M2 is part of survival, and never of F or yield."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from butterfish_sca.model import recruitment, survival
-from butterfish_sca.model.mortality import f_weights
-from butterfish_sca.model.population import Population
-from butterfish_sca.model.structure import Arrays, Structure
+from butterfish_sca.forms.recruitment import StockRecruit
+from butterfish_sca.model import survival
+from butterfish_sca.model.numbers import Population
+from butterfish_sca.model.stock_model import StockModel
+from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.roots import bracketed_root
 
-HIGHEST_F = 100.0  # the top of every bracket, in units of reported F
+LOWEST_F, HIGHEST_F = 1e-12, 100.0  # the ends of every bracket, in units of reported F
 
 
 class Averages(NamedTuple):
@@ -23,87 +23,85 @@ class Averages(NamedTuple):
     pattern: Array  # [ages]: all deaths by fishing
     landed_weight: Array  # [ages]: landed F times the fleets' weights
     fecundity: Array  # [ages]
-    spawning_time: Array
+    spawning_time: float
     reported_weights: Array  # [ages]: each age's share in reported F
     recruits: Array  # arithmetic mean over the recruitment years
-    curve: tuple[Array, Array]
+    recruitment_effect: Array  # the covariates' factor
+
+    def z(self, f: Array | float) -> Array:
+        return self.m1 + self.m2 + f * self.pattern
+
+    def spawners_per_recruit(self, f: Array | float) -> Array:
+        return survival.spawners_per_recruit(self.z(f), self.fecundity, self.spawning_time)
+
+    def yield_per_recruit(self, f: Array | float) -> Array:
+        numbers = xp.exp(survival.log_numbers_per_recruit(self.z(f)))
+        return survival.baranov(numbers, f * self.landed_weight, self.z(f)).sum(-1)
 
 
-def averages(structure: Structure, arrays: Arrays, state: Population) -> Averages:
-    years, rates, numbers = arrays["average_years"], state.mortality, jnp.exp(state.log_numbers)
-    reported = years @ f_weights(numbers, arrays["stock_weight"], arrays)
+def averages(stock: StockModel, population: Population, m2_scale: Array | float = 1.0) -> Averages:
+    years, biology, fishing = stock.reference.average_years, stock.biology, stock.fishing
+    rates, numbers = population.mortality, xp.exp(population.log_numbers)
+    reported = years @ fishing.reported.weights(numbers, biology.stock_weight)
     f = years @ rates.f
-    landed = (years @ rates.kept * (years @ arrays["removal_weight"]))[: structure.n_fleets].sum(0)
-    a, b = state.curve
+    landed = ((years @ rates.kept[: fishing.n_fleets]) * (years @ fishing.weight)).sum(0)
     return Averages(
         m1=years @ rates.m1,
-        m2=years @ rates.m2 * arrays["m2_scale"],
+        m2=years @ rates.m2 * m2_scale,
         pattern=f / (reported @ f),
         landed_weight=landed / (reported @ f),
-        fecundity=(years @ arrays["maturity"]) * (years @ arrays["spawning_weight"]),
-        spawning_time=arrays["spawning_time"],
+        fecundity=(years @ biology.maturity) * (years @ biology.spawning_weight),
+        spawning_time=biology.spawning_time,
         reported_weights=reported,
-        recruits=arrays["recruitment_years"] @ numbers[:, 0],
-        curve=(a + jnp.log(years @ jnp.exp(state.log_recruitment_effect)), b),
+        recruits=stock.reference.recruitment_years @ numbers[:, 0],
+        recruitment_effect=years @ xp.exp(population.log_effect),
     )
 
 
-def spawners_per_recruit(mean: Averages, f: Array | float) -> Array:
-    return survival.spawners_per_recruit(mean.m1 + mean.m2 + f * mean.pattern, mean.fecundity, mean.spawning_time)
+class Equilibrium(NamedTuple):
+    """Where the stock settles under one F. It is NaN if that F doesn't exist."""
+
+    f: Array
+    ssb: Array
+    catch: Array
 
 
-def yield_per_recruit(mean: Averages, f: Array) -> Array:
-    z = mean.m1 + mean.m2 + f * mean.pattern
-    return f * (jnp.exp(survival.log_numbers_per_recruit(z)) * survival.mean_share_alive(z) * mean.landed_weight).sum()
+class ReferencePoints(NamedTuple):
+    spr: Equilibrium
+    msy: Equilibrium | None  # with a stock-recruit curve
+    steepness: Array | None
+    mean_recruitment: Array
 
 
-def bracketed_root(too_low: Callable[[Array], Array]) -> Array:
-    """The F at which `too_low` turns false, by bisection on its log; NaN if it is still true at HIGHEST_F."""
-
-    def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, high = bracket
-        middle = jnp.sqrt(low * high)
-        rise = too_low(middle)
-        return jnp.where(rise, middle, low), jnp.where(rise, high, middle)
-
-    _, high = lax.fori_loop(0, 56, halve, (jnp.array(1e-12), jnp.array(HIGHEST_F)))
-    return jnp.where(high < HIGHEST_F, high, jnp.nan)
+def _equilibrium(mean: Averages, f: Array, recruits: Array) -> Equilibrium:
+    return Equilibrium(f, recruits * mean.spawners_per_recruit(f), recruits * mean.yield_per_recruit(f))
 
 
-def f_at_spr(mean: Averages, share: Array) -> Array:
-    target = share * spawners_per_recruit(mean, 0.0)
-    return bracketed_root(lambda f: spawners_per_recruit(mean, f) > target)
+def at_spr(mean: Averages, share: Array | float) -> Equilibrium:
+    target = share * mean.spawners_per_recruit(0.0)
+    f = bracketed_root(lambda f: mean.spawners_per_recruit(f) - target, LOWEST_F, HIGHEST_F)
+    return _equilibrium(mean, f, mean.recruits)
 
 
-def has_msy(structure: Structure) -> bool:
-    return structure.recruitment in ("beverton-holt", "ricker")
-
-
-def reference_points(structure: Structure, arrays: Arrays, mean: Averages) -> Arrays:
-    f_spr = f_at_spr(mean, arrays["spr_share"])
-    points = {
-        "f_spr": f_spr,
-        "b_spr": mean.recruits * spawners_per_recruit(mean, f_spr),
-        "yield_spr": mean.recruits * yield_per_recruit(mean, f_spr),
-    }
-    if not has_msy(structure):
-        return points
-
+def at_msy(mean: Averages, curve: StockRecruit) -> Equilibrium:
     def recruits(f: Array | float) -> Array:
-        return recruitment.equilibrium(structure.recruitment, mean.curve, spawners_per_recruit(mean, f))
+        return mean.recruitment_effect * curve.equilibrium(mean.recruitment_effect * mean.spawners_per_recruit(f))
 
     def sustained(f: Array) -> Array:
-        return jnp.maximum(recruits(f), 0.0) * yield_per_recruit(mean, f)
+        return xp.maximum(recruits(f), 0.0) * mean.yield_per_recruit(f)
 
     # Yield can dip and rise again, so a coarse scan picks the highest peak before it is refined.
-    grid = jnp.geomspace(1e-3, HIGHEST_F, 48)
+    grid = jax.numpy.asarray(np.geomspace(1e-3, HIGHEST_F, 48))
     peak = jax.vmap(sustained)(grid).argmax()
-    low, high = jnp.where(peak > 0, grid[peak - 1], 0.0), grid[jnp.minimum(peak + 1, len(grid) - 1)]
-    f_msy = bracketed_root(lambda f: (f < low) | ((f < high) & (jax.jvp(sustained, (f,), (jnp.ones(()),))[1] > 0)))
-    f_msy = jnp.where(recruits(0.0) > 0, f_msy, jnp.nan)
-    return points | {
-        "f_msy": f_msy,
-        "b_msy": recruits(f_msy) * spawners_per_recruit(mean, f_msy),
-        "msy": sustained(f_msy),
-        "steepness": recruitment.steepness(structure.recruitment, mean.curve, spawners_per_recruit(mean, 0.0)),
-    }
+    low, high = xp.where(peak > 0, grid[peak - 1], LOWEST_F), grid[xp.minimum(peak + 1, len(grid) - 1)]
+    f = bracketed_root(lambda f: jax.jvp(sustained, (f,), (xp.ones_like(f),))[1], low, high)
+    f = xp.where(recruits(0.0) > 0, f, np.nan)
+    return _equilibrium(mean, f, recruits(f))
+
+
+def reference_points(stock: StockModel, population: Population, mean: Averages) -> ReferencePoints:
+    spr, curve = at_spr(mean, stock.reference.spr_share), population.cycle.recruitment
+    if not isinstance(curve, StockRecruit):
+        return ReferencePoints(spr, None, None, mean.recruits)
+    steepness = curve.steepness(mean.recruitment_effect * mean.spawners_per_recruit(0.0))
+    return ReferencePoints(spr, at_msy(mean, curve), steepness, mean.recruits)

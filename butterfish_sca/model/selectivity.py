@@ -1,67 +1,133 @@
-"""Selectivity at age. In θ an a50 stands as it is, and every other parameter as its log."""
+"""The selectivity of every fleet, predator and survey, from blocks of years that each have a curve."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.nn import log_sigmoid
 
-from butterfish_sca.model import fields
-from butterfish_sca.model.structure import Arrays, Structure
-
-
-def _ramp(values: Array, position: int, n_ages: int) -> Array:
-    return (jnp.arange(1, n_ages + 1) - values[..., position, None]) / values[..., position + 1, None]
+from butterfish_sca.data.stock import Block
+from butterfish_sca.forms.parameters import IDENTITY, LOG, Limits, Parameter, Role, estimated
+from butterfish_sca.forms.selectivity.base import Coefficient, Selectivity
+from butterfish_sca.model.context import Context
+from butterfish_sca.model.fields import Field
+from butterfish_sca.numerics import Array, xp
 
 
-def _peak_at_one(log_curve: Array) -> Array:
-    return jnp.exp(log_curve - log_curve.max(-1, keepdims=True))
+class Start(NamedTuple):
+    value: float
+    free: bool
+    phase: int
 
 
-# Each takes [..., parameters] on their natural scale, and gives [..., ages].
-CURVES: dict[str, Callable[[Array, int], Array]] = {
-    "by-age": lambda values, n: values[..., :n],
-    "logistic": lambda values, n: _peak_at_one(log_sigmoid(_ramp(values, 0, n))),
-    "decreasing-logistic": lambda values, n: _peak_at_one(log_sigmoid(-_ramp(values, 0, n))),
-    "double-logistic": lambda values, n: _peak_at_one(
-        log_sigmoid(_ramp(values, 0, n)) + log_sigmoid(-_ramp(values, 2, n))
-    ),
-}
+# From a block, a coefficient's position in it, the coefficient, and whether any data bear on it.
+StartRule = Callable[[Block, int, Coefficient, bool], Start]
 
 
-def is_logged(form: str, width: int) -> np.ndarray:
-    return np.ones(width, bool) if form == "by-age" else np.arange(width) % 2 == 1
+def start_inside(block: Block, at: int, coefficient: Coefficient, informed: bool) -> Start:
+    free = bool(block.phase[at] >= 0) and informed
+    return Start(np.clip(block.value[at], *coefficient.starts) if free else block.value[at], free, phase=2)
 
 
-def natural_parameters(structure: Structure, parameters: Arrays) -> Array:
-    """[blocks, parameters]"""
-    raw = parameters["selectivity"]
-    logged = np.array([is_logged(form, raw.shape[1]) for form in structure.forms])
-    return jnp.where(logged, jnp.exp(raw), raw)
+@dataclass(frozen=True)
+class Curves:
+    """The blocks of one form, stacked."""
+
+    form: type[Selectivity]
+    is_age: tuple[bool, ...]
+    fitted: Array  # [blocks, coefficients]
+    membership: Array  # [sources, years, blocks], one-hot
+
+    @property
+    def values(self) -> Array:
+        """On their natural scale."""
+        return xp.where(np.array(self.is_age), self.fitted, xp.exp(self.fitted))
+
+    def at_age(self, n_ages: int) -> Array:
+        return self.membership @ self.form.curve(self.values, n_ages)
 
 
-def selectivity(structure: Structure, parameters: Arrays, effects: list[Array], arrays: Arrays) -> Array:
-    """[removers + surveys, years, ages]"""
-    values, n_ages, forms = (natural_parameters(structure, parameters), structure.n_ages, np.array(structure.forms))
-    curves = jnp.zeros((len(forms), n_ages))
-    for form in dict.fromkeys(structure.forms):
-        own = (forms == form)[:, None]
-        # Other forms' parameters are replaced, as they could overflow this one's derivatives.
-        curves = jnp.where(own, CURVES[form](jnp.where(own, values, 1.0), n_ages), curves)
-    membership = arrays["block_membership"]  # [removers + surveys, years, blocks], one-hot
-    random = structure.fields_on("selectivity")
-    steady = np.isin(np.arange(len(forms)), [field.index for _, field in random], invert=True)
-    result = membership @ (curves * steady[:, None])
-    for number, field in random:
-        form = structure.forms[field.index]
-        moves = np.eye(values.shape[1])[list(field.columns)]
-        odds = jnp.exp(
-            fields.over_years(structure, number, effects[number]) @ (moves if field.width > 1 else moves.sum(0)[None])
+@dataclass(frozen=True)
+class VaryingCurve(Curves):
+    """One block, with a random effect on the logit of each free coefficient between 0 and its upper bound."""
+
+    field: Field
+    moves: Array  # [the field's width, coefficients]: which of them each column acts on
+    ceilings: Array  # [coefficients]
+
+    def at_age(self, n_ages: int) -> Array:
+        odds = xp.exp(self.field.over(range(self.membership.shape[1])) @ self.moves)
+        # Written so that it holds on the bound too.
+        shifted = self.values * odds / (1 + self.values / self.ceilings * (odds - 1))
+        return self.membership * self.form.curve(shifted, n_ages)
+
+
+def stacks(context: Context) -> list[list[str]]:
+    """The blocks' names, as they are stacked: by form, but each alone if it has a random effect."""
+    found: dict[tuple[str, str | None], list[str]] = {}
+    for name, block in context.samples.blocks.items():
+        found.setdefault((block.form, name if name in context.inputs.random_selectivity else None), []).append(name)
+    return list(found.values())
+
+
+@dataclass(frozen=True)
+class Selectivities:
+    stacks: tuple[Curves, ...]
+
+    @classmethod
+    def declare(cls, context: Context, rule: StartRule = start_inside) -> Self:
+        return cls(tuple(_stack(context, names, rule) for names in stacks(context)))
+
+    def at_age(self, n_ages: int) -> Array:
+        """[fleets, predators and surveys; years; ages]"""
+        first, *others = (stack.at_age(n_ages) for stack in self.stacks)
+        return sum(others, first)
+
+
+def _stack(context: Context, names: list[str], rule: StartRule) -> Curves:
+    inputs, ages, block = context.inputs, context.stock.ages, context.samples.blocks[names[0]]
+    coefficients = block.shape.coefficients(ages)
+    membership = np.array(inputs.blocks_by_year)[..., None] == np.array(names)
+    fitted = estimated([_parameters(context, name, rule) for name in names])
+    curves = Curves(block.shape, tuple(each.is_age for each in coefficients), fitted, membership)
+    random = inputs.random_selectivity.get(names[0])
+    if random is None:
+        return curves
+    years = np.flatnonzero(membership.any((0, 2))).tolist()
+    moves = np.eye(len(coefficients))[inputs.stock.blocks[names[0]].phase >= 0]
+    sampled = bool(context.samples.has_composition[np.array(inputs.blocks_of_series) == names[0]].any())
+    return VaryingCurve(
+        **vars(curves),
+        field=Field.declare(
+            f"selectivity.{names[0]}", random, range(years[0], years[-1] + 1), len(moves), free=sampled
+        ),
+        moves=moves if "age" in random.by else moves.sum(0, keepdims=True),
+        ceilings=np.array([each.bounds[1] for each in coefficients]),
+    )
+
+
+def _parameters(context: Context, name: str, rule: StartRule) -> list[Parameter]:
+    samples, stock, block = context.samples, context.stock, context.samples.blocks[name]
+    is_own, n_removers = np.array(context.inputs.blocks_of_series) == name, len(context.inputs.removers)
+    observed = (samples.has_total | samples.has_composition)[..., None] & samples.in_range
+    # What is removed matters at every age, seen or not.
+    informed = observed[is_own].any(0) | is_own[:n_removers, context.active].any()
+    parameters = []
+    for at, coefficient in enumerate(block.shape.coefficients(stock.ages)):
+        start = rule(block, at, coefficient, bool(informed[at] if block.shape.one_for_each_age else informed.any()))
+        parameters.append(
+            Parameter(
+                f"selectivity.{name}.{coefficient.name}",
+                float(start.value),
+                coefficient.bounds,
+                Role.SELECTIVITY,
+                IDENTITY if coefficient.is_age else LOG,
+                Limits.BOTH,
+                start.free,
+                start.phase,
+                shift=stock.first_age - 1 if coefficient.is_age else 0,
+                may_be_zero=coefficient.may_be_zero,
+                cut=not informed.any(),
+            )
         )
-        # A shift of the logit within (0, bound), written so that it holds on the bound too.
-        value, bound = values[field.index], 1.0 if form == "by-age" else n_ages
-        result += membership[..., field.index, None] * CURVES[form](
-            value * odds / (1 + value / bound * (odds - 1)), n_ages
-        )
-    return result
+    return parameters

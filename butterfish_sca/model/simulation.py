@@ -1,23 +1,35 @@
-"""Drawing the random effects afresh."""
+"""Drawing the random effects afresh. This runs in NumPy."""
 
-from jax import Array
+from dataclasses import replace
 
-from butterfish_sca.model import fields
-from butterfish_sca.model.population import population, propagate
-from butterfish_sca.model.structure import Arrays, Structure
+import numpy as np
+
+from butterfish_sca.model import dynamics
+from butterfish_sca.model.fields import Field
+from butterfish_sca.model.numbers import RandomNumbers
+from butterfish_sca.model.stock_model import Model
+from butterfish_sca.numerics import tree
 
 
-def simulate_effects(structure: Structure, theta: Array, normals: Array, arrays: Arrays) -> list[Array]:
-    """Each field's values, from standard `normals` laid out as u is."""
-    parameters = structure.unpack_parameters(theta)
-    effects = [
-        fields.generate(fields.process(structure, number, parameters, arrays), own)
-        for number, own in enumerate(structure.unpack_effects(normals))
-    ]
-    if structure.numbers != "none":
-        # The field drawn is of deviations, and the effects are the log numbers that they lead to.
-        state = population(structure, parameters, effects, arrays)
-        deviations = effects[0].at[:, 0].add(state.log_recruitment_effect[1:])
-        log_numbers = propagate(structure, arrays, state.curve, state.log_numbers[0], state.mortality.z, deviations)
-        effects[0] = log_numbers[1:, : deviations.shape[1]]
-    return effects
+def drawn(normals: Model) -> Model:
+    """From a model whose random effects are standard normals, one whose effects follow their processes."""
+    model = tree.replaced(normals, Field, lambda field: replace(field, values=field.process.generate(field.values)))
+    paths = []
+    for stock in model.stocks:
+        numbers, rates, effect = stock.numbers, stock.mortality(), stock.log_recruitment_effect(stock.years)
+        path = numbers.path(stock.biology, rates, effect)
+        if isinstance(numbers, RandomNumbers):
+            # The process is of deviations, and the effects are the log numbers that they lead to.
+            deviations = np.zeros(path.deviations.shape)
+            deviations[:, : numbers.width] = numbers.process.generate(numbers.log_numbers)
+            deviations[:, 0] += effect[1:]
+            path = path._replace(
+                cycle=numbers.cycle(stock.biology, rates), known=deviations[:, :0], deviations=deviations
+            )
+        paths.append(path)
+    stocks = []
+    for stock, (log_numbers, _) in zip(model.stocks, dynamics.follow(paths, model.interaction), strict=True):
+        if isinstance(stock.numbers, RandomNumbers):
+            stock = replace(stock, numbers=replace(stock.numbers, log_numbers=log_numbers[1:, : stock.numbers.width]))
+        stocks.append(stock)
+    return replace(model, stocks=tuple(stocks))

@@ -16,7 +16,7 @@ from butterfish_sca.report import fit_figures as fits
 from butterfish_sca.report import stock_figures as stock
 from butterfish_sca.report import study_figures as studies
 from butterfish_sca.report.style import STYLE, VERMILION, Drawing, Source
-from butterfish_sca.results import Fit, Study
+from butterfish_sca.results.fit import Fit, Study, studied
 
 
 class Entry(NamedTuple):
@@ -185,7 +185,7 @@ _AFTER_FITS = {
 
 def source_of(result: Fit | Study) -> Source:
     """A study's figures draw on the fit that it came from too."""
-    fit = result._fit if isinstance(result, Study) else None
+    fit = studied(result) if isinstance(result, Study) else None
     return Source({**(fit.tables if fit else {}), **result.tables}, {**(fit.summary if fit else {}), **result.summary})
 
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from butterfish_sca.config.run import toml_text
 from butterfish_sca.report.figures import FITS, Entry
-from butterfish_sca.results import Fit, Study, headline, number
+from butterfish_sca.results.fit import Fit, Study, origin
+from butterfish_sca.results.words import headline, number
 
 # Section, caption, the columns shown (a pattern; all if empty), and whether it starts folded.
 _TABLES = {
@@ -152,7 +153,7 @@ def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notice
             )
     if isinstance(result, Fit):
         title, lines = f"{summary['name']}: stock assessment", headline(summary)
-        runs = {"Versions, settings and inputs": dict(summary) | {"settings": result._run.settings}}
+        runs = {"Versions, settings and inputs": dict(summary) | {"settings": origin(result).run.settings}}
     else:
         title, lines, runs = (
             f"{summary['name']}: comparison of runs",

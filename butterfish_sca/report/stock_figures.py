@@ -19,7 +19,8 @@ from butterfish_sca.report.style import (
     named,
     panels,
 )
-from butterfish_sca.results import OVERFISHED_BELOW, number
+from butterfish_sca.results.fit import OVERFISHED_BELOW
+from butterfish_sca.results.words import number
 
 
 def timeseries(source: Source) -> Figure:

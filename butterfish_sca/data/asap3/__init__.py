@@ -1,0 +1,1 @@
+"""ASAP3's file format. Its objective is in model/asap3."""

@@ -1,0 +1,1 @@
+"""Running many fits: jobs, workers, checkpoints and batches."""

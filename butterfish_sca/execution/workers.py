@@ -1,0 +1,177 @@
+"""Where jobs run: in this process, on helper processes, or on a Dask cluster."""
+
+import contextlib
+import hashlib
+import json
+import os
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from butterfish_sca.errors import InputError, missing_extra
+from butterfish_sca.version import code_digest
+
+HELPER_START = 1.5  # seconds; about what a new process needs before its first fit
+SURELY_WORTH_HELPERS = 25  # jobs
+# Compiled programs look like a leak to loky, which would restart the helper and lose them.
+_HELPER_ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9", "OPENBLAS_NUM_THREADS": "1"}
+Outcome = tuple[str, bytes | None, str]  # the job's name, its result, and what went wrong
+
+
+@dataclass(frozen=True)
+class Job:
+    function: Callable[..., bytes]
+    arguments: tuple[Any, ...]
+    identity: Any  # JSON: all that the result depends on
+
+    @property
+    def digest(self) -> str:
+        identity = json.dumps([code_digest(), self.function.__name__, self.identity])
+        return hashlib.sha256(identity.encode()).hexdigest()[:32]
+
+
+def _attempt(job: Job) -> tuple[bytes | None, str]:
+    try:
+        return job.function(*job.arguments), ""
+    except Exception as error:  # one failed fit must not take the others with it
+        return None, f"{type(error).__name__}: {error}"
+
+
+def on_this_machine(
+    jobs: Mapping[str, Job], workers: int | None, keep: Callable[[str, bytes | None], None]
+) -> Iterator[Outcome]:
+    """This process is the first worker, so short work starts no other."""
+    import loky
+
+    waiting: queue.SimpleQueue[str] = queue.SimpleQueue()
+    for name in jobs:
+        waiting.put(name)
+    outcomes: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
+
+    def deliver(outcome: Outcome) -> None:
+        # This process may be deep in a fit of its own. If saving fails here, it meets the error when it tries.
+        with contextlib.suppress(OSError):
+            keep(*outcome[:2])
+        outcomes.put(outcome)
+
+    helpers = [_Helper(jobs, waiting, deliver) for _ in range(min(workers or loky.cpu_count(), len(jobs)) - 1)]
+
+    def call_helpers() -> None:
+        for helper in helpers:
+            helper.begin()
+
+    timer = threading.Timer(0 if workers or len(jobs) >= SURELY_WORTH_HELPERS else HELPER_START, call_helpers)
+    timer.start()
+    remaining = len(jobs)
+    try:
+        while remaining:
+            own = _next(waiting) if outcomes.empty() else None
+            if own is not None:
+                started = time.monotonic()
+                outcomes.put((own, *_attempt(jobs[own])))
+                if (time.monotonic() - started) * waiting.qsize() > 2 * HELPER_START:
+                    call_helpers()
+            yield outcomes.get()
+            remaining -= 1
+    finally:
+        timer.cancel()
+        for helper in helpers:
+            helper.end()
+
+
+def _next(waiting: "queue.SimpleQueue[str]") -> str | None:
+    try:
+        return waiting.get_nowait()
+    except queue.Empty:
+        return None
+
+
+def _warm_up(parent: int) -> None:
+    """Import the engine, and leave when the parent does, however it goes."""
+    import butterfish_sca.fitting.assess  # noqa: F401
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class _Helper:
+    """One process of its own, so that killing it costs only the job in hand, which is then tried once more."""
+
+    def __init__(
+        self, jobs: Mapping[str, Job], waiting: "queue.SimpleQueue[str]", deliver: Callable[[Outcome], None]
+    ) -> None:
+        self.jobs, self.waiting, self.deliver = jobs, waiting, deliver
+        self.lock, self.begun, self.ended = threading.Lock(), False, False
+        self.pool: Any = None
+
+    def begin(self) -> None:
+        with self.lock:
+            if not (self.begun or self.ended or self.waiting.empty()):
+                self.begun = True
+                threading.Thread(target=self._work, daemon=True).start()
+
+    def end(self) -> None:
+        with self.lock:
+            self.ended = True
+        if self.pool:
+            self.pool.shutdown(kill_workers=True)
+
+    def _start_process(self) -> None:
+        import loky
+
+        with self.lock:
+            if self.ended:
+                raise RuntimeError("the study has ended")
+            self.pool = loky.ProcessPoolExecutor(1, env=_HELPER_ENVIRONMENT)
+            ready = self.pool.submit(_warm_up, os.getpid())
+        ready.result()
+
+    def _work(self) -> None:
+        try:
+            self._start_process()
+        except Exception:  # it took no job, and the other workers will do them all
+            return
+        while (name := _next(self.waiting)) is not None:
+            raw, trouble, died_twice = None, "", False
+            for retry in (False, True):
+                try:
+                    if retry:
+                        self._start_process()
+                    raw, failure = self.pool.submit(_attempt, self.jobs[name]).result()
+                    trouble = failure or trouble
+                    break
+                except Exception:
+                    died_twice = retry
+                    trouble = "its worker process was killed twice" if retry else "its worker process was killed"
+            self.deliver((name, raw, trouble))
+            if died_twice:
+                return
+
+
+def on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise missing_extra("A Dask scheduler", "cluster") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler '{address}': can't connect ({error})") from None
+    with client:
+        if any(digest != code_digest() for digest in client.run(code_digest).values()):
+            raise InputError(f"scheduler '{address}': its workers have another version of butterfish-sca")
+        names = {client.submit(_attempt, job, pure=False): name for name, job in jobs.items()}
+        for future in as_completed(list(names), loop=client.loop):
+            try:
+                raw, trouble = future.result()
+            except Exception as error:  # Dask has already tried it on other workers
+                raw, trouble = None, f"its workers died ({type(error).__name__})"
+            yield names.pop(future), raw, trouble

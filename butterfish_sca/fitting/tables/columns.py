@@ -1,0 +1,33 @@
+"""The columns that all tables of estimates share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from butterfish_sca.forms.parameters import LOG_OF_ZERO
+
+Z95 = 1.959963984540054
+Columns = dict[str, Any]
+
+
+def interval(name: str, log_value: ArrayLike, error: ArrayLike) -> Columns:
+    """A positive quantity with its CV (the standard error of its log) and 95% interval."""
+    is_zero = np.ravel(log_value) < LOG_OF_ZERO + 15
+    value, cv = np.where(is_zero, 0.0, np.exp(np.ravel(log_value))), np.where(is_zero, 0.0, np.ravel(error))
+    width = np.exp(np.minimum(Z95 * cv, 300))
+    return {name: value, f"{name}_cv": cv, f"{name}_lower": value / width, f"{name}_upper": value * width}
+
+
+def intervals(log_values: Columns, errors: Columns) -> Columns:
+    """Of each quantity, by name."""
+    return {k: v for name in log_values for k, v in interval(name, log_values[name], errors[name]).items()}
+
+
+def grid(**axes: Sequence[Any] | np.ndarray) -> Columns:
+    """Label columns for an array with these axes, flattened."""
+    labels = [
+        np.array(axis, dtype=object if len(axis) and isinstance(axis[0], str) else None) for axis in axes.values()
+    ]
+    return {name: column.ravel() for name, column in zip(axes, np.meshgrid(*labels, indexing="ij"), strict=True)}

@@ -1,0 +1,148 @@
+"""A solution's estimates, with 95% intervals."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.data.yearly import on_years
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.solution import Solution, main_series
+from butterfish_sca.fitting.tables.columns import Z95, Columns, grid, interval, intervals
+from butterfish_sca.forms.parameters import IDENTITY, Role
+from butterfish_sca.model.per_recruit import ReferencePoints
+from butterfish_sca.model.reported import Positive
+
+M2_SCALES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
+
+
+def yearly_quantities(problem: Problem, logs: Positive) -> Columns:
+    """By their names in timeseries.csv."""
+    named: Columns = main_series(logs) | {"biomass": logs.biomass, "catch": logs.catch, "m1": logs.m1}
+    if problem.run.config.predation:
+        named["m2"] = logs.m2
+    if problem.inputs.predators:
+        named["consumption"] = logs.consumption
+    named |= {"f_over_f_spr": logs.spr_status.f, "ssb_over_b_spr": logs.spr_status.ssb}
+    if logs.msy_status:
+        named |= {"f_over_f_msy": logs.msy_status.f, "ssb_over_b_msy": logs.msy_status.ssb}
+    return named
+
+
+def _spr_points(points: ReferencePoints) -> Columns:
+    return {"f_spr": points.spr.f, "b_spr": points.spr.ssb, "yield_spr": points.spr.catch}
+
+
+def named_points(points: ReferencePoints) -> Columns:
+    """By their names in reference_points.csv."""
+    named = _spr_points(points)
+    if points.msy:
+        named |= {
+            "f_msy": points.msy.f,
+            "b_msy": points.msy.ssb,
+            "msy": points.msy.catch,
+            "steepness": points.steepness,
+        }
+    return named | {"mean_recruitment": points.mean_recruitment}
+
+
+def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
+    problem, errors, values = solution.problem, solution.errors.log, solution.values.log
+    inputs, years, ages = problem.inputs, problem.inputs.stock.years, problem.inputs.stock.ages
+    removers, surveys = [r.name for r in inputs.removers], [s.name for s in inputs.stock.surveys]
+    kinds = np.array(["fleet"] * len(inputs.stock.fleets) + ["predator"] * len(inputs.predators), object)
+
+    def of(pick: Callable[[Positive], Columns]) -> Columns:
+        return intervals(pick(values), pick(errors))
+
+    points, point_errors = named_points(values.points), named_points(errors.points)
+    of_points = interval("estimate", list(points.values()), list(point_errors.values()))
+    tables = {
+        "timeseries": {"year": years} | of(lambda logs: yearly_quantities(problem, logs)),
+        "reference_points": {"name": list(points)} | {k.removeprefix("estimate_"): v for k, v in of_points.items()},
+        "parameters": _parameters(solution),
+        "numbers_at_age": grid(year=years, age=ages) | of(lambda logs: {"numbers": logs.numbers}),
+        "mortality_at_age": grid(year=years, age=ages)
+        | of(lambda logs: {"m1": logs.m1_at_age, "m2": logs.m2_at_age, "f": logs.f_at_age}),
+        "mortality_by_source": grid(source=removers, year=years, age=ages)
+        | {"kind": np.repeat(kinds, len(years) * len(ages))}
+        | of(lambda logs: {"rate": logs.rate_at_age}),
+        "removals": grid(source=removers, year=years)
+        | {"kind": np.repeat(kinds, len(years))}
+        | of(lambda logs: {"rate": logs.rate, "removals": logs.removals}),
+        "selectivity": grid(source=removers + surveys, year=years, age=ages)
+        | {"block": np.repeat(np.array(inputs.blocks_by_year, object), len(ages))}
+        | of(lambda logs: {"selectivity": logs.selectivity}),
+        "catchability": grid(source=surveys, year=years) | of(lambda logs: {"q": logs.q}),
+    }
+    frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
+    if inputs.covariates:
+        frames["covariates"] = _covariates(solution)
+    if inputs.predators:
+        frames["m2_scaling"] = _m2_scaling(solution)
+    if problem.run.config.predation:
+        frames["predation"] = _consumption_beside_catch(solution)
+    return frames
+
+
+def _parameters(solution: Solution) -> Columns:
+    optimum, problem = solution.optimum, solution.problem
+    errors = dict(zip(optimum.interior.tolist(), np.sqrt((optimum.root**2).sum(1)).tolist(), strict=True))
+    rows = []
+    for name, p in problem.parameters.items():
+        theta, error = optimum.point.theta[problem.positions[name]], errors.get(problem.positions[name], np.nan)
+        status = "fixed" if not p.free else "at bound" if np.isnan(error) else "estimated"
+        low, high = (p.shown(theta + side * min(Z95 * error, 300)) for side in (-1, 1))
+        if p.link is IDENTITY or p.role is Role.SELECTIVITY:  # the others' links keep them in range
+            lowest, highest = (bound * p.scale + p.shift for bound in p.bounds)
+            low, high = np.clip([low, high], lowest if p.link is IDENTITY else 0, highest)
+        rows.append((name, p.shown(theta), error * p.slope(theta), low, high, status))
+    headers = ("name", "estimate", "se", "lower", "upper", "status")
+    return dict(zip(headers, map(list, zip(*rows, strict=True)), strict=True))
+
+
+def _covariates(solution: Solution) -> pd.DataFrame:
+    inputs, frames = solution.problem.inputs, []
+    for at, (name, data) in enumerate(inputs.covariates.items()):
+        covariate = solution.stock.covariates[at]
+        years = inputs.stock.first_year + np.array(covariate.years)
+        value, error = (each.covariates[at] * covariate.spread for each in (solution.values, solution.errors))
+        columns = {
+            "covariate": name,
+            "year": years,
+            "observed": on_years(years, data.years, data.value),
+            "observed_sd": on_years(years, data.years, data.sd),
+            "estimate": value,
+            "se": error,
+        }
+        frames.append(pd.DataFrame(columns | {"lower": value - Z95 * error, "upper": value + Z95 * error}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _m2_scaling(solution: Solution) -> pd.DataFrame:
+    """The reference points with M2 scaled and all else as fitted."""
+    rows = []
+    for scale in M2_SCALES:
+        values, errors = solution.propagator.estimate(solution.optimum, np.float64(scale))
+        columns = intervals(_spr_points(values.log.points), _spr_points(errors.log.points))
+        rows.append({"m2_scale": scale} | {name: column[0] for name, column in columns.items()})
+    return pd.DataFrame(rows)
+
+
+def _consumption_beside_catch(solution: Solution) -> pd.DataFrame:
+    """A year's consumption is missing unless every predator's is known."""
+    inputs = solution.problem.inputs
+    observed = [*inputs.consumption.values(), *(p.catch.total for p in inputs.predators if (p.catch.total >= 0).any())]
+    consumption = np.sum(observed, axis=0) if observed else np.full(len(inputs.stock.years), np.nan)
+    catch = np.sum([fleet.catch.total for fleet in inputs.stock.fleets], axis=0)
+    biomass = np.exp(solution.values.log.mean_biomass)
+    return pd.DataFrame(
+        {
+            "year": inputs.stock.years,
+            "consumption": consumption,
+            "catch": catch,
+            "mean_biomass": biomass,
+            "consumption_over_catch": consumption / np.where(catch > 0, catch, np.nan),
+            "approximate_m2": consumption / biomass,
+        }
+    )

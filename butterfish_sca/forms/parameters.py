@@ -1,0 +1,126 @@
+"""How a form declares what is estimated.
+
+A form is a dataclass of arrays. Where it writes `estimated(...)` or `random_effects(...)`, model/assemble.py later
+puts the values in, so its equations see only arrays.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, Flag, auto
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from butterfish_sca.numerics import Array
+
+LOG_OF_ZERO = -60.0  # stands for a rate or a selectivity of exactly zero
+RATE_BOUNDS = (1e-8, 50.0)
+
+
+class Link(NamedTuple):
+    """Between a parameter's natural scale and the one that it is fitted on."""
+
+    to_fitted: Callable[[Any], Any]
+    to_natural: Callable[[Any], Any]
+    slope: Callable[[Any], Any]  # of `to_natural`, as a function of the natural value
+
+
+LOG = Link(lambda v: np.log(v) if v else LOG_OF_ZERO, lambda x: np.exp(x) * (x > LOG_OF_ZERO), lambda v: v)
+IDENTITY = Link(float, float, lambda v: 1.0)
+ATANH = Link(np.arctanh, np.tanh, lambda v: 1 - v**2)
+LOGIT = Link(lambda v: np.log(v / (1 - v)), lambda x: 0.5 + 0.5 * np.tanh(x / 2), lambda v: v * (1 - v))
+
+
+class Limits(Flag):
+    """Which of a parameter's bounds are real. The others only stop a runaway."""
+
+    NEITHER = 0
+    LOWER = 1
+    UPPER = 2
+    BOTH = 3
+
+
+class Role(Enum):
+    """What a parameter does, for those who search, judge or report without knowing its form."""
+
+    NUMBERS = auto()  # grows with the stock's size
+    RATE = auto()  # of removals, or a catchability: shrinks as the stock's size grows
+    STEP = auto()  # one of a series of yearly steps or deviations, which add up
+    SELECTIVITY = auto()
+    RECRUITMENT = auto()  # shapes the stock-recruit curve
+    PROCESS_SD = auto()
+    PROCESS_RHO = auto()
+    ERROR = auto()  # of observations: a dispersion, a correlation or a CV's multiplier
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """Values are natural, in the model's units; users see value · scale + shift."""
+
+    name: str
+    value: float  # the start, or the value if it is not free
+    bounds: tuple[float, float]
+    role: Role = Role.OTHER
+    link: Link = LOG
+    limits: Limits = Limits.NEITHER
+    free: bool = True
+    phase: int = 1
+    scale: float = 1.0
+    shift: float = 0.0
+    may_be_zero: bool = False
+    cut: bool = False  # fixed only because its data are masked
+
+    @property
+    def of_process(self) -> bool:
+        return self.role in (Role.PROCESS_SD, Role.PROCESS_RHO)
+
+    @property
+    def allowed(self) -> tuple[float, float]:
+        """The range in which a user may fix it, which can be wider than that searched."""
+        if self.link is not LOG or self.of_process:
+            return self.bounds
+        lower, upper = self.bounds
+        return 0.0 if self.may_be_zero else min(lower, 1e-20), upper if Limits.UPPER in self.limits else 1e30
+
+    def to_theta(self, shown: float) -> float:
+        return float(self.link.to_fitted((shown - self.shift) / self.scale))
+
+    def shown(self, theta: float) -> float:
+        return float(self.link.to_natural(theta)) * self.scale + self.shift
+
+    def slope(self, theta: float) -> float:
+        return float(self.link.slope(self.link.to_natural(theta))) * self.scale
+
+
+def around(value: float, factor: float = 1e12) -> tuple[float, float]:
+    """Bounds for a positive parameter that has no natural ones."""
+    return value / factor, value * factor
+
+
+class Estimated:
+    """Stands for an array of parameters, each on its fitted scale. A cell that is None stays 0."""
+
+    def __init__(self, cells: Any) -> None:
+        self.cells = np.array(cells, object)
+        self.shape = self.cells.shape
+
+
+class RandomEffects:
+    """Stands for an array of random effects, [rows, columns].
+
+    `row` is the model year, counted from 0, with which the first row is kept; None if it acts on all years.
+    """
+
+    def __init__(self, name: str, start: np.ndarray, row: int | None) -> None:
+        self.name, self.start, self.row = name, start, row
+        self.shape = start.shape
+
+
+def estimated(cells: Any) -> Array:
+    """From a Parameter, None, or nested lists of them."""
+    return cast(Array, Estimated(cells))
+
+
+def random_effects(name: str, start: np.ndarray, row: int | None) -> Array:
+    return cast(Array, RandomEffects(name, start, row))

@@ -1,0 +1,23 @@
+"""A prior: x ~ Normal(0, σ), with σ given."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from butterfish_sca.forms.parameters import Limits, estimated
+from butterfish_sca.forms.processes.base import Process, Terms, deviation
+from butterfish_sca.numerics import Array, xp
+
+
+@dataclass(frozen=True)
+class Prior(Process):
+    log_sd: Array
+
+    @classmethod
+    def declare(cls, stem: str, sd: float) -> Self:
+        return cls(estimated(replace(deviation(f"{stem}_sd", sd, free=False), limits=Limits.NEITHER)))
+
+    def terms(self, width: int) -> Terms:
+        sd, zero = xp.full(width, xp.exp(self.log_sd)), np.zeros(width)
+        return Terms(mean=zero, first_sd=sd, step_sd=sd, rho_year=zero, rho_age=zero)

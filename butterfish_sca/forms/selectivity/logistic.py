@@ -1,0 +1,26 @@
+"""Logistic selectivity: s(a) = 1/(1 + exp(−(a − a50)/slope)), over its maximum."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from butterfish_sca.forms.selectivity.base import Coefficient, Selectivity, peak_at_one, position, width
+from butterfish_sca.numerics import Array
+from butterfish_sca.numerics.special import log_sigmoid
+
+
+@dataclass(frozen=True)
+class Logistic(Selectivity):
+    name = "logistic"
+
+    a50: Array
+    slope: Array
+
+    @classmethod
+    def coefficients(cls, ages: Sequence[int]) -> list[Coefficient]:
+        n = len(ages)
+        return [position("a50", 0.35 * n, n), width("slope", 0.1 * n, n)]
+
+    def at(self, ages: np.ndarray) -> Array:
+        return peak_at_one(log_sigmoid((ages - self.a50) / self.slope))

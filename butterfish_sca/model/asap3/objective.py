@@ -1,0 +1,120 @@
+"""Where ASAP3's objective departs from the state-space one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from butterfish_sca.config import schema
+from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.config.run import Run
+from butterfish_sca.data.stock import Block, Stock
+from butterfish_sca.errors import bad_input
+from butterfish_sca.forms.selectivity.base import Coefficient
+from butterfish_sca.model.asap3 import observations
+from butterfish_sca.model.asap3.penalties import Asap3Penalties
+from butterfish_sca.model.asap3.recruitment import DeviatingRecruits
+from butterfish_sca.model.asap3.settings import Settings, in_model_order, with_defaults
+from butterfish_sca.model.asap3.steps import SteppedRates, SteppedSurveys, stepped_removers
+from butterfish_sca.model.compositions import Compositions
+from butterfish_sca.model.context import Context
+from butterfish_sca.model.mortality.predation.base import Predators
+from butterfish_sca.model.mortality.rates import Rates
+from butterfish_sca.model.numbers import Numbers
+from butterfish_sca.model.objective import Objective
+from butterfish_sca.model.samples import Samples
+from butterfish_sca.model.selectivity import Selectivities, Start
+from butterfish_sca.model.stock_model import Penalties
+from butterfish_sca.model.surveys import Surveys, catchabilities
+from butterfish_sca.model.totals import Totals
+
+
+def _start_at_guess(block: Block, at: int, coefficient: Coefficient, informed: bool) -> Start:
+    value, phase = block.value[at], int(block.phase[at])
+    free = phase > 0 and (informed or bool(block.penalty_weight[at] > 0))  # ASAP3 never reaches a phase of 0
+    lowest = 1e-3 if coefficient.may_be_zero else 0.05
+    return Start(np.clip(value, lowest, coefficient.bounds[1]) if free else value, free, max(abs(phase), 1))
+
+
+class Asap3(Objective):
+    name = "asap3"
+    is_likelihood = False
+    starts_in_phases = True  # it can have several optima, and its users' answers are those that its phases lead to
+    first_predicted_recruits = 0
+
+    def check_options(self, run: Run) -> None:
+        config = run.config
+        sources = (*config.fleets.values(), *config.surveys.values())
+        likelihoods = {config.composition.likelihood, *(source.likelihood for source in sources)}
+        refused = {
+            "numbers": bool(config.numbers.model_dump(exclude_defaults=True)),
+            "bias_correction": config.bias_correction,
+            "composition.likelihood": not likelihoods <= {None, "multinomial"},
+        }
+        for key, is_set in refused.items():
+            if is_set:
+                raise run.fault(key, 'ASAP3\'s objective has no such option. Use model = "state-space"')
+
+    def has_curve(self, config: schema.Config) -> bool:
+        return True
+
+    def fits_discards(self, config: schema.Config, stock: Stock) -> bool:
+        return config.fit_discards is not False and bool(stock.discarding)
+
+    def completed(self, run: Run, inputs: Inputs, as_read: Stock) -> Inputs:
+        removers = [*(f.name for f in inputs.stock.fleets), *(own.fleet for own in inputs.predator_settings.values())]
+        stock = replace(inputs.stock, asap3=in_model_order(with_defaults(as_read), removers))
+        settings = Settings.of(stock)
+        logged = {
+            "first numbers": settings.first_numbers,
+            "first f": settings.first_f,
+            "q": settings.q,
+            "scaler": settings.scaler,
+        }
+        for name, kind in logged.items():
+            if (kind.guess == 0).any():
+                cause = "ASAP3's objective takes the log of this guess, so it can't be 0"
+                raise bad_input(run.files.label(run.config.data), f"guess {name}", cause)
+        if as_read.asap3 and stock.first_year > inputs.first_year_of_data:
+            run.files.note(
+                f"The file's guesses of first-year numbers and F were made for {inputs.first_year_of_data}, not "
+                f"{stock.first_year}."
+            )
+        return replace(inputs, stock=stock)
+
+    def lag(self, config: schema.Config, stock: Stock) -> int:
+        return 1
+
+    def samples(self, inputs: Inputs, counted: np.ndarray) -> Samples:
+        return observations.samples(inputs, counted)
+
+    def fishing_rates(self, context: Context) -> Rates:
+        return SteppedRates.declare(context, Settings.of(context.stock), range(len(context.stock.fleets)))
+
+    def predator_rates(self, context: Context) -> list[Predators]:
+        n_fleets = len(context.stock.fleets)
+        positions = np.flatnonzero(stepped_removers(context)[n_fleets:]).tolist()
+        if not positions:
+            return []
+        rates = SteppedRates.declare(context, Settings.of(context.stock), [n_fleets + at for at in positions])
+        return [Predators(tuple(positions), rates)]
+
+    def numbers(self, context: Context) -> Numbers:
+        return DeviatingRecruits.declare(context, Settings.of(context.stock))
+
+    def selectivity(self, context: Context) -> Selectivities:
+        return Selectivities.declare(context, _start_at_guess)
+
+    def surveys(self, context: Context) -> Surveys:
+        settings = Settings.of(context.stock)
+        q = catchabilities(context, settings.q.start(context.guess.q))
+        surveys = Surveys.declare(context, list(map(settings.q.phased, q)))
+        return SteppedSurveys.of(context, settings, surveys) if settings.q_steps.phase > 0 else surveys
+
+    def totals(self, context: Context) -> Totals:
+        return observations.totals(context, Settings.of(context.stock))
+
+    def compositions(self, context: Context) -> Compositions:
+        return observations.compositions(context, Settings.of(context.stock))
+
+    def penalties(self, context: Context) -> Penalties:
+        return Asap3Penalties.declare(context, Settings.of(context.stock))

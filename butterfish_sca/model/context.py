@@ -1,0 +1,50 @@
+"""What is known when a stock's parts are built."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from butterfish_sca.config import schema
+from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.data.stock import Stock
+from butterfish_sca.model.guess import Guess, rough_guess, rough_selectivity
+from butterfish_sca.model.samples import Samples
+
+
+@dataclass(frozen=True)
+class Context:
+    config: schema.Config
+    inputs: Inputs
+    samples: Samples
+    last_year: int  # in a peel, the later years stay in the arrays and are masked
+
+    @property
+    def stock(self) -> Stock:
+        return self.inputs.stock
+
+    @property
+    def active(self) -> np.ndarray:
+        """[years]: those that count."""
+        return self.stock.years <= self.last_year
+
+    def survey_settings(self, name: str) -> schema.Survey:
+        return self.config.surveys.get(name) or schema.Survey()
+
+    @cached_property
+    def selectivity(self) -> dict[str, np.ndarray]:
+        """A rough curve for each fleet, predator and survey."""
+        sources = [*(r.name for r in self.inputs.removers), *(s.name for s in self.stock.surveys)]
+        return {
+            name: rough_selectivity(self.samples.blocks[blocks[0]], len(self.stock.ages))
+            for name, blocks in zip(sources, self.inputs.blocks_by_year, strict=True)
+        }
+
+    @cached_property
+    def guess(self) -> Guess:
+        known = {
+            name: own.q.value
+            for name, own in self.config.surveys.items()
+            if own.q.value and (own.q.fixed or own.q.prior_cv) and name in self.selectivity
+        }
+        return rough_guess(self.stock, self.selectivity, known)

@@ -1,0 +1,138 @@
+"""One year's step for a list of stocks, which fits, simulations and projections all take.
+
+N[y, a + 1] = N[y − 1, a] · exp(−Z[y − 1, a]) · exp(deviation)
+N[y, first] = R(SSB[y − lag]) · exp(deviation)
+Z[y]        = the given mortality, plus what an `Interaction` makes of that year's numbers
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from butterfish_sca.forms.recruitment import Recruitment
+from butterfish_sca.model import survival
+from butterfish_sca.numerics import Array, xp
+
+
+class Interaction(ABC):
+    """Mortality that depends on the year's numbers, such as stocks that eat each other."""
+
+    @abstractmethod
+    def mortality(self, year: Array, log_numbers: Sequence[Array], z: Sequence[Array]) -> list[Array]:
+        """Each stock's further deaths, [..., ages], beside the given `z`. `year` is [...], counted from 0."""
+
+
+class LifeCycle(NamedTuple):
+    recruitment: Recruitment | None  # None when the recruits are always known
+    lag: int  # years from spawning to the first age
+    spawning_time: Array | float
+
+
+class Year(NamedTuple):
+    """What is given about one stock in one year."""
+
+    z: Array  # [ages], without any interaction
+    fecundity: Array  # [ages]
+    known: Array  # log numbers of the youngest ages, where these are parameters or random effects: none, one or all
+    deviations: Array  # [ages], added to the log numbers of the others
+
+
+class State(NamedTuple):
+    log_numbers: Array  # [ages], on 1 January
+    z: Array  # [ages]
+    spawners: Array  # [lag]: the SSB of the years whose young are still to recruit, ending with this one
+
+
+class Path(NamedTuple):
+    """All that one stock's history follows from."""
+
+    cycle: LifeCycle
+    first: Array  # [ages]: log numbers in the first year
+    z: Array  # [years, ages]
+    fecundity: Array  # [years, ages]
+    known: Array  # [years - 1, 0, 1 or ages]
+    deviations: Array  # [years - 1, ages]
+
+
+def _log_numbers(cycle: LifeCycle, last: State, year: Year) -> Array:
+    n_known = len(year.known)
+    if n_known == len(last.log_numbers):
+        return year.known
+    older = survival.log_survivors(last.log_numbers, last.z) + year.deviations[1:]
+    if n_known or cycle.recruitment is None:
+        return xp.concatenate([year.known, older])
+    if cycle.lag:
+        parents = last.spawners[0]
+    else:  # the recruits are immature, so the older fish are all the spawners
+        parents = survival.spawning_biomass(older, year.z[1:], year.fecundity[1:], cycle.spawning_time)
+    recruits = cycle.recruitment.log_expected(parents, last.log_numbers[0]) + year.deviations[0]
+    return xp.concatenate([recruits[None], older])
+
+
+def _with_interaction(
+    interaction: Interaction | None, year: Array, log_numbers: Sequence[Array], z: Sequence[Array]
+) -> Sequence[Array]:
+    if interaction is None:
+        return z
+    return [given + more for given, more in zip(z, interaction.mortality(year, log_numbers, z), strict=True)]
+
+
+def step(
+    cycles: Sequence[LifeCycle],
+    last: Sequence[State],
+    years: Sequence[Year],
+    interaction: Interaction | None = None,
+    index: Array | int = 0,
+) -> list[State]:
+    """Each stock one year on. `index` tells the interaction which year this is."""
+    log_numbers = [_log_numbers(*each) for each in zip(cycles, last, years, strict=True)]
+    total = _with_interaction(interaction, xp.asarray(index), log_numbers, [year.z for year in years])
+    states = []
+    for cycle, before, year, logs, z in zip(cycles, last, years, log_numbers, total, strict=True):
+        spawners = before.spawners
+        if len(spawners):
+            ssb = survival.spawning_biomass(logs, z, year.fecundity, cycle.spawning_time)
+            spawners = xp.concatenate([spawners[1:], ssb[None]])
+        states.append(State(logs, z, spawners))
+    return states
+
+
+def parents(ssb: Array, lag: int) -> Array:
+    """[years]: the SSB behind each year's recruits. The first year's stands in for those before it."""
+    lag = min(lag, len(ssb))
+    return xp.concatenate([xp.broadcast_to(ssb[:1], (lag,)), ssb[: len(ssb) - lag]]) if lag else ssb
+
+
+def state_after(cycle: LifeCycle, log_numbers: Array, z: Array, ssb: Array) -> State:
+    """At the end of a history, from its last year's numbers and Z, and all its years' SSB."""
+    waiting = 0 if cycle.recruitment is None else cycle.lag
+    padded = xp.concatenate([xp.broadcast_to(ssb[:1], (waiting,)), ssb])
+    return State(log_numbers, z, padded[len(padded) - waiting :])
+
+
+def follow(paths: Sequence[Path], interaction: Interaction | None = None) -> list[tuple[Array, Array]]:
+    """Each stock's log numbers and Z in every year. Stocks that interact must share their years."""
+    if interaction is None and len(paths) > 1:
+        return [follow([path])[0] for path in paths]
+    indices = np.arange(len(paths[0].z))
+    if all(path.known.shape == path.deviations.shape for path in paths):  # then no year waits for the one before
+        logs = [xp.concatenate([path.first[None], path.known]) for path in paths]
+        return list(zip(logs, _with_interaction(interaction, indices, logs, [path.z for path in paths]), strict=True))
+
+    cycles = [path.cycle for path in paths]
+    first_z = _with_interaction(interaction, indices[0], [p.first for p in paths], [p.z[0] for p in paths])
+    start = []
+    for path, z in zip(paths, first_z, strict=True):
+        ssb = survival.spawning_biomass(path.first, z, path.fecundity[0], path.cycle.spawning_time)
+        start.append(state_after(path.cycle, path.first, z, ssb[None]))
+
+    def advance(last: list[State], now: tuple[Array, list[Year]]) -> tuple[list[State], list[Array]]:
+        states = step(cycles, last, now[1], interaction, now[0])
+        return states, [state.log_numbers for state in states]
+
+    years = [Year(path.z[1:], path.fecundity[1:], path.known, path.deviations) for path in paths]
+    later = xp.scan(advance, start, (indices[1:], years))
+    logs = [xp.concatenate([path.first[None], own]) for path, own in zip(paths, later, strict=True)]
+    return list(zip(logs, _with_interaction(interaction, indices, logs, [path.z for path in paths]), strict=True))

@@ -1,0 +1,105 @@
+"""Fishing mortality: F[fleet, y, a] = F[fleet, y] · selectivity[fleet, y, a].
+
+With a share p released, of which m die, landed F is F·(1 − p) and discard F is F·p·m.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from butterfish_sca.forms.parameters import RATE_BOUNDS, Limits, Parameter, Role, estimated
+from butterfish_sca.model.context import Context
+from butterfish_sca.model.covariates import Covariate
+from butterfish_sca.model.mortality.rates import Rates
+from butterfish_sca.numerics import Array
+
+
+def yearly_rate(name: str, start: float, is_seen: bool, is_active: bool, is_closed: bool = False) -> Parameter:
+    # Zero is a real limit only where no removals are seen; elsewhere it means that the stock's size ran away.
+    return Parameter(
+        name,
+        0.0 if is_closed else start,
+        RATE_BOUNDS,
+        Role.RATE,
+        limits=Limits.NEITHER if is_seen else Limits.LOWER,
+        free=bool(is_active and not is_closed),
+        may_be_zero=True,
+        cut=not is_active,
+    )
+
+
+@dataclass(frozen=True)
+class YearlyF(Rates):
+    """A parameter for each fleet and year. It is fixed at 0 where the catch is zero and no ages were sampled."""
+
+    log_f: Array  # [fleets, years]
+
+    @classmethod
+    def declare(cls, context: Context) -> Self:
+        cells = []
+        for row, fleet in enumerate(context.stock.fleets):
+            closed = (fleet.catch.total == 0) & ~(fleet.catch.at_age > 0).any(1)
+            if context.inputs.discards:
+                closed &= ~(fleet.discards.total > 0)
+            names = [f"f.{fleet.name}.{year}" for year in context.stock.years]
+            starts, seen = context.guess.f[row], context.samples.has_total[row]
+            cells.append(list(map(yearly_rate, names, starts, seen, context.active, closed)))
+        return cls(estimated(cells))
+
+    def log_rates(self, covariates: Sequence[Covariate], years: range) -> Array:
+        return self.log_f
+
+
+class Release(NamedTuple):
+    share: Array  # [fleets, years, ages]
+    mortality: Array  # [fleets, 1, 1]
+
+
+class ReportedF(NamedTuple):
+    """Reported F is the mean over some ages: plain, or weighted by numbers or by biomass. One switch is 1."""
+
+    ages: Array
+    plain: float
+    by_numbers: float
+    by_biomass: float
+
+    def weights(self, numbers: Array, stock_weight: Array) -> Array:
+        """Each age's share, [..., ages]."""
+        weights = self.ages * (self.plain + numbers * (self.by_numbers + self.by_biomass * stock_weight))
+        return weights / weights.sum(-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Fishing:
+    rates: Rates
+    release: Release | None
+    weight: Array  # [fleets, years, ages], of a landed fish
+    reported: ReportedF
+
+    @classmethod
+    def declare(cls, context: Context, rates: Rates) -> Self:
+        stock, ages = context.stock, np.arange(len(context.stock.ages))
+        release = Release(
+            np.array([fleet.release for fleet in stock.fleets]),
+            np.array([[[fleet.release_mortality]] for fleet in stock.fleets]),
+        )
+        reported = ReportedF(
+            (ages >= stock.f_ages[0]) & (ages <= stock.f_ages[1]),
+            plain=float(stock.f_weighting == "none"),
+            by_numbers=float(stock.f_weighting == "numbers"),
+            by_biomass=float(stock.f_weighting == "biomass"),
+        )
+        weight = np.array([fleet.catch.weight for fleet in stock.fleets])
+        return cls(rates, release if context.inputs.discards else None, weight, reported)
+
+    @property
+    def n_fleets(self) -> int:
+        return len(self.weight)
+
+    def landed_and_discarded(self, caught: Array) -> tuple[Array, Array | None]:
+        """From the rate at which fish are caught, [fleets, years, ages]."""
+        if self.release is None:
+            return caught, None
+        return caught * (1 - self.release.share), caught * self.release.share * self.release.mortality

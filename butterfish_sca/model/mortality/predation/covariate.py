@@ -1,0 +1,56 @@
+"""Predation driven by a covariate: m2[y] = mean · exp(β·x[y − lag]). Consumption is not fitted.
+
+By default x is the centred log of consumption.
+"""
+
+from dataclasses import replace
+
+from butterfish_sca.config import predators, schema
+from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.config.run import Run
+from butterfish_sca.config.sources import Blocks
+from butterfish_sca.data import yearly
+from butterfish_sca.data.stock import Series, empty_series, log_sd
+from butterfish_sca.data.text import spans
+from butterfish_sca.model.context import Context
+from butterfish_sca.model.mortality.predation.base import Mode, Predators
+from butterfish_sca.model.mortality.predation.context import ContextMode
+from butterfish_sca.model.mortality.predation.driven import DrivenM2
+
+
+class CovariateMode(Mode):
+    name = "covariate"
+    keys = ContextMode.keys | {"cv", "cv_multiplier", "selectivity", "prey_weight", "covariate", "lag", "mean_m2"}
+
+    def add_predators(self, run: Run, predation: schema.Predation, inputs: Inputs, blocks: Blocks) -> Inputs:
+        found, covariates, consumption = [], dict(inputs.covariates), {}
+        for entry in predators.entries(run, predation, inputs):
+            entry.refuse_keys_beyond(self.keys, self.name)
+            is_driver = entry.settings.covariate is None
+            predator = entry.predator(blocks, needs_consumption=is_driver, needs_cv=is_driver)
+            if entry.settings.consumption:
+                consumption[entry.name] = predator.catch.total
+            if is_driver:
+                name = f"{entry.name}_consumption"
+                covariates[name] = _driver(entry, predator.catch)
+                entry = replace(entry, settings=entry.settings.model_copy(update={"covariate": name}))
+            found.append((entry, replace(predator, catch=empty_series(predator.catch.weight))))
+        inputs = predators.added(run, predation, replace(inputs, covariates=covariates, consumption=consumption), found)
+        if sum(entry.settings.mean_m2 is None for entry, _ in found) > 1:
+            raise run.fault(
+                "predation.predators",
+                "only the sum of these predators' mean M2 can be estimated: give mean_m2 for all but one",
+            )
+        return inputs
+
+    def declare(self, context: Context, positions: list[int]) -> list[Predators]:
+        return [Predators((at,), DrivenM2.declare(context, at)) for at in positions]
+
+
+def _driver(entry: predators.Entry, series: Series) -> yearly.Covariate:
+    seen, years = series.total > 0, entry.stock.years
+    if (series.total == 0).any():
+        entry.run.files.note(
+            f"[{entry.key}]: consumption of zero in {spans(years[series.total == 0])} counts as missing."
+        )
+    return yearly.Covariate(years[seen], yearly.centred_log(series.total[seen]), log_sd(series.cv[seen]))

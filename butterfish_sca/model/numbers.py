@@ -1,0 +1,201 @@
+"""Where the numbers at age come from: which are parameters, which are random, and which follow from survival."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from butterfish_sca.forms import recruitment
+from butterfish_sca.forms.parameters import RATE_BOUNDS, Limits, Parameter, Role, estimated, random_effects
+from butterfish_sca.forms.processes import Cohorts
+from butterfish_sca.forms.recruitment import Recruitment
+from butterfish_sca.model import dynamics, survival
+from butterfish_sca.model.biology import Biology
+from butterfish_sca.model.context import Context
+from butterfish_sca.model.covariates import Effect, effects_on
+from butterfish_sca.model.dynamics import LifeCycle, Path
+from butterfish_sca.model.mortality.rates import Mortality
+from butterfish_sca.numerics import Array, xp
+
+
+class Population(NamedTuple):
+    mortality: Mortality
+    log_numbers: Array  # [years, ages], on 1 January
+    ssb: Array  # [years]
+    cycle: LifeCycle
+    log_effect: Array  # [years]: of covariates on recruitment
+
+    @property
+    def log_recruits(self) -> Array:
+        return self.log_numbers[:, 0]
+
+    def log_expected_recruits(self) -> Array:
+        """[years - 1], from the second year on; NaN without a recruitment function."""
+        if self.cycle.recruitment is None:
+            return np.full(len(self.ssb) - 1, np.nan)
+        parents = dynamics.parents(self.ssb, self.cycle.lag)[1:]
+        return self.cycle.recruitment.log_expected(parents, self.log_recruits[:-1]) + self.log_effect[1:]
+
+
+class Future(NamedTuple):
+    deviations: Array  # [years, 1 or ages], of the log numbers
+    log_level: Array  # the recruitment to expect,
+    at_level: Array | bool  # if this holds; otherwise the recruitment function goes on
+
+
+def first_numbers(context: Context, at: int, start: float) -> Parameter:
+    recruits = context.guess.numbers[0]
+    bounds = (min(start, recruits * 1e-9) * 1e-3, max(start, recruits) * 1e7)
+    return Parameter(f"first_numbers.age{context.stock.ages[at]}", start, bounds, Role.NUMBERS, limits=Limits.LOWER)
+
+
+def scatter(log_recruits: Array, years: Array) -> tuple[Array, Array]:
+    """The mean and the variance of log recruitment. `years` are weights that sum to 1."""
+    mean = years @ log_recruits
+    return mean, years @ (log_recruits - mean) ** 2 / xp.maximum(1 - years @ years, 1e-9)
+
+
+@dataclass(frozen=True)
+class FirstYear:
+    """Free at each age, or in equilibrium with one recruitment and one F."""
+
+    log_numbers: Array  # [ages], or only the recruits
+    log_f: Array | None
+
+    @classmethod
+    def declare(cls, context: Context) -> Self:
+        numbers = [first_numbers(context, at, start) for at, start in enumerate(context.guess.numbers)]
+        if context.config.numbers.initial == "free":
+            return cls(estimated(numbers), None)
+        f = Parameter("first_numbers.f", context.guess.f[:, 0].sum(), RATE_BOUNDS, Role.RATE, limits=Limits.LOWER)
+        return cls(estimated(numbers[:1]), estimated(f))
+
+    def at_age(self, rates: Mortality) -> Array:
+        if self.log_f is None:
+            return self.log_numbers
+        f = xp.exp(self.log_f) * rates.f[0] / rates.f[0].max()
+        return self.log_numbers + survival.log_numbers_per_recruit(rates.m1[0] + rates.m2[0] + f)
+
+
+@dataclass(frozen=True)
+class Numbers(ABC):
+    effects: tuple[Effect, ...]  # on recruitment
+    lag: int
+
+    @abstractmethod
+    def cycle(self, biology: Biology, rates: Mortality) -> LifeCycle: ...
+
+    @abstractmethod
+    def path(self, biology: Biology, rates: Mortality, log_effect: Array) -> Path: ...
+
+    @abstractmethod
+    def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
+        """From standard `normals`. With `to_mean`, recruitment tends to `log_mean`, that of the reference `years`."""
+
+    @property
+    def width(self) -> int:
+        """How many of the youngest ages deviate from their expectation."""
+        return 1
+
+    @property
+    def reach(self) -> int | None:
+        """How many years apart two random effects can be and still meet; None if survival carries them on for ever."""
+        return None
+
+    def nll(self, population: Population) -> Array | None:
+        """Of the numbers' own random process, if they have one."""
+        return None
+
+
+def _known_path(cycle: LifeCycle, first: Array, known: Array, biology: Biology, rates: Mortality) -> Path:
+    no_deviations = np.zeros((len(known), len(first)))
+    return Path(cycle._replace(recruitment=None), first, rates.z, biology.fecundity, known, no_deviations)
+
+
+@dataclass(frozen=True)
+class FreeRecruits(Numbers):
+    """Each year's recruitment is a parameter, and survival is exact."""
+
+    first: FirstYear
+    log_recruits: Array  # [years - 1, 1]
+
+    @classmethod
+    def declare(cls, context: Context, lag: int) -> Self:
+        start = context.guess.numbers[0]
+        bounds = (start * 1e-9, start * 1e7)
+        recruits = [
+            [Parameter(f"recruitment.{year}", start, bounds, Role.NUMBERS, limits=Limits.LOWER, free=on, cut=not on)]
+            for year, on in zip(context.stock.years[1:], context.active[1:].tolist(), strict=True)
+        ]
+        return cls((), lag, FirstYear.declare(context), estimated(recruits))
+
+    def cycle(self, biology: Biology, rates: Mortality) -> LifeCycle:
+        return LifeCycle(None, self.lag, biology.spawning_time)
+
+    def path(self, biology: Biology, rates: Mortality, log_effect: Array) -> Path:
+        return _known_path(self.cycle(biology, rates), self.first.at_age(rates), self.log_recruits, biology, rates)
+
+    def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
+        """With no process to continue, the future scatters as the estimates did."""
+        typical, variance = scatter(past.log_recruits, years)
+        return Future(xp.sqrt(variance) * normals, xp.where(to_mean, log_mean, typical), True)
+
+
+@dataclass(frozen=True)
+class RandomNumbers(Numbers):
+    """From the second year on, log N is a random effect at the first age or at all; elsewhere survival is exact."""
+
+    first: FirstYear
+    recruitment: Recruitment
+    process: Cohorts
+    log_numbers: Array  # [years - 1, 1 or ages]
+
+    @classmethod
+    def declare(cls, context: Context, lag: int) -> Self:
+        stock, settings, numbers = context.stock, context.config.numbers, context.guess.numbers
+        width, n_later = len(stock.ages) if settings.random == "all" else 1, len(stock.years) - 1
+        along = [axis for axis in settings.ar1 if axis == "age" or n_later > 1]
+        return cls(
+            effects_on(context, "recruitment"),
+            lag,
+            FirstYear.declare(context),
+            recruitment.FORMS[settings.recruitment].declare(numbers[0], numbers @ stock.fecundity.mean(0)),
+            Cohorts.declare(width, along, settings.decouple_recruitment, context.config.bias_correction),
+            random_effects("numbers", np.tile(np.log(numbers[:width]), (n_later, 1)), row=1),
+        )
+
+    @property
+    def width(self) -> int:
+        return self.log_numbers.shape[1]
+
+    @property
+    def reach(self) -> int | None:
+        return 2 if self.width > 1 else None  # survival spans two years, and its deviations' AR(1) a third
+
+    def cycle(self, biology: Biology, rates: Mortality) -> LifeCycle:
+        return LifeCycle(self.recruitment, self.lag, biology.spawning_time)
+
+    def path(self, biology: Biology, rates: Mortality, log_effect: Array) -> Path:
+        return _known_path(self.cycle(biology, rates), self.first.at_age(rates), self.log_numbers, biology, rates)
+
+    def deviations(self, population: Population) -> Array:
+        """[years - 1, width]: log N less its expectation."""
+        logs = population.log_numbers
+        expected = population.log_expected_recruits()[:, None]
+        if self.width > 1:
+            expected = xp.concatenate(
+                [expected, survival.log_survivors(logs[:-1], population.mortality.z[:-1])], axis=1
+            )
+        return self.log_numbers - expected
+
+    def nll(self, population: Population) -> Array:
+        return self.process.nll(self.deviations(population))
+
+    def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
+        # With the process's own mean taken out, the median tends to the level.
+        log_level = log_mean - self.process.terms(self.width).mean[0]
+        last = self.deviations(past)[-1]
+        of_recruits = xp.where(to_mean, past.log_recruits[-1] - log_level, last[0])
+        last = xp.concatenate([of_recruits[None], last[1:]])
+        return Future(self.process.generate(normals, last), log_level, to_mean)

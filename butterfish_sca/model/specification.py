@@ -1,0 +1,77 @@
+"""A run's model, with its parameters as the run file leaves them. It needs no JAX, so `check` can build it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.config.run import Run
+from butterfish_sca.errors import suggest
+from butterfish_sca.forms.parameters import Estimated, Parameter, RandomEffects, Role
+from butterfish_sca.model.context import Context
+from butterfish_sca.model.prepare import OBJECTIVES
+from butterfish_sca.model.stock_model import Model
+from butterfish_sca.numerics import tree
+
+MAX_DENSE_EFFECTS = 3000
+
+
+class Specification:
+    """`last_year` masks the later years (a peel); `withheld` masks a survey after a year (a hindcast).
+
+    Masks are data, so neither changes the compiled program.
+    """
+
+    def __init__(
+        self, run: Run, inputs: Inputs, last_year: int | None = None, withheld: Mapping[str, int] | None = None
+    ) -> None:
+        years = inputs.stock.years
+        self.run, self.inputs, self.objective = run, inputs, OBJECTIVES[run.config.model]
+        self.last_year = int(years[-1]) if last_year is None else last_year
+        ends = [min(self.last_year, (withheld or {}).get(s.name, self.last_year)) for s in inputs.streams]
+        self.samples = self.objective.samples(inputs, years <= np.array(ends)[:, None])
+        self.context = Context(run.config, inputs, self.samples, self.last_year)
+        self.active = self.context.active
+        self.stock = self.objective.stock_model(self.context)
+        self.model = Model((self.stock,))
+        n_effects = sum(math.prod(block.shape) for block in tree.found(self.model, RandomEffects))
+        if self.stock.numbers.reach is None and n_effects > MAX_DENSE_EFFECTS:
+            cause = f"with exact survival, {n_effects} random effects are over the limit of {MAX_DENSE_EFFECTS}"
+            raise run.fault("numbers.random", f'{cause}. random = "all" has no such limit')
+        self.parameters = _as_set(run, declared(self.model), is_peel=not self.active.all())
+        self.free = [parameter for parameter in self.parameters.values() if parameter.free]
+
+
+def declared(model: Model) -> dict[str, Parameter]:
+    return {cell.name: cell for array in tree.found(model, Estimated) for cell in array.cells.flat if cell}
+
+
+def _as_set(run: Run, parameters: dict[str, Parameter], is_peel: bool) -> dict[str, Parameter]:
+    """The run file's [parameters]: `start` frees a parameter at a value, and `fixed` holds it there."""
+    settings = run.config.parameters
+    for table, values, free in (("start", settings.start, True), ("fixed", settings.fixed, False)):
+        for name, shown in values.items():
+            key = f"parameters.{table}.{name}"
+            if is_peel and (name not in parameters or (free and parameters[name].cut)):
+                continue
+            if name not in parameters:
+                cause = (
+                    f"this model has no such parameter. {suggest(name, parameters)} parameters.csv of a fit lists them"
+                )
+                raise run.fault(key, cause)
+            parameters[name] = replace(_at(run, key, parameters[name], shown), free=free)
+    return parameters
+
+
+def _at(run: Run, key: str, old: Parameter, shown: float) -> Parameter:
+    value, (low, high) = (shown - old.shift) / old.scale, old.allowed
+    if old.role is Role.PROCESS_SD and value == 0:
+        value = low
+    slack = 1e-5 * abs(value)  # for a bound that we printed and the user copied
+    if not low - slack <= value <= high + slack:
+        low, high = (bound * old.scale + old.shift for bound in (low, high))
+        raise run.fault(key, f"{shown:g} is outside this parameter's range, {low:.3g} to {high:.3g}")
+    value, (lower, upper) = float(np.clip(value, low, high)), old.bounds
+    return replace(old, value=value, bounds=(min(lower, value or lower), max(upper, value)))

@@ -1,0 +1,151 @@
+"""One stock's parts, put together; and a model, which is a list of stocks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from butterfish_sca.forms.parameters import Estimated, RandomEffects
+from butterfish_sca.model import dynamics, survival
+from butterfish_sca.model.biology import Biology
+from butterfish_sca.model.compositions import Compositions
+from butterfish_sca.model.covariates import Covariate, log_multiplier
+from butterfish_sca.model.dynamics import Interaction
+from butterfish_sca.model.fields import Field
+from butterfish_sca.model.mortality.fishing import Fishing
+from butterfish_sca.model.mortality.natural import NaturalMortality
+from butterfish_sca.model.mortality.predation import Predation
+from butterfish_sca.model.mortality.rates import Mortality
+from butterfish_sca.model.numbers import Numbers, Population
+from butterfish_sca.model.reference_years import Reference
+from butterfish_sca.model.selectivity import Selectivities
+from butterfish_sca.model.surveys import Surveys
+from butterfish_sca.model.totals import Totals
+from butterfish_sca.numerics import Array, tree, xp
+
+
+class Prediction(NamedTuple):
+    log_q: Array  # [surveys, years]
+    log_total: Array  # [series, years]
+    log_composition: Array  # [series, years, ages], in the composition's units and not yet rescaled
+
+
+class Penalties(ABC):
+    @abstractmethod
+    def terms(self, stock: "StockModel", population: Population) -> dict[str, Array]:
+        """Each penalty, by the name that likelihood.csv gives it."""
+
+
+@dataclass(frozen=True)
+class StockModel:
+    fishing: Fishing
+    predation: Predation | None
+    numbers: Numbers
+    selectivity: Selectivities
+    surveys: Surveys
+    totals: Totals
+    compositions: Compositions
+    natural_mortality: NaturalMortality
+    covariates: tuple[Covariate, ...]
+    biology: Biology
+    reference: Reference
+    penalties: Penalties | None = None
+
+    @property
+    def years(self) -> range:
+        return range(len(self.biology.fecundity))
+
+    @property
+    def n_ages(self) -> int:
+        return self.biology.fecundity.shape[1]
+
+    @property
+    def fields(self) -> list[Field]:
+        """Every block of random effects but the numbers."""
+        return list(tree.found(self, Field))
+
+    def mortality(self) -> Mortality:
+        """Z = M1 + M2 + Σ F, before any interaction."""
+        base_m1 = self.natural_mortality.base()
+        m1 = self.natural_mortality.varied(base_m1, self.covariates, self.years)
+        selectivity, n_fleets = self.selectivity.at_age(self.n_ages), self.fishing.n_fleets
+        log_rate = self.fishing.rates.log_rates(self.covariates, self.years)
+        kept, discarded = self.fishing.landed_and_discarded(xp.exp(log_rate)[..., None] * selectivity[:n_fleets])
+        f = (kept if discarded is None else kept + discarded).sum(0)
+        if self.predation is None:
+            return Mortality(base_m1, m1, log_rate, selectivity, kept, discarded, xp.zeros_like(f), f, m1 + f)
+        log_m2 = self.predation.log_m2(self.covariates, self.years)
+        eaten = xp.exp(log_m2)[..., None] * selectivity[n_fleets : n_fleets + len(log_m2)]
+        log_rate, kept, m2 = xp.concatenate([log_rate, log_m2]), xp.concatenate([kept, eaten]), eaten.sum(0)
+        return Mortality(base_m1, m1, log_rate, selectivity, kept, discarded, m2, f, m1 + m2 + f)
+
+    def log_recruitment_effect(self, years: range) -> Array:
+        return log_multiplier(self.numbers.effects, self.covariates, years)
+
+    def predict(self, population: Population) -> Prediction:
+        rates = population.mortality
+        taken = rates.kept if rates.discarded is None else xp.concatenate([rates.kept, rates.discarded])
+        present = survival.share_present(rates.z, self.surveys.month[:, None, None])
+        seen = rates.selectivity[len(rates.kept) :] * present
+        per_fish = xp.concatenate([survival.baranov(1.0, taken, rates.z), seen])
+        total = (per_fish * self.totals.units * xp.exp(population.log_numbers)).sum(-1)
+        log_q = self.surveys.log_catchability(self.covariates)
+        log_total = xp.log(total + self.totals.floor) + xp.pad(log_q, ((len(taken), 0), (0, 0)))
+        # As a sum of logs it is linear in log N, which spares the derivatives most of their work.
+        log_composition = xp.log(per_fish * self.compositions.units + 1e-60) + population.log_numbers
+        return Prediction(log_q, log_total, log_composition)
+
+    def data_nll(self, population: Population) -> Array:
+        predicted = self.predict(population)
+        by_series = self.totals.nll(predicted.log_total) + self.compositions.nll(predicted.log_composition)
+        return sum((covariate.nll() for covariate in self.covariates), by_series.sum())
+
+    def process_nll(self, population: Population) -> Array:
+        """Of the random processes, and any penalties."""
+        terms = [self.numbers.nll(population), *(field.nll() for field in self.fields)]
+        if self.penalties:
+            terms += self.penalties.terms(self, population).values()
+        return sum((term for term in terms if term is not None), xp.zeros(()))
+
+
+@dataclass(frozen=True)
+class Model:
+    stocks: tuple[StockModel, ...]
+    interaction: Interaction | None = None
+
+    def populations(self) -> list[Population]:
+        rates = [stock.mortality() for stock in self.stocks]
+        effects = [stock.log_recruitment_effect(stock.years) for stock in self.stocks]
+        paths = [
+            s.numbers.path(s.biology, own, effect) for s, own, effect in zip(self.stocks, rates, effects, strict=True)
+        ]
+        histories, found = dynamics.follow(paths, self.interaction), []
+        for stock, own, effect, (log_numbers, z) in zip(self.stocks, rates, effects, histories, strict=True):
+            if self.interaction:
+                own = own._replace(m2=own.m2 + (z - own.z), z=z)
+            ssb = survival.spawning_biomass(log_numbers, z, stock.biology.fecundity, stock.biology.spawning_time)
+            found.append(Population(own, log_numbers, ssb, stock.numbers.cycle(stock.biology, own), effect))
+        return found
+
+    def only(self) -> tuple[StockModel, Population]:
+        """Of a model with one stock."""
+        (stock,), (population,) = self.stocks, self.populations()
+        return stock, population
+
+
+def together(stocks: Mapping[str, StockModel], interaction: Interaction | None = None) -> Model:
+    """Several stocks as one model. Their parameters and random effects take the stock's name as a prefix."""
+
+    def prefixed(prefix: str, stock: StockModel) -> StockModel:
+        def of_parameters(old: Estimated) -> Estimated:
+            cells = [cell and replace(cell, name=f"{prefix}.{cell.name}") for cell in old.cells.flat]
+            return Estimated(np.array(cells, object).reshape(old.shape))
+
+        stock = tree.replaced(stock, Estimated, of_parameters)
+        return tree.replaced(
+            stock, RandomEffects, lambda old: RandomEffects(f"{prefix}.{old.name}", old.start, old.row)
+        )
+
+    return Model(tuple(prefixed(name, stock) for name, stock in stocks.items()), interaction)

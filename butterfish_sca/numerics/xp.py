@@ -1,0 +1,41 @@
+"""NumPy's functions, taken from JAX when an argument is a JAX array: `xp.exp(x)`, `xp.where(...)`.
+
+So an equation is written once. A fit compiles it; starting guesses, simulations and `check` run it as it stands.
+Don't use `+=` with it: on a NumPy array that would change the data.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from butterfish_sca.numerics import tree
+
+
+def is_jax(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(is_jax, value))
+    return "jax" in sys.modules and isinstance(value, sys.modules["jax"].Array)
+
+
+def __getattr__(name: str) -> Callable[..., Any]:
+    of_numpy = getattr(np, name)
+
+    def function(*arguments: Any, **options: Any) -> Any:
+        chosen = getattr(sys.modules["jax.numpy"], name) if is_jax(arguments) else of_numpy
+        return chosen(*arguments, **options)
+
+    return function
+
+
+def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any) -> Any:
+    """What `step(carry, row)` gives for each row in turn, stacked. It returns the next carry and its result."""
+    if is_jax((start, rows)):
+        return sys.modules["jax"].lax.scan(step, start, rows)[1]
+    columns, outline = tree.flatten(rows)
+    results = []
+    for row in zip(*columns, strict=True):
+        start, result = step(start, tree.unflatten(outline, row))
+        results.append(result)
+    return tree.mapped(lambda *each: np.stack(each), *results)

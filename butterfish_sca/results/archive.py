@@ -1,0 +1,139 @@
+"""The saved fit: one zip of JSON and of the input files as they were. docs/outputs.md describes it."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.config.run import Run, validated
+from butterfish_sca.config.schema import Config
+from butterfish_sca.data.files import Files
+from butterfish_sca.errors import InputError, bad_input
+from butterfish_sca.results.fit import Fit, Origin, Study, origin, parts
+from butterfish_sca.results.writing import finish_interrupted
+
+FILE_NAME = "saved_fit.zip"
+FORMAT, FORMAT_VERSION = "butterfish-sca fit", 1
+MAX_UNPACKED = 2 * 1024**3
+
+
+def _plain(value: Any) -> Any:
+    """As strict JSON takes it: NumPy's numbers become Python's, and what is not finite becomes null."""
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_bytes(value: Any, indent: int | None = None) -> bytes:
+    return json.dumps(_plain(value), indent=indent, ensure_ascii=False, allow_nan=False).encode()
+
+
+def _pack_study(study: Study) -> dict[str, Any]:
+    tables = {
+        name: [{"name": key, "is_real": table[key].dtype.kind == "f", "values": table[key].to_numpy()} for key in table]
+        for name, table in study.tables.items()
+    }
+    return {
+        "kind": study.kind,
+        "summary": dict(study.summary),
+        "warnings": study.warnings,
+        "notices": study.notices,
+        "tables": tables,
+    }
+
+
+def _unpack_study(stored: dict[str, Any]) -> Study:
+    def column(values: list[Any], is_real: bool) -> pd.Series:
+        return pd.Series(values, dtype=float if is_real else object if None in values else None)
+
+    tables = {
+        name: pd.DataFrame({c["name"]: column(c["values"], c["is_real"]) for c in columns})
+        for name, columns in stored["tables"].items()
+    }
+    return Study(stored["kind"], tables, stored["summary"], stored["warnings"], stored["notices"])
+
+
+def pack(fit: Fit) -> bytes:
+    paths = sorted(origin(fit).run.files.contents)
+    members = {
+        "fit.json": json_bytes(
+            {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "settings": origin(fit).run.settings,
+                "inputs": {path: f"inputs/{at}" for at, path in enumerate(paths)},
+                "estimates": dict(origin(fit).estimates),
+            }
+        ),
+        "results.json": json_bytes([_pack_study(part) for part in parts(fit)]),
+        **{f"inputs/{at}": origin(fit).run.files.contents[path] for at, path in enumerate(paths)},
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():  # no dates, so the same fit gives the same bytes
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, 1)
+    return buffer.getvalue()
+
+
+def unpack(raw: bytes, label: str) -> Fit:
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED:
+                raise bad_input(label, "", "unpacked, it is larger than any saved fit")
+            head = json.loads(archive.read("fit.json"))
+            if head["format"] != FORMAT:
+                raise KeyError("format")
+            if head["format_version"] > FORMAT_VERSION:
+                raise bad_input(
+                    label, "", f"a newer release saved it (format {head['format_version']}). Please upgrade"
+                )
+            files = Files(None, {path: archive.read(member) for path, member in head["inputs"].items()})
+            own, *studies = map(_unpack_study, json.loads(archive.read("results.json")))
+        summary = dict(own.summary)
+        summary |= {key: math.inf for key in ("nll", "aic", "max_gradient") if summary[key] is None}
+        own = Study(own.kind, own.tables, summary, own.warnings, own.notices)
+        run = Run(head["settings"], validated(Config, head["settings"], label), files, label)
+        return Fit(own, Origin(run, head["estimates"]), {study.kind: study for study in studies})
+    except InputError:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        TypeError,
+        ValueError,
+        NotImplementedError,
+        RuntimeError,
+    ) as error:
+        raise bad_input(label, "", f"not a saved fit, or a damaged one ({error})") from None
+
+
+def is_saved(path: Path) -> bool:
+    if path.is_dir():
+        finish_interrupted(path)
+    return (path / FILE_NAME).is_file() or (path.suffix.lower() == ".zip" and not path.is_dir())
+
+
+def load(path: str | Path) -> Fit:
+    """Open a saved fit: an output folder, or its saved_fit.zip."""
+    path = Path(path)
+    if path.is_dir():
+        finish_interrupted(path)
+        path /= FILE_NAME
+    try:
+        return unpack(path.read_bytes(), str(path))
+    except OSError as error:
+        raise bad_input(path, "", f"no saved fit can be read here ({error.strerror})") from None

@@ -1,0 +1,151 @@
+"""What fits and studies return. Plain data: reading or plotting a result needs no JAX."""
+
+import html
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import pandas as pd
+
+from butterfish_sca.errors import InputError
+from butterfish_sca.results.words import headline, number
+
+if TYPE_CHECKING:
+    from butterfish_sca.config.run import Run
+
+OVERFISHED_BELOW = 0.5  # SSB over its reference point
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study:
+    """The result of a diagnostic, a projection, a comparison or an estimator."""
+
+    kind: str
+    tables: Mapping[str, pd.DataFrame]
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    _fit: "Fit | None" = None  # the fit that it is a study of
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The main table, which is the first of `tables`."""
+        return next(iter(self.tables.values()))
+
+    def __repr__(self) -> str:
+        return f"<Study {self.kind}: tables {', '.join(self.tables)}>"
+
+    def _repr_html_(self) -> str:
+        return _messages(self.warnings) + self.table.to_html(index=False, max_rows=24, float_format=number)
+
+
+class Origin(NamedTuple):
+    """What a fit was made from, and all that a study needs to rebuild it."""
+
+    run: "Run"
+    estimates: Mapping[str, Any]  # the optimum by name; see docs/outputs.md
+    device: str | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """A fitted assessment. `tables` and `summary` hold what the output folder's CSV files and summary.json do."""
+
+    _own: Study
+    _origin: Origin
+    _studies: Mapping[str, Study] = field(default_factory=dict)
+
+    @property
+    def _parts(self) -> list[Study]:
+        return [self._own, *self._studies.values()]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: table for part in self._parts for name, table in part.tables.items()}
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        merged = {key: value for part in self._parts for key, value in part.summary.items()}
+        return merged | {"warnings": self.warnings, "notices": self.notices}
+
+    @property
+    def warnings(self) -> list[str]:
+        return [text for part in self._parts for text in part.warnings]
+
+    @property
+    def notices(self) -> list[str]:
+        return list(dict.fromkeys(text for part in self._parts for text in part.notices))
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._own.summary["converged"])
+
+    @property
+    def nll(self) -> float:
+        return float(self._own.summary["nll"])
+
+    @property
+    def timeseries(self) -> pd.DataFrame:
+        return self._own.tables["timeseries"]
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return self._own.tables["parameters"]
+
+    @property
+    def reference_points(self) -> pd.DataFrame:
+        return self._own.tables["reference_points"]
+
+    def including(self, *studies: Study) -> "Fit":
+        """This fit with the studies' tables, for saving and reporting. A study replaces an earlier one of its kind."""
+        for study in studies:
+            if study._fit is None or study._fit._origin.estimates != self._origin.estimates:
+                raise InputError(f"this {study.kind} study is not one of this fit")
+        return replace(self, _studies={**self._studies, **{study.kind: study for study in studies}})
+
+    def __repr__(self) -> str:
+        return f"<Fit {self.summary['name']}: {'converged' if self.converged else 'NOT CONVERGED'}, nll {self.nll:.3f}>"
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in headline(self.summary))
+        recent = self.timeseries.filter(
+            ["year", "ssb", "ssb_cv", "f", "f_cv", "recruitment", "recruitment_cv", "m2"]
+        ).tail(5)
+        tables = "".join(t.to_html(index=False, float_format=number) for t in (self.reference_points, recent))
+        return f"<h4>{html.escape(self.summary['name'])}</h4>{lines}{_messages(self.warnings)}{tables}"
+
+
+# The package's own way into fits and studies. These are functions so that they stay off the classes' public face.
+
+
+def origin(fit: Fit) -> Origin:
+    return fit._origin
+
+
+def parts(fit: Fit) -> list[Study]:
+    """Its own tables, and then each study's."""
+    return fit._parts
+
+
+def on_device(fit: Fit, device: str | None) -> Fit:
+    return replace(fit, _origin=fit._origin._replace(device=device))
+
+
+def study_of(
+    fit: Fit,
+    kind: str,
+    tables: Mapping[str, pd.DataFrame],
+    summary: Mapping[str, Any],
+    warnings: Sequence[str],
+    notices: Sequence[str] = (),
+) -> Study:
+    return Study(kind, tables, summary, list(warnings), list(notices), fit)
+
+
+def studied(study: Study) -> Fit | None:
+    """The fit that it is a study of."""
+    return study._fit
+
+
+def _messages(warnings: list[str]) -> str:
+    return "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in warnings)

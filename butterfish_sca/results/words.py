@@ -1,0 +1,44 @@
+"""Results in words and rounded numbers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+
+def number(value: float | None) -> str:
+    """Three significant digits, or whole numbers from a hundred up."""
+    if value is None or pd.isna(value):
+        return "n/a"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def headline(summary: Mapping[str, Any]) -> list[str]:
+    """Convergence and stock status in plain words."""
+    facts = (
+        f"nll {summary['nll']:.3f}, {summary['n_parameters']} parameters, largest gradient "
+        f"{summary['max_gradient']:.1e}"
+    )
+    if not summary["converged"]:
+        return [f"The fit did NOT converge ({facts}). Do not use its numbers for advice."]
+    status, points = summary["status"], summary["reference_points"]
+    percent, unit, year = f"{summary['spr_percent']:g}%", summary["units"]["biomass"], status["year"]
+    lines = [f"The fit converged ({facts})."]
+    if points["f_spr"] is None:
+        return [*lines, f"F{percent} can't be reached, so the stock's status is unknown."]
+
+    def ratio(name: str) -> str:
+        return (
+            f"{number(status[name])} (95% interval {number(status[f'{name}_lower'])} to "
+            f"{number(status[f'{name}_upper'])})"
+        )
+
+    return [
+        *lines,
+        f"In {year} the stock was {'' if status['overfished'] else 'not '}overfished, "
+        f"and overfishing was {'' if status['overfishing'] else 'not '}occurring.",
+        f"F{percent} = {number(points['f_spr'])}; F in {year} was {number(status['f'])}, a ratio of "
+        f"{ratio('f_over_f_spr')}.",
+        f"B{percent} = {number(points['b_spr'])} {unit}; SSB in {year} was {number(status['ssb'])} {unit}, "
+        f"a ratio of {ratio('ssb_over_b_spr')}.",
+    ]

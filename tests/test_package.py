@@ -1,0 +1,60 @@
+"""The package's shape: what loads when, which way imports point, and what the manual must name."""
+
+import ast
+import re
+import subprocess
+import sys
+
+import pytest
+from helpers import EXAMPLE, ROOT
+
+import butterfish_sca as bsca
+from butterfish_sca.config import schema
+from butterfish_sca.forms import compositions, processes, recruitment, selectivity
+
+PACKAGE = ROOT / "butterfish_sca"
+LAYERS = [
+    *("version", "errors", "numerics", "forms", "data", "config", "inference", "model", "results", "fitting"),
+    *("execution", "diagnostics", "advice", "estimators", "report", "api", "data_tools", "cli", "__main__"),
+]
+
+
+@pytest.mark.parametrize(
+    ("code", "heavy"),
+    [
+        ("import butterfish_sca.cli.main", {"jax", "numpy", "pandas"}),
+        ("bsca.load, bsca.save, bsca.figure, bsca.compare, bsca.consumption", {"jax"}),
+        (f"bsca.check({str(EXAMPLE / 'predation_fleet.toml')!r})", {"jax"}),
+        (f"bsca.check({str(EXAMPLE / 'asap3_run036.toml')!r})", {"jax"}),
+        ("import butterfish_sca.fitting.assess", {"matplotlib", "optax", "scipy.stats"}),
+    ],
+)
+def test_heavy_imports_wait_until_they_are_needed(code, heavy):
+    code = f"import sys, butterfish_sca as bsca\n{code}\nprint(*sys.modules)"
+    assert not heavy & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
+def test_imports_point_only_one_way():
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for imported in re.findall(r"(?:from|import) butterfish_sca\.(\w+)", path.read_text("utf-8")):
+            assert own == "__init__" or LAYERS.index(imported) <= LAYERS.index(own), path
+
+
+def test_the_docs_name_every_key_form_and_public_name():
+    sections = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Section)]
+    keys = {key for section in sections for key in section.model_fields}
+    forms = {name for kind in (compositions, processes, recruitment, selectivity) for name in kind.FORMS}
+    for page, names in (("run-file.md", keys | forms), ("python.md", set(bsca.__all__))):
+        code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8").replace("```", "")))
+        assert not names - set(re.findall(r"[\w-]+", code))
+    assert all(getattr(bsca, name) for name in bsca.__all__)
+
+
+@pytest.mark.parametrize("page", [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")], ids=lambda page: page.name)
+def test_links_lead_to_files_and_to_the_functions_that_they_name(page):
+    for text, target in re.findall(r"\[([^\]]+)\]\(([^)#]+)[^)]*\)", page.read_text("utf-8")):
+        path = page.parent / target
+        assert path.exists(), target
+        if path.suffix == ".py" and (name := re.fullmatch(r"`(?:\w+\.)*(\w+)`", text)) and name[1] != "py":
+            assert name[1] in {getattr(node, "name", "") for node in ast.walk(ast.parse(path.read_text("utf-8")))}, text
