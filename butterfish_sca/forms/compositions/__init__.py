@@ -8,6 +8,7 @@ from butterfish_sca.forms.compositions.logistic_normal import LogisticNormalMiss
 from butterfish_sca.forms.compositions.logistic_normal import LogisticNormalPool0 as LogisticNormalPool0
 from butterfish_sca.forms.compositions.logistic_normal_ar1 import LogisticNormalAr1 as LogisticNormalAr1
 from butterfish_sca.forms.compositions.multinomial import Multinomial as Multinomial
+from butterfish_sca.forms.compositions.multivariate_logistic import MultivariateLogistic as MultivariateLogistic
 from butterfish_sca.forms.registry import registered
 
 FORMS = registered(Composition, globals())  # type: ignore[type-abstract]
