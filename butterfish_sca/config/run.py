@@ -166,7 +166,9 @@ def validated(model: type[Model], settings: Mapping[str, Any], label: str, text:
     error = max(errors, key=lambda e: (e["type"] == "extra_forbidden", len(_keys(settings, e["loc"]))))
     keys = _keys(settings, error["loc"])
     if error["type"] == "extra_forbidden":
-        known = _known_keys(model, keys[:-1]) + ["extends"] * (model is Config and len(keys) == 1)
+        known = _known_keys(model, keys[:-1])
+        if model is Config and len(keys) == 1:
+            known.append("extends")
         cause = f"unknown key. {suggest(keys[-1], known)}"
     elif error["type"] == "missing":
         keys, cause = [*keys, str(error["loc"][-1])], "this key is needed"

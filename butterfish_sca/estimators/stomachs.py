@@ -55,10 +55,12 @@ def stomach_means(stomachs: str | Path, predators: str | Path, *, min_stomachs: 
     means = pd.DataFrame(rows)
     lacking = means[means["prey_g"].isna()]
     listed = "; ".join(" ".join(map(str, key)) for key in lacking[KEYS].head(8).itertuples(index=False))
-    warnings = [
-        f"{len(lacking)} predator-seasons have fewer than {min_stomachs} stomachs, and are missing, not zero: "
-        f"{listed}{'; ...' * (len(lacking) > 8)}."
-    ] * bool(len(lacking))
+    warnings = []
+    if len(lacking):
+        warnings.append(
+            f"{len(lacking)} predator-seasons have fewer than {min_stomachs} stomachs, and are missing, not zero: "
+            f"{listed}{'; ...' if len(lacking) > 8 else ''}."
+        )
     curves, sizes = _diversity(contents, min_stomachs, np.random.default_rng(seed))
     tables = {"means": means, "diversity": curves, "sample_sizes": sizes}
     return Study(

@@ -41,7 +41,7 @@ def consumption(source: Source) -> Figure:
             eaten,
             bottom=base,
             color=look["color"],
-            hatch="///" * (look["linestyle"] != "-"),
+            hatch="///" if look["linestyle"] != "-" else "",
             label=named(name),
         )
         base = base + eaten

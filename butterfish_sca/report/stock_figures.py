@@ -37,7 +37,7 @@ def timeseries(source: Source) -> Figure:
         )
         axes[0].set_ylim(top=max(axes[0].get_ylim()[1], 1.25 * points["b_spr"]))
         on_scale = points["f_spr"] < 2.5 * axes[1].get_ylim()[1]
-        label = f"F{source.percent} = {number(points['f_spr'])}" + ", far above this panel" * (not on_scale)
+        label = f"F{source.percent} = {number(points['f_spr'])}" + (", far above this panel" if not on_scale else "")
         axes[1].plot(
             table["year"].iloc[[0, -1]],
             [points["f_spr"] if on_scale else np.nan] * 2,
@@ -93,7 +93,12 @@ def kobe(source: Source) -> Figure:
         axes.set_yscale("log")
         axes.set_ylim(y.min() / 2, top)
         axes.yaxis.set_major_formatter("{x:g}")
-    finish(axes, f"SSB / B{source.percent}", f"F / F{source.percent}" + " (log scale)" * squashed, from_zero=False)
+    finish(
+        axes,
+        f"SSB / B{source.percent}",
+        f"F / F{source.percent}" + (" (log scale)" if squashed else ""),
+        from_zero=False,
+    )
     return figure
 
 
@@ -113,7 +118,7 @@ def mortality(source: Source) -> Figure:
             labels=[label for label, _ in parts.values()],
             colors=[colour for _, colour in parts.values()],
         )
-        finish(each, "Year", "Mortality (per year)", f"Age {age}{'+' * bool(age == ages[-1])}")
+        finish(each, "Year", "Mortality (per year)", f"Age {age}{'+' if age == ages[-1] else ''}")
         each.set_ylim(top=1.05 * table[list(parts)].sum(axis=1).max())
     legend_below(figure, axes[0])
     return figure
@@ -130,7 +135,7 @@ def removals(source: Source) -> Figure:
             own["removals"],
             bottom=base,
             color=look["color"],
-            hatch="///" * is_predator,
+            hatch="///" if is_predator else "",
             edgecolor="white",
             linewidth=0,
             label=named(f"{name} ({'M2' if is_predator else 'F'})"),

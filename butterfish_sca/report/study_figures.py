@@ -43,10 +43,10 @@ def retrospective(source: Source) -> Figure:
             left.plot(own["year"], own[name], **look, label=f"To {own['year'].max()}")
             right.plot(own["year"], own[name] / full[name][own["year"]].to_numpy() - 1, **look)
         right.axhline(0, color="black", linewidth=0.8)
-        finish(left, "Year" * (name == MAIN[-1]), source.label(name))
+        finish(left, "Year" if name == MAIN[-1] else "", source.label(name))
         finish(
             right,
-            "Year" * (name == MAIN[-1]),
+            "Year" if name == MAIN[-1] else "",
             "Peel / full fit − 1",
             f"Mohn's rho = {number(rho[name])}",
             from_zero=False,
@@ -81,7 +81,8 @@ def reweighting(source: Source) -> Figure:
 def comparison(source: Source) -> Figure:
     """Runs that did not converge are left out, as their series may be anywhere."""
     table = source["comparison_timeseries"].query("converged")
-    return _overlaid(source, table, "run", [*MAIN, *["m2"] * ("m2" in table and bool((table["m2"] > 0).any()))])
+    has_m2 = "m2" in table and (table["m2"] > 0).any()
+    return _overlaid(source, table, "run", [*MAIN, "m2"] if has_m2 else MAIN)
 
 
 def comparison_status(source: Source) -> Figure:
@@ -105,7 +106,7 @@ def comparison_status(source: Source) -> Figure:
 
 def projections(source: Source) -> Figure:
     table, past = source["projections"], source["timeseries"].tail(6)
-    names = ["ssb", "f", "catch", "recruitment", *["m2"] * ("m2" in table)]
+    names = [name for name in ("ssb", "f", "catch", "recruitment", "m2") if name in table]
     risks = (
         {"p_overfishing": "Probability of overfishing", "p_overfished": "Probability of being overfished"}
         if "p_overfishing" in table
@@ -204,7 +205,7 @@ def hindcast(source: Source) -> Figure:
                 own["predicted"],
                 marker,
                 color=look["color"],
-                label=f"Predicted {horizon} year{'s' * (horizon > 1)} ahead",
+                label=f"Predicted {horizon} year{'s' if horizon > 1 else ''} ahead",
             )
         mase = source["hindcast_mase"][source["hindcast_mase"]["survey"] == name]["mase"]
         finish(each, "Year", source.label("survey"), f"{name}: MASE {', '.join(f'{value:.2f}' for value in mase)}")

@@ -61,7 +61,7 @@ class Source:
 
     def mark_ages(self, axis: Axis) -> None:
         oldest = self.summary["ages"][-1]
-        axis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:g}{'+' * bool(age == oldest)}"))
+        axis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:g}{'+' if age == oldest else ''}"))
 
     @property
     def percent(self) -> str:
@@ -108,7 +108,7 @@ def brief(name: object) -> str:
 
 def named(name: object) -> str:
     """As a legend label; matplotlib would hide one that starts with an underscore."""
-    return " " * str(name).startswith("_") + brief(name)
+    return f" {brief(name)}" if str(name).startswith("_") else brief(name)
 
 
 def looks() -> Iterator[dict[str, Any]]:
@@ -164,7 +164,7 @@ def bubbles(axes: Axes, table: pd.DataFrame, column: str, unit: float) -> None:
                 **look,
             )
     signed = bool((table[column] < 0).any())
-    axes.scatter([], [], s=area * unit, color=BLUE, alpha=0.6, label=f"{'+' * signed}{unit:g}")
+    axes.scatter([], [], s=area * unit, color=BLUE, alpha=0.6, label=f"{'+' if signed else ''}{unit:g}")
     if signed:
         axes.scatter([], [], s=area * unit, facecolors="none", edgecolors=VERMILION, label=f"-{unit:g}")
     axes.legend(

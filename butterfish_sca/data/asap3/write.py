@@ -17,7 +17,7 @@ def asap3_text(stock: Stock) -> str:
         table = np.nan_to_num(values[field.name], nan=MISSING).reshape(shape)
         # WHAM's reader finds each matrix by the comment above it, so each fleet's and survey's gets one.
         for number, part in enumerate(table if table.ndim == 3 else [table], start=1):
-            lines.append(f"# {field.label.capitalize()}" + f" {number}" * (table.ndim == 3))
+            lines.append(f"# {field.label.capitalize()}" + (f" {number}" if table.ndim == 3 else ""))
             rows = part.reshape(-1, shape[-1] if shape else 1).tolist()
             lines += ["  ".join(repr(value).removesuffix(".0") for value in row) for row in rows]
     lines += ["######", "###### FINIS ######", "# Fleet Names", *(f"#${_one_line(f.name)}" for f in stock.fleets)]
