@@ -17,6 +17,7 @@ from butterfish_sca.numerics import tree
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE, DATA, SHARED = ROOT / "inputs" / "butterfish", ROOT / "tests" / "data", ROOT.parent / "shared"
+SIMULATED = DATA / "simulated"
 WHAM = json.loads((DATA / "wham_butterfish.json").read_text())
 COMMAND = [sys.executable, "-m", "butterfish_sca"]
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="other stocks' files are not part of the project")
@@ -75,8 +76,12 @@ def at_start(form, shifts=None):
     return tree.replaced(form, Estimated, lambda array: np.reshape([value(c) for c in array.cells.flat], array.shape))
 
 
+def tables_of(run):
+    return {path.stem: pd.read_csv(path) for path in (run.parent / "data").iterdir()}
+
+
 def example_tables():
-    return {path.stem: pd.read_csv(path) for path in (EXAMPLE / "data").iterdir()}
+    return tables_of(EXAMPLE / "run.toml")
 
 
 def edit_table(path, change):

@@ -16,7 +16,7 @@ from butterfish_sca.errors import bad_input, missing_extra, suggest
 from butterfish_sca.results.fit import Study
 
 RECENT = 3  # years, of the trend and of the catch
-USUAL_WINDOW = 9.9  # the default span is this over the number of years
+USUAL_WINDOW = 9.9  # the default span is this over the number of calendar years that the index covers
 
 
 def _read_csv(path: str | Path, value: str, group: str) -> pd.DataFrame:
@@ -36,11 +36,14 @@ def plan_b(
     surveys: Sequence[str] | None = None,
     first_year: int | None = None,
     span: float | None = None,
+    last_year: int | None = None,
+    years: int = 33,
 ) -> Study:
     """Each survey over its mean, averaged, smoothed by loess; the last three years' trend scales their mean catch.
 
     `source` is a run file or stock data. With `catch`, a CSV of year and catch, it is a CSV of survey, year and
-    index. By default the surveys are those observed in the last three years.
+    index. By default the surveys are those observed in the last three years. The loess takes the `years` calendar
+    years up to `last_year`, which is by default the data's last, whether or not it has an index.
     """
     if catch is None:
         run = open_run(source)
@@ -60,20 +63,24 @@ def plan_b(
     for name in surveys or ():
         if name not in indices:
             raise bad_input(source, "surveys", f"none is named '{name}'. {suggest(name, indices.columns)}")
-    indices = indices.loc[first_year:].dropna(how="all")
-    current = indices.columns[indices.tail(RECENT).notna().any()]
-    indices = indices[list(surveys or current)].dropna(how="all")
-    relative = indices / indices.mean()
-    average, years = relative.mean(axis=1).to_numpy(), indices.index.to_numpy()
-    if len(years) < 6 or not np.isfinite(average).all():
-        raise bad_input(source, "surveys", "Plan B needs six or more years of an index above zero")
-    span = USUAL_WINDOW / len(years) if span is None else span
-    smooth, error = _loess(source, years, average, span)
-    if not (smooth[-RECENT:] > 0).all():
+    catches, last_year = catches.loc[:last_year], int(indices.index[-1]) if last_year is None else last_year
+    indices, recent_years = indices.loc[first_year:last_year], last_year - np.arange(RECENT)
+    current = indices.columns[indices.reindex(recent_years).notna().any()]
+    relative = (indices / indices.mean())[list(surveys or current)].loc[last_year - years + 1 :].dropna(how="all")
+    average, seen = relative.mean(axis=1).to_numpy(), relative.index.to_numpy()
+    if len(seen) < 6 or not np.isfinite(average).all() or catches.empty:
         raise bad_input(
-            source, "surveys", "the smoothed index is not positive in the last three years, so it has no trend"
+            source, "surveys", f"Plan B needs catches, and six or more years of an index, up to {last_year}"
         )
-    multiplier = float(np.exp(np.polyfit(years[-RECENT:] - years[-1], np.log(smooth[-RECENT:]), 1)[0]))
+    span = USUAL_WINDOW / (seen[-1] - seen[0] + 1) if span is None else span
+    smooth, error = _loess(source, seen, average, span)
+    in_trend, warnings = np.isin(seen, recent_years) & (smooth > 0), []
+    if in_trend.sum() < 2:
+        cause = f"the trend needs a positive smoothed index in at least two of {spans(recent_years)}"
+        raise bad_input(source, "surveys", f"{cause}. If the surveys end earlier, give the last year")
+    if in_trend.sum() < RECENT:
+        warnings.append(f"Of {spans(recent_years)}, the trend rests only on {spans(seen[in_trend])}.")
+    multiplier = float(np.exp(np.polyfit(seen[in_trend] - last_year, np.log(smooth[in_trend]), 1)[0]))
     recent = catches.sum(axis=1, skipna=False).reindex(catches.index[-1] - np.arange(RECENT))
     if recent.isna().any():
         raise bad_input(catch or source, "catch", f"it is missing in {spans(recent.index[recent.isna()])}")
@@ -81,18 +88,18 @@ def plan_b(
         "multiplier": multiplier,
         "mean_catch": float(recent.mean()),
         "catch_advice": multiplier * float(recent.mean()),
-        "span": span,
-        "surveys": list(indices.columns),
+        "span": float(span),
+        "surveys": list(relative.columns),
     }
     tables = {
-        "plan_b": pd.DataFrame({"year": years, "average_index": average, "smoothed": smooth, "smoothed_se": error}),
+        "plan_b": pd.DataFrame({"year": seen, "average_index": average, "smoothed": smooth, "smoothed_se": error}),
         "plan_b_indices": relative.rename_axis(index="year", columns="survey")
         .stack()
         .dropna()
         .rename("relative_index")
         .reset_index(),
     }
-    return Study("plan_b", tables, {"plan_b": summary})
+    return Study("plan_b", tables, {"plan_b": summary}, warnings)
 
 
 def _loess(source: str | Path, years: np.ndarray, values: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:

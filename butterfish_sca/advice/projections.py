@@ -13,6 +13,7 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.fitting.tables.columns import Columns, intervals
+from butterfish_sca.fitting.tables.estimates import named_points
 from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.per_recruit import HIGHEST_F
@@ -62,10 +63,25 @@ def projections(fit: Fit, changes: Mapping[str, Any], label: str | None = None) 
                     f"Scenario {name}: the stock can't supply the catch in {spans(short['year'])}. "
                     f"The table shows what F = {HIGHEST_F:g} takes, and later years follow from that."
                 )
+    warnings += _changed_points(fit, solution)
     if not fit.converged:
         warnings.append("These projections start from a fit that did not converge.")
     found = {"projections": pd.concat(tables, ignore_index=True)} if tables else {}
     return study_of(fit, "projections", found, {"projection": settings.model_dump(exclude_none=True)}, warnings)
+
+
+def _changed_points(fit: Fit, solution: Solution) -> list[str]:
+    """A fit saved by an earlier release may hold reference points that have since been corrected."""
+    saved, changed = fit.summary["reference_points"], []
+    for name, log_value in named_points(solution.values.log.points).items():
+        if saved.get(name) and abs(np.exp(log_value) / saved[name] - 1) > 1e-3:
+            changed.append(f"{name} is {np.exp(log_value):.4g}, not {saved[name]:.4g}")
+    if not changed:
+        return []
+    return [
+        f"The release that saved this fit computed its reference points wrongly: {'; '.join(changed)}. These "
+        "projections use the corrected ones. Fit it again to correct its own tables."
+    ]
 
 
 class _Scenario:
@@ -123,12 +139,15 @@ class _Scenario:
     def table(self, name: str) -> pd.DataFrame:
         values, errors = self.propagator.estimate(self.solution.optimum, self._plan(self.steps))
         years = self.solution.problem.last_year + 1 + np.arange(self.settings.years)
-        columns = {"scenario": name, "year": years} | intervals(self._named(values.log), self._named(errors.log))
+        columns: Columns = {"scenario": name, "year": years} | intervals(
+            self._named(values.log), self._named(errors.log)
+        )
+        known = 1.0 if np.isfinite(self.solution.values.log.points.spr.f) else np.nan
+        columns |= {key: known * column for key, column in columns.items() if "_over_" in key}
         columns["catch_asked"] = [value if rule is Rule.CATCH else np.nan for rule, value in self.steps]
         columns["catch_not_supplied"] = values.short > 0
         if self.settings.simulations:
             draws = self._draws(self._as_managed())
-            known = 1.0 if np.isfinite(self.solution.values.log.points.spr.f) else np.nan
             columns["p_overfishing"] = known * (draws.log.status.f > 0).mean(0)
             columns["p_overfished"] = known * (draws.log.status.ssb < np.log(OVERFISHED_BELOW)).mean(0)
             columns["p_catch_not_supplied"] = draws.short.mean(0)

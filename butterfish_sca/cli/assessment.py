@@ -20,6 +20,14 @@ def fit(
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
     optimizer: Annotated[str, typer.Option(help="trust-region or lbfgs.")] = "trust-region",
+    search: Annotated[
+        bool | None,
+        typer.Option(
+            "--search/--no-search",
+            help="Look for other optima. [default: when something suggests one]",
+            show_default=False,
+        ),
+    ] = None,
     device: Device = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -28,6 +36,7 @@ def fit(
     with common.working(out) as display:
         result = bsca.fit(
             source,
+            None if search is None else {"parameters": {"search": search}},
             optimizer=optimizer,
             device=device,
             compute=display.compute(workers, scheduler, None),
@@ -147,13 +156,17 @@ def planb(
         typer.Option(help="A survey to use; repeat for more. [default: those of the last three years]"),
     ] = None,
     first_year: Annotated[int | None, typer.Option(help="Leave out earlier years.")] = None,
-    span: Annotated[float | None, typer.Option(help="The loess span. [default: 9.9 over the number of years]")] = None,
+    span: Annotated[float | None, typer.Option(help="The loess span. [default: 9.9 over the years covered]")] = None,
+    last_year: Annotated[int | None, typer.Option(help="Leave out later years. [default: the data's last]")] = None,
+    years: Annotated[int, typer.Option(help="How many calendar years the loess takes.")] = 33,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
 ) -> None:
     """Plan B smooth: catch advice from the surveys' trend alone."""
     with common.working(out) as display:
-        result = bsca.plan_b(source, catch=catch, surveys=survey, first_year=first_year, span=span)
+        result = bsca.plan_b(
+            source, catch=catch, surveys=survey, first_year=first_year, span=span, last_year=last_year, years=years
+        )
         notices = common.write(result, out, no_report, display, [source, catch])
     found = result.summary["plan_b"]
     line = (

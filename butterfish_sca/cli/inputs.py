@@ -91,6 +91,7 @@ def consumption(
     exponent: Annotated[float, typer.Option(help="On stomach contents.")] = 1.0,
     alpha_cv: float = 0.0,
     beta_cv: float = 0.0,
+    catchability_cv: Annotated[float, typer.Option(help="Of each predator's abundance, the same in all years.")] = 0.0,
     prey_cv: Annotated[float, typer.Option(help="Assumed where a row has no prey_g_sd.")] = 0.5,
     complete_only: Annotated[
         bool, typer.Option("--complete-only", help="Give no total for a year that lacks a predator-season.")
@@ -114,12 +115,13 @@ def consumption(
             alpha_cv=alpha_cv,
             beta_cv=beta_cv,
             prey_cv=prey_cv,
+            catchability_cv=catchability_cv,
             complete_only=complete_only,
             draws=draws,
             seed=seed,
         )
 
-    _estimate(estimator, [means, prey_lengths], out, no_report, columns="^(year|consumption_mt|cv|complete)$")
+    _estimate(estimator, [means, prey_lengths], out, no_report, columns="^(year|consumption_mt|cv|scale_cv|complete)$")
 
 
 def stomachs(
@@ -160,6 +162,9 @@ def prey_ages(
     ] = False,
     sample_size: Annotated[float, typer.Option(help="The lengths' effective sample size, over all years.")] = 100,
     consumption: Annotated[Path | None, typer.Option(help="A consumption CSV to split by length.")] = None,
+    mortality: Annotated[
+        float | None, typer.Option(help="The stock's total mortality, to share a length class among its ages.")
+    ] = None,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
 ) -> None:
@@ -178,6 +183,7 @@ def prey_ages(
             shares_of_weight=shares_of_weight,
             sample_size=sample_size,
             consumption=consumption,
+            mortality=mortality,
         )
 
     _estimate(estimator, [lengths, consumption], out, no_report)

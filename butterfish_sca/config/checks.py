@@ -84,10 +84,8 @@ def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
     if stream.kind == "catch" and (gaps := np.isnan(series.total) | ((series.total == 0) & sampled)).any():
         run.files.note(
             f"{stream.name}: the catch is missing in {spans(stock.years[gaps])}, so F there rests on the other "
-            "data alone."
+            "data alone. If the fleet did not fish then, give a catch of 0 and no ages."
         )
-    if stream.kind == "catch" and (closed := (series.total == 0) & ~sampled).any():
-        run.files.note(f"{stream.name}: the catch is zero in {spans(stock.years[closed])}, so it did not fish then.")
 
 
 def _check_covariates(run: Run, inputs: Inputs) -> None:

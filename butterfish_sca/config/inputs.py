@@ -37,7 +37,24 @@ class Inputs:
     random_selectivity: Mapping[str, schema.Random] = field(default_factory=dict)  # by block
     fixed_by_user: frozenset[tuple[str, int]] = frozenset()  # selectivity parameters: block, position
     pooled: frozenset[str] = frozenset()  # predators with one age sample, which is spread over all years
+    detection_limits: Mapping[str, float] = field(default_factory=dict)  # by predator: a zero means less than this
+    real_zeros: frozenset[str] = frozenset()  # predators whose zero means that they ate none
+    scale_cvs: Mapping[str, float] = field(default_factory=dict)  # by predator: of the error that all years share
     discards: bool = False
+
+    def closed(self, fleet: Fleet) -> np.ndarray:
+        """[years]: its catch is zero, and nothing else shows that it took fish."""
+        closed = (fleet.catch.total == 0) & ~(fleet.catch.at_age > 0).any(1)
+        return closed & ~(fleet.discards.total > 0) if self.discards else closed
+
+    def none_eaten(self, predator: Fleet) -> np.ndarray:
+        """[years]"""
+        zeros = predator.catch.total == 0 if predator.name in self.pooled else self.closed(predator)
+        return zeros & (predator.name in self.real_zeros)
+
+    def censored(self, predator: Fleet) -> np.ndarray:
+        """[years]"""
+        return (predator.catch.total == 0) & (predator.name in self.detection_limits)
 
     @property
     def removers(self) -> tuple[Fleet, ...]:

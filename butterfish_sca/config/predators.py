@@ -48,6 +48,25 @@ class Entry:
             cv=yearly.on_years(model_years, years, cv),
         )
 
+    @property
+    def zeros(self) -> str:
+        """A fleet's zero is a count of none. From stomachs, it only says that none turned up in the sample."""
+        return self.settings.zeros or ("none-eaten" if self.settings.fleet else "censored")
+
+    def smallest(self, predator: Fleet) -> float:
+        """Its smallest consumption above zero, in the model's years or any other."""
+        own, total = self.settings, predator.catch.total
+        if own.consumption:
+            total = yearly.read_consumption(self.run.files, own.consumption, self.name, own.column, None, False)[1]
+            total = total * own.consumption_multiplier
+        return float(total[total > 0].min())
+
+    def scale_cv(self) -> float:
+        own = self.settings
+        if own.scale_cv is None and own.consumption:
+            return yearly.read_scale_cv(self.run.files, own.consumption, self.name)
+        return own.scale_cv or 0.0
+
     def predator(self, blocks: Blocks, needs_consumption: bool, needs_cv: bool) -> Fleet:
         """As a remover, with its selectivity entered in `blocks`."""
         predator = self._of_fleet() if self.settings.fleet else self._of_tables(needs_consumption, needs_cv)
@@ -119,12 +138,12 @@ def entries(run: Run, predation: schema.Predation, inputs: Inputs) -> list[Entry
     fishing = [fleet for fleet in inputs.stock.fleets if fleet.name not in declared]
     if not fishing:
         raise run.fault("predation", "every fleet is declared a predator; at least one must fish")
-    found = []
+    found, weight = [], fishing[0].filled_weight if run.model_version > 1 else fishing[0].catch.weight
     for name, own in each.items():
         key = f"predation.predators.{name}" if predation.predators else "predation"
         if name in inputs.likelihoods and name != own.fleet:
             raise run.fault(key, f"a fleet or survey is named '{name}' too")
-        found.append(Entry(run, key, name, own, inputs.stock, fishing[0].catch.weight))
+        found.append(Entry(run, key, name, own, inputs.stock, weight))
     return found
 
 

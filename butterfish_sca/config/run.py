@@ -21,6 +21,10 @@ from butterfish_sca.data.text import file_stem
 from butterfish_sca.errors import InputError, bad_input, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
+# A saved fit keeps the likelihood that it was fitted with. Version 1 let a selectivity parameter move with a random
+# effect though [parameters] fixed it, and gave prey the weights of a closed fishery. For ASAP3 it counted some
+# constants for every term, left q unbounded, and let a predator have any composition likelihood.
+MODEL_VERSION = 2
 REMOVE = "remove"  # in a set of changes, lists the keys to take out
 
 
@@ -31,6 +35,7 @@ class Run:
     files: Files
     label: str  # how messages name the run file
     text: str = ""  # the run file, for line numbers
+    model_version: int = MODEL_VERSION
 
     def fault(self, key: str, cause: str) -> InputError:
         return bad_input(self.label, _place(self.text, key.split(".")), cause)
@@ -38,7 +43,8 @@ class Run:
     @property
     def digest(self) -> str:
         """Of the settings and of the files read so far."""
-        return hashlib.sha256(json.dumps([self.settings, self.files.checksums()], sort_keys=True).encode()).hexdigest()
+        identity = [self.settings, self.files.checksums(), self.model_version]
+        return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
 
     def detached(self) -> "Run":
         """This run with only the files read so far, so that it no longer depends on the disk."""
@@ -47,7 +53,7 @@ class Run:
     def changed(self, changes: Mapping[str, Any], label: str | None = None) -> "Run":
         label, files = label or self.label, self.files.fork()
         settings = merged(self.settings, _tables_stored(changes, files, self.config.data), label)
-        return Run(settings, validated(Config, settings, label), files, label)
+        return Run(settings, validated(Config, settings, label), files, label, model_version=self.model_version)
 
 
 def _tables_stored(settings: Mapping[str, Any], files: Files, data: str | None = None) -> dict[str, Any]:

@@ -79,6 +79,7 @@ class Numbers(Section):
     ar1: Axes = []
     decouple_recruitment: bool = False
     recruitment: RecruitmentForm = "mean"
+    recruitment_lag: int | None = Field(default=None, ge=0, le=100)
     initial: Literal["free", "equilibrium"] = "free"
 
     @model_validator(mode="after")
@@ -184,6 +185,9 @@ class Predator(Observed):
     covariate: str | None = None
     lag: int = Field(default=0, ge=0, le=20)
     mean_m2: Positive | None = None
+    zeros: Literal["censored", "none-eaten", "missing"] | None = None
+    integrate_m2: bool = True
+    scale_cv: Annotated[float, Field(ge=0, le=100)] | None = None
 
 
 class Predation(Predator):
@@ -203,6 +207,8 @@ class Predation(Predator):
 
 class Parameters(Section):
     phases: bool | None = None
+    search: bool | Literal["auto"] = "auto"
+    optimum: int | None = Field(default=None, ge=1)
     fixed: Named = {}
     start: Named = {}
 

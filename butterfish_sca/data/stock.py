@@ -23,6 +23,12 @@ def usable_sd(cv: np.ndarray) -> np.ndarray:
     return log_sd(np.where(cv > 0, cv, UNINFORMATIVE_CV))
 
 
+def nearest_rows(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Each row that is not `known` replaced by the nearest one that is."""
+    rows = np.flatnonzero(known)
+    return values[rows[np.abs(np.arange(len(values))[:, None] - rows).argmin(1)]] if len(rows) else values
+
+
 @dataclass(frozen=True)
 class Series:
     """Yearly totals with their age compositions: a catch, a discard, a survey or a predator's consumption."""
@@ -91,6 +97,11 @@ class Fleet:
     discards: Series
     release: np.ndarray  # the proportion of the fish caught that is released
     release_mortality: float = 0.0
+
+    @property
+    def filled_weight(self) -> np.ndarray:
+        """Its weights, with those of the nearest year that has any in a year that has none."""
+        return nearest_rows(self.catch.weight, self.catch.weight.sum(1) > 0)
 
     @property
     def has_discards(self) -> bool:

@@ -92,6 +92,12 @@ def read_consumption(
     return table.years(), total, errors
 
 
+def read_scale_cv(files: Files, path: str, predator: str) -> float:
+    """The CV of the error that all of a predator's years share: the median of its `scale_cv` column, or 0."""
+    cvs = _predators_rows(read_table(files, path, ["year"]), predator).numbers("scale_cv", rules.NOT_NEGATIVE.optional)
+    return float(np.median(cvs[cvs > 0])) if (cvs > 0).any() else 0.0
+
+
 def read_prey_table(
     files: Files, path: str, predator: str, years: np.ndarray, ages: Sequence[int], rule: rules.Rule
 ) -> tuple[np.ndarray, np.ndarray, bool]:

@@ -7,8 +7,8 @@ from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.search import solve, warm_start
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import Fit, Study, study_of
 
@@ -18,7 +18,7 @@ FEWEST_KEPT = 3  # observations of a survey, to estimate its q and selectivity f
 def _fit_without(base: Base, survey: str, cutoff: int) -> bytes:
     full = base.solution
     problem = Problem(base.run, full.problem.inputs, base.device, withheld={survey: cutoff})
-    solution, verdict = solve(problem, warm_start(problem, full))
+    solution, verdict = refit(problem, warm_start(problem, full))
     row = [stream.name for stream in problem.inputs.streams].index(survey)
     median = solution.stock.totals.log_median(solution.predicted.log_total)[row]
     return json_bytes({"survey": survey, "cutoff": cutoff, "converged": verdict.converged, "predicted": np.exp(median)})

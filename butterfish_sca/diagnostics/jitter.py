@@ -8,8 +8,7 @@ from butterfish_sca.execution.batches import descended, group_name, replicate_gr
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.basis import Base, base_of
-from butterfish_sca.fitting.search import SAME_OPTIMUM, Start, descend, jittered
-from butterfish_sca.fitting.verdict import judge
+from butterfish_sca.fitting.descent import SAME_OPTIMUM, Start, descend, jittered
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
@@ -25,10 +24,10 @@ def _fit_jitters(base: Base, numbers: list[int], seed: int, spread: float, batch
         for number, start in zip(
             numbers, descended([problem] * len(starts), starts) if batched else starts, strict=True
         ):
-            solution = descend(problem, start)
+            _, solution, verdict = descend(problem, start)
             last = {name: np.exp(values[-1]) for name, values in solution.series.items()}
             rows.append(
-                {"replicate": number, "converged": judge(solution).converged, "nll": solution.optimum.point.nll, **last}
+                {"replicate": number, "converged": verdict.converged, "nll": solution.optimum.point.nll, **last}
             )
     return json_bytes(rows)
 

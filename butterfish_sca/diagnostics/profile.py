@@ -11,8 +11,8 @@ from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.search import solve, warm_start
 from butterfish_sca.fitting.tables.goodness_of_fit import likelihood_parts
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import Fit, Study, study_of
@@ -30,7 +30,7 @@ def _pinned(base: Base, parameter: str, value: float) -> Problem:
 
 def _fit_at(base: Base, parameter: str, value: float) -> bytes:
     problem = _pinned(base, parameter, value)
-    solution, verdict = solve(problem, warm_start(problem, base.solution))
+    solution, verdict = refit(problem, warm_start(problem, base.solution))
     row: dict[str, Any] = {"value": value, "converged": verdict.converged, "nll": solution.optimum.point.nll}
     row |= {name: np.exp(values[-1]) for name, values in solution.series.items()}
     at_spr = solution.values.log.points.spr

@@ -14,8 +14,8 @@ from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.search import solve, warm_start
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import OVERFISHED_BELOW, Fit, Study, origin, study_of
 
@@ -26,7 +26,7 @@ Z90 = 1.6448536269514722
 def _fit_peel(base: Base, peel: int) -> bytes:
     full = base.solution
     problem = Problem(base.run, full.problem.inputs, base.device, last_year=full.problem.last_year - peel)
-    solution, verdict = solve(problem, warm_start(problem, full))
+    solution, verdict = refit(problem, warm_start(problem, full))
     series = {name: np.exp(values[problem.active]) for name, values in solution.series.items()}
     return json_bytes({"converged": verdict.converged, "series": series})
 
@@ -48,8 +48,11 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
         )
     table = pd.concat(frames, ignore_index=True)[["peel", "year", *QUANTITIES, "converged"]]
     ends = table[(table["peel"] > 0) & table["converged"]].groupby("peel").tail(1)
-    rho = _mohns_rho(ends, full)
-    warnings = results.warnings
+    unfished = full["year"][~base.solution.problem.context.any_fished]
+    rho = _mohns_rho(ends.assign(f=ends["f"].mask(ends["year"].isin(unfished))), full)
+    warnings, notices = results.warnings, results.notices
+    if skipped := set(ends["year"]) & set(unfished):
+        notices.append(f"No fleet fished in {spans(skipped)}, so Mohn's rho of F leaves out the peels that end then.")
     if lost := set(range(1, peels + 1)) - set(ends["peel"]):
         warnings.append(f"Peels that did not converge: {spans(lost)}. Mohn's rho is the mean of the other {len(ends)}.")
     last = full.iloc[-1]
@@ -65,9 +68,7 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
         )
     summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(last, rho, fit.converged)}
-    return study_of(
-        fit, "retrospective", {"retrospective": table, "mohns_rho": adjusted}, summary, warnings, results.notices
-    )
+    return study_of(fit, "retrospective", {"retrospective": table, "mohns_rho": adjusted}, summary, warnings, notices)
 
 
 def _mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
@@ -78,6 +79,8 @@ def _mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
 
 def _adjusted_status(last: pd.Series, rho: dict[str, float], converged: bool) -> dict[str, Any]:
     f, ssb = last["f_over_f_spr"] / (1 + rho["f"]), last["ssb_over_b_spr"] / (1 + rho["ssb"])
+    if last["f"] == 0:  # no fishing needs no adjustment, and may have no rho
+        f = last["f_over_f_spr"]
     known = converged and np.isfinite(f + ssb)
     return {
         "f_over_f_spr": float(f),

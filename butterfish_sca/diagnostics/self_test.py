@@ -11,10 +11,10 @@ from butterfish_sca.execution.batches import descended, group_name, replicate_gr
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.search import solve, warm_start
 from butterfish_sca.fitting.solution import main_series
-from butterfish_sca.fitting.tables.columns import Z95
+from butterfish_sca.fitting.tables.columns import Z95, is_zero
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.reported import Reported
 from butterfish_sca.results.archive import json_bytes
@@ -46,11 +46,12 @@ def _fit_replicates(
         for number, each, problem, start in zip(
             numbers, data, problems, descended(problems, starts) if batched else starts, strict=True
         ):
-            solution, verdict = solve(problem, start)
+            solution, verdict = refit(problem, start)
             truth, error, estimate = (
                 _tracked(v, with_m2) for v in (each.truth.values, solution.errors, solution.values)
             )
-            misses = {name: [estimate[name] - truth[name], error[name]] for name in truth}
+            # A year without fishing has no error to measure.
+            misses = {n: [np.where(is_zero(truth[n]), np.nan, estimate[n] - truth[n]), error[n]] for n in truth}
             results.append(
                 {
                     "replicate": number,
@@ -99,7 +100,7 @@ def self_test(
             for name, pair in row.pop("misses").items():
                 if name not in misses:
                     misses[name] = np.empty((replicates, *np.shape(pair)))
-                misses[name][row["replicate"] - 1] = pair
+                misses[name][row["replicate"] - 1] = np.array(pair, float)
         return group
 
     results = run_jobs(jobs, compute, keep)

@@ -20,10 +20,12 @@ class Simulated:
         """`inputs` with the simulated observations in place of the real ones."""
 
         def observed(name: str, old: Series) -> Series:
+            # A censored zero is drawn again, and may come out above its limit.
             if name not in self.series or not ((old.total > 0).any() or (old.at_age > 0).any()):
                 return old
             total, at_age = self.series[name]
-            return replace(old, total=np.where(old.total > 0, total, old.total), at_age=at_age)
+            is_new = (old.total > 0) | ((old.total == 0) & (total > 0) & (name in inputs.detection_limits))
+            return replace(old, total=np.where(is_new, total, old.total), at_age=at_age)
 
         def fleet(old: Fleet) -> Fleet:
             return replace(
@@ -44,11 +46,13 @@ def simulate(fitted: Solution, random: np.random.Generator, new_effects: bool = 
     problem, point = fitted.problem, fitted.optimum.point
     inputs, samples, assembly, effects = problem.inputs, problem.samples, problem.assembly, point.mode
     if new_effects and len(effects):
-        model = drawn(assembly.bind(point.theta, random.standard_normal(len(effects))))
-        effects = assembly.effects(assembly.effects_by_name(model))
+        normals = assembly.effects_by_name(assembly.bind(point.theta, random.standard_normal(len(effects))))
+        model = drawn(assembly.bind(point.theta, assembly.effects(fitted.theta, normals)))
+        effects = assembly.effects(fitted.theta, assembly.effects_by_name(model))
     truth = Solution(problem, replace(fitted.optimum, point=point._replace(mode=effects)))
     stock, predicted = truth.stock, truth.predicted
-    totals = np.where(samples.has_total, stock.totals.draw(predicted.log_total, random), np.nan)
+    is_drawn = samples.has_total if stock.totals.is_limit is None else samples.has_total | (stock.totals.is_limit > 0)
+    totals = np.where(is_drawn, stock.totals.draw(predicted.log_total, random), np.nan)
     at_age = np.where(
         samples.has_composition[..., None], stock.compositions.draw(predicted.log_composition, random), np.nan
     )

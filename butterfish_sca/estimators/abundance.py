@@ -10,14 +10,13 @@ from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.table import read_table
 from butterfish_sca.errors import InputError, bad_input, suggest
+from butterfish_sca.estimators.catchability import RATE_PRIOR, SHAPE_PRIOR, inverse_moments
 from butterfish_sca.estimators.consumption import gamma_draws
 from butterfish_sca.estimators.means import require_constant, seasons
 from butterfish_sca.estimators.options import DRAWS, SEED, check_options
 from butterfish_sca.estimators.sampling import CHAINS, import_numpyro, mixing, sample
 from butterfish_sca.results.fit import Study
 
-# Gamma (shape, rate) priors of catchability's own shape and rate: they centre it on 0.145, with a CV of 50%.
-SHAPE_PRIOR, RATE_PRIOR = (16.0, 4.0), (16.0, 0.58)
 PRODUCTION_TO_BIOMASS = {"benthivore": 0.45, "omnivore": 0.45, "piscivore": 0.55, "medium-pelagic": 0.55}
 OUTLIER_ANOMALY = 3.0
 _PER_TOW = {"abundance": ("number_per_tow", 1.0), "biomass_mt": ("kg_per_tow", 1e-3)}
@@ -45,26 +44,35 @@ def predator_abundance(
     warnings: list[str] = []
     summary: dict[str, Any] = {"converged": True}
     if q is None:
-        catchabilities, tables["abundance_mcmc"], warnings = _posterior(
-            groups, _read_catchability(catchability, groups), draws, seed, random
-        )
+        observed = _read_catchability(catchability, groups)
+        catchabilities, tables["abundance_mcmc"], warnings = _posterior(groups, observed, draws, seed, random)
+        moments = np.array([inverse_moments([v for own, v in observed if own == at]) for at in range(len(groups))])
         summary = mixing(tables["abundance_mcmc"])
     else:
         catchabilities = np.full((CHAINS * draws, len(groups)), q)
+        moments = np.tile([1 / q, 1 / q**2], (len(groups), 1))
     yearly = []
     for (predator, year), own in rows.groupby(["predator", "year"]):
-        scale = np.array([1 / catchabilities[:, groups.index((predator, season))] for season in own["season"]])
+        positions = [groups.index((predator, season)) for season in own["season"]]
+        scale, (mean, square) = 1 / catchabilities[:, positions].T, moments[positions].T
         noise = np.array([gamma_draws(random, 1.0, cv, scale.shape[1]) for cv in own["cv"]])
         row = {"predator": predator, "year": year, "seasons": len(own)}
         for name in filter(lambda name: name in rows, _PER_TOW):
             yearly_draws = (own[[name]].to_numpy() * scale * noise).mean(0)
             lower, median, upper = np.quantile(yearly_draws, [0.025, 0.5, 0.975])
+            parts, sampling = own[name].to_numpy() / len(own), own["cv"].fillna(0).to_numpy() ** 2
+            of_q = np.maximum(square - mean**2, 0)
+            shared = {
+                f"{name}_yearly_sd": np.sqrt(parts**2 @ (mean**2 * sampling)),
+                "catchability_cv": np.sqrt(of_q.sum()) / mean.sum(),
+            }
             row |= {
-                name: (own[name] * scale.mean(1)).mean(skipna=False),
-                f"{name}_sd": yearly_draws.std(),
+                name: parts @ mean,
+                f"{name}_sd": np.sqrt(parts**2 @ (of_q + square * sampling)),
                 f"{name}_median": median,
                 f"{name}_lower": lower,
                 f"{name}_upper": upper,
+                **shared,
             }
         yearly.append(row)
     table = pd.DataFrame(yearly)

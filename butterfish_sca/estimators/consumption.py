@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,14 @@ class _Evacuation:
         return SEASON_DAYS * daily * contents / np.where(total > 0, total, 1)
 
 
+class _Errors(NamedTuple):
+    """The errors that all years share: each draw's α and β, and its factor on each predator's abundance."""
+
+    exact: _Evacuation
+    drawn: _Evacuation
+    abundance: dict[str, np.ndarray]
+
+
 def gamma_draws(random: np.random.Generator, mean: float, sd: float, count: int) -> np.ndarray:
     """With this mean and deviation. A temperature at or below zero can't be gamma, and is drawn as a normal."""
     if not sd > 0:
@@ -54,11 +62,13 @@ def consumption(
     complete_only: bool = False,
     draws: int = 1000,
     seed: int = 1,
+    catchability_cv: float = 0.0,
 ) -> Study:
     """Tonnes eaten each year: 24·α·exp(β·T)·contents^exponent a day, over two seasons, times abundance.
 
     `prey_cv` stands in where a row gives no deviation of prey_g. With `complete_only`, a year that lacks any
-    predator-season gets no total.
+    predator-season gets no total. The errors of α, β and the predators' catchability are the same in every year, so
+    they go to the column `scale_cv`, and not to `cv`.
     """
     small, spread = rules.Rule(0, 1, open_low=True), rules.Rule(0, 10)
     check_options(
@@ -69,6 +79,7 @@ def consumption(
         alpha_cv=(alpha_cv, spread),
         beta_cv=(beta_cv, spread),
         prey_cv=(prey_cv, spread),
+        catchability_cv=(catchability_cv, spread),
         draws=(draws, DRAWS),
         seed=(seed, SEED),
     )
@@ -94,12 +105,11 @@ def consumption(
     sampled["consumption_mt"] = sampled["eaten_g"] * sampled["abundance"] / GRAMS_IN_A_TONNE
     random = np.random.default_rng(seed)
     # One α and β serve all of a draw's predators, as their errors don't average out.
-    drawn = _Evacuation(
-        {g: gamma_draws(random, a, alpha_cv * a, draws) for g, a in model.alpha.items()},
-        gamma_draws(random, beta, beta_cv * beta, draws),
-        exponent,
-    )
-    total, by_predator = _yearly(rows, sampled, drawn, random, draws)
+    on_alpha, betas = gamma_draws(random, 1.0, alpha_cv, draws), gamma_draws(random, beta, beta_cv * beta, draws)
+    drawn = _Evacuation({group: alpha * on_alpha for group, alpha in model.alpha.items()}, betas, exponent)
+    cvs = rows.reindex(columns=["predator", "catchability_cv"]).groupby("predator")["catchability_cv"].median()
+    factors = {name: gamma_draws(random, 1.0, cv, draws) for name, cv in cvs.fillna(catchability_cv).items()}
+    total, by_predator = _yearly(rows, sampled, _Errors(model, drawn, factors), random, draws)
     warnings = []
     if not total["complete"].all():
         fate = "have no total" if complete_only else "sum only what was sampled, and so are too low"
@@ -108,7 +118,7 @@ def consumption(
             f"{fate}; the column 'missing' names what they lack."
         )
     for table in (total, by_predator) if complete_only else ():
-        table.loc[~table["complete"], ["consumption_mt", "cv", "mean", "lower", "upper"]] = np.nan
+        table.loc[~table["complete"], ["consumption_mt", "cv", "mean", "lower", "upper", "scale_cv"]] = np.nan
     tables = {"consumption": total, "consumption_by_predator": by_predator}
     if lengths is not None:
         tables["consumption_by_length"] = split_by_length(total, lengths)
@@ -124,9 +134,12 @@ def consumption(
     )
 
 
-def _draw_predator(own: pd.DataFrame, model: _Evacuation, random: np.random.Generator, count: int) -> np.ndarray:
-    """Tonnes in a year. Seasons that give the same abundance share one estimate, and so one draw of it."""
-    total, abundances = np.zeros(count), {}
+def _draw_predator(own: pd.DataFrame, errors: _Errors, random: np.random.Generator, count: int) -> np.ndarray:
+    """Tonnes in a year, [3, draws]: with all errors, with only the year's own, and with only those that years share.
+
+    Seasons that give the same abundance share one estimate, and so one draw of it.
+    """
+    total, abundances, factor = np.zeros((3, count)), {}, errors.abundance[own["predator"].iloc[0]]
     for _, season in own.groupby("season", sort=False):
         first = season.iloc[0]
         if first["abundance"] not in abundances:
@@ -140,24 +153,29 @@ def _draw_predator(own: pd.DataFrame, model: _Evacuation, random: np.random.Gene
                 for mean, sd in zip(season["prey_g"], season["prey_g_sd"], strict=True)
             ]
         )
-        total += (
-            model.eaten(first["group"], temperature, contents)[season["is_target"].to_numpy()].sum(0)
-            * abundances[first["abundance"]]
+        abundance, is_target = abundances[first["abundance"]], season["is_target"].to_numpy()
+        cases = (
+            (errors.drawn, temperature, contents, abundance * factor),
+            (errors.exact, temperature, contents, abundance),
+            (errors.drawn, first["temperature_c"], season[["prey_g"]].to_numpy(), first["abundance"] * factor),
         )
+        total += [model.eaten(first["group"], t, grams)[is_target].sum(0) * n for model, t, grams, n in cases]
     return total / GRAMS_IN_A_TONNE
 
 
 def _yearly(
-    rows: pd.DataFrame, sampled: pd.DataFrame, model: _Evacuation, random: np.random.Generator, count: int
+    rows: pd.DataFrame, sampled: pd.DataFrame, errors: _Errors, random: np.random.Generator, count: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     def described(parts: list[tuple[float, np.ndarray]], missing: list[str]) -> dict[str, Any]:
         row: dict[str, Any] = dict.fromkeys(("consumption_mt", "cv", "mean", "lower", "upper"), np.nan)
+        scale_cv = np.nan
         if parts:
-            draws = np.sum([each for _, each in parts], axis=0)
+            draws, yearly, shared = np.sum([each for _, each in parts], axis=0)
             row["consumption_mt"], row["mean"] = sum(point for point, _ in parts), draws.mean()
-            row["cv"] = draws.std(ddof=1) / draws.mean() if draws.mean() > 0 else np.nan
             row["lower"], row["upper"] = np.quantile(draws, [0.025, 0.975])
-        return row | {"complete": not missing, "missing": "; ".join(missing)}
+            if draws.mean() > 0:
+                row["cv"], scale_cv = yearly.std(ddof=1) / yearly.mean(), round(shared.std(ddof=1) / shared.mean(), 9)
+        return row | {"complete": not missing, "missing": "; ".join(missing), "scale_cv": scale_cv}
 
     seasons = [*sorted(set(rows["season"])), "other season"][:2]
     groups = dict(iter(sampled.groupby(["year", "predator"])))
@@ -171,7 +189,7 @@ def _yearly(
             found = (
                 []
                 if own is None
-                else [(own["consumption_mt"][own["is_target"]].sum(), _draw_predator(own, model, random, count))]
+                else [(own["consumption_mt"][own["is_target"]].sum(), _draw_predator(own, errors, random, count))]
             )
             by_predator.append({"predator": predator, "year": year} | described(found, gaps))
             parts, missing = parts + found, missing + gaps

@@ -42,6 +42,7 @@ def predator_seasons(table: Table) -> pd.DataFrame:
             "temperature_c_sd": standard_deviation(table, "temperature_c_sd"),
             "abundance": table.numbers("abundance", rules.NOT_NEGATIVE.optional),
             "abundance_sd": standard_deviation(table, "abundance_sd"),
+            "catchability_cv": table.numbers("catchability_cv", rules.Rule(0, 10).optional),
             "predator_weight_g": table.numbers("predator_weight_g", rules.POSITIVE.optional),
         }
     )
@@ -50,6 +51,8 @@ def predator_seasons(table: Table) -> pd.DataFrame:
         cause = f"a year has two seasons of 182.5 days, and '{names[2]}' is a third, after {names[0]} and {names[1]}"
         raise table.fault(frame["season"].tolist().index(names[2]), "season", cause)
     require_constant(table, frame, ["predator"], ["group"])
+    if "catchability_cv" not in table:
+        return frame.drop(columns="catchability_cv")
     return frame
 
 

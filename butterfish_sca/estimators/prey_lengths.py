@@ -53,12 +53,14 @@ def prey_ages(
     shares_of_weight: bool = False,
     sample_size: float = 100,
     consumption: str | Path | None = None,
+    mortality: float | None = None,
 ) -> Study:
     """The ages of the prey, and the mean weight in kg of one eaten at each age.
 
     Age a holds the lengths between the von Bertalanffy curve at a and at a + 1; the first and last ages take
     all beyond. Lengths are even within a class, and weigh exp(log_a)·cm^b. Shares are of the prey's numbers
-    unless `shares_of_weight`. With a `consumption` file, its tonnes are split by length too.
+    unless `shares_of_weight`. With a total `mortality`, a class that spans several ages is shared among them as a
+    steady stock's numbers are, and not evenly by length. With a `consumption` file, its tonnes are split by length too.
     """
     check_options(
         l_infinity=(l_infinity, rules.Rule(0, 1e4, open_low=True)),
@@ -69,6 +71,7 @@ def prey_ages(
         first_age=(first_age, rules.whole(0, 100)),
         last_age=(last_age, rules.whole(first_age + 1, first_age + MAX_AGES - 1)),
         sample_size=(sample_size, rules.POSITIVE),
+        mortality=(1.0 if mortality is None else mortality, rules.Rule(0, 10, open_low=True)),
     )
     classes, ages = read_lengths(lengths), np.arange(first_age, last_age + 1)
 
@@ -78,6 +81,18 @@ def prey_ages(
     # [classes, ages]: the part of each class that falls in each age.
     edges = np.clip([0, *length(ages[1:]), np.inf], classes[["min_cm"]].to_numpy(), classes[["max_cm"]].to_numpy())
     numbers, weights = np.diff(edges), np.exp(log_a) * np.diff(edges ** (b + 1)) / (b + 1)
+    warnings = []
+    if mortality is not None:
+        # Of the fish that were of length 0, this share lives to reach each length.
+        alive = np.maximum(1 - edges / l_infinity, 0) ** (mortality / k)
+        present = np.where(alive[:, :1] > 0, -np.diff(alive), numbers)  # a class above the curve is all the last age
+        numbers, weights = present, weights * present / np.maximum(numbers, 1e-300)
+    elif (wide := ((numbers > 0).sum(1) > 2) & (classes["share"] > 0)).any():
+        low, high = classes[wide].iloc[0][["min_cm", "max_cm"]]
+        warnings.append(
+            f"The class of {low:g}-{high:g} cm spans several ages, and was shared evenly by length. That gives the old "
+            "ages, which are rare, too many prey, and a selectivity that rises with age. Give the stock's mortality."
+        )
     density = classes["share"].to_numpy() / (weights if shares_of_weight else numbers).sum(1)
     count, mass = density @ numbers, density @ weights
     weight = np.where(count > 0, mass / np.maximum(count, 1e-300), np.exp(log_a) * length(ages + 0.5) ** b)
@@ -109,4 +124,4 @@ def prey_ages(
     notices = [
         f"No prey are of age {age}, so its weight is that of the growth curve at mid-year." for age in ages[count == 0]
     ]
-    return Study("prey_ages", tables, summary, notices=notices)
+    return Study("prey_ages", tables, summary, warnings, notices)

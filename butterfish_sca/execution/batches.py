@@ -7,8 +7,8 @@ import numpy as np
 
 from butterfish_sca.data.limits import MAX_REPLICATES
 from butterfish_sca.errors import InputError
+from butterfish_sca.fitting.descent import Start
 from butterfish_sca.fitting.problem import Problem, find_device
-from butterfish_sca.fitting.search import Start
 from butterfish_sca.inference.lbfgs import descend_together, prepare_search, snapped
 from butterfish_sca.inference.trust_region import Quadratic
 

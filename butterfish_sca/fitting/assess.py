@@ -2,7 +2,6 @@
 
 import hashlib
 import platform
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,24 +10,20 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.config.run import Run
+from butterfish_sca.fitting.cautions import cautions
+from butterfish_sca.fitting.descent import OPTIMIZERS, Progress
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.search import OPTIMIZERS, solve
+from butterfish_sca.fitting.search import best_optimum
 from butterfish_sca.fitting.solution import AS_FITTED, Solution, propagator
 from butterfish_sca.fitting.tables.curves import curve_tables
 from butterfish_sca.fitting.tables.estimates import estimate_tables
 from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables
 from butterfish_sca.fitting.verdict import Verdict
-from butterfish_sca.forms.recruitment import CURVES
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.model.per_recruit import HIGHEST_F
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.reference_years import reference_spans
 from butterfish_sca.results.fit import OVERFISHED_BELOW, Fit, Origin, Study
 from butterfish_sca.version import __version__
-
-Progress = Callable[[str], None]
-PLAUSIBLE_M2 = (5e-4, 3.0)  # of consumption over mean biomass, in the median year
-PLAUSIBLE_OVER_CATCH = 200
 
 
 def assess(
@@ -39,14 +34,18 @@ def assess(
         progress("Preparing the model (a new kind of model compiles once)")
     with ThreadPoolExecutor(1) as helper, one_thread():
         helper.submit(_prepare_later_programs, problem, problem.likelihood.blank_point(problem.structure.n_parameters))
-        solution, verdict = solve(problem, optimizer=optimizer, progress=progress)
+        outcome = best_optimum(problem, optimizer, progress)
+        _, solution, verdict = outcome.chosen
         if progress:
             progress("Standard errors")
         with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
             tables = estimate_tables(solution) | goodness_tables(solution) | curve_tables(solution)
+            if outcome.optima:
+                tables["optima"] = outcome.table()
+            warnings = verdict.warnings + cautions(solution, tables)
     summary = _summary(solution, verdict, tables) | {"optimizer": optimizer}
-    warnings = verdict.warnings + _warnings(solution, tables)
-    own = Study("fit", tables, summary, warnings, [*run.files.notices, *problem.samples.notices, *solution.notices])
+    warnings = outcome.warnings + warnings
+    own = Study("fit", tables, summary, warnings, [*run.files.notices, *problem.samples.notices, *outcome.notices])
     return Fit(own, Origin(run, solution.estimates(), device))
 
 
@@ -78,7 +77,8 @@ def _summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFram
         "converged": verdict.converged,
         "nll": optimum.point.nll,
         "n_parameters": count,
-        "n_random_effects": int(problem.likelihood.laplace.used.sum()),
+        "n_random_effects": sum(block.start.size for block in problem.assembly.blocks),
+        "n_integrated": len(problem.integrated),
         "aic": 2 * optimum.point.nll + 2 * count,
         "max_gradient": optimum.max_gradient,
         "reference_points": dict(zip(points["name"], map(finite, points["estimate"]), strict=True)),
@@ -114,28 +114,5 @@ def _likelihood_digest(problem: Problem) -> str | None:
             numbers = np.concatenate([totals, samples.proportions[row][used].ravel(), counts])
             parts.append((form.name if form else "none").encode() + numbers.astype("f4").tobytes())
     parts += [covariate.value.astype("f4").tobytes() for covariate in problem.inputs.covariates.values()]
+    parts += [p.name.encode() for p in problem.integrated]  # their flat priors put the nll on another scale
     return hashlib.sha256(b"".join(sorted(parts))).hexdigest()[:16]
-
-
-def _warnings(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
-    config, points, warnings = solution.problem.run.config, solution.values.log.points, []
-    percent = f"{config.reference_points.spr_percent:g}%"
-    if np.isnan(points.spr.f):
-        warnings.append(
-            f"F{percent} can't be reached: even at F = {HIGHEST_F:g}, spawners per recruit stay above {percent} "
-            "of their unfished value. The fishery barely selects the spawning ages."
-        )
-    if config.numbers.recruitment in CURVES and points.msy and np.isnan(points.msy.f):
-        warnings.append(
-            f"There is no FMSY: equilibrium yield still rises at F = {HIGHEST_F:g}, or the stock can't replace itself."
-        )
-    if np.nanmedian(solution.errors.log.ssb) > 1:
-        warnings.append("The stock's size is barely known: the CV of SSB is above 1 in most years.")
-    if "predation" in tables and (eaten := tables["predation"].query("consumption > 0")).size:
-        share, over_catch = eaten["approximate_m2"].median(), eaten["consumption_over_catch"].median()
-        if not PLAUSIBLE_M2[0] < share < PLAUSIBLE_M2[1] or over_catch > PLAUSIBLE_OVER_CATCH:
-            warnings.append(
-                f"Consumption is implausible for this stock: in the median year it is {share:.2g} times its mean "
-                f"biomass and {over_catch:.2g} times the catch. Check its units, which must be those of the catch."
-            )
-    return warnings

@@ -37,7 +37,7 @@ class Problem(Specification):
     ) -> None:
         super().__init__(run, inputs, last_year, withheld)
         self.device = device
-        self.assembly = Assembly(self.model)
+        self.assembly = Assembly(self.model, self.parameters)
         self.structure, self.positions = self.assembly.structure, self.assembly.positions
         bounds = np.array([list(map(p.link.to_fitted, p.bounds)) for p in self.free], float).reshape(-1, 2)
         self.box = Box(np.array([self.positions[p.name] for p in self.free], int), *bounds.T)
@@ -55,8 +55,9 @@ class Problem(Specification):
             theta[self.positions[name]] = p.to_theta(shown[name]) if shown and is_given else p.link.to_fitted(p.value)
         return self.box.moved(theta, np.zeros(len(self.free)))
 
-    def effects(self, by_name: Mapping[str, Any] | None = None) -> np.ndarray:
-        return self.assembly.effects(by_name)
+    def effects(self, by_name: Mapping[str, Any] | None = None, theta: np.ndarray | None = None) -> np.ndarray:
+        """A starting u. The parameters that are integrated out start where `theta` has them."""
+        return self.assembly.effects(self.theta() if theta is None else theta, by_name)
 
     def shown(self, theta: np.ndarray) -> dict[str, float]:
         return {name: p.shown(theta[self.positions[name]]) for name, p in self.parameters.items()}

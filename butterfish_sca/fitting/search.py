@@ -1,146 +1,172 @@
-"""Finding the optimum without an expert: when one way fails, others are tried."""
+"""Looking for a better optimum, and choosing among those found."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import chain
-from typing import NamedTuple
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from butterfish_sca.config.run import toml_key
-from butterfish_sca.errors import InputError
+from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Progress, Start, attempts, descend, through_phases
+from butterfish_sca.fitting.other_starts import other_starts
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.fitting.verdict import Verdict, judge
+from butterfish_sca.fitting.tables.columns import is_zero
 from butterfish_sca.forms.parameters import Role
-from butterfish_sca.inference.lbfgs import minimise_lbfgs
-from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.inference.optimum import Optimum, finish
-from butterfish_sca.inference.trust_region import Quadratic, Watcher, minimise
+from butterfish_sca.inference.likelihood import Point
+from butterfish_sca.inference.optimum import roughly
+from butterfish_sca.inference.trust_region import in_funnel
+from butterfish_sca.results.words import number as number_text
 
-OPTIMIZERS = ("trust-region", "lbfgs")
-PHASE_GAIN = 1e-2
-SAME_OPTIMUM = 0.01  # in nll
+ROUGH_GAIN = 1e-4
+WORTH_LISTING = 10.0  # in nll above the best
+CLOSE = 2.0  # in nll: the data hardly prefer one to the other
+MATERIAL = 0.1  # a change in the log of the last year's SSB
 
 
 @dataclass(frozen=True)
-class Start:
-    how: str
-    theta: np.ndarray
-    effects: np.ndarray
-    phased: bool = False
-    quadratic: Quadratic | None = None
+class Outcome:
+    chosen: Attempt
+    optima: list[Attempt]  # converged and distinct, the best first; empty if there was no search
+    warnings: list[str]
+    notices: list[str]
+
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "optimum": number,
+                "reported": each is self.chosen,
+                "nll": each.nll,
+                "nll_change": each.nll - self.chosen.nll,
+            }
+            | {
+                name: 0.0 if is_zero(values[-1]) else np.exp(values[-1])
+                for name, values in each.solution.series.items()
+            }
+            | {"proper": not each.verdict.collapsed, "n_at_bound": len(each.verdict.at_bound), "found": each.how}
+            for number, each in enumerate(self.optima, start=1)
+        ]
+        return pd.DataFrame(rows)
 
 
-class _Attempt(NamedTuple):
-    start: Start
-    solution: Solution
-    verdict: Verdict
-    nll: float
-
-
-def warm_start(problem: Problem, near: Solution) -> Start:
-    """From a related fit. With the same structure, its Hessian is the first model too."""
-    theta, mode = near.optimum.point.theta, near.optimum.point.mode
-    same = near.problem.structure == problem.structure
-    return Start(
-        "from the base fit",
-        problem.theta(near.problem.shown(theta)),
-        problem.effects(near.problem.assembly.effects_by_name(near.model)),
-        quadratic=near.optimum.quadratic(problem.box.free) if same and len(mode) and problem.active.all() else None,
+def _suggests_another_basin(problem: Problem, best: Attempt, tried: list[Attempt]) -> bool:
+    """A selectivity of 1 or 0 at one age is too usual to mean anything."""
+    pressed = [problem.parameters[name] for name in best.verdict.at_bound]
+    return bool(
+        any(
+            p.of_process or p.role is Role.RECRUITMENT or (p.role is Role.SELECTIVITY and not p.may_be_zero)
+            for p in pressed
+        )
+        or best.verdict.collapsed
+        or best.verdict.confounded
+        or any(abs(each.nll - best.nll) > SAME_OPTIMUM for each in tried)
     )
 
 
-def jittered(problem: Problem, theta: np.ndarray, spread: float, random: np.random.Generator) -> np.ndarray:
-    # Yearly steps add up, so each gets a share of the spread.
-    share = [len(problem.active) ** -0.5 if p.role is Role.STEP else 1.0 for p in problem.free]
-    return problem.box.moved(theta, spread * np.array(share) * random.standard_normal(len(share)))
+def _explore(
+    problem: Problem, best: Attempt, known: list[Attempt], progress: Progress | None
+) -> tuple[list[Attempt], int]:
+    """The new optima, and the number of starts. Each start is followed roughly, and only a new place is finished."""
+    starts = list(other_starts(best.solution, best.verdict.at_bound))
 
+    def follow(start: Start) -> Point:
+        point = through_phases(problem, start)
+        if np.isfinite(point.nll):
+            point, _ = roughly(problem.likelihood, point, problem.box, ROUGH_GAIN)
+        return point
 
-def _starts(problem: Problem) -> Iterator[Start]:
-    theta, effects = problem.theta(), problem.effects()
-    ways = [Start("with all parameters at once", theta, effects), Start("in phases", theta, effects, phased=True)]
-    phases = problem.run.config.parameters.phases
-    yield from ways[::-1] if (problem.objective.starts_in_phases if phases is None else phases) else ways
-    for seed in range(3):
-        start = jittered(problem, theta, 0.5, np.random.default_rng(seed))
-        yield Start(f"in phases from other starting values ({seed + 1})", start, effects, phased=True)
-
-
-def descend(problem: Problem, start: Start, optimizer: str = OPTIMIZERS[0], watch: Watcher | None = None) -> Solution:
-    likelihood, box = problem.likelihood, problem.box
-    point = likelihood.at(start.theta, start.effects)
-    if not np.isfinite(point.nll):
-        unknown = np.zeros((len(point.mode), len(box.free)))
-        return Solution(
-            problem, Optimum(point._replace(mode=start.effects), box, box.free < 0, np.eye(len(box.free)), unknown)
-        )
-    phases = np.array([p.phase for p in problem.free])
-    for phase in np.unique(phases)[:-1] if start.phased else ():
-        point, _ = minimise(likelihood, point, box.subset(phases <= phase), PHASE_GAIN, limit=60, watch=watch)
-    if optimizer == "lbfgs":
-        point = minimise_lbfgs(likelihood, point, box)
-    return Solution(problem, finish(likelihood, point, box, start.quadratic, watch))
-
-
-def solve(
-    problem: Problem,
-    first: Start | None = None,
-    optimizer: str = OPTIMIZERS[0],
-    progress: Callable[[str], None] | None = None,
-) -> tuple[Solution, Verdict]:
-    if optimizer not in OPTIMIZERS:
-        raise InputError(f"optimizer '{optimizer}': choose from {', '.join(OPTIMIZERS)}")
-    watch: Watcher | None = (lambda point: progress(f"Fitting: nll {point.nll:.3f}")) if progress else None
-    tried: list[_Attempt] = []
-
-    def attempt(start: Start) -> _Attempt:
-        solution = descend(problem, start, optimizer, watch)
-        return _Attempt(start, solution, judge(solution), solution.optimum.point.nll)
-
-    with one_thread():
-        for start in chain([first] if first else [], _starts(problem)):
-            tried.append(attempt(start))
-            # Two ways to the same true minimum show that the trouble lies in the model, not in the search.
-            repeated = [
-                each for each in tried if each.solution.optimum.is_minimum and abs(each.nll - tried[-1].nll) < 1e-3
-            ]
-            if len(repeated) > 1 or not tried[-1].verdict.worth_retrying:
-                break
+    ends = []
+    # Compiled programs release Python's lock, so threads spread the starts over the cores and share the programs.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        for number, (start, end) in enumerate(zip(starts, pool.map(follow, starts), strict=True), start=1):
+            if not in_funnel(end, problem.box):
+                ends.append((end, start.how))
             if progress:
-                progress("That did not converge; trying another way")
-        best = min(tried, key=lambda each: (not each.verdict.converged, each.nll))
-        vanished = any(problem.parameters[name].of_process for name in best.verdict.at_bound)
-        solution, warnings = best.solution, _second_opinion(best, attempt) if vanished and not first else []
-    if len(tried) > 1:
-        outcome = (
-            f"It converged {best.start.how}" if best.verdict.converged else "None converged, and the best is shown"
+                progress(f"Looking for other optima: {number} of {len(starts)} starts")
+    seen = [each.nll for each in known if not each.verdict.singular]
+    found: list[Attempt] = []
+    for end, how in sorted(ends, key=lambda each: each[0].nll):
+        proper = [each.nll for each in (*known, *found) if each.verdict.converged and not each.verdict.collapsed]
+        is_new = all(
+            abs(end.nll - nll) > 5 * SAME_OPTIMUM or end.nll < min(seen, default=np.inf) - SAME_OPTIMUM for nll in seen
         )
-        solution = replace(
-            solution,
-            notices=[f"The first attempt failed, so the fit was retried: {len(tried)} attempts in all. {outcome}."],
-        )
-    if (lowest := min(each.nll for each in tried)) < best.nll - SAME_OPTIMUM:
-        warnings.append(
-            f"An attempt that did not converge reached a lower nll, {lowest:.3f}, so this optimum may be a local one."
-        )
-    return solution, replace(best.verdict, warnings=warnings + best.verdict.warnings)
+        if is_new and end.nll < min(proper, default=np.inf) + WORTH_LISTING:
+            found.append(descend(problem, Start(how, end.theta, end.mode)))
+            seen += [end.nll, found[-1].nll]
+    return found, len(starts)
 
 
-def _second_opinion(found: _Attempt, attempt: Callable[[Start], _Attempt]) -> list[str]:
-    """Where a process has vanished, another optimum often lies at the opposite correlation, or by way of phases."""
-    problem = found.solution.problem
-    estimates = problem.shown(found.solution.optimum.point.theta)
-    correlations = [p.name for p in problem.free if p.role is Role.PROCESS_RHO]
-    opposite = {name: -0.8 * float(np.sign(estimates[name])) for name in correlations}
-    phased = bool(opposite) or not found.start.phased
-    other = attempt(Start("another way", problem.theta(opposite), problem.effects(), phased))
-    if not (other.verdict.converged and other.nll < found.nll - SAME_OPTIMUM):
+def _distinct(tried: list[Attempt]) -> list[Attempt]:
+    """Of attempts that reach the same optimum, the first stands for it."""
+    optima: list[Attempt] = []
+    for each in tried:
+        if each.verdict.converged and all(abs(each.nll - other.nll) > SAME_OPTIMUM for other in optima):
+            optima.append(each)
+    return sorted(optima, key=lambda attempt: attempt.rank)
+
+
+def best_optimum(problem: Problem, optimizer: str, progress: Progress | None) -> Outcome:
+    settings, tried = problem.run.config.parameters, attempts(problem, None, optimizer, progress)
+    chosen, optima, notices = min(tried, key=lambda attempt: attempt.rank), [], []
+    n_first, is_asked = len(tried), settings.search is True or settings.optimum is not None
+    is_suspect = settings.search == "auto" and _suggests_another_basin(problem, chosen, tried)
+    if (is_asked or is_suspect) and np.isfinite(chosen.nll):
+        found, n_starts = _explore(problem, chosen, tried, progress)
+        tried = [*tried, *found]
+        optima = _distinct([chosen, *tried])
+        if settings.optimum is not None and optima:
+            if settings.optimum > len(optima):
+                raise problem.run.fault("parameters.optimum", f"the search finds only {len(optima)}")
+            chosen = optima[settings.optimum - 1]
+        elif optima and not (problem.objective.keeps_first_optimum and chosen.verdict.converged):
+            chosen = optima[0]
+        if len(optima) == 1:
+            notices.append(
+                f"A search from {n_starts} other starts found no other optimum within {WORTH_LISTING:g} of this nll."
+            )
+    if n_first > 1:
+        outcome = f"It converged {chosen.how}" if chosen.verdict.converged else "None converged, and the best is shown"
+        notices.insert(0, f"The first attempt failed, so the fit was retried: {n_first} attempts in all. {outcome}.")
+    warnings = _of_failures(chosen, tried)
+    if len(optima) > 1:
+        text, is_warning = _of_others(problem, chosen, optima)
+        (warnings if is_warning else notices).append(text)
+    return Outcome(chosen, optima, warnings, notices)
+
+
+def _of_failures(chosen: Attempt, tried: list[Attempt]) -> list[str]:
+    lower = [each for each in tried if not (each.verdict.converged or each.verdict.singular)]
+    lower = [each for each in lower if each.nll < chosen.nll - SAME_OPTIMUM]
+    if not (lower and chosen.verdict.converged):
         return []
-    change = np.expm1(other.solution.series["ssb"][-1] - found.solution.series["ssb"][-1])
-    starts = "".join(f"; start.{toml_key(name)} = {value}" for name, value in opposite.items())
+    lowest = min(lower, key=lambda attempt: attempt.nll)
     return [
-        f"This is a local optimum. From another start the model reaches a lower nll, {other.nll:.3f}, where the "
-        f"last year's SSB differs by {change:+.0%}. To get that fit, add these lines under [parameters]: phases = "
-        f"{str(phased).lower()}{starts}"
+        f"An attempt that did not converge reached a lower nll, {lowest.nll:.3f}, so this optimum may be a local one. "
+        f"Of that attempt: {lowest.verdict.warnings[0]}"
     ]
+
+
+def _of_others(problem: Problem, chosen: Attempt, optima: list[Attempt]) -> tuple[str, bool]:
+    """What to say of the other optima, and whether it is a warning."""
+    listed, is_close = [], False
+    for number, each in enumerate(optima, start=1):
+        if each is not chosen:
+            log_ssb = each.solution.series["ssb"][-1]
+            change = log_ssb - chosen.solution.series["ssb"][-1]
+            is_close |= each.nll < chosen.nll + CLOSE and abs(change) > MATERIAL
+            collapsed = ", where an observation error has collapsed" if each.verdict.collapsed else ""
+            listed.append(
+                f"number {number} has nll {each.nll:.3f} and SSB {number_text(np.exp(log_ssb))} "
+                f"({np.expm1(change):+.0%}){collapsed}"
+            )
+    if chosen is optima[0]:
+        head = f"The search found {len(optima)} optima, and the best is reported."
+    elif problem.run.config.parameters.optimum:
+        head = f"This is not the best of the {len(optima)} optima found, but the one asked for."
+    else:
+        head = "This is a local optimum, the one that the phases lead to, and there is a better one."
+    other = 2 if chosen is optima[0] else 1
+    text = (
+        f"{head} With SSB in {problem.last_year}: {'; '.join(listed)}. To report another, add under [parameters]: "
+        f"optimum = {other}"
+    )
+    return text, is_close or chosen is not optima[0]

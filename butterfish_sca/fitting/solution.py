@@ -1,7 +1,7 @@
 """A problem with its optimum, and the quantities derived from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +10,24 @@ import numpy as np
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.inference.optimum import Optimum
+from butterfish_sca.model.assemble import Data
 from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.reported import Positive, Reported, reported
 from butterfish_sca.model.stock_model import Model, Prediction, StockModel
+from butterfish_sca.numerics import Array, xp
 
 AS_FITTED = np.float64(1)  # the scale of M2 in the reference points
 
 
 def propagator(problem: Problem) -> Propagator[Reported]:
-    function = problem.structure.compiled(lambda model, _, m2_scale: reported(model, m2_scale))
+    structure = problem.structure
+
+    def function(theta: Array, effects: Array, data: Data, _: Array, m2_scale: Array) -> Reported:
+        found = reported(structure.bind(theta, effects, data), m2_scale)
+        if not structure.integrated:
+            return found
+        return found._replace(parameters=xp.concatenate(structure.parameters(theta, effects, data)))
+
     return Propagator(problem.likelihood, "reported", function)
 
 
@@ -26,11 +35,19 @@ def propagator(problem: Problem) -> Propagator[Reported]:
 class Solution:
     problem: Problem
     optimum: Optimum
-    notices: list[str] = field(default_factory=list)
 
     @property
     def nll(self) -> float:
         return self.optimum.point.nll
+
+    @cached_property
+    def theta(self) -> np.ndarray:
+        """With the values of the parameters that are integrated out."""
+        return self.problem.assembly.fitted(self.optimum.point.theta, self.optimum.point.mode)
+
+    @property
+    def effects_by_name(self) -> dict[str, np.ndarray]:
+        return self.problem.assembly.effects_by_name(self.model)
 
     @cached_property
     def model(self) -> Model:
@@ -74,8 +91,8 @@ class Solution:
         """The optimum by name, so that it doesn't depend on how θ and u are laid out."""
         problem, optimum = self.problem, self.optimum
         return {
-            "parameters": problem.shown(optimum.point.theta),
-            "random_effects": {name: v.tolist() for name, v in problem.assembly.effects_by_name(self.model).items()},
+            "parameters": problem.shown(self.theta),
+            "random_effects": {name: v.tolist() for name, v in self.effects_by_name.items()},
             "hessian_parameters": [p.name for p, held in zip(problem.free, optimum.held, strict=True) if not held],
             "hessian": optimum.hessian.tolist(),
         }
@@ -88,7 +105,8 @@ def main_series(logs: Positive) -> dict[str, np.ndarray]:
 def restore(problem: Problem, estimates: Mapping[str, Any]) -> Solution:
     """The solution that `estimates` describe, from one evaluation and no optimisation."""
     likelihood, names = problem.likelihood, estimates["hessian_parameters"]
-    point = likelihood.at(problem.theta(estimates["parameters"]), problem.effects(estimates["random_effects"]))
+    theta = problem.theta(estimates["parameters"])
+    point = likelihood.at(theta, problem.effects(estimates["random_effects"], theta))
     held = np.array([p.name not in names for p in problem.free], bool)
     order = [names.index(p.name) for p in problem.free if p.name in names]
     hessian = np.array(estimates["hessian"], float).reshape(len(names), len(names))[np.ix_(order, order)]

@@ -7,12 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from butterfish_sca.config.run import toml_key
+from butterfish_sca.data.text import spans
 from butterfish_sca.fitting.solution import AS_FITTED, Solution
 from butterfish_sca.forms.parameters import Limits, Parameter
 from butterfish_sca.inference.optimum import Optimum
+from butterfish_sca.inference.trust_region import in_funnel
 
 CONFOUNDED_CORRELATION = 0.98
 CONFOUNDED_SE = 1.0  # on θ's scale; for most parameters, a factor of e
+UNKNOWN_SE = 20.0
+COLLAPSING = 1.5  # on θ's scale: this near the bound at which it vanishes, an error is as good as gone
 
 
 @dataclass(frozen=True)
@@ -22,63 +26,145 @@ class Verdict:
     warnings: list[str]
     at_bound: list[str]
     confounded: list[list[str]]
+    collapsed: list[str]  # the parameters of observation errors that have gone to nothing
+    singular: bool = False  # the Laplace approximation has broken down, so the nll means nothing
 
 
 def judge(solution: Solution) -> Verdict:
-    """Converged means: a minimum, no parameter run away, and SSB and the last F determined by the data."""
+    """Converged means: a minimum, no parameter run away, and the last year's SSB and F determined by the data."""
     optimum, free = solution.optimum, solution.problem.free
-    theta = optimum.point.theta
-    failures, warnings, at_bound, runaway = [], [], [], []
-    if not np.isfinite(optimum.point.nll):
-        return Verdict(False, True, ["The likelihood can't be computed, even at the starting values."], [], [])
-    if not optimum.is_minimum:
-        slopes = np.abs(optimum.point.gradient[optimum.box.free] * ~optimum.held)
-        steepest = f"the largest gradient is {optimum.max_gradient:.2g}, for {free[int(slopes.argmax())].name}"
-        saddle = "the Hessian is not positive definite, and " if optimum.is_saddle else ""
-        failures.append(f"The optimiser found no minimum: {saddle}{steepest}.")
+    if not np.isfinite(solution.nll):
+        return Verdict(False, True, ["The likelihood can't be computed, even at the starting values."], [], [], [])
+    collapsed = collapsing(free, optimum.box.lower, optimum.box.upper, optimum.point.theta[optimum.box.free])
+    if in_funnel(optimum.point, optimum.box):
+        return Verdict(False, not collapsed, _of_collapse(collapsed) or [_of_funnel(solution)], [], [], collapsed, True)
+    failures = [] if optimum.is_minimum else [_no_minimum(optimum, free)]
+    at_bound: list[Parameter] = []
+    runaway: list[Parameter] = []
     for at in np.flatnonzero(optimum.held):
-        parameter, value = free[at], theta[optimum.box.free[at]]
-        side, limit = ("lower", Limits.LOWER) if value <= optimum.box.lower[at] else ("upper", Limits.UPPER)
-        if limit in parameter.limits:
-            at_bound.append(parameter.name)
-            line = f"{toml_key(parameter.name)} = {parameter.shown(value):.6g}"
-            warnings.append(
-                f"{parameter.name} is on its {side} bound and was held there, so it has no standard error. To fix "
-                f"it, add under [parameters.fixed]: {line}"
-            )
-        else:
-            runaway.append(parameter.name)
+        side = Limits.LOWER if optimum.point.theta[optimum.box.free[at]] <= optimum.box.lower[at] else Limits.UPPER
+        (at_bound if side in free[at].limits else runaway).append(free[at])
     if runaway:
-        failures.append(f"These ran away, as the data put no limit on them: {_listed(runaway)}.")
+        failures.append(f"These ran away, as the data put no limit on them: {_listed(p.name for p in runaway)}.")
         # Held, they would hide what they are confounded with.
-        held = np.array([p.name in at_bound for p in free])
+        held = np.array([p in at_bound for p in free])
         hessian, sensitivity = solution.problem.likelihood.hessian(optimum.point, optimum.box.free[~held], central=True)
         optimum = Optimum(optimum.point, optimum.box, held, hessian, sensitivity)
-    groups = _confounded(optimum.root, [p for p, held in zip(free, optimum.held, strict=True) if not held])
-    for group in groups:
-        if len(group) > 1:
-            warnings.append(
-                f"These parameters are confounded, as the data can barely tell them apart: {_listed(group)}. Fix "
-                "one of them, or for a q give it a prior."
+    warnings = _of_bounds(solution, [p for p in at_bound if p.name not in collapsed])
+    groups = []
+    if optimum.is_minimum or not collapsed:  # on the way to a collapse, the Hessian is rounding error
+        groups = _confounded(optimum.root, [p for p, held in zip(free, optimum.held, strict=True) if not held])
+    worth_retrying = bool(failures) and not collapsed
+    if not failures and solution.optimum.n_flat:
+        failures, open_years = _left_open(solution)
+        warnings = open_years + warnings
+    texts = [*_of_collapse(collapsed), *failures, *warnings, *_of_confounding(groups)]
+    return Verdict(not failures, worth_retrying, texts, [p.name for p in at_bound], groups, collapsed)
+
+
+def collapsing(free: list[Parameter], lower: np.ndarray, upper: np.ndarray, values: np.ndarray) -> list[str]:
+    distances = {Limits.LOWER: values - lower, Limits.UPPER: upper - values}
+    return [p.name for at, p in enumerate(free) if p.vanishes_at and distances[p.vanishes_at][at] < COLLAPSING]
+
+
+def _no_minimum(optimum: Optimum, free: list[Parameter]) -> str:
+    steepest = free[int(np.abs(optimum.point.gradient[optimum.box.free] * ~optimum.held).argmax())]
+    saddle = "the Hessian is not positive definite, and " if optimum.is_saddle else ""
+    return (
+        f"The optimiser found no minimum: {saddle}the largest gradient is {optimum.max_gradient:.2g}, for "
+        f"{steepest.name}."
+    )
+
+
+def _of_funnel(solution: Solution) -> str:
+    """Names the effects that have come loose: they move most with any parameter."""
+    problem, stock = solution.problem, solution.problem.inputs.stock
+    moves = np.linalg.norm(solution.optimum.sensitivity, axis=1)
+    by_name = problem.assembly.effects_by_name(problem.assembly.bind(solution.theta, moves))
+    block = max(problem.assembly.blocks, key=lambda each: by_name[each.name].max(), default=None)
+    if block is None or block.name != "numbers":
+        return (
+            f"The Laplace approximation breaks down: the random effects{f' of {block.name}' if block else ''} have two "
+            "equally good values somewhere, so the likelihood has no minimum. Take out a random effect, or fix "
+            "its deviation."
+        )
+    own = by_name[block.name]
+    row = int(own.max(1).argmax())
+    ages = np.array(stock.ages[: own.shape[1]])[own[row] > 0.5 * own.max()]
+    return (
+        f"Process error has absorbed the compositions' error in {stock.years[row + 1]}: the numbers at age "
+        f"{spans(ages)} "
+        "can shift there at no cost. The Laplace approximation breaks down at such a point, and the likelihood has no "
+        "minimum. Check that year's catch and compositions for a conflict. Or hold the numbers more firmly: with "
+        "another "
+        'composition.likelihood, such as "dirichlet-multinomial"; with a smaller numbers.sd_survival under '
+        '[parameters.fixed]; or with numbers.random = "recruitment".'
+    )
+
+
+def _of_collapse(names: list[str]) -> list[str]:
+    if not names:
+        return []
+    return [
+        f"Process error has absorbed the observation error that {_listed(names)} should measure: that error has "
+        "collapsed toward zero, so the model follows those data exactly and its intervals are too narrow. Don't fix it "
+        'there. Give that source a likelihood that keeps an error (likelihood = "multinomial" or '
+        '"dirichlet-multinomial"; for an index, no estimate_cv_scale), or fix the parameter at a plausible value, or '
+        'take out some process error, as with numbers.random = "recruitment".'
+    ]
+
+
+def _of_bounds(solution: Solution, parameters: list[Parameter]) -> list[str]:
+    """One warning for each kind of advice."""
+    values, warnings = solution.problem.shown(solution.theta), []
+    for advice in dict.fromkeys(p.advice for p in parameters):
+        own = [p.name for p in parameters if p.advice == advice]
+        lines = [f"{toml_key(name)} = {values[name]:.6g}" for name in own]
+        if len(own) == 1:
+            fact, fix = (
+                f"{own[0]} is on a bound and was held there, so it has no standard error.",
+                f"it, add under [parameters.fixed]: {lines[0]}",
             )
         else:
-            warnings.append(
-                f"The data say next to nothing about {group[0]}. Consider fixing it under [parameters.fixed]."
-            )
-    if not failures and _scale_is_open(solution):
-        failures.append(
-            "The data don't determine SSB or the last year's F: the likelihood is flat along a direction that "
-            "changes them."
+            fact = f"{len(own)} parameters are on bounds and were held there, so they have no standard errors."
+            fix = "\n".join(["them, add under [parameters.fixed]: ", *lines])
+        warnings.append(" ".join(filter(None, [fact, advice, f"To fix {fix}"])))
+    return warnings
+
+
+def _left_open(solution: Solution) -> tuple[list[str], list[str]]:
+    """Failures, and warnings. Advice rests on the last year, so earlier years may be left open."""
+    slopes, active = next(solution.propagator.slopes(solution.optimum, AS_FITTED))[1].log, solution.problem.active
+
+    def is_open(of_log: np.ndarray) -> np.ndarray:
+        return np.asarray((np.abs(of_log[: solution.optimum.n_flat]) > 1).any(0))
+
+    ssb, f = is_open(np.asarray(slopes.ssb))[active], is_open(np.asarray(slopes.f))[active]
+    reason = "the likelihood is flat along a direction that changes them"
+    if ssb[-1] or f[-1]:
+        return [f"The data don't determine the last year's SSB or F: {reason}."], []
+    years = solution.problem.inputs.stock.years[active]
+    parts = [f"{name} in {spans(years[where])}" for name, where in (("SSB", ssb), ("F", f)) if where.any()]
+    if is_open(np.column_stack([slopes.points.spr.f, slopes.points.spr.ssb])).any():
+        parts.append("the reference points")
+    if not parts:
+        return [], []
+    return [], [
+        f"The data don't determine {', or '.join(parts)}: {reason}. The last year's SSB and F are not affected."
+    ]
+
+
+def _of_confounding(groups: list[list[str]]) -> list[str]:
+    warnings = []
+    if linked := [_listed(group) for group in groups if len(group) > 1]:
+        warnings.append(
+            f"These parameters are confounded, as the data can barely tell them apart: "
+            f"{'; and likewise '.join(linked)}. "
+            "Fix one of each group, or for a q give it a prior."
         )
-    return Verdict(not failures, not optimum.is_minimum or bool(runaway), failures + warnings, at_bound, groups)
-
-
-def _scale_is_open(solution: Solution) -> bool:
-    if not solution.optimum.n_flat:
-        return False
-    slopes, active = next(solution.propagator.slopes(solution.optimum, AS_FITTED))[1], solution.problem.active
-    flat = np.column_stack([slopes.log.ssb[:, active], slopes.log.f[:, active][:, -1]])[: solution.optimum.n_flat]
-    return bool((np.abs(flat) > 1).any())
+    if alone := [group[0] for group in groups if len(group) == 1]:
+        warnings.append(f"The data say next to nothing about {_listed(alone)}. Consider [parameters.fixed].")
+    return warnings
 
 
 def _confounded(root: np.ndarray, interior: list[Parameter]) -> list[list[str]]:
@@ -93,7 +179,7 @@ def _confounded(root: np.ndarray, interior: list[Parameter]) -> list[list[str]]:
 
         labels = connected_components(linked, directed=False)[1]
     groups = [vague[labels == label] for label in dict.fromkeys(labels)]
-    return [[interior[at].name for at in group] for group in groups if len(group) > 1 or errors[group[0]] > 20]
+    return [[interior[at].name for at in group] for group in groups if len(group) > 1 or errors[group[0]] > UNKNOWN_SE]
 
 
 def _listed(names: Iterable[str]) -> str:

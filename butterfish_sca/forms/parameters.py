@@ -70,6 +70,11 @@ class Parameter:
     shift: float = 0.0
     may_be_zero: bool = False
     cut: bool = False  # fixed only because its data are masked
+    integrated: bool = False  # if free, it is integrated out with the random effects
+    vanishes_at: Limits = Limits.NEITHER  # the bound at which some observations would have no error of their own
+    part: str = ""  # names the curve that it belongs to
+    advice: str = ""  # for a user whose fit leaves it on a bound
+    any_value: bool = False  # a user may set it beyond its real bounds
 
     @property
     def of_process(self) -> bool:
@@ -81,7 +86,9 @@ class Parameter:
         if self.link is not LOG or self.of_process:
             return self.bounds
         lower, upper = self.bounds
-        return 0.0 if self.may_be_zero else min(lower, 1e-20), upper if Limits.UPPER in self.limits else 1e30
+        return 0.0 if self.may_be_zero else min(
+            lower, 1e-20
+        ), 1e30 if self.any_value or Limits.UPPER not in self.limits else upper
 
     def to_theta(self, shown: float) -> float:
         return float(self.link.to_fitted((shown - self.shift) / self.scale))
@@ -99,10 +106,13 @@ def around(value: float, factor: float = 1e12) -> tuple[float, float]:
 
 
 class Estimated:
-    """Stands for an array of parameters, each on its fitted scale. A cell that is None stays 0."""
+    """Stands for an array of parameters, each on its fitted scale. A cell that is None stays 0.
 
-    def __init__(self, cells: Any) -> None:
-        self.cells = np.array(cells, object)
+    With a `row`, it is [years, columns] from that model year on, and each acts directly on its own year only.
+    """
+
+    def __init__(self, cells: Any, row: int | None = None) -> None:
+        self.cells, self.row = np.array(cells, object), row
         self.shape = self.cells.shape
 
 
@@ -117,9 +127,9 @@ class RandomEffects:
         self.shape = start.shape
 
 
-def estimated(cells: Any) -> Array:
+def estimated(cells: Any, row: int | None = None) -> Array:
     """From a Parameter, None, or nested lists of them."""
-    return cast(Array, Estimated(cells))
+    return cast(Array, Estimated(cells, row))
 
 
 def random_effects(name: str, start: np.ndarray, row: int | None) -> Array:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from butterfish_sca.inference.likelihood import Likelihood, Point
-from butterfish_sca.inference.trust_region import Box, Quadratic, Watcher, minimise
+from butterfish_sca.inference.trust_region import Box, Quadratic, Watcher, in_funnel, minimise
 
 ROUGH_GAIN, FINAL_GAIN = 1e-5, 1e-14
 WEAK = 0.02  # a curvature this small may be a parameter running off toward a bound
@@ -90,13 +90,35 @@ def _on_bound(box: Box, point: Point) -> np.ndarray:
     return box.pressed(point) | (((value <= box.lower) | (value >= box.upper)) & (abs(point.gradient[box.free]) < 1e-5))
 
 
+def roughly(
+    likelihood: Likelihood,
+    point: Point,
+    box: Box,
+    gain: float,
+    quadratic: Quadratic | None = None,
+    watch: Watcher | None = None,
+) -> tuple[Point, Quadratic]:
+    """Minimise. A funnel lies where the random effects' mode is about to vanish, so try beyond it, at the next mode."""
+    point, quadratic = minimise(likelihood, point, box, gain, quadratic, watch=watch)
+    for distance in (0.03, 0.15):
+        if not in_funnel(point, box):
+            break
+        slope = point.gradient[box.free]
+        beyond = likelihood.at(box.moved(point.theta, -distance * slope / np.linalg.norm(slope)), point.mode)
+        if np.isfinite(beyond.nll):
+            point, quadratic = minimise(likelihood, beyond, box, gain, watch=watch)
+    return point, quadratic
+
+
 def finish(
     likelihood: Likelihood, point: Point, box: Box, quadratic: Quadratic | None = None, watch: Watcher | None = None
 ) -> Optimum:
     """Minimise from `point`, then take the Hessian and polish with it, until nothing moves."""
-    point, quadratic = minimise(likelihood, point, box, ROUGH_GAIN, quadratic, watch=watch)
+    point, quadratic = roughly(likelihood, point, box, ROUGH_GAIN, quadratic, watch)
     curvature, central = quadratic.hessian.diagonal(), False
     for again in range(6):
+        if in_funnel(point, box):
+            return Optimum(point, box, box.free < 0, *likelihood.curvature(point, box.free))
         probed = _probe_weak(likelihood, point, box, curvature < WEAK)
         if probed is not point:
             probed, quadratic = minimise(likelihood, probed, box, ROUGH_GAIN, quadratic, watch=watch)

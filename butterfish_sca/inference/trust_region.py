@@ -14,6 +14,8 @@ from butterfish_sca.inference.likelihood import LOOSE, TIGHT, Likelihood, Point
 
 LONGEST_MOVE = 2.0  # of any one parameter in a step; most are logs
 REFRESH_GAIN, REFRESH_AGE = 30.0, 40  # updates mend small changes in curvature; after more, it is recomputed
+# Where the random effects' Hessian turns singular, its log-determinant draws the search into a bottomless funnel.
+FUNNEL_GRADIENT, FUNNEL_STEP = 300.0, 1e-4
 Watcher = Callable[[Point], None]
 
 
@@ -47,6 +49,11 @@ class Box(NamedTuple):
 class Quadratic(NamedTuple):
     hessian: np.ndarray  # [free, free]
     sensitivity: np.ndarray  # dû/dθ, [effects, free]
+
+
+def in_funnel(point: Point, box: Box) -> bool:
+    """For a point at which a search has stalled: is it still steeper than any smooth likelihood would leave it?"""
+    return len(point.mode) > 0 and box.largest_gradient(point) > FUNNEL_GRADIENT
 
 
 def positive_definite(matrix: np.ndarray, floor: float = 1e-6) -> np.ndarray:
@@ -147,4 +154,6 @@ def minimise(
                 hessian, age, travelled = positive_definite(hessian, floor), 0, 0.0
             if watch:
                 watch(point)
+            if radius < FUNNEL_STEP and in_funnel(point, box):
+                break
     return point, Quadratic(hessian, sensitivity)

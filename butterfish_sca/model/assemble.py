@@ -3,6 +3,9 @@
 This is the only place that knows how they are laid out. θ holds the parameters in the order of their parts. Fixed
 ones stay in it, and data are arguments, so fixing a parameter or masking a year compiles nothing. With survival
 random, u has a row for each year and then a border; with exact survival, every effect reaches all later years.
+
+A parameter that is integrated out keeps its place in θ, and takes its value from a place in u. A mask says which
+do; where it is off, the place in u has a standard normal density and no effect, and so integrates to 1.
 """
 
 import hashlib
@@ -15,12 +18,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from butterfish_sca.forms.parameters import Estimated, RandomEffects
+from butterfish_sca.forms.parameters import Estimated, Parameter, RandomEffects
 from butterfish_sca.inference.colouring import Pattern
 from butterfish_sca.inference.laplace import Laplace, Term
 from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.numerics import Array, tree, xp
+from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
 
 Data = Sequence[Array]
 
@@ -31,6 +35,12 @@ class _Slot(NamedTuple):
     kind: type  # Estimated, RandomEffects, or np.ndarray for data
     shape: tuple[int, ...]
     row: int | None = None
+    in_effects: tuple[int, ...] = ()  # of parameters: which cells have a place in u
+
+    @property
+    def block(self) -> tuple[int, ...]:
+        """The shape of its part of u."""
+        return self.shape if self.kind is RandomEffects or self.row is not None else (1, len(self.in_effects))
 
 
 @dataclass(frozen=True)
@@ -60,45 +70,75 @@ class Structure:
         return self.process_band is not None
 
     @cached_property
+    def integrated(self) -> list[_Slot]:
+        return [slot for slot in self.slots if slot.in_effects]
+
+    @cached_property
+    def _blocks(self) -> list[_Slot]:
+        return [*self._of(RandomEffects), *self.integrated]
+
+    @cached_property
     def _first_row(self) -> int:
-        return min((slot.row for slot in self._of(RandomEffects) if slot.row is not None), default=0)
+        return min((slot.row for slot in self._blocks if slot.row is not None), default=0)
 
     @cached_property
     def pattern(self) -> Pattern:
-        blocks, band = self._of(RandomEffects), self.process_band
+        blocks, band = self._blocks, self.process_band
         if band is None:
-            return Pattern(1, sum(math.prod(slot.shape) for slot in blocks), 1)
+            return Pattern(1, sum(math.prod(slot.block) for slot in blocks), 1)
         n_rows = max(slot.row + slot.shape[0] for slot in blocks if slot.row is not None) - self._first_row
         width = sum(slot.shape[1] for slot in blocks if slot.row is not None)
-        border = sum(math.prod(slot.shape) for slot in blocks if slot.row is None)
+        border = sum(math.prod(slot.block) for slot in blocks if slot.row is None)
         return Pattern(band * math.ceil(n_rows / band), width, band, border)
 
-    def split_effects(self, effects: Array) -> list[Array]:
-        """Each block's part of u."""
+    def _split_effects(self, effects: Array) -> list[Array]:
+        """Each block's part of u: the random effects, and then the integrated parameters."""
         pattern, parts, column = self.pattern, [], 0
         flat = pattern.size - pattern.border if self.is_banded else 0
         grid = effects[:flat].reshape(-1, pattern.width) if flat else effects
-        for _, shape, row in self._of(RandomEffects):
-            if self.is_banded and row is not None:
-                first = row - self._first_row
-                parts.append(grid[first : first + shape[0], column : column + shape[1]])
-                column += shape[1]
+        for slot in self._blocks:
+            if self.is_banded and slot.row is not None:
+                first = slot.row - self._first_row
+                parts.append(grid[first : first + slot.shape[0], column : column + slot.shape[1]])
+                column += slot.shape[1]
             else:
-                parts.append(effects[flat : flat + math.prod(shape)].reshape(shape))
-                flat += math.prod(shape)
+                parts.append(effects[flat : flat + math.prod(slot.block)].reshape(slot.block))
+                flat += math.prod(slot.block)
         return parts
 
     @cached_property
     def effect_positions(self) -> list[np.ndarray]:
-        return list(map(np.asarray, self.split_effects(np.arange(self.pattern.size))))
+        return list(map(np.asarray, self._split_effects(np.arange(self.pattern.size))))
+
+    def _integrated(self, effects: Array, data: Data) -> list[tuple[Array, Array]]:
+        """For each array with integrated parameters, their places in u and their mask. The masks end the data."""
+        first = len(self._blocks) - len(self.integrated)
+        masks = data[len(data) - len(self.integrated) :]
+        return [(block.ravel(), mask) for block, mask in zip(self._split_effects(effects)[first:], masks, strict=True)]
+
+    def parameters(self, theta: Array, effects: Array, data: Data) -> list[Array]:
+        """θ in pieces, one for each array of parameters, with the values of those that are integrated out."""
+        slots, integrated = self._of(Estimated), iter(self._integrated(effects, data))
+        pieces = xp.split(theta, np.cumsum([math.prod(slot.shape) for slot in slots])[:-1])
+        for at, slot in enumerate(slots):
+            if slot.in_effects:
+                values, mask = next(integrated)
+                if len(values) < len(pieces[at]):
+                    places = np.eye(len(pieces[at]))[list(slot.in_effects)]
+                    values, mask = values @ places, mask @ places
+                pieces[at] = xp.where(mask, values, pieces[at])
+        return pieces
+
+    def idle_nll(self, effects: Array, data: Data) -> Array | float:
+        """Of the places in u that are masked off."""
+        return sum((1 - mask) @ (0.5 * values**2 + HALF_LOG_TWO_PI) for values, mask in self._integrated(effects, data))
 
     def bind(self, theta: Array, effects: Array, data: Data) -> Model:
         """The model with these values in it."""
-        shapes = [slot.shape for slot in self._of(Estimated)]
-        pieces = xp.split(theta, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+        pieces = zip(self.parameters(theta, effects, data), self._of(Estimated), strict=True)
         supply = {
-            Estimated: (piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)),
-            RandomEffects: iter(self.split_effects(effects)),
+            Estimated: (piece.reshape(slot.shape) for piece, slot in pieces),
+            RandomEffects: iter(self._split_effects(effects)),
             np.ndarray: iter(data),
         }
         return tree.unflatten(self.outline, [next(supply[slot.kind]) for slot in self.slots])
@@ -108,30 +148,49 @@ class Structure:
         return lambda theta, effects, data, *others: function(self.bind(theta, effects, data), *others)
 
 
-def _slot(leaf: Any) -> _Slot:
+def _slot(leaf: Any, parameters: Mapping[str, Parameter], is_banded: bool) -> _Slot:
     if isinstance(leaf, RandomEffects):
         return _Slot(RandomEffects, leaf.shape, leaf.row)
-    return _Slot(Estimated, leaf.shape) if isinstance(leaf, Estimated) else _Slot(np.ndarray, np.shape(leaf))
+    if not isinstance(leaf, Estimated):
+        return _Slot(np.ndarray, np.shape(leaf))
+    cells = [cell and parameters[cell.name] for cell in leaf.cells.flat]
+    # Those that only a peel's mask fixes keep their places, so that it shares the program.
+    in_effects = tuple(at for at, p in enumerate(cells) if p and p.integrated and (p.free or p.cut))
+    if in_effects and is_banded and leaf.row is not None:
+        return _Slot(Estimated, leaf.shape, leaf.row, tuple(range(len(cells))))
+    return _Slot(Estimated, leaf.shape, None, in_effects)
 
 
 class Assembly:
-    """One model's structure, its data, and where its parameters and random effects lie."""
+    """One model's structure, its data, and where its parameters and random effects lie.
 
-    def __init__(self, model: Model) -> None:
+    `parameters` are the model's own, by name, as the run file leaves them.
+    """
+
+    def __init__(self, model: Model, parameters: Mapping[str, Parameter]) -> None:
         leaves, outline = tree.flatten(model)
         stocks = model.stocks
         lags = max((covariate.reach for stock in stocks for covariate in stock.covariates), default=0)
         reaches = [stock.numbers.reach for stock in stocks]
         self.structure = Structure(
             outline,
-            tuple(map(_slot, leaves)),
+            tuple(_slot(leaf, parameters, None not in reaches) for leaf in leaves),
             data_band=lags,
             process_band=None if None in reaches else lags + max(filter(None, reaches)),
             n_cells=sum(stock.biology.fecundity.size for stock in stocks),
             n_observed_cells=sum(stock.totals.units.size for stock in stocks),
         )
+        cells: list[Parameter | None] = []
+        self._masks, self._in_theta = [], []
+        for leaf, slot in zip(leaves, self.structure.slots, strict=True):
+            if slot.kind is Estimated:
+                own = [cell and parameters[cell.name] for cell in leaf.cells.flat]
+                if slot.in_effects:
+                    self._in_theta.append(len(cells) + np.array(slot.in_effects))
+                    placed = (own[at] for at in slot.in_effects)
+                    self._masks.append(np.array([bool(p and p.integrated and p.free) for p in placed], float))
+                cells += own
         self.data = self.data_of(model)
-        cells = [cell for leaf in leaves if isinstance(leaf, Estimated) for cell in leaf.cells.flat]
         self.positions = {cell.name: position for position, cell in enumerate(cells) if cell}
         self.blocks = [leaf for leaf in leaves if isinstance(leaf, RandomEffects)]
 
@@ -142,18 +201,24 @@ class Assembly:
 
     def data_of(self, model: Model) -> list[np.ndarray]:
         """Of this model, or of one like it with other data or masks."""
-        return [np.asarray(leaf, float) for leaf in self._leaves(model, np.ndarray)]
+        return [np.asarray(leaf, float) for leaf in self._leaves(model, np.ndarray)] + self._masks
 
     def bind(self, theta: np.ndarray, effects: np.ndarray) -> Model:
         """For NumPy: nothing is compiled."""
         return self.structure.bind(theta, effects, self.data)
 
-    def effects(self, by_name: Mapping[str, Any] | None = None) -> np.ndarray:
-        """A starting u, but for the blocks that `by_name` gives."""
-        effects = np.zeros(self.structure.pattern.size)
-        for block, positions in zip(self.blocks, self.structure.effect_positions, strict=True):
+    def fitted(self, theta: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        """θ, with the values of the parameters that are integrated out."""
+        return np.concatenate(self.structure.parameters(theta, effects, self.data))
+
+    def effects(self, theta: np.ndarray, by_name: Mapping[str, Any] | None = None) -> np.ndarray:
+        """A starting u, with the integrated parameters as θ has them, and any blocks that `by_name` gives."""
+        effects, places = np.zeros(self.structure.pattern.size), self.structure.effect_positions
+        for block, positions in zip(self.blocks, places, strict=False):
             given = (by_name or {}).get(block.name, ())
             effects[positions] = given if np.shape(given) == block.shape else block.start
+        for positions, in_theta, mask in zip(places[len(self.blocks) :], self._in_theta, self._masks, strict=True):
+            effects[positions.ravel()] = mask * theta[in_theta]
         return effects
 
     def effects_by_name(self, model: Model) -> dict[str, np.ndarray]:
@@ -166,11 +231,13 @@ def laplace(structure: Structure) -> Laplace:
     """Data touch one year's effects and processes three, so the costly part needs the fewest products."""
 
     def term(band: int, cells: int, *parts: Callable[[StockModel, Population], Array]) -> Term:
-        def density(model: Model) -> Array:
+        def density(theta: Array, effects: Array, data: Data) -> Array:
+            model = structure.bind(theta, effects, data)
             stocks = list(zip(model.stocks, model.populations(), strict=True))
-            return sum((part(*each) for part in parts for each in stocks), xp.zeros(()))
+            total = sum((part(*each) for part in parts for each in stocks), xp.zeros(()))
+            return total + structure.idle_nll(effects, data) if StockModel.process_nll in parts else total
 
-        return Term(jax.jit(structure.compiled(density), inline=True), band, cells)
+        return Term(jax.jit(density, inline=True), band, cells)
 
     used = np.zeros(structure.pattern.size, bool)
     for positions in structure.effect_positions:

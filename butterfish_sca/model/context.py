@@ -18,6 +18,7 @@ class Context:
     inputs: Inputs
     samples: Samples
     last_year: int  # in a peel, the later years stay in the arrays and are masked
+    model_version: int  # see Run
 
     @property
     def stock(self) -> Stock:
@@ -27,6 +28,20 @@ class Context:
     def active(self) -> np.ndarray:
         """[years]: those that count."""
         return self.stock.years <= self.last_year
+
+    @cached_property
+    def fished(self) -> np.ndarray:
+        """[fleets, years]: false where the data or the run file close a fleet, and in masked years."""
+        fixed, years = self.config.parameters.fixed, self.stock.years
+        set_to_zero = [[fixed.get(f"f.{fleet.name}.{year}") == 0 for year in years] for fleet in self.stock.fleets]
+        return (
+            ~np.array([self.inputs.closed(fleet) for fleet in self.stock.fleets]) & ~np.array(set_to_zero) & self.active
+        )
+
+    @property
+    def any_fished(self) -> np.ndarray:
+        """[years]"""
+        return self.fished.sum(0) > 0
 
     def survey_settings(self, name: str) -> schema.Survey:
         return self.config.surveys.get(name) or schema.Survey()

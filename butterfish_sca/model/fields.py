@@ -7,7 +7,7 @@ import numpy as np
 
 from butterfish_sca.config import schema
 from butterfish_sca.forms.parameters import random_effects
-from butterfish_sca.forms.processes import Ar1, Process
+from butterfish_sca.forms.processes import Ar1, Prior, Process
 from butterfish_sca.numerics import Array, xp
 
 
@@ -26,6 +26,11 @@ class Field:
         sizes = {"year": 1 if first is None else len(years), "age": width if "age" in random.by else 1}
         process = Ar1.declare(name, sd, [axis for axis in random.ar1 if sizes[axis] > 1], free)
         return cls(process, random_effects(name, np.zeros((sizes["year"], sizes["age"])), first), first)
+
+    @classmethod
+    def prior(cls, name: str, sd: float) -> Self:
+        """One effect for all years, of known deviation."""
+        return cls(Prior.declare(name, float(sd)), random_effects(name, np.zeros((1, 1)), None), None)
 
     def nll(self) -> Array:
         return self.process.nll(self.values)

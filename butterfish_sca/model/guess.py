@@ -31,7 +31,7 @@ def rough_guess(
     """
     curves, flat = selectivity or {}, np.ones(len(stock.ages))
     fleets = np.array([curves.get(fleet.name, flat) for fleet in stock.fleets])
-    weights = np.array([fleet.catch.weight.mean(0) for fleet in stock.fleets])
+    weights = np.array([fleet.filled_weight.mean(0) for fleet in stock.fleets])
     catches = np.array([_filled(fleet.catch) for fleet in stock.fleets])
     share = catches.mean(1) / catches.mean(1).sum()
 

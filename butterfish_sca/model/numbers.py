@@ -9,7 +9,7 @@ import numpy as np
 from butterfish_sca.forms import recruitment
 from butterfish_sca.forms.parameters import RATE_BOUNDS, Limits, Parameter, Role, estimated, random_effects
 from butterfish_sca.forms.processes import Cohorts
-from butterfish_sca.forms.recruitment import Recruitment
+from butterfish_sca.forms.recruitment import Recruitment, StockRecruit
 from butterfish_sca.model import dynamics, survival
 from butterfish_sca.model.biology import Biology
 from butterfish_sca.model.context import Context
@@ -150,19 +150,25 @@ class RandomNumbers(Numbers):
     recruitment: Recruitment
     process: Cohorts
     log_numbers: Array  # [years - 1, 1 or ages]
+    # Recruits whose parents lived before the model starts have a level of their own, so as not to bend the curve.
+    log_early_factor: Array | None
 
     @classmethod
     def declare(cls, context: Context, lag: int) -> Self:
         stock, settings, numbers = context.stock, context.config.numbers, context.guess.numbers
         width, n_later = len(stock.ages) if settings.random == "all" else 1, len(stock.years) - 1
         along = [axis for axis in settings.ar1 if axis == "age" or n_later > 1]
+        form, early = recruitment.FORMS[settings.recruitment], None
+        if issubclass(form, StockRecruit) and lag > 1:
+            early = estimated(Parameter("recruitment.early_factor", 1.0, (1e-6, 1e6)))
         return cls(
             effects_on(context, "recruitment"),
             lag,
             FirstYear.declare(context),
-            recruitment.FORMS[settings.recruitment].declare(numbers[0], numbers @ stock.fecundity.mean(0)),
+            form.declare(numbers[0], numbers @ stock.fecundity.mean(0)),
             Cohorts.declare(width, along, settings.decouple_recruitment, context.config.bias_correction),
             random_effects("numbers", np.tile(np.log(numbers[:width]), (n_later, 1)), row=1),
+            early,
         )
 
     @property
@@ -171,7 +177,10 @@ class RandomNumbers(Numbers):
 
     @property
     def reach(self) -> int | None:
-        return 2 if self.width > 1 else None  # survival spans two years, and its deviations' AR(1) a third
+        if self.width == 1:
+            return None
+        # A deviation looks back to the year before, or to the parents; and its AR(1) one year more.
+        return 1 + (max(self.lag, 1) if isinstance(self.recruitment, StockRecruit) else 1)
 
     def cycle(self, biology: Biology, rates: Mortality) -> LifeCycle:
         return LifeCycle(self.recruitment, self.lag, biology.spawning_time)
@@ -179,10 +188,15 @@ class RandomNumbers(Numbers):
     def path(self, biology: Biology, rates: Mortality, log_effect: Array) -> Path:
         return _known_path(self.cycle(biology, rates), self.first.at_age(rates), self.log_numbers, biology, rates)
 
+    def log_early(self) -> Array:
+        """[years - 1]: what is added to the log of the recruits that the first year's SSB would give."""
+        is_early = 1.0 * (np.arange(1, len(self.log_numbers) + 1) < self.lag)
+        return is_early * (0.0 if self.log_early_factor is None else self.log_early_factor)
+
     def deviations(self, population: Population) -> Array:
         """[years - 1, width]: log N less its expectation."""
         logs = population.log_numbers
-        expected = population.log_expected_recruits()[:, None]
+        expected = (population.log_expected_recruits() + self.log_early())[:, None]
         if self.width > 1:
             expected = xp.concatenate(
                 [expected, survival.log_survivors(logs[:-1], population.mortality.z[:-1])], axis=1

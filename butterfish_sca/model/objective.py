@@ -12,6 +12,7 @@ from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.stock import Stock
+from butterfish_sca.data.text import spans
 from butterfish_sca.forms import recruitment
 from butterfish_sca.model.biology import Biology
 from butterfish_sca.model.compositions import Compositions
@@ -33,7 +34,8 @@ from butterfish_sca.model.totals import Totals
 
 class Objective:
     name: ClassVar[str] = "state-space"
-    is_likelihood: ClassVar[bool] = True  # so that AIC means something
+    is_likelihood: ClassVar[bool] = True  # so that AIC and integrating parameters out mean something
+    keeps_first_optimum: ClassVar[bool] = False
     starts_in_phases: ClassVar[bool] = False
     first_predicted_recruits: ClassVar[int] = 1  # the first model year, from 0, that has an expected recruitment
 
@@ -53,14 +55,36 @@ class Objective:
     def completed(self, run: Run, inputs: Inputs, as_read: Stock) -> Inputs:
         """The run's data, after any checks and changes of the objective's own. `as_read` has every fleet and survey."""
         stock = inputs.stock
-        if self.has_curve(run.config) and self.lag(run.config, stock) == 0 and stock.fecundity[:, 0].any():
-            cause = "age 0 is mature, so recruits would be their own spawners. Set its maturity to 0"
-            raise run.fault("numbers.recruitment", cause)
+        lag = self.lag(run.config, stock)
+        if self.has_curve(run.config):
+            if lag == 0 and stock.fecundity[:, 0].any():
+                cause = (
+                    f"age {stock.first_age} is mature, so recruits would be their own spawners. Set its maturity to 0"
+                )
+                raise run.fault("numbers.recruitment", cause)
+            if lag >= len(stock.years):
+                raise run.fault(
+                    "numbers.recruitment_lag", f"with a lag of {lag}, no recruits have parents in the model"
+                )
+            if lag > 1:
+                run.files.note(
+                    f"Recruits come from the SSB of {lag} years before. Those of {spans(stock.years[:lag])} have "
+                    "no parents in the model, and so don't shape the curve."
+                )
+        for fleet in stock.fleets:
+            if (closed := inputs.closed(fleet)).any():
+                run.files.note(
+                    f"{fleet.name}: the catch is zero in {spans(stock.years[closed])}, so it did not fish then."
+                )
         return replace(inputs, stock=replace(stock, asap3={}))
 
     def lag(self, config: schema.Config, stock: Stock) -> int:
         """Years from spawning to the first age."""
-        return min(stock.first_age, 1)
+        return stock.first_age if config.numbers.recruitment_lag is None else config.numbers.recruitment_lag
+
+    def warnings(self, context: Context, residuals: np.ndarray) -> list[str]:
+        """Of the objective's own faults. `residuals` are the totals', standardised."""
+        return []
 
     def samples(self, inputs: Inputs, counted: np.ndarray) -> Samples:
         return without_impossible_ages(inputs, all_samples(inputs, counted))
@@ -69,7 +93,7 @@ class Objective:
         predation = None
         if context.config.predation and context.inputs.predators:
             mode = MODES[context.config.predation.mode]()
-            predation = Predation.declare(context, mode, self.predator_rates(context))
+            predation = Predation.declare(context, mode, self.predator_rates(context), self.is_likelihood)
         return StockModel(
             Fishing.declare(context, self.fishing_rates(context)),
             predation,

@@ -7,6 +7,7 @@ import numpy as np
 
 from butterfish_sca.forms.recruitment import StockRecruit
 from butterfish_sca.model import survival
+from butterfish_sca.model.mortality.fishing import ReportedF
 from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.stock_model import StockModel
 from butterfish_sca.numerics import Array, xp
@@ -16,7 +17,7 @@ LOWEST_F, HIGHEST_F = 1e-12, 100.0  # the ends of every bracket, in units of rep
 
 
 class Averages(NamedTuple):
-    """Means over the reference years. Fishing patterns are scaled to a reported F of 1."""
+    """Means over the reference years. Each `f` below multiplies the pattern, whose plain mean over F's ages is 1."""
 
     m1: Array  # [ages]
     m2: Array  # [ages]
@@ -24,7 +25,8 @@ class Averages(NamedTuple):
     landed_weight: Array  # [ages]: landed F times the fleets' weights
     fecundity: Array  # [ages]
     spawning_time: float
-    reported_weights: Array  # [ages]: each age's share in reported F
+    stock_weight: Array  # [ages]
+    reported: ReportedF
     recruits: Array  # arithmetic mean over the recruitment years
     recruitment_effect: Array  # the covariates' factor
 
@@ -34,6 +36,12 @@ class Averages(NamedTuple):
     def spawners_per_recruit(self, f: Array | float) -> Array:
         return survival.spawners_per_recruit(self.z(f), self.fecundity, self.spawning_time)
 
+    def reported_f(self, f: Array | float) -> Array:
+        """If it is weighted, then by the numbers of this equilibrium."""
+        return self.reported.of(
+            f * self.pattern, xp.exp(survival.log_numbers_per_recruit(self.z(f))), self.stock_weight
+        )
+
     def yield_per_recruit(self, f: Array | float) -> Array:
         numbers = xp.exp(survival.log_numbers_per_recruit(self.z(f)))
         return survival.baranov(numbers, f * self.landed_weight, self.z(f)).sum(-1)
@@ -42,17 +50,18 @@ class Averages(NamedTuple):
 def averages(stock: StockModel, population: Population, m2_scale: Array | float = 1.0) -> Averages:
     years, biology, fishing = stock.reference.average_years, stock.biology, stock.fishing
     rates, numbers = population.mortality, xp.exp(population.log_numbers)
-    reported = years @ fishing.reported.weights(numbers, biology.stock_weight)
-    f = years @ rates.f
-    landed = ((years @ rates.kept[: fishing.n_fleets]) * (years @ fishing.weight)).sum(0)
+    f = stock.reference.pattern_years @ rates.f
+    landed = ((stock.reference.pattern_years @ rates.kept[: fishing.n_fleets]) * fishing.usual_weight).sum(0)
+    level = fishing.reported.ages @ f / fishing.reported.ages.sum()
     return Averages(
         m1=years @ rates.m1,
         m2=years @ rates.m2 * m2_scale,
-        pattern=f / (reported @ f),
-        landed_weight=landed / (reported @ f),
+        pattern=f / level,
+        landed_weight=landed / level,
         fecundity=(years @ biology.maturity) * (years @ biology.spawning_weight),
         spawning_time=biology.spawning_time,
-        reported_weights=reported,
+        stock_weight=years @ biology.stock_weight,
+        reported=fishing.reported,
         recruits=stock.reference.recruitment_years @ numbers[:, 0],
         recruitment_effect=years @ xp.exp(population.log_effect),
     )
@@ -74,7 +83,9 @@ class ReferencePoints(NamedTuple):
 
 
 def _equilibrium(mean: Averages, f: Array, recruits: Array) -> Equilibrium:
-    return Equilibrium(f, recruits * mean.spawners_per_recruit(f), recruits * mean.yield_per_recruit(f))
+    return Equilibrium(
+        mean.reported_f(f), recruits * mean.spawners_per_recruit(f), recruits * mean.yield_per_recruit(f)
+    )
 
 
 def at_spr(mean: Averages, share: Array | float) -> Equilibrium:

@@ -115,7 +115,7 @@ def _future_m2(stock: StockModel, past: Population, years: range, plan: Plan) ->
         goes_on, xp.exp(log_m2)[..., None] * selectivity, (average @ rates.kept[rows])[:, None]
     )
     reported = (m2.sum(-1) / xp.maximum(selectivity.sum(-1), 1e-300)).sum(0)
-    return m2.sum(0), (m2 * (average @ stock.predation.weight)[:, None]).sum(0), reported
+    return m2.sum(0), (m2 * stock.predation.usual_weight[:, None]).sum(0), reported
 
 
 def project(model: Model, normals: Array, plan: Plan) -> Projected:
@@ -131,10 +131,10 @@ def project(model: Model, normals: Array, plan: Plan) -> Projected:
         past, normals, stock.reference.recruitment_years, xp.log(mean.recruits), plan.to_reference_mean
     )
     deviations = xp.pad(future.deviations, ((0, 0), (0, stock.n_ages - stock.numbers.width)))
-    last_landed = (rates.kept[:n_fleets, -1] * (average @ stock.fishing.weight)).sum(0)
+    last_landed = (rates.kept[:n_fleets, -1] * stock.fishing.usual_weight).sum(0)
     # An unreachable reference point counts as the highest F, which matters only in far-out draws.
     units = {
-        Rule.AVERAGE: mean.reported_weights @ (average @ rates.f),
+        Rule.AVERAGE: average @ mean.reported.of(rates.f, xp.exp(past.log_numbers), stock.biology.stock_weight),
         Rule.SPR: xp.nan_to_num(points.spr.f, nan=HIGHEST_F),
         Rule.MSY: xp.nan_to_num(points.msy.f, nan=HIGHEST_F) if points.msy else HIGHEST_F,
     }
@@ -147,30 +147,33 @@ def project(model: Model, normals: Array, plan: Plan) -> Projected:
         landed = xp.where(rule == Rule.LAST, last_landed, mean.landed_weight)
         recruitment = _FutureRecruitment(cycle.recruitment, log_effect, future.log_level, future.at_level)
 
-        def fished(multiplier: Array) -> tuple[State, Array]:
+        def fished(multiplier: Array) -> tuple[State, Array, Array]:
+            """The year, its reported F and its catch."""
             year = Year(natural + multiplier * pattern, mean.fecundity, np.zeros(0), deviation)
             (state,) = dynamics.step([cycle._replace(recruitment=recruitment)], [last], [year])
-            return state, survival.baranov(xp.exp(state.log_numbers), multiplier * landed, state.z).sum()
+            numbers = xp.exp(state.log_numbers)
+            f = mean.reported.of(multiplier * pattern, numbers, mean.stock_weight)
+            return state, f, survival.baranov(numbers, multiplier * landed, state.z).sum()
 
+        def shortfall(multiplier: Array) -> Array:
+            _, f, catch = fished(multiplier)
+            return target - xp.where(rule == Rule.CATCH, catch, f)
+
+        # A plain F is the multiplier itself. A weighted one depends on the year's numbers, as a catch does.
+        target, is_solved = value * unit[rule], rule == Rule.CATCH if mean.reported.is_plain else rule != Rule.LAST
         needed = jax.lax.cond(
-            (rule == Rule.CATCH) & (value > 0),
-            lambda: bracketed_root(lambda f: value - fished(f)[1], LOWEST_F, HIGHEST_F),
-            lambda: value * unit[rule],
+            is_solved & (target > 0), lambda: bracketed_root(shortfall, LOWEST_F, HIGHEST_F), lambda: target
         )
-        multiplier = xp.nan_to_num(needed, nan=HIGHEST_F)
-        state, catch = fished(multiplier)
-        return state, (
-            state.log_numbers,
-            state.z,
-            multiplier * mean.reported_weights @ pattern,
-            catch,
-            xp.isnan(needed),
-        )
+        state, f, catch = fished(xp.nan_to_num(needed, nan=HIGHEST_F))
+        return state, (state.log_numbers, state.z, f, catch, xp.isnan(needed) & (rule == Rule.CATCH))
 
     start = dynamics.state_after(cycle, past.log_numbers[-1], rates.z[-1], past.ssb)
     given = (plan.rule, plan.value, m1 + m2, deviations, stock.log_recruitment_effect(years))
     log_numbers, z, f, catch, short = xp.scan(advance, start, given)
     numbers, ssb = xp.exp(log_numbers), survival.spawning_biomass(log_numbers, z, mean.fecundity, mean.spawning_time)
     consumption = survival.baranov(numbers, eaten_weight, z).sum(-1)
-    outcome = Outcome(ssb, f, catch, numbers[:, 0], reported_m2, consumption, Status.of(f, ssb, points.spr))
+    # A draw whose F%SPR is out of reach still has its target, and can be below it.
+    target_ssb = stock.reference.spr_share * mean.recruits * mean.spawners_per_recruit(0.0)
+    status = Status(f / units[Rule.SPR], ssb / target_ssb)
+    outcome = Outcome(ssb, f, catch, numbers[:, 0], reported_m2, consumption, status)
     return Projected(tree.mapped(xp.log, outcome), short.astype(float))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from butterfish_sca.data.text import spans
 from butterfish_sca.model.context import Context
 from butterfish_sca.numerics import Array
 
@@ -21,14 +22,58 @@ def reference_spans(context: Context) -> tuple[Span, Span]:
     return (max(average[0] - back, first), average[1] - back), (start, min(recruitment[1], last))
 
 
+def _within(context: Context, span: Span) -> np.ndarray:
+    return (context.stock.years >= span[0]) & (context.stock.years <= span[1])
+
+
+def average_years_with(context: Context, removals: np.ndarray) -> np.ndarray:
+    """[years]: the averaging years that had `removals`. If none had, as many of the last years before that did."""
+    average, removals = _within(context, reference_spans(context)[0]), removals & context.active
+    if (average & removals).any() or not removals.any():
+        return average & removals if removals.any() else average
+    years, count, end = np.flatnonzero(removals), int(average.sum()), np.flatnonzero(average)[-1]
+    chosen = years[years < end][-count:] if years[0] < end else years[:count]
+    return np.isin(np.arange(len(average)), chosen)
+
+
+def usual_weight(context: Context, weight: np.ndarray, removals: np.ndarray) -> np.ndarray:
+    """[ages]: a fleet's or predator's weights count only in years when it took fish, and had them weighed."""
+    return weight[average_years_with(context, removals & weight.any(1))].mean(0)
+
+
 class Reference(NamedTuple):
-    average_years: Array  # [years]: weights that sum to 1
+    """The years are [years]: weights that sum to 1."""
+
+    average_years: Array
+    pattern_years: Array  # of F at age
     recruitment_years: Array
     spr_share: float
 
     @classmethod
     def of(cls, context: Context) -> "Reference":
-        years = context.stock.years
-        average, recruitment = ((years >= first) & (years <= last) for first, last in reference_spans(context))
+        average, recruitment = (_within(context, span) for span in reference_spans(context))
+        pattern = average_years_with(context, context.any_fished)
         share = context.config.reference_points.spr_percent / 100
-        return cls(average / np.sum(average), recruitment / np.sum(recruitment), share)
+        return cls(average / average.sum(), pattern / pattern.sum(), recruitment / recruitment.sum(), share)
+
+
+def pattern_warnings(context: Context) -> list[str]:
+    """Where the pattern of F at age is not that of today's fishery."""
+    years, (span, _) = context.stock.years, reference_spans(context)
+    pattern = average_years_with(context, context.any_fished)
+    if not (pattern & _within(context, span)).any():
+        return [
+            f"No fleet fished in {spans(years[_within(context, span)])}, so reference points and projections take the "
+            f"pattern of F at age and the catch weights of {spans(years[pattern])}. A reopened fishery may differ."
+        ]
+    last_open = context.fished[:, np.flatnonzero(context.any_fished)[-1]]
+    warnings = []
+    for fleet, fished, is_fishing in zip(context.stock.fleets, context.fished[:, pattern], last_open, strict=True):
+        if fished.any() and not is_fishing:
+            warnings.append(f"{fleet.name} has stopped fishing, but its F of {spans(years[pattern][fished])} is")
+        elif is_fishing and not fished.all():
+            warnings.append(f"{fleet.name} fishes now, but its F of 0 in {spans(years[pattern][~fished])} is")
+    advice = (
+        "in the pattern of F at age that reference points and projections use. Check reference_points.average_years."
+    )
+    return [f"{'; '.join(warnings)} {advice}"] if warnings else []

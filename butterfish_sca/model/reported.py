@@ -49,6 +49,8 @@ class Positive(NamedTuple):
 class Reported(NamedTuple):
     log: Positive  # as logs, so that their standard errors are CVs
     covariates: tuple[Array, ...]
+    log_consumption_scale: Array | None  # of the observed over the true
+    parameters: Array | None = None  # θ, where some are integrated out and so have errors like these
 
 
 def reported(model: Model, m2_scale: Array | float = 1.0) -> Reported:
@@ -56,9 +58,8 @@ def reported(model: Model, m2_scale: Array | float = 1.0) -> Reported:
     stock, population = model.only()
     rates, numbers, n_fleets = population.mortality, xp.exp(population.log_numbers), stock.fishing.n_fleets
     stock_weight = stock.biology.stock_weight
-    age_weights = stock.fishing.reported.weights(numbers, stock_weight)
     points = per_recruit.reference_points(stock, population, per_recruit.averages(stock, population, m2_scale))
-    f, m2 = (age_weights * rates.f).sum(-1), xp.exp(rates.log_rate[n_fleets:])
+    f, m2 = stock.fishing.reported.of(rates.f, numbers, stock_weight), xp.exp(rates.log_rate[n_fleets:])
     fished = rates.kept[:n_fleets] if rates.discarded is None else rates.kept[:n_fleets] + rates.discarded
     weight = xp.concatenate([stock.fishing.weight, stock.predation.weight]) if stock.predation else stock.fishing.weight
     removals = (survival.baranov(numbers, rates.kept, rates.z) * weight).sum(-1)
@@ -78,11 +79,13 @@ def reported(model: Model, m2_scale: Array | float = 1.0) -> Reported:
         m1_at_age=rates.m1,
         m2_at_age=rates.m2,
         f_at_age=rates.f,
-        rate=xp.concatenate([(age_weights * fished).sum(-1), m2]),
+        rate=xp.concatenate([stock.fishing.reported.of(fished, numbers, stock_weight), m2]),
         removals=removals,
         rate_at_age=xp.concatenate([fished, rates.kept[n_fleets:]]),
         selectivity=rates.selectivity,
         q=xp.exp(stock.surveys.log_catchability(stock.covariates)),
     )
     logs = tree.mapped(xp.log, positive)._replace(numbers=population.log_numbers)
-    return Reported(logs, tuple(covariate.latent() for covariate in stock.covariates))
+    shared = stock.totals.shared_error
+    covariates = tuple(covariate.latent() for covariate in stock.covariates)
+    return Reported(logs, covariates, shared.field.values[0, 0] if shared else None)

@@ -13,6 +13,11 @@ from butterfish_sca.model.context import Context
 from butterfish_sca.model.fields import Field
 from butterfish_sca.numerics import Array, xp
 
+OTHER_FORM = (
+    "A curve that ends on its bounds can't take the shape that the data ask for. Try another form for that fleet or "
+    'survey, such as selectivity.form = "by-age" or "double-normal".'
+)
+
 
 class Start(NamedTuple):
     value: float
@@ -94,7 +99,9 @@ def _stack(context: Context, names: list[str], rule: StartRule) -> Curves:
     if random is None:
         return curves
     years = np.flatnonzero(membership.any((0, 2))).tolist()
-    moves = np.eye(len(coefficients))[inputs.stock.blocks[names[0]].phase >= 0]
+    moves = np.eye(len(coefficients))[_varies(context, names[0])]
+    if not len(moves):
+        return curves
     sampled = bool(context.samples.has_composition[np.array(inputs.blocks_of_series) == names[0]].any())
     return VaryingCurve(
         **vars(curves),
@@ -106,12 +113,27 @@ def _stack(context: Context, names: list[str], rule: StartRule) -> Curves:
     )
 
 
+def _varies(context: Context, name: str) -> list[bool]:
+    """Which of a block's coefficients its random effect moves: those that nothing fixes."""
+    block, settings = context.stock.blocks[name], context.config.parameters
+    varies = []
+    for coefficient, phase in zip(block.shape.coefficients(context.stock.ages), block.phase, strict=True):
+        key, is_free = f"selectivity.{name}.{coefficient.name}", bool(phase >= 0)
+        if context.model_version > 1:
+            is_free = key not in settings.fixed and (is_free or key in settings.start)
+        varies.append(is_free)
+    return varies
+
+
 def _parameters(context: Context, name: str, rule: StartRule) -> list[Parameter]:
     samples, stock, block = context.samples, context.stock, context.samples.blocks[name]
-    is_own, n_removers = np.array(context.inputs.blocks_of_series) == name, len(context.inputs.removers)
+    is_own = np.array(context.inputs.blocks_of_series) == name
+    removes = np.array(
+        [*context.fished, *(context.active & ~context.inputs.none_eaten(p) for p in context.inputs.predators)]
+    )
     observed = (samples.has_total | samples.has_composition)[..., None] & samples.in_range
     # What is removed matters at every age, seen or not.
-    informed = observed[is_own].any(0) | is_own[:n_removers, context.active].any()
+    informed = observed[is_own].any(0) | is_own[: len(removes)][removes].any()
     parameters = []
     for at, coefficient in enumerate(block.shape.coefficients(stock.ages)):
         start = rule(block, at, coefficient, bool(informed[at] if block.shape.one_for_each_age else informed.any()))
@@ -128,6 +150,8 @@ def _parameters(context: Context, name: str, rule: StartRule) -> list[Parameter]
                 shift=stock.first_age - 1 if coefficient.is_age else 0,
                 may_be_zero=coefficient.may_be_zero,
                 cut=not informed.any(),
+                part=name,
+                advice="" if block.shape.one_for_each_age else OTHER_FORM,
             )
         )
     return parameters

@@ -22,7 +22,7 @@ def drawn(normals: Model) -> Model:
             # The process is of deviations, and the effects are the log numbers that they lead to.
             deviations = np.zeros(path.deviations.shape)
             deviations[:, : numbers.width] = numbers.process.generate(numbers.log_numbers)
-            deviations[:, 0] += effect[1:]
+            deviations[:, 0] += effect[1:] + numbers.log_early()
             path = path._replace(
                 cycle=numbers.cycle(stock.biology, rates), known=deviations[:, :0], deviations=deviations
             )

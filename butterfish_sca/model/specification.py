@@ -32,16 +32,17 @@ class Specification:
         self.last_year = int(years[-1]) if last_year is None else last_year
         ends = [min(self.last_year, (withheld or {}).get(s.name, self.last_year)) for s in inputs.streams]
         self.samples = self.objective.samples(inputs, years <= np.array(ends)[:, None])
-        self.context = Context(run.config, inputs, self.samples, self.last_year)
+        self.context = Context(run.config, inputs, self.samples, self.last_year, run.model_version)
         self.active = self.context.active
         self.stock = self.objective.stock_model(self.context)
         self.model = Model((self.stock,))
-        n_effects = sum(math.prod(block.shape) for block in tree.found(self.model, RandomEffects))
+        self.parameters = _as_set(run, declared(self.model), is_peel=not self.active.all())
+        self.free = [p for p in self.parameters.values() if p.free and not p.integrated]  # those that are optimised
+        self.integrated = [p for p in self.parameters.values() if p.free and p.integrated]
+        n_effects = len(self.integrated) + sum(math.prod(b.shape) for b in tree.found(self.model, RandomEffects))
         if self.stock.numbers.reach is None and n_effects > MAX_DENSE_EFFECTS:
             cause = f"with exact survival, {n_effects} random effects are over the limit of {MAX_DENSE_EFFECTS}"
             raise run.fault("numbers.random", f'{cause}. random = "all" has no such limit')
-        self.parameters = _as_set(run, declared(self.model), is_peel=not self.active.all())
-        self.free = [parameter for parameter in self.parameters.values() if parameter.free]
 
 
 def declared(model: Model) -> dict[str, Parameter]:

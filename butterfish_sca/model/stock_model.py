@@ -92,7 +92,7 @@ class StockModel:
         per_fish = xp.concatenate([survival.baranov(1.0, taken, rates.z), seen])
         total = (per_fish * self.totals.units * xp.exp(population.log_numbers)).sum(-1)
         log_q = self.surveys.log_catchability(self.covariates)
-        log_total = xp.log(total + self.totals.floor) + xp.pad(log_q, ((len(taken), 0), (0, 0)))
+        log_total = self.totals.log_expected(total) + xp.pad(log_q, ((len(taken), 0), (0, 0)))
         # As a sum of logs it is linear in log N, which spares the derivatives most of their work.
         log_composition = xp.log(per_fish * self.compositions.units + 1e-60) + population.log_numbers
         return Prediction(log_q, log_total, log_composition)
@@ -141,7 +141,7 @@ def together(stocks: Mapping[str, StockModel], interaction: Interaction | None =
     def prefixed(prefix: str, stock: StockModel) -> StockModel:
         def of_parameters(old: Estimated) -> Estimated:
             cells = [cell and replace(cell, name=f"{prefix}.{cell.name}") for cell in old.cells.flat]
-            return Estimated(np.array(cells, object).reshape(old.shape))
+            return Estimated(np.array(cells, object).reshape(old.shape), old.row)
 
         stock = tree.replaced(stock, Estimated, of_parameters)
         return tree.replaced(

@@ -7,8 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from butterfish_sca.data.stock import log_sd
-from butterfish_sca.forms.parameters import Parameter, Role, around, estimated, random_effects
-from butterfish_sca.forms.processes import Prior
+from butterfish_sca.forms.parameters import Parameter, Role, around, estimated
 from butterfish_sca.model.context import Context
 from butterfish_sca.model.covariates import Covariate, Effect, effects_on, log_multiplier
 from butterfish_sca.model.fields import Field
@@ -52,8 +51,7 @@ class Surveys:
             if own.random:
                 fields.append(Field.declare(stem, own.random, years, 1, free=seen))
             if own.prior_cv:
-                prior = Prior.declare(f"{stem}.prior", float(log_sd(own.prior_cv)))
-                fields.append(Field(prior, random_effects(f"{stem}.prior", np.zeros((1, 1)), None), None))
+                fields.append(Field.prior(f"{stem}.prior", float(log_sd(own.prior_cv))))
             effects = effects_on(context, "q", survey.name, seen)
             if fields or effects:
                 variations.append(Variation(row, tuple(fields), effects))

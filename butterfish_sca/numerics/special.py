@@ -1,6 +1,7 @@
 """Special functions, written so that their third derivatives are cheap."""
 
 import math
+from importlib import import_module
 
 from butterfish_sca.numerics import Array, xp
 
@@ -10,6 +11,11 @@ HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 def log_sigmoid(x: Array) -> Array:
     """log(1/(1 + exp(−x)))"""
     return -xp.logaddexp(-x, 0.0)
+
+
+def log_normal_below(x: Array) -> Array:
+    """The log of the standard normal's distribution function."""
+    return import_module("jax.scipy.special" if xp.is_jax(x) else "scipy.special").log_ndtr(x)
 
 
 def _stirling_tail(x: Array) -> Array:

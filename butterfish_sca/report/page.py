@@ -29,6 +29,7 @@ _TABLES = {
     ),
     "rmse": (FITS, "Root mean square of the totals' standardised residuals. Near 1, the CVs suit the fit.", "", False),
     "likelihood": (FITS, "The likelihood's parts", "", True),
+    "optima": (FITS, "The optima that the search found, with the last year's values", "", True),
     "osa_summary": ("One-step-ahead residuals", "Mean and deviation by source", "", True),
     "reference_points": (
         "Reference points",

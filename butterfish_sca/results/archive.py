@@ -16,10 +16,11 @@ from butterfish_sca.config.schema import Config
 from butterfish_sca.data.files import Files
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.results.fit import Fit, Origin, Study, origin, parts
+from butterfish_sca.results.migration import from_format_1
 from butterfish_sca.results.writing import finish_interrupted
 
 FILE_NAME = "saved_fit.zip"
-FORMAT, FORMAT_VERSION = "butterfish-sca fit", 1
+FORMAT, FORMAT_VERSION = "butterfish-sca fit", 2
 MAX_UNPACKED = 2 * 1024**3
 
 
@@ -72,6 +73,7 @@ def pack(fit: Fit) -> bytes:
             {
                 "format": FORMAT,
                 "format_version": FORMAT_VERSION,
+                "model_version": origin(fit).run.model_version,
                 "settings": origin(fit).run.settings,
                 "inputs": {path: f"inputs/{at}" for at, path in enumerate(paths)},
                 "estimates": dict(origin(fit).estimates),
@@ -104,7 +106,10 @@ def unpack(raw: bytes, label: str) -> Fit:
         summary = dict(own.summary)
         summary |= {key: math.inf for key in ("nll", "aic", "max_gradient") if summary[key] is None}
         own = Study(own.kind, own.tables, summary, own.warnings, own.notices)
-        run = Run(head["settings"], validated(Config, head["settings"], label), files, label)
+        if head["format_version"] == 1:
+            head = from_format_1(head, first_age=summary["ages"][0])
+        config = validated(Config, head["settings"], label)
+        run = Run(head["settings"], config, files, label, model_version=int(head["model_version"]))
         return Fit(own, Origin(run, head["estimates"]), {study.kind: study for study in studies})
     except InputError:
         raise

@@ -19,3 +19,33 @@ def test_plan_b_from_plain_tables(tmp_path):
     pd.DataFrame({"year": years, "catch": 100}).to_csv(tmp_path / "c.csv", index=False)
     found = bsca.plan_b(tmp_path / "i.csv", catch=tmp_path / "c.csv").summary["plan_b"]
     assert found["catch_advice"] == pytest.approx(100 * np.sqrt(index[-1] / index[-3]))
+
+
+def plan_b_of(tmp_path, years, index, **options):
+    pd.DataFrame({"year": years, "index": index}).to_csv(tmp_path / "i.csv", index=False)
+    pd.DataFrame({"year": np.arange(1960, 2020), "catch": 100}).to_csv(tmp_path / "c.csv", index=False)
+    return bsca.plan_b(tmp_path / "i.csv", catch=tmp_path / "c.csv", **options)
+
+
+@pytest.mark.parametrize(("missing", "used"), [(2017, [2018, 2019]), (2018, [2017, 2019]), (2019, [2017, 2018])])
+def test_the_trend_is_of_the_last_three_calendar_years(tmp_path, missing, used):
+    years = np.arange(2000, 2020)
+    index = pd.Series(5 + 0.2 * (years - 2014) ** 2, years)
+    study = plan_b_of(tmp_path, years, index.mask(years == missing))
+    expected = (index[used[1]] / index[used[0]]) ** (1 / (used[1] - used[0]))
+    assert study.summary["plan_b"]["multiplier"] == pytest.approx(expected) and "rests only on" in study.warnings[0]
+    assert study.summary["plan_b"]["span"] == pytest.approx(9.9 / (19 if missing == 2019 else 20))
+
+
+def test_the_loess_takes_the_last_33_years(tmp_path):
+    years, index = np.arange(1960, 2020), np.random.default_rng(0).lognormal(size=60)
+    whole, short = (plan_b_of(tmp_path, years[-n:], index[-n:]) for n in (60, 33))
+    assert whole.table["year"][0] == 1987 and whole.summary["plan_b"]["span"] == pytest.approx(0.3)
+    assert whole.summary["plan_b"]["multiplier"] == pytest.approx(short.summary["plan_b"]["multiplier"])
+    assert len(plan_b_of(tmp_path, years, index, years=60).table) == 60
+
+
+def test_one_recent_year_is_no_trend(tmp_path):
+    years = np.arange(2000, 2020)
+    with pytest.raises(bsca.InputError, match="at least two of 2017-2019"):
+        plan_b_of(tmp_path, years, np.where(years > 2017, np.nan, 5 + years % 3))

@@ -1,8 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import EXAMPLE
 
 import butterfish_sca as bsca
+from butterfish_sca.advice import projections
+from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.model.projection import Plan
 
 
 def test_each_kind_of_rule(butterfish):
@@ -55,3 +59,14 @@ def test_stochastic_runs_are_seeded_and_agree_with_the_intervals(butterfish):
 def test_bad_scenarios_are_refused(butterfish, scenario, cause):
     with pytest.raises(bsca.InputError, match=cause):
         bsca.project(butterfish, {"a": scenario})
+
+
+def test_a_draw_whose_f_spr_is_out_of_reach_can_still_be_overfished():
+    """At this percentage, F%SPR is beyond 100 in some draws."""
+    fit = bsca.fit(EXAMPLE / "run.toml", {"reference_points": {"spr_percent": 3.5}})
+    projector = projections.projector(base_of(fit).solution, 3)
+    plan = Plan(np.zeros(3, int), np.full(3, 100.0), np.array(False), np.array(True), np.array(1.0))
+    status = projector.draws(base_of(fit).solution.optimum, 400, 1, np.zeros(0, int), plan).log.status
+    out_of_reach = np.isclose(status.f[:, 0], 0)
+    assert 0.05 < out_of_reach.mean() < 0.95 and (status.ssb[out_of_reach] < np.log(0.5)).any()
+    assert np.isfinite(status.ssb).all()

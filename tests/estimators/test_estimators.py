@@ -36,7 +36,11 @@ def test_gamma_draws_match_their_moments(tmp_path):
     )
     row = bsca.consumption(path, alpha_cv=0.2, draws=100_000).table.iloc[0]
     assert row["mean"] == pytest.approx(row["consumption_mt"], rel=0.01)
-    assert row["cv"] == pytest.approx(np.sqrt((1 + 0.4**2 / 2) * (1 + 0.3**2) * (1 + 0.2**2) - 1), rel=0.02)
+    assert row["cv"] == pytest.approx(np.sqrt((1 + 0.4**2 / 2) * (1 + 0.3**2) - 1), rel=0.02)
+    assert row["scale_cv"] == pytest.approx(0.2, rel=0.02)  # α's error is the same in every year
+    shared = bsca.consumption(path, beta_cv=0.1, catchability_cv=0.4, draws=100_000).table.iloc[0]
+    assert shared["cv"] == pytest.approx(row["cv"], rel=0.02)
+    assert shared["scale_cv"] == pytest.approx(np.sqrt((1 + 0.4**2) * (1 + (5 * 0.0115) ** 2) - 1), rel=0.02)
     pd.testing.assert_frame_equal(bsca.consumption(path).table, bsca.consumption(path).table)
 
 
@@ -124,7 +128,10 @@ GROWTH = {"l_infinity": 21.7, "k": 0.387, "t0": -1.46, "log_a": -10.8534, "b": 3
 
 def test_the_papers_figures():
     study = bsca.prey_ages(
-        EXAMPLE / "predation" / "prey_lengths.csv", consumption=EXAMPLE / "predation" / "consumption.csv", **GROWTH
+        EXAMPLE / "predation" / "prey_lengths.csv",
+        consumption=EXAMPLE / "predation" / "consumption.csv",
+        mortality=1.278,
+        **GROWTH,
     )
     assert (
         round(study.summary["mean_consumption_mt"]) == 3327
@@ -144,6 +151,13 @@ def test_prey_ages_by_integration(tmp_path):
     assert table["weight_kg"][0] == pytest.approx(
         integrate.quad(lambda cm: np.exp(-10.8534) * cm**3.001, 10, edge)[0] / (edge - 10)
     )
+
+
+def test_a_wide_length_class_is_shared_as_a_steady_stocks_numbers_are(tmp_path):
+    path = written(tmp_path, "min_cm,max_cm,share\n13.324,25,1\n")  # from age 1 on
+    shares = bsca.prey_ages(path, mortality=0.9, **GROWTH).table["share_of_numbers"]
+    assert shares[1:].tolist() == pytest.approx(-np.diff([*np.exp(-0.9 * np.arange(4)), 0]), abs=1e-3)
+    assert "rises with age" in bsca.prey_ages(path, **GROWTH).warnings[0]
 
 
 def survey(tmp_path):
@@ -178,6 +192,9 @@ def test_the_catchability_posterior_matches_quadrature(tmp_path):
     expected = [np.average(shape / rate, weights=weights) for weights in (posterior, prior)]
     assert study.tables["survey_catchability"]["q"].tolist() == pytest.approx(expected, rel=0.03)
     assert study.summary["converged"] and study.summary["max_r_hat"] < 1.01
+    inverse = [np.average(rate / (shape - 1), weights=weights * (shape > 1.2)) for weights in (posterior, prior)]
+    first = study.table.query("year == 2000")["abundance"] / (2 * 1000 / 0.05)
+    assert first.tolist() == pytest.approx(inverse, rel=0.015) and 10.2 < first.iloc[1] < 10.4
 
 
 def test_conns_model_recovers_the_trend_and_feeds_a_run(tmp_path, example):

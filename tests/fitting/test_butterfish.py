@@ -1,7 +1,6 @@
 """17-NAA5 against WHAM's results on the same data, and the ways that a fit can go wrong."""
 
 import json
-import tomllib
 
 import numpy as np
 import pandas as pd
@@ -121,13 +120,3 @@ def test_a_last_year_with_nothing_to_set_its_f_is_not_a_success(example):
         edit_table(example / "data" / f"{name}.csv", lambda table: table.query("year < 2019", inplace=True))
     fit = bsca.fit(example / "run.toml")
     assert not fit.converged and any("f.fishery.2019" in text for text in fit.warnings)
-
-
-def test_a_local_optimum_is_warned_of_with_the_way_to_the_better_one():
-    changes = {"composition": {"likelihood": "multinomial"}}
-    fit = bsca.fit(EXAMPLE / "run.toml", changes)
-    assert fit.nll == pytest.approx(452.359, abs=0.01)  # where WHAM stops too
-    assert "local optimum" in fit.warnings[0]
-    lines = fit.warnings[0].partition("[parameters]: ")[2].replace("; ", "\n")
-    better = bsca.fit(EXAMPLE / "run.toml", changes | {"parameters": tomllib.loads(lines)})
-    assert better.converged and better.nll < fit.nll - 2 and "local optimum" not in str(better.warnings)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import evaluated, example_tables
+from helpers import evaluated, example_tables, problem
 from scipy import stats
 
 from butterfish_sca.model import survival
@@ -22,6 +22,18 @@ def test_a_survey_can_borrow_a_fleets_selectivity():
     selected = model.population.mortality.selectivity
     np.testing.assert_array_equal(selected[3], selected[0])
     assert selected[3, -1, 0] == pytest.approx(0.07) and selected[3, 0, 0] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("by", [["year"], ["year", "age"]])
+def test_a_selectivity_parameter_fixed_by_name_does_not_move_with_a_random_effect(by):
+    changes = {
+        "fleets": {"fishery": {"selectivity": {"random": {"by": by}}}},
+        "parameters": {"fixed": {"selectivity.fishery_1989.age1": 0.4}},
+    }
+    blocks = problem(changes).assembly.blocks
+    effects = {block.name: np.random.default_rng(0).normal(size=block.shape) for block in blocks[1:]}
+    selected = evaluated(changes, effects).population.mortality.selectivity[0, :25]
+    assert np.ptp(selected[:, 0]) > 0.3 and selected[:, 1] == pytest.approx(0.4)
 
 
 def test_totals_with_a_cv_scale_and_bias_correction():

@@ -6,12 +6,18 @@ from operating_model import Scenario, simulate
 
 import butterfish_sca as bsca
 
+# As WHAM would fit it.
 FLEET = {
     "mode": "fleet",
     "consumption": "predation/consumption.csv",
     "residual_mortality": 1.25,
     "selectivity": [1, 0.5, 0.25, 0.1, 0.1],
+    "zeros": "missing",
+    "integrate_m2": False,
 }
+
+
+COVARIATE = FLEET | {"mode": "covariate", "integrate_m2": None}
 
 
 @pytest.fixture(scope="module")
@@ -148,7 +154,7 @@ def test_a_covariate_drives_m2(tmp_path):
     ("changes", "reason"),
     [
         (
-            {"predation": FLEET | {"mode": "covariate"}, "natural_mortality": {"estimate": True}},
+            {"predation": COVARIATE, "natural_mortality": {"estimate": True}},
             "only their sum is known",
         ),
         ({"predation": {"mode": "fleet", "selectivity": FLEET["selectivity"]}}, "nothing tells M2 from M1"),
@@ -156,7 +162,7 @@ def test_a_covariate_drives_m2(tmp_path):
         ({"predation": FLEET | {"selectivity": [1, 1]}}, "2 values for 5 ages"),
         ({"predation": FLEET | {"mean_m2": 0.1}}, "free each year"),
         ({"predation": {"mode": "fleet", "fleet": "fishery"}}, "at least one must fish"),
-        ({"predation": FLEET | {"mode": "covariate", "predators": {"a": {}, "b": {}}}}, "all but one"),
+        ({"predation": COVARIATE | {"predators": {"a": {}, "b": {}}}}, "all but one"),
     ],
 )
 def test_what_cannot_be_identified_is_refused(changes, reason):

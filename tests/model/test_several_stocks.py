@@ -28,7 +28,7 @@ class SecondEatsFirst(Interaction):
 def joined(parts, attack=None):
     interaction = attack and SecondEatsFirst(estimated(Parameter("attack", attack, (1e-20, 1))))
     model = together({f"stock{at}": part.stock for at, part in enumerate(parts)}, interaction)
-    assembly = Assembly(model)
+    assembly = Assembly(model, declared(model))
     theta = np.zeros(assembly.structure.n_parameters)
     for name, parameter in declared(model).items():
         theta[assembly.positions[name]] = parameter.link.to_fitted(parameter.value)
@@ -49,12 +49,12 @@ def test_without_an_interaction_the_density_is_the_sum_of_the_stocks(tmp_path, m
     parts = [stock(tmp_path, modes[0]), stock(tmp_path, modes[1], years=11, ages=6)]
     assembly, theta = joined(parts)
     apart = sum(density(part.assembly.bind(part.theta(), part.effects())) for part in parts)
-    assert density(assembly.bind(theta, assembly.effects())) == pytest.approx(apart, rel=1e-12)
+    assert density(assembly.bind(theta, assembly.effects(theta))) == pytest.approx(apart, rel=1e-12)
 
 
 def test_mortality_can_follow_another_stocks_numbers(tmp_path):
     assembly, theta = joined([stock(tmp_path, "recruitment"), stock(tmp_path, "all", ages=3)], attack=1e-6)
-    prey, predator = assembly.bind(theta, assembly.effects()).populations()
+    prey, predator = assembly.bind(theta, assembly.effects(theta)).populations()
     m2 = 1e-6 * np.exp(predator.log_numbers[:, -1:])
     assert m2.min() > 0.05 and not predator.mortality.m2.any()
     np.testing.assert_allclose(prey.mortality.m2, np.tile(m2, 4))
@@ -68,4 +68,4 @@ def test_interacting_stocks_stay_banded(tmp_path):
     structure = assembly.structure
     assert (structure.pattern.width, structure.pattern.band) == (7, 2)
     likelihood = Likelihood(laplace(structure), structure.digest, assembly.data, find_device(None), 1000)
-    assert_banded_is_dense(likelihood, theta, assembly.effects())
+    assert_banded_is_dense(likelihood, theta, assembly.effects(theta))

@@ -8,7 +8,6 @@ Settings = Mapping[str, np.ndarray]
 _IDLE_SWITCHES = {
     "do_mcmc": "MCMC is switched on in the data and has no effect: intervals come from the delta method.",
     "do_projections": "Projections are switched on in the data and have no effect: ask for them under [projection].",
-    "export_to_r": "Export to R is switched on in the data and has no effect: results are written as CSV and JSON.",
 }
 
 

@@ -13,7 +13,16 @@ from butterfish_sca.data.files import Files, normal_path
 from butterfish_sca.data.folder.selectivity import read_blocks
 from butterfish_sca.data.limits import MAX_SOURCES, MAX_YEARS
 from butterfish_sca.data.memory import is_table_file
-from butterfish_sca.data.stock import F_WEIGHTINGS, Fleet, Series, Stock, Survey, default_block, empty_series
+from butterfish_sca.data.stock import (
+    F_WEIGHTINGS,
+    Fleet,
+    Series,
+    Stock,
+    Survey,
+    default_block,
+    empty_series,
+    nearest_rows,
+)
 from butterfish_sca.data.table import Table, column_key, read_table, read_workbook
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
@@ -114,16 +123,39 @@ class _Folder:
         return np.where(np.isnan(grid), default, grid)
 
     def series(self, name: str, owners: Sequence[str], default_weight: np.ndarray) -> list[Series]:
-        weight = self.at_age(f"{name}_weight", owners, rules.NOT_NEGATIVE, default_weight)
         if name not in self:
-            return [empty_series(w) for w in weight]
+            return [empty_series(w) for w in self.at_age(f"{name}_weight", owners, rules.NOT_NEGATIVE, default_weight)]
         table = self.table(name)
         total, cv, size = (
             self.spread(name, table.numbers(column, rules.NOT_NEGATIVE.optional), owners)
             for column in (name, "cv", "sample_size")
         )
         at_age = self.at_age(f"{name}_at_age", owners, rules.NOT_NEGATIVE.optional, np.nan)
+        weight = self.weights(f"{name}_weight", owners, (total == 0) & ~(at_age > 0).any(-1), default_weight)
         return [Series(*parts) for parts in zip(total, cv, at_age, size, weight, strict=True)]
+
+    def weights(self, name: str, owners: Sequence[str], took_none: np.ndarray, default: np.ndarray) -> np.ndarray:
+        """[owners, years, ages]. They may be absent in the years when an owner `took_none`."""
+        if name not in self:
+            return self.at_age(name, owners, rules.NOT_NEGATIVE, default)
+        table = self.table(name)
+        values = table.at_age(self.ages, rules.NOT_NEGATIVE.optional)
+        grid = self.spread(name, values, owners)
+        for row, (owner, year) in enumerate(
+            zip(table.names(TABLES[name][0]), table.numbers("year", rules.YEAR), strict=True)
+        ):
+            if (gaps := np.isnan(values[row])).any() and not took_none[owners.index(owner), int(year) - self.years[0]]:
+                column = table.ages()[self.ages[int(gaps.argmax())]]
+                raise table.fault(row, column, "the value is missing, and this field needs one")
+        for owner, own, excused in zip(owners, grid, took_none, strict=True):
+            absent = np.isnan(own).any(1)
+            if absent.all() and not np.isnan(default).any():
+                continue
+            if (lacking := absent if absent.all() else absent & ~excused).any():
+                cause = f"no row for {owner} {spans(self.years[lacking])}. Only a year with a total of 0 needs none"
+                raise bad_input(table.label, "column 'year'", cause)
+            own[:] = nearest_rows(own, ~absent)
+        return np.where(np.isnan(grid), default, grid)
 
     def age_ranges(self, table: Table) -> list[tuple[int, int]]:
         rule = rules.whole(self.ages[0], self.ages[-1]).optional

@@ -12,10 +12,15 @@ Z95 = 1.959963984540054
 Columns = dict[str, Any]
 
 
+def is_zero(log_value: ArrayLike) -> np.ndarray:
+    """Whether it comes from a rate or a selectivity of exactly zero."""
+    return np.asarray(log_value) < LOG_OF_ZERO + 25
+
+
 def interval(name: str, log_value: ArrayLike, error: ArrayLike) -> Columns:
     """A positive quantity with its CV (the standard error of its log) and 95% interval."""
-    is_zero = np.ravel(log_value) < LOG_OF_ZERO + 15
-    value, cv = np.where(is_zero, 0.0, np.exp(np.ravel(log_value))), np.where(is_zero, 0.0, np.ravel(error))
+    zero = is_zero(np.ravel(log_value))
+    value, cv = np.where(zero, 0.0, np.exp(np.ravel(log_value))), np.where(zero, 0.0, np.ravel(error))
     width = np.exp(np.minimum(Z95 * cv, 300))
     return {name: value, f"{name}_cv": cv, f"{name}_lower": value / width, f"{name}_upper": value * width}
 

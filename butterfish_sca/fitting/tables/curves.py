@@ -30,11 +30,16 @@ def _stock_recruit(solution: Solution) -> pd.DataFrame:
 def _per_recruit(solution: Solution) -> pd.DataFrame:
     logs, mean = solution.values.log, per_recruit.averages(solution.stock, solution.population)
     marks = [logs.points.spr.f, logs.points.msy.f if logs.points.msy else np.nan, logs.f[-1], np.log(0.05)]
-    f = np.linspace(0, 2 * np.exp(np.nanmax(np.array(marks))), CURVE_POINTS)
+    highest = 2 * np.exp(np.nanmax(np.array(marks)))
+    for _ in range(8):  # a weighted F can be far less than the pattern's multiplier
+        if mean.reported.is_plain or mean.reported_f(highest) > 1.2 * np.exp(np.nanmax(np.array(marks))):
+            break
+        highest *= 1.5
+    f = np.linspace(0, highest, CURVE_POINTS)
     spawners = mean.spawners_per_recruit(f[:, None])
     return pd.DataFrame(
         {
-            "f": f,
+            "f": mean.reported_f(f[:, None]),
             "spawners_per_recruit": spawners,
             "spr_percent": 100 * spawners / spawners[0],
             "yield_per_recruit": mean.yield_per_recruit(f[:, None]),

@@ -82,15 +82,20 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         frames["m2_scaling"] = _m2_scaling(solution)
     if problem.run.config.predation:
         frames["predation"] = _consumption_beside_catch(solution)
+    if (scale := solution.values.log_consumption_scale) is not None:
+        columns = interval("scale", scale, np.asarray(solution.errors.log_consumption_scale))
+        frames["predation"] = frames["predation"].assign(**{name: column[0] for name, column in columns.items()})
     return frames
 
 
 def _parameters(solution: Solution) -> Columns:
     optimum, problem = solution.optimum, solution.problem
     errors = dict(zip(optimum.interior.tolist(), np.sqrt((optimum.root**2).sum(1)).tolist(), strict=True))
+    if (of_all := solution.errors.parameters) is not None:
+        errors |= {problem.positions[p.name]: float(of_all[problem.positions[p.name]]) for p in problem.integrated}
     rows = []
     for name, p in problem.parameters.items():
-        theta, error = optimum.point.theta[problem.positions[name]], errors.get(problem.positions[name], np.nan)
+        theta, error = solution.theta[problem.positions[name]], errors.get(problem.positions[name], np.nan)
         status = "fixed" if not p.free else "at bound" if np.isnan(error) else "estimated"
         low, high = (p.shown(theta + side * min(Z95 * error, 300)) for side in (-1, 1))
         if p.link is IDENTITY or p.role is Role.SELECTIVITY:  # the others' links keep them in range

@@ -48,7 +48,7 @@ def likelihood_parts(solution: Solution) -> dict[str, float]:
     totals = stock.totals.nll(solution.predicted.log_total)
     compositions = stock.compositions.nll(solution.predicted.log_composition)
     for row, stream in enumerate(problem.inputs.streams):
-        if problem.samples.has_total[row].any():
+        if problem.samples.has_total[row].any() or totals[row]:
             parts[f"{stream.name}: total"] = totals[row]
         if problem.samples.has_composition[row].any():
             parts[f"{stream.name}: composition"] = compositions[row]

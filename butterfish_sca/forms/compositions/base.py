@@ -6,7 +6,7 @@ otherwise. `log_predicted` is in any unit; `shares` are the predicted proportion
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -48,17 +48,25 @@ class Conditional(NamedTuple):
 
 
 def dispersions(
-    sample: Sample, sources: Sequence[str], start: np.ndarray | float, factors: tuple[float, float], exact_at: Limits
+    sample: Sample,
+    sources: Sequence[str],
+    start: np.ndarray | float,
+    factors: tuple[float, float],
+    exact_at: Limits,
+    of_counts: bool = False,
 ) -> Array:
     """A log dispersion for each series, [series, 1, 1], bounded by `factors` of its start.
 
-    `exact_at` is the bound toward which the observations lose their own error.
+    `exact_at` is the bound toward which the observations lose their own error. Counts always keep that of sampling.
     """
     cells = []
     for source, value, used in zip(sources, np.broadcast_to(start, len(sources)), sample.used, strict=True):
         bounds = (value * factors[0], value * factors[1])
-        name = f"dispersion.{source}"
-        cells.append([[Parameter(name, value, bounds, Role.ERROR, limits=exact_at, free=bool(used.any()), phase=3)]])
+        parameter = Parameter(
+            f"dispersion.{source}", value, bounds, Role.ERROR, limits=exact_at, free=any(used), phase=3
+        )
+        advice = "Such samples vary no more than multinomial ones, so the multinomial likelihood would do for them."
+        cells.append([[replace(parameter, advice=advice) if of_counts else replace(parameter, vanishes_at=exact_at)]])
     return estimated(cells)
 
 

@@ -34,7 +34,9 @@ class DirichletMultinomial(Composition):
 
     @classmethod
     def declare(cls, sample: Sample, sources: Sequence[str]) -> Self:
-        return cls(sample, count_constant(sample), dispersions(sample, sources, 2.0, (5e-6, 5e5), Limits.UPPER))
+        return cls(
+            sample, count_constant(sample), dispersions(sample, sources, 2.0, (5e-6, 5e5), Limits.UPPER, of_counts=True)
+        )
 
     @property
     def concentration(self) -> Array:

@@ -29,7 +29,10 @@ class Terms(NamedTuple):
 
 
 def deviation(name: str, start: float, free: bool = True, scale: float = 1.0) -> Parameter:
-    return Parameter(name, start, SD_BOUNDS, Role.PROCESS_SD, limits=Limits.LOWER, free=free, phase=3, scale=scale)
+    advice = "The data show no such variation, so the random effect could be left out."
+    return Parameter(
+        name, start, SD_BOUNDS, Role.PROCESS_SD, limits=Limits.LOWER, free=free, phase=3, scale=scale, advice=advice
+    )
 
 
 def correlation(name: str, free: bool = True) -> Parameter:

@@ -15,8 +15,8 @@ class Prior(Process):
     log_sd: Array
 
     @classmethod
-    def declare(cls, stem: str, sd: float) -> Self:
-        return cls(estimated(replace(deviation(f"{stem}_sd", sd, free=False), limits=Limits.NEITHER)))
+    def declare(cls, name: str, sd: float) -> Self:
+        return cls(estimated(replace(deviation(f"{name}_sd", sd, free=False), limits=Limits.NEITHER)))
 
     def terms(self, width: int) -> Terms:
         sd, zero = xp.full(width, xp.exp(self.log_sd)), np.zeros(width)

@@ -9,8 +9,9 @@ from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.stock import Block, Stock
 from butterfish_sca.errors import bad_input
+from butterfish_sca.forms.parameters import Limits
 from butterfish_sca.forms.selectivity.base import Coefficient
-from butterfish_sca.model.asap3 import observations
+from butterfish_sca.model.asap3 import cautions, observations
 from butterfish_sca.model.asap3.penalties import Asap3Penalties
 from butterfish_sca.model.asap3.recruitment import DeviatingRecruits
 from butterfish_sca.model.asap3.settings import Settings, in_model_order, with_defaults
@@ -27,6 +28,9 @@ from butterfish_sca.model.stock_model import Penalties
 from butterfish_sca.model.surveys import Surveys, catchabilities
 from butterfish_sca.model.totals import Totals
 
+Q_BOUNDS = (float(np.exp(-30)), float(np.exp(5)))
+Q_ADVICE = "ASAP3 keeps log q between -30 and 5, so the survey's units now set the stock's size. Rescale that index."
+
 
 def _start_at_guess(block: Block, at: int, coefficient: Coefficient, informed: bool) -> Start:
     value, phase = block.value[at], int(block.phase[at])
@@ -39,6 +43,7 @@ class Asap3(Objective):
     name = "asap3"
     is_likelihood = False
     starts_in_phases = True  # it can have several optima, and its users' answers are those that its phases lead to
+    keeps_first_optimum = True
     first_predicted_recruits = 0
 
     def check_options(self, run: Run) -> None:
@@ -50,6 +55,14 @@ class Asap3(Objective):
             "bias_correction": config.bias_correction,
             "composition.likelihood": not likelihoods <= {None, "multinomial"},
         }
+        if config.predation and config.predation.mode != "context" and run.model_version > 1:
+            for name, own in config.predation.each().items():
+                table = (
+                    f"predation.predators.{name}"
+                    if "likelihood" not in config.predation.model_fields_set
+                    else "predation"
+                )
+                refused[f"{table}.likelihood"] = own.likelihood not in (None, "multinomial")
         for key, is_set in refused.items():
             if is_set:
                 raise run.fault(key, 'ASAP3\'s objective has no such option. Use model = "state-space"')
@@ -74,12 +87,12 @@ class Asap3(Objective):
             if (kind.guess == 0).any():
                 cause = "ASAP3's objective takes the log of this guess, so it can't be 0"
                 raise bad_input(run.files.label(run.config.data), f"guess {name}", cause)
-        if as_read.asap3 and stock.first_year > inputs.first_year_of_data:
-            run.files.note(
-                f"The file's guesses of first-year numbers and F were made for {inputs.first_year_of_data}, not "
-                f"{stock.first_year}."
-            )
+        for notice in cautions.notices(run.config, inputs, has_guesses=bool(as_read.asap3)):
+            run.files.note(notice)
         return replace(inputs, stock=stock)
+
+    def warnings(self, context: Context, residuals: np.ndarray) -> list[str]:
+        return cautions.zero_catch_warnings(context, residuals)
 
     def lag(self, config: schema.Config, stock: Stock) -> int:
         return 1
@@ -107,6 +120,8 @@ class Asap3(Objective):
     def surveys(self, context: Context) -> Surveys:
         settings = Settings.of(context.stock)
         q = catchabilities(context, settings.q.start(context.guess.q))
+        if context.model_version > 1:
+            q = [replace(each, bounds=Q_BOUNDS, limits=Limits.BOTH, advice=Q_ADVICE, any_value=True) for each in q]
         surveys = Surveys.declare(context, list(map(settings.q.phased, q)))
         return SteppedSurveys.of(context, settings, surveys) if settings.q_steps.phase > 0 else surveys
 

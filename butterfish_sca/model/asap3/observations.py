@@ -39,7 +39,8 @@ def totals(context: Context, settings: Settings) -> Totals:
     rows = inputs.discard_rows  # of these, it keeps only the last year's
     has_constant[rows] &= np.cumsum(has_constant[rows][:, ::-1], axis=1)[:, ::-1] == 1
     constant = has_constant * (HALF_LOG_TWO_PI + np.log(np.where(has_constant, observed, 1.0)))
-    return replace(Totals.declare(context, floor), emphasis=used * lambdas[:, None], constant=constant)
+    plain = Totals.declare(context, floor)
+    return replace(plain, emphasis=plain.emphasis * lambdas[:, None], constant=constant)
 
 
 def compositions(context: Context, settings: Settings) -> Compositions:

@@ -43,10 +43,13 @@ def _about_guess(weight: np.ndarray, cv: np.ndarray, guess: np.ndarray, has_cons
     return Penalty(weight / sd**2, float(np.sum(weight * constant)), target)
 
 
-def _of_series(kind: Kind, where: np.ndarray, has_constants: bool, applies: np.ndarray | bool = True) -> Penalty:
-    """These count log σ once, however many terms they have."""
+def _of_series(
+    context: Context, kind: Kind, where: np.ndarray, has_constants: bool, applies: np.ndarray | bool = True
+) -> Penalty:
+    """These count log σ and the constant once, however many terms they have."""
     sd, weight = usable_sd(kind.cv), kind.weight * applies
-    constant = np.log(sd) + (HALF_LOG_TWO_PI * where.sum(-1) if has_constants else 0)
+    count = 1 if context.model_version > 1 else where.sum(-1)
+    constant = np.log(sd) + (HALF_LOG_TWO_PI * count if has_constants else 0)
     return Penalty((weight / sd**2)[..., None] * where, float(np.sum(weight * constant)))
 
 
@@ -80,11 +83,11 @@ class Asap3Penalties(Penalties):
         weight, sd = settings.recruitment.weight * active, usable_sd(settings.recruitment.cv)
         return cls(
             recruitment=Penalty(weight / sd**2, float(weight @ (np.log(sd) + (HALF_LOG_TWO_PI if constants else 0)))),
-            first_numbers=_of_series(settings.first_numbers, np.ones(len(context.stock.ages)), constants),
+            first_numbers=_of_series(context, settings.first_numbers, np.ones(len(context.stock.ages)), constants),
             first_f=about_guess(settings.first_f, stepped),
-            f_steps=_of_series(settings.f_steps, active[1:], constants, stepped),
+            f_steps=_of_series(context, settings.f_steps, active[1:], constants, stepped),
             q=about_guess(settings.q),
-            q_steps=_of_series(settings.q_steps, q_step_years(context), constants),
+            q_steps=_of_series(context, settings.q_steps, q_step_years(context), constants),
             selectivity=_about_guess(of_curves[0], of_curves[1], of_curves[2], constants),
             steepness=about_guess(settings.steepness),
             scaler=about_guess(settings.scaler),

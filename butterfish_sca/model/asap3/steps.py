@@ -17,11 +17,16 @@ from butterfish_sca.model.surveys import Surveys
 from butterfish_sca.numerics import Array, xp
 
 STEP_BOUNDS = (math.exp(-15), math.exp(15))
+STEP_ADVICE = "F can't change by more than this in a year under ASAP3's objective. Look for a catch at or near zero."
 
 
 def stepped_removers(context: Context) -> np.ndarray:
-    """[removers]: the fleets, and those of the data's fleets that are declared predators with a free M2."""
-    predators = [bool(own.fleet) and not own.random for own in context.inputs.predator_settings.values()]
+    """[removers]: the fleets, and those of the data's fleets that are declared predators and can step every year."""
+    inputs = context.inputs
+    predators = [
+        bool(own.fleet) and not own.random and not inputs.none_eaten(predator).any()
+        for predator, own in zip(inputs.predators, inputs.predator_settings.values(), strict=True)
+    ]
     return np.array([True] * len(context.stock.fleets) + predators)
 
 
@@ -45,7 +50,9 @@ class SteppedRates(Rates):
                 limits=Limits.NEITHER if remover.catch.total[0] > 0 else Limits.LOWER,
             )
             steps = [
-                Parameter(f"f_step.{remover.name}.{year}", 1.0, STEP_BOUNDS, Role.STEP, limits=Limits.BOTH)
+                Parameter(
+                    f"f_step.{remover.name}.{year}", 1.0, STEP_BOUNDS, Role.STEP, limits=Limits.BOTH, advice=STEP_ADVICE
+                )
                 for year in years[context.active][1:]
             ]
             masked = [None] * int(np.sum(~context.active))

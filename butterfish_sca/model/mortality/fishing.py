@@ -13,6 +13,8 @@ from butterfish_sca.forms.parameters import RATE_BOUNDS, Limits, Parameter, Role
 from butterfish_sca.model.context import Context
 from butterfish_sca.model.covariates import Covariate
 from butterfish_sca.model.mortality.rates import Rates
+from butterfish_sca.model.reference_years import usual_weight
+from butterfish_sca.model.totals import units
 from butterfish_sca.numerics import Array
 
 
@@ -34,22 +36,19 @@ def yearly_rate(name: str, start: float, is_seen: bool, is_active: bool, is_clos
 class YearlyF(Rates):
     """A parameter for each fleet and year. It is fixed at 0 where the catch is zero and no ages were sampled."""
 
-    log_f: Array  # [fleets, years]
+    log_f: Array  # [years, fleets]
 
     @classmethod
     def declare(cls, context: Context) -> Self:
         cells = []
         for row, fleet in enumerate(context.stock.fleets):
-            closed = (fleet.catch.total == 0) & ~(fleet.catch.at_age > 0).any(1)
-            if context.inputs.discards:
-                closed &= ~(fleet.discards.total > 0)
             names = [f"f.{fleet.name}.{year}" for year in context.stock.years]
             starts, seen = context.guess.f[row], context.samples.has_total[row]
-            cells.append(list(map(yearly_rate, names, starts, seen, context.active, closed)))
-        return cls(estimated(cells))
+            cells.append(list(map(yearly_rate, names, starts, seen, context.active, context.inputs.closed(fleet))))
+        return cls(estimated(np.transpose(np.array(cells)), row=0))
 
     def log_rates(self, covariates: Sequence[Covariate], years: range) -> Array:
-        return self.log_f
+        return self.log_f.T
 
 
 class Release(NamedTuple):
@@ -58,24 +57,29 @@ class Release(NamedTuple):
 
 
 class ReportedF(NamedTuple):
-    """Reported F is the mean over some ages: plain, or weighted by numbers or by biomass. One switch is 1."""
+    """Reported F is the mean over some ages: plain, or weighted by their numbers or biomass on 1 January."""
 
     ages: Array
-    plain: float
-    by_numbers: float
-    by_biomass: float
+    weighting: str
 
-    def weights(self, numbers: Array, stock_weight: Array) -> Array:
-        """Each age's share, [..., ages]."""
-        weights = self.ages * (self.plain + numbers * (self.by_numbers + self.by_biomass * stock_weight))
-        return weights / weights.sum(-1, keepdims=True)
+    @property
+    def is_plain(self) -> bool:
+        return self.weighting == "none"
+
+    def of(self, f: Array, numbers: Array, stock_weight: Array) -> Array:
+        """From [..., ages]."""
+        weights = self.ages
+        if not self.is_plain:
+            weights = weights * (numbers * stock_weight if self.weighting == "biomass" else numbers)
+        return (weights * f).sum(-1) / weights.sum(-1)
 
 
 @dataclass(frozen=True)
 class Fishing:
     rates: Rates
     release: Release | None
-    weight: Array  # [fleets, years, ages], of a landed fish
+    weight: Array  # [fleets, years, ages]: what a landed fish adds to the catch, and so 0 outside the fleet's ages
+    usual_weight: Array  # [fleets, ages]: the same, for reference points and projections
     reported: ReportedF
 
     @classmethod
@@ -85,14 +89,14 @@ class Fishing:
             np.array([fleet.release for fleet in stock.fleets]),
             np.array([[[fleet.release_mortality]] for fleet in stock.fleets]),
         )
-        reported = ReportedF(
-            (ages >= stock.f_ages[0]) & (ages <= stock.f_ages[1]),
-            plain=float(stock.f_weighting == "none"),
-            by_numbers=float(stock.f_weighting == "numbers"),
-            by_biomass=float(stock.f_weighting == "biomass"),
+        weight = units(context, [True] * len(context.inputs.streams))[: len(stock.fleets)]
+        return cls(
+            rates,
+            release if context.inputs.discards else None,
+            weight,
+            np.array([usual_weight(context, *each) for each in zip(weight, context.fished, strict=True)]),
+            ReportedF((ages >= stock.f_ages[0]) & (ages <= stock.f_ages[1]), stock.f_weighting),
         )
-        weight = np.array([fleet.catch.weight for fleet in stock.fleets])
-        return cls(rates, release if context.inputs.discards else None, weight, reported)
 
     @property
     def n_fleets(self) -> int:

@@ -130,6 +130,14 @@ def test_the_whole_objective():
     assert found == pytest.approx(by_hand(), rel=1e-12)
 
 
+def test_log_q_is_searched_within_asap3s_bounds_but_can_be_fixed_beyond_them():
+    source = {"data": tables(), "model": "asap3"}
+    assert np.log(evaluated(source=source).problem.parameters["q.spring"].bounds) == pytest.approx([-30, 5])
+    assert evaluated({"parameters": {"fixed": {"q.spring": 1e3}}}, source=source).values["q.spring"] == pytest.approx(
+        1e3
+    )
+
+
 def test_the_penalties_and_constants_that_no_reference_case_has(example):
     text = (example / "data" / "asap3.csv").read_text()
     for old, new in {
@@ -158,7 +166,7 @@ def test_the_penalties_and_constants_that_no_reference_case_has(example):
     sd, constant = np.sqrt(np.log(1.81)), 0.5 * np.log(2 * np.pi)
     assert "q_step.neamap_spring.2017" not in model.values  # not surveyed
     assert np.exp(np.diff(model.predicted.log_q[4]))[-3:] == pytest.approx([1, 1.5, 1])
-    assert terms["q_steps"] == pytest.approx(2 * (np.log(sd) + np.log(1.5) ** 2 / (2 * sd**2) + 10 * constant))
+    assert terms["q_steps"] == pytest.approx(2 * (np.log(sd) + np.log(1.5) ** 2 / (2 * sd**2) + constant))
     assert terms["steepness"] == pytest.approx(-3 * stats.norm(0, sd).logpdf(np.log(0.6)))
     assert terms["scaler"] == pytest.approx(np.log(8e6) - stats.norm(np.log(8e6), sd).logpdf(np.log(6e6)))
     assert terms["maximum_f"] == pytest.approx(31 * 1000 * (0.1 - 0.04) ** 2)
@@ -173,4 +181,4 @@ def test_the_penalties_and_constants_that_no_reference_case_has(example):
     z = np.asarray(state.mortality.z[0])
     target = expected[0] - np.cumsum([0, *z[:-1]]) - np.log([1, 1, 1, 1, 1 - np.exp(-z[-1])])
     squares = ((state.log_numbers[0] - target) ** 2).sum()
-    assert terms["first_numbers"] == pytest.approx(target.sum() + np.log(sd) + squares / (2 * sd**2) + 5 * constant)
+    assert terms["first_numbers"] == pytest.approx(target.sum() + np.log(sd) + squares / (2 * sd**2) + constant)

@@ -27,5 +27,5 @@ class ContextMode(Mode):
             run.files.note('mode = "context" keeps the data\'s M, so residual_mortality has no effect.')
         return replace(inputs, consumption=consumption)
 
-    def declare(self, context: Context, positions: list[int]) -> list[Predators]:
+    def declare(self, context: Context, positions: list[int], may_integrate: bool) -> list[Predators]:
         return []

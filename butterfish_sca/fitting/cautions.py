@@ -1,0 +1,79 @@
+"""Warnings about what follows from a fit, converged or not."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.data.stock import log_sd
+from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.forms.recruitment import CURVES
+from butterfish_sca.model import survival
+from butterfish_sca.model.per_recruit import HIGHEST_F
+from butterfish_sca.model.reference_years import pattern_warnings
+
+PLAUSIBLE_M2 = (5e-4, 3.0)  # of consumption over mean biomass, in the median year
+PLAUSIBLE_OVER_CATCH = 200
+NOTABLE_SHARE = 0.01  # of a fleet's deaths, by weight
+
+
+def cautions(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
+    problem, residuals = solution.problem, solution.stock.totals.residuals(solution.predicted.log_total)
+    return [
+        *problem.objective.warnings(problem.context, np.asarray(residuals)),
+        *_of_reference_points(solution),
+        *pattern_warnings(problem.context),
+        *_of_uncounted_deaths(solution),
+        *_of_consumption(tables),
+        *_of_shared_error(solution),
+    ]
+
+
+def _of_reference_points(solution: Solution) -> Iterator[str]:
+    config, points = solution.problem.run.config, solution.values.log.points
+    percent = f"{config.reference_points.spr_percent:g}%"
+    if np.isnan(points.spr.f):
+        yield (
+            f"F{percent} can't be reached: even at F = {HIGHEST_F:g}, spawners per recruit stay above {percent} "
+            "of their unfished value. The fishery barely selects the spawning ages."
+        )
+    if config.numbers.recruitment in CURVES and points.msy and np.isnan(points.msy.f):
+        yield (
+            f"There is no FMSY: equilibrium yield still rises at F = {HIGHEST_F:g}, or the stock can't replace itself."
+        )
+    if np.nanmedian(solution.errors.log.ssb) > 1:
+        yield "The stock's size is barely known: the CV of SSB is above 1 in most years."
+
+
+def _of_uncounted_deaths(solution: Solution) -> Iterator[str]:
+    """A fleet's selectivity goes on beyond its age range, but its catch doesn't."""
+    inputs, population, found = solution.problem.inputs, solution.population, []
+    killed = survival.baranov(np.exp(population.log_numbers), population.mortality.kept, population.mortality.z)
+    for remover, own, counted in zip(inputs.removers, killed, solution.problem.samples.in_range, strict=False):
+        weight = own * inputs.stock.stock_weight
+        if (share := (weight * ~counted).sum() / weight.sum()) > NOTABLE_SHARE:
+            found.append(f"{share:.0%} of the weight that {remover.name} kills")
+    if found:
+        yield (
+            f"Outside the ages that it counts lies {', and '.join(found)}. Those fish die, but are in no catch, yield "
+            "or quota. If it doesn't take them, give it a selectivity by age that is fixed at 0 there."
+        )
+
+
+def _of_consumption(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    if "predation" in tables and (eaten := tables["predation"].query("consumption > 0")).size:
+        share, over_catch = eaten["approximate_m2"].median(), eaten["consumption_over_catch"].median()
+        if not PLAUSIBLE_M2[0] < share < PLAUSIBLE_M2[1] or over_catch > PLAUSIBLE_OVER_CATCH:
+            yield (
+                f"Consumption is implausible for this stock: in the median year it is {share:.2g} times its mean "
+                f"biomass and {over_catch:.2g} times the catch. Check its units, which must be those of the catch."
+            )
+
+
+def _of_shared_error(solution: Solution) -> Iterator[str]:
+    cvs, log_scale = solution.problem.inputs.scale_cvs, solution.values.log_consumption_scale
+    if log_scale is not None and abs(log_scale) > log_sd(max(cvs.values())):
+        yield (
+            f"The other data put true consumption at {np.exp(-log_scale):.2g} times that given, which is more than one "
+            "deviation of scale_cv away. They can tell its level only if M1 and any fixed q are right."
+        )
