@@ -22,6 +22,7 @@ from .estimators.consumption import consumption as consumption
 from .estimators.prey_lengths import prey_ages as prey_ages
 from .estimators.stomachs import stomach_means as stomach_means
 from .execution.jobs import Compute as Compute
+from .posterior.sample import sample as sample
 from .report.figures import figure as figure
 from .report.figures import figure_names as figure_names
 from .results.archive import load as load

@@ -80,6 +80,13 @@ def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, 
     return projections(fit, settings if scenarios is None else {**settings, "scenarios": scenarios}, "the projection")
 
 
+def projected_again(result: Fit) -> Fit:
+    """With any projections that it holds made anew, as they rest on the posterior once there is one."""
+    if "projection" in result.summary:
+        result = result.including(project(result, **result.summary["projection"]))
+    return result
+
+
 def save(
     result: Fit | Study, folder: str | Path, *, report: bool = True, inputs: Iterable[str | Path] = ()
 ) -> list[str]:

@@ -15,7 +15,18 @@ from butterfish_sca.forms import compositions, processes, recruitment, selectivi
 PACKAGE = ROOT / "butterfish_sca"
 LAYERS = [
     *("version", "errors", "numerics", "forms", "data", "config", "inference", "model", "results", "fitting"),
-    *("execution", "diagnostics", "advice", "estimators", "report", "api", "data_tools", "cli", "__main__"),
+    *(
+        "execution",
+        "posterior",
+        "diagnostics",
+        "advice",
+        "estimators",
+        "report",
+        "api",
+        "data_tools",
+        "cli",
+        "__main__",
+    ),
 ]
 
 
@@ -46,7 +57,7 @@ def test_the_docs_name_every_key_form_and_public_name():
     keys = {key for section in sections for key in section.model_fields}
     forms = {name for kind in (compositions, processes, recruitment, selectivity) for name in kind.FORMS}
     for page, names in (("run-file.md", keys | forms), ("python.md", set(bsca.__all__))):
-        code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8").replace("```", "")))
+        code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "docs" / page).read_text("utf-8").replace("```", "`")))
         assert not names - set(re.findall(r"[\w-]+", code))
     assert all(getattr(bsca, name) for name in bsca.__all__)
 

@@ -1,5 +1,6 @@
 """Commands that fit, project and report."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ import typer
 
 import butterfish_sca as bsca
 from butterfish_sca.cli import common
-from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Source, Workers
+from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Seed, Source, Workers
 
 PROJECTION_COLUMNS = "^(scenario|year|ssb|f|catch|recruitment|m2|p_over.*)$"
 COMPARISON_COLUMNS = "^(run|converged|nll|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$"
@@ -51,6 +52,35 @@ def fit(
     if "projections" in result.tables:
         lines.append(common.table_text(result.tables["projections"], PROJECTION_COLUMNS))
     common.conclude(result, out, notices, lines)
+
+
+def sample(
+    source: Source,
+    draws: Annotated[int | None, typer.Option(help="Draws of each chain. [default: until they have mixed]")] = None,
+    chains: Annotated[int, typer.Option(help="How many chains.")] = 4,
+    seed: Seed = 1,
+    out: OutOrSource = None,
+    no_report: NoReport = False,
+    device: Device = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Chains at once. [default: all cores]")] = None,
+) -> None:
+    """Sample the posterior by MCMC. Run it again to resume."""
+    from butterfish_sca.api import projected_again
+    from butterfish_sca.results.words import posterior_lines
+
+    folder = common.study_folder(source, out)
+    with common.working(folder) as display:
+        result = common.open_fit(source, device, display)
+        if result.converged:
+            display.say("Preparing the sampler")
+            compute = display.compute(workers, None, folder, "Draws")
+            result = result.including(bsca.sample(result, draws, chains=chains, seed=seed, compute=compute))
+            result = projected_again(result)
+        notices = common.write(result, folder, no_report, display)
+    common.conclude(result, folder, notices, posterior_lines(result.summary) or ["The study was not done."])
+    if not result.summary["posterior"]["converged"]:
+        print("The chains are poor: the results are written, and marked so.", file=sys.stderr)
+        raise typer.Exit(common.NOT_CONVERGED)
 
 
 def project(

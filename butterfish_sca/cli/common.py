@@ -67,9 +67,11 @@ class Display:
             self.said, self.when = text.partition(":")[0], time.monotonic()
             print(text, file=sys.stderr, flush=True)
 
-    def compute(self, workers: int | None, scheduler: str | None, out: Path | None) -> "bsca.Compute":
+    def compute(
+        self, workers: int | None, scheduler: str | None, out: Path | None, what: str = "Fits"
+    ) -> "bsca.Compute":
         def count(done: int, total: int) -> None:
-            self.say(f"Fits: {done} of {total}", done, total)
+            self.say(f"{what}: {done} of {total}", done, total)
 
         return bsca.Compute(workers, scheduler, out and out / CHECKPOINTS, count)
 

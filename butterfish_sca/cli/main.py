@@ -25,6 +25,7 @@ _COMMANDS: list[Callable[..., None]] = [
     inputs.check,
     inputs.convert,
     assessment.fit,
+    assessment.sample,
     assessment.project,
     assessment.sensitivity,
     assessment.compare,

@@ -205,18 +205,45 @@ class Predation(Predator):
         }
 
 
+class Prior(Section):
+    median: Positive | None = None
+    cv: Positive | None = None
+    mean: float | None = None
+    sd: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.model_fields_set not in ({"median", "cv"}, {"mean", "sd"}):
+            raise ValueError("give median and cv for a lognormal prior, or mean and sd for a normal one")
+        return self
+
+
+def _flattened_priors(table: Any, prefix: str = "") -> Any:
+    """As `_flattened`, but each name ends at a table of numbers."""
+    if not isinstance(table, dict):
+        return table
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        goes_on = isinstance(value, dict) and any(isinstance(each, dict) for each in value.values())
+        flat |= _flattened_priors(value, f"{prefix}{key}.") if goes_on else {f"{prefix}{key}": value}
+    return flat
+
+
 class Parameters(Section):
     phases: bool | None = None
     search: bool | Literal["auto"] = "auto"
     optimum: int | None = Field(default=None, ge=1)
     fixed: Named = {}
     start: Named = {}
+    priors: Annotated[dict[str, Prior], BeforeValidator(_flattened_priors)] = {}
+    priors_in_fit: bool = True
 
 
 class ReferencePoints(Section):
     spr_percent: float = Field(default=40.0, gt=0, lt=100)
     recruitment_years: Span | None = None
     average_years: Span | None = None
+    overfished_below: float = Field(default=0.5, gt=0, le=1)
 
 
 class Retrospective(Section):
@@ -301,6 +328,7 @@ class Config(Section):
     data: str
     name: str | None = None
     model: Literal["state-space", "asap3"] = "state-space"
+    estimation: Literal["ml", "reml"] = "ml"
     first_age: int | None = Field(default=None, ge=0, le=100)
     years: Span | None = None
     f_ages: Span | None = None

@@ -15,10 +15,10 @@ from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
 
 def _fit_jitters(base: Base, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:
-    problem, point, rows = base.solution.problem, base.solution.optimum.point, []
+    fitted, problem, rows = base.solution, base.solution.problem, []
+    thetas = [jittered(problem, fitted.theta, spread, np.random.default_rng([seed, n])) for n in numbers]
     starts = [
-        Start("jittered", jittered(problem, point.theta, spread, np.random.default_rng([seed, n])), point.mode)
-        for n in numbers
+        Start("jittered", theta, problem.assembly.effects(theta, fitted.effects_by_name, 0.01)) for theta in thetas
     ]
     with one_thread(), np.errstate(all="ignore"):
         for number, start in zip(

@@ -128,6 +128,9 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
     likelihood, width = problem.likelihood, len(problem.inputs.streams) * (solution.stock.n_ages - 1)
     program = likelihood.program("signals", partial(signal_moments, problem.structure))
     random = np.random.default_rng(origin(fit).run.config.residuals.seed if seed is None else seed)
+    # Parameters that are integrated out stay at their estimates too, as the first data could not determine them.
+    assembly, point = problem.assembly, point._replace(theta=solution.theta)
+    all_data = assembly.data_of(problem.model, hold_integrated=True)
     rows, warnings = [], []
     with one_thread():
         for observations, before in _groups(solution, width):
@@ -136,11 +139,11 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
             known = point
             if len(point.mode):
                 known = likelihood.at(
-                    point.theta, point.mode, LOOSE, problem.assembly.data_of(before.only(problem.stock))
+                    point.theta, point.mode, LOOSE, assembly.data_of(before.only(problem.stock), True)
                 )
             point = known if np.isfinite(known.nll) else point
             wanted = np.array([o.row for o in observations] + [0] * (width - len(observations)))
-            mean, covariance = map(np.asarray, program(point.theta, point.mode, point.factor, likelihood.data, wanted))
+            mean, covariance = map(np.asarray, program(point.theta, point.mode, point.factor, all_data, wanted))
             residuals = _filter(observations, mean, covariance, random)
             rows += [(*o.label, r if point is known else np.nan) for o, r in zip(observations, residuals, strict=True)]
     table = pd.DataFrame(rows, columns=["year", "source", "kind", "age", "residual"])

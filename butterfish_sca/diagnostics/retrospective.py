@@ -17,7 +17,7 @@ from butterfish_sca.fitting.basis import Base, base_of
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.results.archive import json_bytes
-from butterfish_sca.results.fit import OVERFISHED_BELOW, Fit, Study, origin, study_of
+from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, study_of
 
 QUANTITIES = ("ssb", "f", "recruitment")
 Z90 = 1.6448536269514722
@@ -67,7 +67,7 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
         warnings.append(
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
         )
-    summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(last, rho, fit.converged)}
+    summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(fit, rho)}
     return study_of(fit, "retrospective", {"retrospective": table, "mohns_rho": adjusted}, summary, warnings, notices)
 
 
@@ -77,16 +77,17 @@ def _mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
     return {q: float((ends[q] / reference[q].where(reference[q] > 0).to_numpy() - 1).mean()) for q in QUANTITIES}
 
 
-def _adjusted_status(last: pd.Series, rho: dict[str, float], converged: bool) -> dict[str, Any]:
+def _adjusted_status(fit: Fit, rho: dict[str, float]) -> dict[str, Any]:
+    last = fit.timeseries.iloc[-1]
     f, ssb = last["f_over_f_spr"] / (1 + rho["f"]), last["ssb_over_b_spr"] / (1 + rho["ssb"])
     if last["f"] == 0:  # no fishing needs no adjustment, and may have no rho
         f = last["f_over_f_spr"]
-    known = converged and np.isfinite(f + ssb)
+    known = fit.converged and np.isfinite(f + ssb)
     return {
         "f_over_f_spr": float(f),
         "ssb_over_b_spr": float(ssb),
         "overfishing": bool(f > 1) if known else None,
-        "overfished": bool(ssb < OVERFISHED_BELOW) if known else None,
+        "overfished": bool(ssb < overfished_below(fit.summary)) if known else None,
     }
 
 

@@ -152,7 +152,7 @@ def _posterior(
     groups: list[tuple[str, str]], observed: list[tuple[int, float]], draws: int, seed: int, random: np.random.Generator
 ) -> tuple[np.ndarray, pd.DataFrame, list[str]]:
     """Draws of each group's catchability, [draws, groups], with the chains' diagnostics and warnings."""
-    numpyro = import_numpyro("The catchability model")
+    numpyro = import_numpyro()
     gamma = numpyro.distributions.Gamma
 
     def model() -> None:

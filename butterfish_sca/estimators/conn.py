@@ -29,7 +29,7 @@ def combine_indices(indices: str | Path, *, name: str = "combined", draws: int =
     survey, surveys = pd.factorize(rows["survey"], sort=True)
     year, years = pd.factorize(rows["year"], sort=True)
     observed, sampling_sd = np.log(rows["relative_index"].to_numpy()), log_sd(rows["cv"].to_numpy())
-    numpyro = import_numpyro("Conn's model")
+    numpyro = import_numpyro()
     import jax.numpy as jnp
 
     def model() -> None:

@@ -6,19 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.errors import missing_extra
-
 CHAINS = 4
 HIGHEST_R_HAT, FEWEST_EFFECTIVE = 1.05, 100
 
 
-def import_numpyro(what: str) -> Any:
-    import butterfish_sca.inference  # noqa: F401  (sets JAX to double precision)
+def import_numpyro() -> Any:
+    import butterfish_sca.inference  # noqa: F401, I001  (sets JAX to double precision)
+    import numpyro
 
-    try:
-        import numpyro
-    except ImportError:
-        raise missing_extra(what, "bayes") from None
     return numpyro
 
 

@@ -13,6 +13,7 @@ from butterfish_sca.config.run import Run
 from butterfish_sca.fitting.cautions import cautions
 from butterfish_sca.fitting.descent import OPTIMIZERS, Progress
 from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.restricted import reml_advice, restricted
 from butterfish_sca.fitting.search import best_optimum
 from butterfish_sca.fitting.solution import AS_FITTED, Solution, propagator
 from butterfish_sca.fitting.tables.curves import curve_tables
@@ -22,7 +23,7 @@ from butterfish_sca.fitting.verdict import Verdict
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.reference_years import reference_spans
-from butterfish_sca.results.fit import OVERFISHED_BELOW, Fit, Origin, Study
+from butterfish_sca.results.fit import Fit, Origin, Study
 from butterfish_sca.version import __version__
 
 
@@ -33,8 +34,12 @@ def assess(
     if progress:
         progress("Preparing the model (a new kind of model compiles once)")
     with ThreadPoolExecutor(1) as helper, one_thread():
-        helper.submit(_prepare_later_programs, problem, problem.likelihood.blank_point(problem.structure.n_parameters))
-        outcome = best_optimum(problem, optimizer, progress)
+        plain = Problem(run.changed({"estimation": "ml"}), problem.inputs, device) if problem.is_restricted else problem
+        for each in dict.fromkeys([plain, problem]):
+            helper.submit(_prepare_later_programs, each, is_first=each is plain, is_last=each is problem)
+        outcome = best_optimum(plain, optimizer, progress)
+        if problem.is_restricted:
+            outcome = restricted(problem, outcome, optimizer, progress)
         _, solution, verdict = outcome.chosen
         if progress:
             progress("Standard errors")
@@ -42,17 +47,23 @@ def assess(
             tables = estimate_tables(solution) | goodness_tables(solution) | curve_tables(solution)
             if outcome.optima:
                 tables["optima"] = outcome.table()
-            warnings = verdict.warnings + cautions(solution, tables)
+            warnings, notices = ([], []) if problem.is_restricted else reml_advice(outcome.chosen)
+            warnings = [*outcome.warnings, *verdict.warnings, *cautions(solution, tables), *warnings]
     summary = _summary(solution, verdict, tables) | {"optimizer": optimizer}
-    warnings = outcome.warnings + warnings
-    own = Study("fit", tables, summary, warnings, [*run.files.notices, *problem.samples.notices, *outcome.notices])
+    own = Study(
+        "fit", tables, summary, warnings, [*run.files.notices, *problem.samples.notices, *outcome.notices, *notices]
+    )
     return Fit(own, Origin(run, solution.estimates(), device))
 
 
-def _prepare_later_programs(problem: Problem, blank: Any) -> None:
+def _prepare_later_programs(problem: Problem, is_first: bool, is_last: bool) -> None:
     """Compile or load these on another core while the first program compiles."""
+    blank = problem.likelihood.blank_point(problem.structure.n_parameters)
+    if not is_first:
+        problem.likelihood.prepare_evaluator(blank)
     problem.likelihood.prepare_curvature(blank)
-    propagator(problem).prepare(blank, AS_FITTED)
+    if is_last:
+        propagator(problem).prepare(blank, AS_FITTED)
 
 
 def finite(value: Any) -> float | None:
@@ -68,12 +79,13 @@ def _summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFram
     known = verdict.converged and status["f_over_f_spr"] is not None
     status |= {
         "overfishing": status["f_over_f_spr"] > 1 if known else None,
-        "overfished": status["ssb_over_b_spr"] < OVERFISHED_BELOW if known else None,
+        "overfished": status["ssb_over_b_spr"] < config.reference_points.overfished_below if known else None,
     }
     average, recruitment = reference_spans(problem.context)
     return {
         "name": stock.name,
         "model": config.model,
+        "estimation": config.estimation,
         "converged": verdict.converged,
         "nll": optimum.point.nll,
         "n_parameters": count,
@@ -84,6 +96,7 @@ def _summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFram
         "reference_points": dict(zip(points["name"], map(finite, points["estimate"]), strict=True)),
         "status": status,
         "spr_percent": config.reference_points.spr_percent,
+        "overfished_below": config.reference_points.overfished_below,
         "average_years": list(average),
         "recruitment_years": list(recruitment),
         "f_ages": [stock.ages[at] for at in stock.f_ages],
@@ -115,4 +128,5 @@ def _likelihood_digest(problem: Problem) -> str | None:
             parts.append((form.name if form else "none").encode() + numbers.astype("f4").tobytes())
     parts += [covariate.value.astype("f4").tobytes() for covariate in problem.inputs.covariates.values()]
     parts += [p.name.encode() for p in problem.integrated]  # their flat priors put the nll on another scale
+    parts += [repr(each).encode() for each in problem.priors.items() if problem.run.config.parameters.priors_in_fit]
     return hashlib.sha256(b"".join(sorted(parts))).hexdigest()[:16]

@@ -53,10 +53,11 @@ def start_at(
     shown: Mapping[str, float],
     effects: Mapping[str, Any] | None = None,
     phased: bool = False,
+    margin: float = 1e-12,
 ) -> Start:
     """With the parameters and the random effects that are named at these values, and the others at their guesses."""
     theta = problem.theta(shown)
-    return Start(how, theta, problem.effects(effects, theta), phased)
+    return Start(how, theta, problem.assembly.effects(theta, effects, margin), phased)
 
 
 def warm_start(problem: Problem, near: Solution) -> Start:
@@ -70,7 +71,9 @@ def warm_start(problem: Problem, near: Solution) -> Start:
 def jittered(problem: Problem, theta: np.ndarray, spread: float, random: np.random.Generator) -> np.ndarray:
     # Yearly steps add up, so each gets a share of the spread.
     share = [len(problem.active) ** -0.5 if p.role is Role.STEP else 1.0 for p in problem.free]
-    return problem.box.moved(theta, spread * np.array(share) * random.standard_normal(len(share)))
+    theta = problem.box.moved(theta, spread * np.array(share) * random.standard_normal(len(share)))
+    theta[[problem.positions[p.name] for p in problem.integrated]] += random.normal(0, spread, len(problem.integrated))
+    return theta
 
 
 def _starts(problem: Problem) -> Iterator[Start]:

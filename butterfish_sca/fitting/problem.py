@@ -34,10 +34,11 @@ class Problem(Specification):
         device: str | None = None,
         last_year: int | None = None,
         withheld: Mapping[str, int] | None = None,
+        for_sampling: bool = False,
     ) -> None:
-        super().__init__(run, inputs, last_year, withheld)
+        super().__init__(run, inputs, last_year, withheld, for_sampling)
         self.device = device
-        self.assembly = Assembly(self.model, self.parameters)
+        self.assembly = Assembly(self.model, self.parameters, self.penalties)
         self.structure, self.positions = self.assembly.structure, self.assembly.positions
         bounds = np.array([list(map(p.link.to_fitted, p.bounds)) for p in self.free], float).reshape(-1, 2)
         self.box = Box(np.array([self.positions[p.name] for p in self.free], int), *bounds.T)

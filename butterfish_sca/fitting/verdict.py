@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Verdict:
     confounded: list[list[str]]
     collapsed: list[str]  # the parameters of observation errors that have gone to nothing
     singular: bool = False  # the Laplace approximation has broken down, so the nll means nothing
+    left_open: list[str] = field(default_factory=list)  # those of the warnings that are about what the data can't tell
 
 
 def judge(solution: Solution) -> Verdict:
@@ -55,11 +56,14 @@ def judge(solution: Solution) -> Verdict:
     if optimum.is_minimum or not collapsed:  # on the way to a collapse, the Hessian is rounding error
         groups = _confounded(optimum.root, [p for p, held in zip(free, optimum.held, strict=True) if not held])
     worth_retrying = bool(failures) and not collapsed
+    open_years: list[str] = []
     if not failures and solution.optimum.n_flat:
         failures, open_years = _left_open(solution)
-        warnings = open_years + warnings
-    texts = [*_of_collapse(collapsed), *failures, *warnings, *_of_confounding(groups)]
-    return Verdict(not failures, worth_retrying, texts, [p.name for p in at_bound], groups, collapsed)
+    texts = [*_of_collapse(collapsed), *failures, *open_years, *warnings, *_of_confounding(groups)]
+    left_open = open_years + _of_confounding(groups)
+    return Verdict(
+        not failures, worth_retrying, texts, [p.name for p in at_bound], groups, collapsed, left_open=left_open
+    )
 
 
 def collapsing(free: list[Parameter], lower: np.ndarray, upper: np.ndarray, values: np.ndarray) -> list[str]:

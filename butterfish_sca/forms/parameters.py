@@ -70,7 +70,7 @@ class Parameter:
     shift: float = 0.0
     may_be_zero: bool = False
     cut: bool = False  # fixed only because its data are masked
-    integrated: bool = False  # if free, it is integrated out with the random effects
+    integrated: bool = False  # if free, it is integrated out with the random effects, flat between any real bounds
     vanishes_at: Limits = Limits.NEITHER  # the bound at which some observations would have no error of their own
     part: str = ""  # names the curve that it belongs to
     advice: str = ""  # for a user whose fit leaves it on a bound
@@ -79,6 +79,11 @@ class Parameter:
     @property
     def of_process(self) -> bool:
         return self.role in (Role.PROCESS_SD, Role.PROCESS_RHO)
+
+    @property
+    def is_variance(self) -> bool:
+        """In the wide sense: restricted likelihood optimises these, and integrates out the rest."""
+        return self.of_process or self.role is Role.ERROR
 
     @property
     def allowed(self) -> tuple[float, float]:

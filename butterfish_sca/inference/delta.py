@@ -59,6 +59,23 @@ class Propagator(Generic[Values]):
         values = self.program(theta, effects, of_effects, extra, point.factor, self.likelihood.data, settings)
         return jax.tree.map(lambda value: np.asarray(value)[: len(normals)], values)
 
+    def at_points(
+        self,
+        theta: np.ndarray,
+        effects: np.ndarray,
+        settings: Any,
+        extra: np.ndarray | None = None,
+        keep: Callable[[Values], Any] = lambda values: values,
+    ) -> Any:
+        """At any number of rows of θ and u, such as a posterior's draws. `keep` picks from each batch's values."""
+        given = (theta, effects, 0 * effects, np.zeros((len(theta), self.n_extra)) if extra is None else extra)
+        factor, batches = self.likelihood.blank_point(0).factor, []
+        for start in range(0, len(theta), self.batch):
+            rows = np.minimum(np.arange(start, start + self.batch), len(theta) - 1)
+            values = self.program(*(each[rows] for each in given), factor, self.likelihood.data, settings)
+            batches.append(keep(jax.tree.map(np.asarray, values)))
+        return jax.tree.map(lambda *each: np.concatenate(each)[: len(theta)], *batches)
+
     def point(self, optimum: Optimum, settings: Any = ()) -> Values:
         return jax.tree.map(lambda v: v[0], self.at(optimum, np.zeros((1, self.n_normals(optimum))), settings))
 

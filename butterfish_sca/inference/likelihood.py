@@ -86,6 +86,9 @@ class Likelihood:
         theta, size = np.zeros(n_parameters), self.laplace.pattern.size
         return Point(theta, np.inf, theta, np.zeros(size), self.laplace.blank_factor() if size else None)
 
+    def prepare_evaluator(self, point: Point) -> None:
+        self.evaluator.prepare(np.zeros((self.batch, 1 + len(point.theta) + len(point.mode))), np.int64(1), self.data)
+
     def prepare_curvature(self, point: Point) -> None:
         self.curver.prepare(point.theta, point.mode, point.factor, self.data, np.zeros((self.batch, len(point.theta))))
 

@@ -10,7 +10,7 @@ do; where it is off, the place in u has a standard normal density and no effect,
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -22,11 +22,34 @@ from butterfish_sca.forms.parameters import Estimated, Parameter, RandomEffects
 from butterfish_sca.inference.colouring import Pattern
 from butterfish_sca.inference.laplace import Laplace, Term
 from butterfish_sca.model.numbers import Population
+from butterfish_sca.model.priors import Prior, Priors
 from butterfish_sca.model.stock_model import Model, StockModel
+from butterfish_sca.model.unbounded import Unbounded
 from butterfish_sca.numerics import Array, tree, xp
 from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
 
-Data = Sequence[Array]
+
+class Placement(NamedTuple):
+    """How one array's integrated parameters take their values from u."""
+
+    mask: Array
+    bounds: Unbounded | None  # None when none has real ones
+
+    def fitted(self, v: Array) -> Array:
+        return v if self.bounds is None else self.bounds.fitted(v)
+
+    def nll(self, v: Array) -> Array:
+        """Of a flat prior, and of the places that are masked off."""
+        idle = (1 - self.mask) @ (0.5 * v**2 + HALF_LOG_TWO_PI)
+        return idle if self.bounds is None else idle - self.mask @ self.bounds.log_slope(v)
+
+
+class Data(NamedTuple):
+    """The arguments of a compiled program, beside θ and u."""
+
+    arrays: list[Array]  # the model's own
+    placements: list[Placement]
+    penalties: Priors | None
 
 
 class _Slot(NamedTuple):
@@ -53,6 +76,8 @@ class Structure:
     process_band: int | None  # the same for the processes; None if there is no limit
     n_cells: int  # years times ages
     n_observed_cells: int  # and times series
+    penalised: tuple[int, ...]  # the places in θ that have priors
+    bounded: tuple[bool, ...]  # by placement
 
     @cached_property
     def digest(self) -> str:
@@ -110,11 +135,10 @@ class Structure:
     def effect_positions(self) -> list[np.ndarray]:
         return list(map(np.asarray, self._split_effects(np.arange(self.pattern.size))))
 
-    def _integrated(self, effects: Array, data: Data) -> list[tuple[Array, Array]]:
-        """For each array with integrated parameters, their places in u and their mask. The masks end the data."""
-        first = len(self._blocks) - len(self.integrated)
-        masks = data[len(data) - len(self.integrated) :]
-        return [(block.ravel(), mask) for block, mask in zip(self._split_effects(effects)[first:], masks, strict=True)]
+    def _integrated(self, effects: Array, data: Data) -> list[tuple[Array, Placement]]:
+        """For each array with integrated parameters, their part of u."""
+        blocks = self._split_effects(effects)[len(self._blocks) - len(self.integrated) :]
+        return [(block.ravel(), placement) for block, placement in zip(blocks, data.placements, strict=True)]
 
     def parameters(self, theta: Array, effects: Array, data: Data) -> list[Array]:
         """θ in pieces, one for each array of parameters, with the values of those that are integrated out."""
@@ -122,16 +146,21 @@ class Structure:
         pieces = xp.split(theta, np.cumsum([math.prod(slot.shape) for slot in slots])[:-1])
         for at, slot in enumerate(slots):
             if slot.in_effects:
-                values, mask = next(integrated)
+                v, placement = next(integrated)
+                values, mask = placement.fitted(v), placement.mask
                 if len(values) < len(pieces[at]):
                     places = np.eye(len(pieces[at]))[list(slot.in_effects)]
                     values, mask = values @ places, mask @ places
                 pieces[at] = xp.where(mask, values, pieces[at])
         return pieces
 
-    def idle_nll(self, effects: Array, data: Data) -> Array | float:
-        """Of the places in u that are masked off."""
-        return sum((1 - mask) @ (0.5 * values**2 + HALF_LOG_TWO_PI) for values, mask in self._integrated(effects, data))
+    def prior_nll(self, theta: Array, effects: Array, data: Data) -> Array | float:
+        """Of the integrated parameters' flat priors, and of any penalties."""
+        total = sum(placement.nll(v) for v, placement in self._integrated(effects, data))
+        if data.penalties is None:
+            return total
+        fitted = xp.concatenate(self.parameters(theta, effects, data))
+        return total + data.penalties.penalty(fitted[np.array(self.penalised)]).sum()
 
     def bind(self, theta: Array, effects: Array, data: Data) -> Model:
         """The model with these values in it."""
@@ -139,7 +168,7 @@ class Structure:
         supply = {
             Estimated: (piece.reshape(slot.shape) for piece, slot in pieces),
             RandomEffects: iter(self._split_effects(effects)),
-            np.ndarray: iter(data),
+            np.ndarray: iter(data.arrays),
         }
         return tree.unflatten(self.outline, [next(supply[slot.kind]) for slot in self.slots])
 
@@ -161,47 +190,60 @@ def _slot(leaf: Any, parameters: Mapping[str, Parameter], is_banded: bool) -> _S
     return _Slot(Estimated, leaf.shape, None, in_effects)
 
 
+def _placement(cells: list[Parameter | None]) -> Placement:
+    used = [p if p and p.integrated and p.free else None for p in cells]
+    bounded = [p if p and p.limits else None for p in used]
+    return Placement(np.array([p is not None for p in used], float), Unbounded.of(bounded) if any(bounded) else None)
+
+
 class Assembly:
     """One model's structure, its data, and where its parameters and random effects lie.
 
-    `parameters` are the model's own, by name, as the run file leaves them.
+    `parameters` are the model's own, by name, as the run file leaves them; `penalties` are priors on some of them.
     """
 
-    def __init__(self, model: Model, parameters: Mapping[str, Parameter]) -> None:
-        leaves, outline = tree.flatten(model)
-        stocks = model.stocks
+    def __init__(
+        self, model: Model, parameters: Mapping[str, Parameter], penalties: Mapping[str, Prior] | None = None
+    ) -> None:
+        (leaves, outline), stocks, penalties = tree.flatten(model), model.stocks, penalties or {}
         lags = max((covariate.reach for stock in stocks for covariate in stock.covariates), default=0)
         reaches = [stock.numbers.reach for stock in stocks]
-        self.structure = Structure(
-            outline,
-            tuple(_slot(leaf, parameters, None not in reaches) for leaf in leaves),
-            data_band=lags,
-            process_band=None if None in reaches else lags + max(filter(None, reaches)),
-            n_cells=sum(stock.biology.fecundity.size for stock in stocks),
-            n_observed_cells=sum(stock.totals.units.size for stock in stocks),
-        )
+        slots = tuple(_slot(leaf, parameters, None not in reaches) for leaf in leaves)
         cells: list[Parameter | None] = []
-        self._masks, self._in_theta = [], []
-        for leaf, slot in zip(leaves, self.structure.slots, strict=True):
+        self._placements, self._in_theta = [], []
+        for leaf, slot in zip(leaves, slots, strict=True):
             if slot.kind is Estimated:
                 own = [cell and parameters[cell.name] for cell in leaf.cells.flat]
                 if slot.in_effects:
                     self._in_theta.append(len(cells) + np.array(slot.in_effects))
-                    placed = (own[at] for at in slot.in_effects)
-                    self._masks.append(np.array([bool(p and p.integrated and p.free) for p in placed], float))
+                    self._placements.append(_placement([own[at] for at in slot.in_effects]))
                 cells += own
-        self.data = self.data_of(model)
         self.positions = {cell.name: position for position, cell in enumerate(cells) if cell}
         self.blocks = [leaf for leaf in leaves if isinstance(leaf, RandomEffects)]
+        self._penalties = (
+            Priors.of([parameters[name] for name in penalties], list(penalties.values())) if penalties else None
+        )
+        self.structure = Structure(
+            outline,
+            slots,
+            data_band=lags,
+            process_band=None if None in reaches else lags + max(filter(None, reaches)),
+            n_cells=sum(stock.biology.fecundity.size for stock in stocks),
+            n_observed_cells=sum(stock.totals.units.size for stock in stocks),
+            penalised=tuple(self.positions[name] for name in penalties),
+            bounded=tuple(placement.bounds is not None for placement in self._placements),
+        )
+        self.data = self.data_of(model)
 
     def _leaves(self, model: Model, kind: type) -> list[Any]:
         return [
             leaf for leaf, slot in zip(tree.flatten(model)[0], self.structure.slots, strict=True) if slot.kind is kind
         ]
 
-    def data_of(self, model: Model) -> list[np.ndarray]:
-        """Of this model, or of one like it with other data or masks."""
-        return [np.asarray(leaf, float) for leaf in self._leaves(model, np.ndarray)] + self._masks
+    def data_of(self, model: Model, hold_integrated: bool = False) -> Data:
+        """Of this model, or of one like it with other data. `hold_integrated` keeps every parameter as θ has it."""
+        placements = [each._replace(mask=0 * each.mask) if hold_integrated else each for each in self._placements]
+        return Data([np.asarray(leaf, float) for leaf in self._leaves(model, np.ndarray)], placements, self._penalties)
 
     def bind(self, theta: np.ndarray, effects: np.ndarray) -> Model:
         """For NumPy: nothing is compiled."""
@@ -211,14 +253,21 @@ class Assembly:
         """θ, with the values of the parameters that are integrated out."""
         return np.concatenate(self.structure.parameters(theta, effects, self.data))
 
-    def effects(self, theta: np.ndarray, by_name: Mapping[str, Any] | None = None) -> np.ndarray:
-        """A starting u, with the integrated parameters as θ has them, and any blocks that `by_name` gives."""
+    def effects(self, theta: np.ndarray, by_name: Mapping[str, Any] | None = None, margin: float = 1e-12) -> np.ndarray:
+        """A starting u, with the integrated parameters as θ has them, and any blocks that `by_name` gives.
+
+        Those with bounds are kept a share `margin` of their range inside them.
+        """
         effects, places = np.zeros(self.structure.pattern.size), self.structure.effect_positions
         for block, positions in zip(self.blocks, places, strict=False):
             given = (by_name or {}).get(block.name, ())
             effects[positions] = given if np.shape(given) == block.shape else block.start
-        for positions, in_theta, mask in zip(places[len(self.blocks) :], self._in_theta, self._masks, strict=True):
-            effects[positions.ravel()] = mask * theta[in_theta]
+        for positions, in_theta, (mask, bounds) in zip(
+            places[len(self.blocks) :], self._in_theta, self._placements, strict=True
+        ):
+            effects[positions.ravel()] = mask * (
+                theta[in_theta] if bounds is None else bounds.free(theta[in_theta], margin)
+            )
         return effects
 
     def effects_by_name(self, model: Model) -> dict[str, np.ndarray]:
@@ -235,7 +284,7 @@ def laplace(structure: Structure) -> Laplace:
             model = structure.bind(theta, effects, data)
             stocks = list(zip(model.stocks, model.populations(), strict=True))
             total = sum((part(*each) for part in parts for each in stocks), xp.zeros(()))
-            return total + structure.idle_nll(effects, data) if StockModel.process_nll in parts else total
+            return total + structure.prior_nll(theta, effects, data) if StockModel.process_nll in parts else total
 
         return Term(jax.jit(density, inline=True), band, cells)
 

@@ -12,6 +12,7 @@ from butterfish_sca.errors import suggest
 from butterfish_sca.forms.parameters import Estimated, Parameter, RandomEffects, Role
 from butterfish_sca.model.context import Context
 from butterfish_sca.model.prepare import OBJECTIVES
+from butterfish_sca.model.priors import STEEPNESS, SteepnessPrior, set_priors
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import tree
 
@@ -21,11 +22,17 @@ MAX_DENSE_EFFECTS = 3000
 class Specification:
     """`last_year` masks the later years (a peel); `withheld` masks a survey after a year (a hindcast).
 
-    Masks are data, so neither changes the compiled program.
+    Masks are data, so neither changes the compiled program. `for_sampling` leaves every parameter in θ, and their
+    priors to the sampler.
     """
 
     def __init__(
-        self, run: Run, inputs: Inputs, last_year: int | None = None, withheld: Mapping[str, int] | None = None
+        self,
+        run: Run,
+        inputs: Inputs,
+        last_year: int | None = None,
+        withheld: Mapping[str, int] | None = None,
+        for_sampling: bool = False,
     ) -> None:
         years = inputs.stock.years
         self.run, self.inputs, self.objective = run, inputs, OBJECTIVES[run.config.model]
@@ -35,8 +42,21 @@ class Specification:
         self.context = Context(run.config, inputs, self.samples, self.last_year, run.model_version)
         self.active = self.context.active
         self.stock = self.objective.stock_model(self.context)
+        self.declared, is_peel = declared(Model((self.stock,))), not self.active.all()
+        self.parameters = _as_set(run, dict(self.declared), is_peel)
+        self.priors = set_priors(run, self.parameters, self.stock, is_peel)
+        self.penalties = dict(self.priors) if run.config.parameters.priors_in_fit or for_sampling else {}
+        if STEEPNESS in self.penalties and STEEPNESS not in self.parameters:
+            scale, centre, sd = self.penalties.pop(STEEPNESS)
+            self.stock = replace(self.stock, penalties=SteepnessPrior(scale == "log value", centre, sd, for_sampling))
         self.model = Model((self.stock,))
-        self.parameters = _as_set(run, declared(self.model), is_peel=not self.active.all())
+        # Without a variance to estimate, restricted likelihood is the plain one.
+        self.is_restricted = run.config.estimation == "reml" and any(p.is_variance for p in self.parameters.values())
+        if for_sampling:
+            self.parameters = {name: replace(p, integrated=False) for name, p in self.parameters.items()}
+            self.penalties, self.is_restricted = {}, False
+        elif self.is_restricted:
+            self.parameters = {name: replace(p, integrated=not p.is_variance) for name, p in self.parameters.items()}
         self.free = [p for p in self.parameters.values() if p.free and not p.integrated]  # those that are optimised
         self.integrated = [p for p in self.parameters.values() if p.free and p.integrated]
         n_effects = len(self.integrated) + sum(math.prod(b.shape) for b in tree.found(self.model, RandomEffects))

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.report import estimator_figures as inputs
 from butterfish_sca.report import fit_figures as fits
+from butterfish_sca.report import posterior_figures as posterior
 from butterfish_sca.report import stock_figures as stock
 from butterfish_sca.report import study_figures as studies
 from butterfish_sca.report.style import STYLE, VERMILION, Drawing, Source
@@ -133,6 +134,18 @@ _AFTER_FITS = {
         "Fits without the last years, and their differences from the full fit.",
     ),
     "history": Entry("Retrospective", "history", studies.history, "This fit beside earlier assessments."),
+    "posterior": Entry(
+        "Posterior",
+        "posterior_timeseries",
+        posterior.beside_the_fit,
+        "The posterior's median and 95% interval, beside the fit's estimate and interval.",
+    ),
+    "posterior_trace": Entry(
+        "Posterior",
+        "posterior_trace",
+        posterior.trace,
+        "The chains after their warm-up. When they have mixed, they overlap and show no drift.",
+    ),
     "projections": Entry(
         "Projections",
         "projections",

@@ -11,7 +11,7 @@ import pandas as pd
 from butterfish_sca.config.run import toml_text
 from butterfish_sca.report.figures import FITS, Entry
 from butterfish_sca.results.fit import Fit, Study, origin
-from butterfish_sca.results.words import headline, number
+from butterfish_sca.results.words import headline, number, posterior_lines
 
 # Section, caption, the columns shown (a pattern; all if empty), and whether it starts folded.
 _TABLES = {
@@ -38,6 +38,13 @@ _TABLES = {
         False,
     ),
     "mohns_rho": ("Retrospective", "Mohn's rho, and the last year's estimates divided by 1 + rho.", "", False),
+    "posterior_reference_points": ("Posterior", "Reference points: medians and 95% intervals.", "", False),
+    "posterior_parameters": (
+        "Posterior",
+        "The parameters and their priors, beside the mode under Laplace's approximation and the fit's estimate",
+        "^(name|median|lower|upper|laplace|estimate|prior)$",
+        True,
+    ),
     "projections": (
         "Projections",
         "Point values, and probabilities from the stochastic runs.",
@@ -117,7 +124,7 @@ def _table(name: str, frame: pd.DataFrame, summary: Mapping[str, Any]) -> dict[s
             f"{summary['self_test']['converged']} of {summary['self_test']['replicates']} replicates converged. "
             f"{caption}"
         )
-    if name in ("reference_points", "mohns_rho", "self_test"):
+    if name in ("reference_points", "posterior_reference_points", "mohns_rho", "self_test"):
         frame = frame.assign(**{frame.columns[0]: [_title(each, percent) for each in frame.iloc[:, 0]]})
     return {
         "caption": caption,
@@ -153,7 +160,7 @@ def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notice
                 _table(name, tables[name], summary)
             )
     if isinstance(result, Fit):
-        title, lines = f"{summary['name']}: stock assessment", headline(summary)
+        title, lines = f"{summary['name']}: stock assessment", headline(summary) + posterior_lines(summary)
         runs = {"Versions, settings and inputs": dict(summary) | {"settings": origin(result).run.settings}}
     else:
         title, lines, runs = (

@@ -5,6 +5,7 @@ import json
 import math
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from butterfish_sca.config.run import Run, validated
 from butterfish_sca.config.schema import Config
 from butterfish_sca.data.files import Files
 from butterfish_sca.errors import InputError, bad_input
-from butterfish_sca.results.fit import Fit, Origin, Study, origin, parts
+from butterfish_sca.results.draws import Draws
+from butterfish_sca.results.fit import Fit, Origin, Study, draws_of, origin, parts
 from butterfish_sca.results.migration import from_format_1
 from butterfish_sca.results.writing import finish_interrupted
 
@@ -66,6 +68,25 @@ def _unpack_study(stored: dict[str, Any]) -> Study:
     return Study(stored["kind"], tables, stored["summary"], stored["warnings"], stored["notices"])
 
 
+def _pack_draws(draws: Draws) -> dict[str, bytes]:
+    index = {"variables": list(draws.values), "axes": draws.axes, "labels": draws.labels}
+    members = {"draws.json": json_bytes(index)}
+    for at, values in enumerate(draws.values.values()):
+        buffer = io.BytesIO()
+        np.save(buffer, values, allow_pickle=False)
+        members[f"draws/{at}.npy"] = buffer.getvalue()
+    return members
+
+
+def _unpack_draws(archive: zipfile.ZipFile) -> Draws:
+    index = json.loads(archive.read("draws.json"))
+    values = {
+        name: np.load(io.BytesIO(archive.read(f"draws/{at}.npy")), allow_pickle=False)
+        for at, name in enumerate(index["variables"])
+    }
+    return Draws(values, index["axes"], index["labels"])
+
+
 def pack(fit: Fit) -> bytes:
     paths = sorted(origin(fit).run.files.contents)
     members = {
@@ -82,6 +103,8 @@ def pack(fit: Fit) -> bytes:
         "results.json": json_bytes([_pack_study(part) for part in parts(fit)]),
         **{f"inputs/{at}": origin(fit).run.files.contents[path] for at, path in enumerate(paths)},
     }
+    if draws := draws_of(fit):
+        members |= _pack_draws(draws)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():  # no dates, so the same fit gives the same bytes
@@ -103,6 +126,7 @@ def unpack(raw: bytes, label: str) -> Fit:
                 )
             files = Files(None, {path: archive.read(member) for path, member in head["inputs"].items()})
             own, *studies = map(_unpack_study, json.loads(archive.read("results.json")))
+            studies = [replace(s, _draws=_unpack_draws(archive)) if s.kind == "posterior" else s for s in studies]
         summary = dict(own.summary)
         summary |= {key: math.inf for key in ("nll", "aic", "max_gradient") if summary[key] is None}
         own = Study(own.kind, own.tables, summary, own.warnings, own.notices)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from butterfish_sca.errors import InputError
+from butterfish_sca.results.draws import Draws
 from butterfish_sca.results.words import headline, number
 
 if TYPE_CHECKING:
     from butterfish_sca.config.run import Run
 
-OVERFISHED_BELOW = 0.5  # SSB over its reference point
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,6 +26,7 @@ class Study:
     warnings: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     _fit: "Fit | None" = None  # the fit that it is a study of
+    _draws: Draws | None = None  # of a posterior
 
     @property
     def table(self) -> pd.DataFrame:
@@ -145,6 +146,16 @@ def study_of(
 def studied(study: Study) -> Fit | None:
     """The fit that it is a study of."""
     return study._fit
+
+
+def overfished_below(summary: Mapping[str, Any]) -> float:
+    """SSB over its reference point. Fits that were saved without it all used a half."""
+    return float(summary.get("overfished_below", 0.5))
+
+
+def draws_of(result: Fit | Study) -> Draws | None:
+    study = result._studies.get("posterior") if isinstance(result, Fit) else result
+    return study._draws if study else None
 
 
 def _messages(warnings: list[str]) -> str:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from butterfish_sca.config.run import toml_text
 from butterfish_sca.data.text import csv_bytes
-from butterfish_sca.results import archive
-from butterfish_sca.results.fit import Fit, Study, origin
+from butterfish_sca.results import archive, draws
+from butterfish_sca.results.fit import Fit, Study, draws_of, origin
 from butterfish_sca.results.writing import write_results
 
 
@@ -25,6 +25,8 @@ def write_folder(result: Fit | Study, folder: Path, drawn: Mapping[str, bytes], 
     if isinstance(result, Fit):
         files[archive.FILE_NAME] = archive.pack(result)
         protected += origin(result).run.files.on_disk()
+        if sampled := draws_of(result):
+            files[draws.FILE_NAME] = draws.netcdf_bytes(sampled)
         if not result.converged:
             files["NOT_CONVERGED.txt"] = "\n".join(
                 ["This fit did not converge. Do not use its numbers.", *result.warnings, ""]

@@ -13,6 +13,24 @@ def number(value: float | None) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
+def posterior_lines(summary: Mapping[str, Any]) -> list[str]:
+    if not (found := summary.get("posterior")):
+        return []
+    facts = (
+        f"{found['chains']} chains of {found['draws']} draws, largest R-hat {found['max_r_hat'] or float('inf'):.3f}, "
+        f"smallest effective size {found['min_ess']:.0f}, {found['divergences']} divergences"
+    )
+    if not found["converged"]:
+        return [f"The posterior's chains are POOR ({facts}). Do not use its numbers."]
+    lines = [f"The posterior's chains mixed ({facts})."]
+    if found["p_overfished"] is not None:
+        lines.append(
+            f"By the posterior, the chance that the stock was overfished in {summary['status']['year']} is "
+            f"{found['p_overfished']:.2f}, and that of overfishing is {found['p_overfishing']:.2f}."
+        )
+    return lines
+
+
 def headline(summary: Mapping[str, Any]) -> list[str]:
     """Convergence and stock status in plain words."""
     facts = (

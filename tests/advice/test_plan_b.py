@@ -21,7 +21,7 @@ def test_plan_b_from_plain_tables(tmp_path):
     assert found["catch_advice"] == pytest.approx(100 * np.sqrt(index[-1] / index[-3]))
 
 
-def plan_b_of(tmp_path, years, index, **options):
+def plan_b_of(tmp_path, years, index, /, **options):
     pd.DataFrame({"year": years, "index": index}).to_csv(tmp_path / "i.csv", index=False)
     pd.DataFrame({"year": np.arange(1960, 2020), "catch": 100}).to_csv(tmp_path / "c.csv", index=False)
     return bsca.plan_b(tmp_path / "i.csv", catch=tmp_path / "c.csv", **options)

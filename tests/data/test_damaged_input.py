@@ -80,7 +80,7 @@ def test_damage(case, random):
     except bsca.InputError as error:
         assert re.match(r"[^:]+: \S", str(error)) or name == "run.toml"
     else:
-        assert all(np.isfinite(values).all() for values in model.assembly.data)
+        assert all(np.isfinite(values).all() for values in model.assembly.data.arrays)
         assert np.isfinite(model.theta()).all()
 
 

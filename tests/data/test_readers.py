@@ -212,5 +212,5 @@ def test_real_asap3_files_give_the_same_model_after_conversion(path, tmp_path):
     bsca.convert(tmp_path / "tables", tmp_path / "again.dat")
     old, new = (problem(source=each) for each in (path, tmp_path / "again.dat"))
     assert old.structure == new.structure and old.parameters == new.parameters
-    for before, after in zip(old.assembly.data, new.assembly.data, strict=True):
+    for before, after in zip(old.assembly.data.arrays, new.assembly.data.arrays, strict=True):
         np.testing.assert_array_equal(before, after)

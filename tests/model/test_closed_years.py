@@ -60,24 +60,29 @@ def with_net_closed(condition):
     return {"data": tables}
 
 
+def nets_weights(first, last):
+    weights = tables_of(SIMULATED / "weighted_f" / "run.toml")["catch_weight"]
+    return weights.query(f"fleet == 'net' and {first} <= year <= {last}").iloc[:, 2:].mean()
+
+
 @pytest.mark.parametrize(
-    ("condition", "warning"),
+    ("condition", "warning", "fished"),
     [
-        ("year > 2018", "net has stopped fishing, but its F of 2016-2018"),
-        ("year < 2019", "net fishes now, but its F of 0"),
+        ("year > 2018", "net has stopped fishing, but its F of 2016-2018", (2016, 2018)),
+        ("year < 2019", "net fishes now, but its F of 0", (2019, 2020)),
     ],
 )
-def test_a_fleet_that_stops_or_starts_within_the_averages_is_named(condition, warning):
+def test_a_fleet_that_stops_or_starts_within_the_averages_is_named(condition, warning, fished):
     model = evaluated(source=with_net_closed(condition))
     assert warning in pattern_warnings(model.problem.context)[0]
-    np.testing.assert_allclose(*model.stock.fishing.usual_weight)
+    np.testing.assert_allclose(model.stock.fishing.usual_weight[1], nets_weights(*fished))
 
 
 def test_a_fleet_that_starts_after_the_averages_has_its_own_weights_and_no_share_of_the_pattern():
     model = evaluated({"reference_points": {"average_years": [2005, 2009]}}, source=with_net_closed("year < 2019"))
     mean, trawl = per_recruit.averages(model.stock, model.population), model.population.mortality.selectivity[0, 0]
     np.testing.assert_allclose(mean.pattern, trawl / trawl.mean())
-    np.testing.assert_allclose(*model.stock.fishing.usual_weight)
+    np.testing.assert_allclose(model.stock.fishing.usual_weight[1], nets_weights(2019, 2020))
 
 
 def test_a_fleet_that_never_fishes_has_no_selectivity_to_estimate():

@@ -14,16 +14,18 @@ from butterfish_sca.model.projection import Plan, Rule, project
 from butterfish_sca.model.reported import reported
 
 WEIGHTED = SIMULATED / "weighted_f" / "run.toml"
-YEARS = range(2001, 2021)
+YEARS, AGES = range(2001, 2021), list("123456")
 
 
 def steady(weighting, last_age, discards, predator, f, spr_percent=40):
     """A stock whose first year is the equilibrium of the same recruitment and F as all later years have."""
     tables = tables_of(WEIGHTED)
+    for name in ("catch_weight", "stock_weight", "spawning_weight"):
+        tables[name][AGES] = tables[name][AGES].iloc[0].to_numpy() + 0 * tables[name][AGES]
     tables["stock"].loc[tables["stock"]["setting"] == "f_weighting", "value"] = weighting
     tables["fleets"] = pd.DataFrame({"fleet": ["trawl", "net"], "last_age": [6, last_age], "release_mortality": 0.7})
     if discards:
-        tables["release"] = tables["catch_weight"].assign(**{f"age{age}": 0.8 / age for age in range(1, 7)})
+        tables["release"] = tables["catch_weight"].assign(**{age: 0.8 / int(age) for age in AGES})
     fixed = {f"f.{fleet}.{year}": share * f for fleet, share in (("trawl", 0.6), ("net", 0.4)) for year in YEARS}
     fixed |= {f"recruitment.{year}": 1e4 for year in YEARS[1:]} | {
         "first_numbers.age1": 1e4,
@@ -77,7 +79,9 @@ def test_a_projected_f_is_weighted_by_the_projected_numbers():
     at_age = fit.tables["mortality_at_age"].pivot(index="year", columns="age")
     pattern, m = at_age["f"].tail(5).mean().to_numpy(), at_age["m1"].iloc[-1].to_numpy()
     numbers, z = fit.tables["numbers_at_age"]["numbers"].tail(6).to_numpy(), m + at_age["f"].iloc[-1].to_numpy()
-    weight = tables_of(WEIGHTED)["catch_weight"].filter(like="age").iloc[-1].to_numpy()
+    weights = tables_of(WEIGHTED)["catch_weight"].query("year > 2015").groupby("fleet")[AGES].mean()
+    by_fleet = fit.tables["mortality_by_source"].query("year > 2015").pivot_table("rate", "source", "age")
+    weight = np.average(weights, weights=by_fleet, axis=0)
     for recruits, catch in zip(projected["recruitment"], projected["catch"], strict=True):
         alive = numbers * np.exp(-z)
         numbers = np.array([recruits, *alive[:4], alive[4:].sum()])

@@ -31,7 +31,7 @@ def test_a_plain_stock_is_recovered_without_guesses(tmp_path):
 def test_random_recruitment_recovers_a_stock_whose_survival_is_exact(tmp_path):
     truth = simulate(Scenario(survival_sd=0), 1, tmp_path)
     found = fit(tmp_path, numbers={"random": "recruitment"})
-    assert_recovers(found, "numbers.sd_recruitment", 0.5, 0.1)
+    assert_recovers(found, "numbers.sd_recruitment", np.log(truth["recruitment"][1:]).std(), 0.05)
     assert np.abs(np.log(found.timeseries["recruitment"] / truth["recruitment"])).mean() < 0.1
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 Settings = Mapping[str, np.ndarray]
 _IDLE_SWITCHES = {
-    "do_mcmc": "MCMC is switched on in the data and has no effect: intervals come from the delta method.",
+    "do_mcmc": "MCMC is switched on in the data and has no effect on a fit: the sample command draws from the "
+    "posterior.",
     "do_projections": "Projections are switched on in the data and have no effect: ask for them under [projection].",
 }
 

@@ -60,6 +60,9 @@ def likelihood_parts(solution: Solution) -> dict[str, float]:
         parts[f"{block.name}: process"] = field.nll()
     if stock.penalties:
         parts |= {f"{name}: penalty": value for name, value in sorted(stock.penalties.terms(stock, population).items())}
+    if penalties := problem.assembly.data.penalties:
+        values = penalties.penalty(solution.theta[list(problem.structure.penalised)])
+        parts |= {f"{name}: prior": value for name, value in zip(problem.penalties, values, strict=True)}
     if len(solution.optimum.point.mode):
         parts["Laplace term"] = solution.nll - sum(parts.values())
     return {name: float(value) for name, value in parts.items()}

@@ -53,6 +53,7 @@ class Asap3(Objective):
         refused = {
             "numbers": bool(config.numbers.model_dump(exclude_defaults=True)),
             "bias_correction": config.bias_correction,
+            "estimation": config.estimation != "ml",
             "composition.likelihood": not likelihoods <= {None, "multinomial"},
         }
         if config.predation and config.predation.mode != "context" and run.model_version > 1:

@@ -1,0 +1,1 @@
+"""The full posterior of a fit's parameters and random effects."""
