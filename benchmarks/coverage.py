@@ -30,7 +30,7 @@ def posterior_covers(fitted: Solution, number: int) -> dict[str, float]:
     density = Density(refit(problem, warm_start(problem, data.truth))[0])
     sampler = Nuts(density.likelihood, density.whitening(density.mode()), 0.85)
     block = Chains(sampler, 1, number, "", bsca.Compute(1)).extend(DRAWS)
-    found = Quantities.of(density.problem, density.theta(block.theta), block.effects)
+    found = Quantities.of(density.fitted, density.problem, density.theta(block.theta), block.effects)
     logs, covered = data.truth.values.log, {}
     truths = {"ssb": logs.ssb, "f": logs.f, "recruitment": logs.recruitment}
     for name, truth in (truths | {"f_spr": logs.points.spr.f, "b_spr": logs.points.spr.ssb}).items():

@@ -1,3 +1,4 @@
+from .advice.catch import catch_advice as catch_advice
 from .advice.plan_b import plan_b as plan_b
 from .api import fit as fit
 from .api import project as project

@@ -6,7 +6,7 @@ from typing import Any
 
 from butterfish_sca.config.run import open_run
 from butterfish_sca.execution.jobs import Compute
-from butterfish_sca.results.fit import Fit, Study, origin, studied, study_of
+from butterfish_sca.results.fit import Fit, Study, origin, studied, study_of, with_its_fit
 from butterfish_sca.results.folder import write_folder
 
 
@@ -23,7 +23,7 @@ def fit(
     """Fit a run file, bare data, or a dict with a run file's keys, with `changes` merged into its settings.
 
     A pandas table can stand for any file, and a dict of them by name for a data folder.
-    Unless `studies` is false, a converged fit includes the peels, projections and residuals that the run asks for.
+    Unless `studies` is false, a converged fit includes the peels, projections, advice and residuals that it asks for.
     Bad input raises InputError. A fit that fails to converge is returned, with `converged` false.
     """
     run = open_run(source)
@@ -35,11 +35,12 @@ def fit(
 
 
 def _with_studies(result: Fit, compute: Compute | None, progress: Callable[[str], None]) -> Fit:
-    config, found = origin(result).run.config, []
+    config = origin(result).run.config
     if not (
         config.retrospective.peels
         or config.retrospective.history
         or config.projection
+        or config.advice
         or config.residuals.one_step_ahead
     ):
         return result
@@ -58,16 +59,21 @@ def _with_studies(result: Fit, compute: Compute | None, progress: Callable[[str]
 
     if config.retrospective.peels:
         progress("Peels")
-        found.append(retrospective(result, compute=compute))
+        result = result.including(retrospective(result, compute=compute))
     if config.retrospective.history:
-        found.append(historical_retrospective(result))
+        result = result.including(historical_retrospective(result))
     if config.projection:
         progress("Projections")
-        found.append(project(result))
+        result = with_its_fit(project(result))
+    if config.advice:
+        from butterfish_sca.advice.catch import catch_advice
+
+        progress("Advice")
+        result = with_its_fit(catch_advice(result, compute=compute))
     if config.residuals.one_step_ahead:
         progress("One-step-ahead residuals")
-        found.append(one_step_ahead(result))
-    return result.including(*found)
+        result = result.including(one_step_ahead(result))
+    return result
 
 
 def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, **settings: Any) -> Study:
@@ -81,9 +87,13 @@ def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, 
 
 
 def projected_again(result: Fit) -> Fit:
-    """With any projections that it holds made anew, as they rest on the posterior once there is one."""
+    """With any projections and advice that it holds made anew, as they rest on the posterior once there is one."""
+    from butterfish_sca.advice.catch import catch_advice
+
     if "projection" in result.summary:
-        result = result.including(project(result, **result.summary["projection"]))
+        result = with_its_fit(project(result, **result.summary["projection"]))
+    if "advice" in result.summary:
+        result = with_its_fit(catch_advice(result, **result.summary["advice"]))
     return result
 
 
@@ -95,8 +105,8 @@ def save(
     A study of a fit is saved together with that fit. An earlier result in the folder is replaced whole or not at
     all. The fit's own input files, and any in `inputs`, are never written over.
     """
-    if isinstance(result, Study) and (fit := studied(result)):
-        result = fit.including(result)
+    if isinstance(result, Study) and studied(result):
+        result = with_its_fit(result)
     drawn = {}
     if report:
         from butterfish_sca.report.files import report_files  # matplotlib is slow to import

@@ -1,16 +1,16 @@
-"""Commands that fit, project and report."""
+"""Commands that fit, sample, compare and report."""
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import butterfish_sca as bsca
 from butterfish_sca.cli import common
+from butterfish_sca.cli.advice import future_lines
 from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Seed, Source, Workers
 
-PROJECTION_COLUMNS = "^(scenario|year|ssb|f|catch|recruitment|m2|p_over.*)$"
 COMPARISON_COLUMNS = "^(run|converged|nll|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$"
 
 
@@ -33,7 +33,7 @@ def fit(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Fit a run, with the peels, projections and residuals that it asks for."""
+    """Fit a run, with the peels, projections, advice and residuals that it asks for."""
     with common.working(out) as display:
         result = bsca.fit(
             source,
@@ -46,11 +46,9 @@ def fit(
         notices = common.write(result, out, no_report, display)
     lines = []
     if "mohns_rho" in result.summary:
-        lines.append(
-            "Mohn's rho: " + ", ".join(f"{name} {value:.3f}" for name, value in result.summary["mohns_rho"].items())
-        )
-    if "projections" in result.tables:
-        lines.append(common.table_text(result.tables["projections"], PROJECTION_COLUMNS))
+        rho = result.summary["mohns_rho"]
+        lines.append("Mohn's rho: " + ", ".join(f"{name} {value:.3f}" for name, value in rho.items()))
+    lines += future_lines(result)
     common.conclude(result, out, notices, lines)
 
 
@@ -77,48 +75,10 @@ def sample(
             result = result.including(bsca.sample(result, draws, chains=chains, seed=seed, compute=compute))
             result = projected_again(result)
         notices = common.write(result, folder, no_report, display)
-    common.conclude(result, folder, notices, posterior_lines(result.summary) or ["The study was not done."])
+    common.conclude(result, folder, notices, [*posterior_lines(result.summary), *future_lines(result)])
     if not result.summary["posterior"]["converged"]:
         print("The chains are poor: the results are written, and marked so.", file=sys.stderr)
         raise typer.Exit(common.NOT_CONVERGED)
-
-
-def project(
-    source: Source,
-    scenarios: Annotated[
-        Path | None, typer.Option(help="A TOML file with a [projection] table, in place of the run file's.")
-    ] = None,
-    p_star: Annotated[
-        float | None, typer.Option(help="Give the catch that has this probability of overfishing.")
-    ] = None,
-    years: Annotated[int | None, typer.Option(help="Years to project.")] = None,
-    out: OutOrSource = None,
-    no_report: NoReport = False,
-    device: Device = None,
-) -> None:
-    """Project scenarios, or give catch advice at a P*."""
-    from butterfish_sca.config.run import read_toml
-    from butterfish_sca.data.files import open_file
-    from butterfish_sca.errors import bad_input
-
-    settings: dict[str, Any] = {}
-    if scenarios:
-        settings = read_toml(*open_file(scenarios))[0].get("projection", {})
-        if not settings or not isinstance(settings, dict):
-            raise bad_input(scenarios, "", "it has no [projection] table")
-    if p_star is not None:
-        settings["scenarios"] = {**settings.get("scenarios", {}), f"p_star_{p_star:g}": {"p_star": p_star}}
-    if years is not None:
-        settings["years"] = years
-
-    def study(fit: bsca.Fit, *_: object) -> bsca.Study:
-        from butterfish_sca.advice.projections import projections
-
-        return projections(fit, settings, str(scenarios or "the options"))
-
-    common.run_study(
-        source, out, no_report, device, study, lambda found: [common.table_text(found.table, PROJECTION_COLUMNS)]
-    )
 
 
 def sensitivity(
@@ -171,36 +131,3 @@ def report(
         result = bsca.load(saved)
         notices = common.write(result, folder, False, display)
     common.conclude(result, folder, notices)
-
-
-def planb(
-    source: Annotated[
-        Path,
-        typer.Argument(
-            help="A run file or stock data; with --catch, a CSV of survey, year and index.", show_default=False
-        ),
-    ],
-    catch: Annotated[Path | None, typer.Option(help="A CSV of year and catch.")] = None,
-    survey: Annotated[
-        list[str] | None,
-        typer.Option(help="A survey to use; repeat for more. [default: those of the last three years]"),
-    ] = None,
-    first_year: Annotated[int | None, typer.Option(help="Leave out earlier years.")] = None,
-    span: Annotated[float | None, typer.Option(help="The loess span. [default: 9.9 over the years covered]")] = None,
-    last_year: Annotated[int | None, typer.Option(help="Leave out later years. [default: the data's last]")] = None,
-    years: Annotated[int, typer.Option(help="How many calendar years the loess takes.")] = 33,
-    out: Out = DEFAULT_OUT,
-    no_report: NoReport = False,
-) -> None:
-    """Plan B smooth: catch advice from the surveys' trend alone."""
-    with common.working(out) as display:
-        result = bsca.plan_b(
-            source, catch=catch, surveys=survey, first_year=first_year, span=span, last_year=last_year, years=years
-        )
-        notices = common.write(result, out, no_report, display, [source, catch])
-    found = result.summary["plan_b"]
-    line = (
-        f"Multiplier {found['multiplier']:.4f} times a mean catch of {found['mean_catch']:,.0f} gives "
-        f"{found['catch_advice']:,.0f}."
-    )
-    common.conclude(result, out, notices, [f"Surveys: {', '.join(found['surveys'])}", line])

@@ -121,9 +121,9 @@ def run_study(
             found = study(fit, display, folder)
         notices = write(found or fit, folder, no_report, display)
     shown = [] if found is None or not found.tables else lines(found) if lines else [table_text(found.table)]
-    conclude(
-        fit.including(found) if found else fit, folder, notices, [*shown] if found else ["The study was not done."]
-    )
+    from butterfish_sca.results.fit import with_its_fit
+
+    conclude(with_its_fit(found) if found else fit, folder, notices, [*shown] if found else ["The study was not done."])
 
 
 def write(
@@ -139,6 +139,7 @@ def table_text(table: "pd.DataFrame", pattern: str = "") -> str:
 
     table = table.filter(regex=pattern) if pattern else table
     exact = {name: "{:.3f}".format for name in ("nll", "nll_change", "delta_aic") if name in table}
+    exact |= {name: "{:.2f}".format for name in table if name.startswith("p_") and table[name].notna().all()}
     return str(table.to_string(index=False, float_format=number, formatters=exact, na_rep="", max_rows=60))
 
 

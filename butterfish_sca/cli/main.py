@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from butterfish_sca import InputError, __version__
-from butterfish_sca.cli import assessment, diagnostics, inputs
+from butterfish_sca.cli import advice, assessment, diagnostics, inputs
 from butterfish_sca.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -26,11 +26,12 @@ _COMMANDS: list[Callable[..., None]] = [
     inputs.convert,
     assessment.fit,
     assessment.sample,
-    assessment.project,
+    advice.project,
+    advice.advice,
     assessment.sensitivity,
     assessment.compare,
     assessment.report,
-    assessment.planb,
+    advice.planb,
     diagnostics.retro,
     diagnostics.history,
     diagnostics.residuals,

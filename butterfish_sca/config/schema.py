@@ -1,20 +1,15 @@
-"""Every key of a run file. docs/run-file.md explains them."""
+"""The keys of a run file; future.py has those of projections and advice. docs/run-file.md explains them."""
 
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from butterfish_sca.data.limits import MAX_REPLICATES
+from butterfish_sca.config.future import Advice, Projection
+from butterfish_sca.config.section import NotNegative, Positive, Section, Span
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
-
-
-def _ordered(pair: list[int]) -> list[int]:
-    if pair[0] > pair[1]:
-        raise ValueError("give the first, then the last")
-    return pair
 
 
 def _flattened(table: Any, prefix: str = "") -> Any:
@@ -41,18 +36,11 @@ def _one_of(forms: Collection[str]) -> AfterValidator:
     return AfterValidator(check)
 
 
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
-Span = Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
 Named = Annotated[dict[str, float], BeforeValidator(_flattened)]
 Axes = list[Literal["year", "age"]]
 Likelihood = Annotated[str, _one_of(compositions.FORMS)]
 RecruitmentForm = Annotated[str, _one_of(recruitment.FORMS)]
 Target = Literal["natural_mortality", "recruitment", "q"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class Random(Section):
@@ -241,6 +229,7 @@ class Parameters(Section):
 
 class ReferencePoints(Section):
     spr_percent: float = Field(default=40.0, gt=0, lt=100)
+    other_spr_percents: list[Annotated[float, Field(gt=0, lt=100)]] = Field(default=[], max_length=20)
     recruitment_years: Span | None = None
     average_years: Span | None = None
     overfished_below: float = Field(default=0.5, gt=0, le=1)
@@ -249,69 +238,6 @@ class ReferencePoints(Section):
 class Retrospective(Section):
     peels: int = Field(default=0, ge=0, le=100)
     history: str | None = None
-
-
-class Rule(Section):
-    f: NotNegative | Literal["last", "average", "spr", "msy"] | None = None
-    catch: NotNegative | None = None
-    share: NotNegative = 1.0
-    p_star: float | None = Field(default=None, gt=0, lt=1)
-
-
-class Scenario(Section):
-    f: (
-        NotNegative
-        | Literal["last", "average", "spr", "msy"]
-        | list[NotNegative | Literal["last", "average", "spr", "msy"]]
-        | None
-    ) = None
-    catch: NotNegative | list[NotNegative] | None = None
-    share: NotNegative = 1.0
-    p_star: float | None = Field(default=None, gt=0, lt=1)
-    rules: list[Rule] | None = None
-    recruitment: Literal["continue", "reference-mean"] | None = None
-    m2: Literal["continue", "average"] | None = None
-    m2_scale: NotNegative | None = None
-
-    def yearly(self, years: int) -> list[Rule]:
-        """One rule for each projected year."""
-        given = [key for key in ("f", "catch", "p_star", "rules") if getattr(self, key) is not None]
-        if len(given) != 1:
-            raise ValueError("give just one of f, catch, p_star and rules")
-        value = getattr(self, given[0])
-        values = value if isinstance(value, list) else [value] * years
-        if len(values) != years:
-            raise ValueError(f"{given[0]} has {len(values)} values for {years} projected years")
-        if self.rules is not None and self.share != 1:
-            raise ValueError("with rules, give share inside each rule")
-        rules = self.rules or [Rule(**{given[0]: each}, share=self.share) for each in values]
-        for rule in rules:
-            if sum(part is not None for part in (rule.f, rule.catch, rule.p_star)) != 1:
-                raise ValueError("each rule takes just one of f, catch and p_star")
-            if rule.share != 1 and rule.f is None:
-                raise ValueError("share goes with f")
-        return rules
-
-
-class Projection(Section):
-    years: int = Field(default=3, ge=1, le=200)
-    recruitment: Literal["continue", "reference-mean"] = "continue"
-    m2: Literal["continue", "average"] = "continue"
-    m2_scale: NotNegative = 1.0
-    simulations: int = Field(default=1000, ge=0, le=MAX_REPLICATES)
-    seed: int = Field(default=1, ge=0)
-    scenarios: dict[str, Scenario] = {}
-
-    @model_validator(mode="after")
-    def _rules_fit(self) -> Self:
-        for name, scenario in self.scenarios.items():
-            try:
-                rules = scenario.yearly(self.years)
-            except ValueError as error:
-                raise ValueError(f"scenario '{name}': {error}") from None
-            if self.simulations < 100 and any(rule.p_star for rule in rules):
-                raise ValueError(f"scenario '{name}': p_star needs at least 100 simulations")
-        return self
 
 
 class Residuals(Section):
@@ -347,4 +273,5 @@ class Config(Section):
     reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
     retrospective: Retrospective = Field(default_factory=Retrospective)
     projection: Projection | None = None
+    advice: Advice | None = None
     residuals: Residuals = Field(default_factory=Residuals)

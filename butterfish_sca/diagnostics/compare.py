@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from butterfish_sca.results.fit import Fit, Study, origin
+from butterfish_sca.results.fit import Fit, Study, origin, overfished_below
 
 SERIES = "^(year|(ssb|f|recruitment|m2)(_lower|_upper)?)$"
 
@@ -14,7 +14,7 @@ def compare(fits: Mapping[str, Fit]) -> Study:
     """Convergence, AIC, rho and status by run, and their series.
 
     `delta_aic` is given only within an `aic_group`: converged state-space fits of the same observations under the
-    same composition likelihoods.
+    same composition likelihoods and priors. Restricted likelihoods must also have the same fixed effects.
     """
     groups: dict[str, int] = {}
     rows, warnings = [], []
@@ -31,7 +31,8 @@ def compare(fits: Mapping[str, Fit]) -> Study:
             key: status[key]
             for key in ("year", "ssb", "f", "f_over_f_spr", "ssb_over_b_spr", "overfishing", "overfished")
         }
-        rows.append(row | {"n_at_bound": len(summary["at_bound"]), "n_warnings": len(fit.warnings)})
+        row |= {"n_at_bound": len(summary["at_bound"]), "n_warnings": len(fit.warnings)}
+        rows.append(row | {"overfished_below": overfished_below(summary)})
         if fit.converged:
             warnings += [f"Run {name}: {text}" for text in fit.warnings]
         else:

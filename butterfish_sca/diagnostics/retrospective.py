@@ -28,7 +28,8 @@ def _fit_peel(base: Base, peel: int) -> bytes:
     problem = Problem(base.run, full.problem.inputs, base.device, last_year=full.problem.last_year - peel)
     solution, verdict = refit(problem, warm_start(problem, full))
     series = {name: np.exp(values[problem.active]) for name, values in solution.series.items()}
-    return json_bytes({"converged": verdict.converged, "series": series})
+    numbers = np.exp(solution.values.log.numbers[problem.active][-1])
+    return json_bytes({"converged": verdict.converged, "series": series, "numbers": numbers})
 
 
 def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None = None) -> Study:
@@ -68,7 +69,19 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
         )
     summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(fit, rho)}
-    return study_of(fit, "retrospective", {"retrospective": table, "mohns_rho": adjusted}, summary, warnings, notices)
+    tables = {"retrospective": table, "mohns_rho": adjusted, "mohns_rho_at_age": _rho_at_age(fit, results.found)}
+    return study_of(fit, "retrospective", tables, summary, warnings, notices)
+
+
+def _rho_at_age(fit: Fit, peels: dict[str, Any]) -> pd.DataFrame:
+    """Of the numbers."""
+    full = fit.tables["numbers_at_age"].pivot(index="year", columns="age", values="numbers")
+    errors = [
+        np.array(peel["numbers"], float) / full.iloc[len(peel["series"]["ssb"]) - 1].to_numpy() - 1
+        for peel in peels.values()
+        if peel["converged"]
+    ]
+    return pd.DataFrame({"age": full.columns, "rho": np.mean(errors, axis=0) if errors else np.nan})
 
 
 def _mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:

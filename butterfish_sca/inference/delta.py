@@ -21,6 +21,16 @@ STEP = 1e-6  # in standard deviations
 Values = TypeVar("Values")  # any nest of tuples of arrays
 
 
+def from_nudged(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A quantity and its standard error, from its values at the rows of `Propagator.nudged`."""
+    with np.errstate(invalid="ignore"):
+        return rows[0], np.sqrt(((rows[1:] - rows[0]) ** 2).sum(0)) / STEP
+
+
+def _joined(batches: list[Values]) -> Values:
+    return jax.tree.map(lambda *each: np.concatenate(each), *batches)
+
+
 class Propagator(Generic[Values]):
     """Evaluates `function(θ, u, data, extra, settings)` at many points. `extra` are further standard normals."""
 
@@ -74,17 +84,26 @@ class Propagator(Generic[Values]):
             rows = np.minimum(np.arange(start, start + self.batch), len(theta) - 1)
             values = self.program(*(each[rows] for each in given), factor, self.likelihood.data, settings)
             batches.append(keep(jax.tree.map(np.asarray, values)))
-        return jax.tree.map(lambda *each: np.concatenate(each)[: len(theta)], *batches)
+        return jax.tree.map(lambda each: each[: len(theta)], _joined(batches))
 
     def point(self, optimum: Optimum, settings: Any = ()) -> Values:
         return jax.tree.map(lambda v: v[0], self.at(optimum, np.zeros((1, self.n_normals(optimum))), settings))
 
-    def slopes(self, optimum: Optimum, settings: Any = ()) -> Iterator[tuple[Values, Values]]:
-        """The values, and their slopes a batch at a time, starting along θ's flattest direction."""
+    def nudges(self, optimum: Optimum, settings: Any = ()) -> Iterator[Values]:
+        """Batches of the values and then a small step along each normal, starting with θ's flattest direction."""
         count = self.n_normals(optimum)
         for start in range(0, max(count, 1), self.batch - 1):
             rows = STEP * np.eye(min(self.batch - 1, count - start), count, start)
-            values = self.at(optimum, np.concatenate([np.zeros((1, count)), rows]), settings)
+            yield self.at(optimum, np.concatenate([np.zeros((1, count)), rows]), settings)
+
+    def nudged(self, optimum: Optimum, settings: Any = ()) -> Values:
+        """The same as one batch, for working on in NumPy."""
+        first, *later = self.nudges(optimum, settings)
+        return _joined([first, *(jax.tree.map(lambda value: value[1:], each) for each in later)])
+
+    def slopes(self, optimum: Optimum, settings: Any = ()) -> Iterator[tuple[Values, Values]]:
+        """The values, and their slopes a batch at a time."""
+        for values in self.nudges(optimum, settings):
             with np.errstate(invalid="ignore"):  # the log of a zero has no slope
                 slopes = jax.tree.map(lambda value: (value[1:] - value[0]) / STEP, values)
             yield jax.tree.map(lambda value: value[0], values), slopes
@@ -98,9 +117,11 @@ class Propagator(Generic[Values]):
         return values, jax.tree.map(np.sqrt, squares[0])
 
     def draws(self, optimum: Optimum, count: int, seed: int, hold: np.ndarray, settings: Any = ()) -> Values:
-        random = np.random.default_rng(seed)
-        sizes = [min(self.batch, count - start) for start in range(0, count, self.batch)]
+        """In opposite pairs, which steadies medians and the quantiles near them."""
+        random, batches = np.random.default_rng(seed), []
         # Along a flat direction the normal approximation means nothing, so draws don't move that way.
         moves = np.arange(self.n_normals(optimum)) >= optimum.n_flat
-        batches = [self.at(optimum, moves * random.standard_normal((n, len(moves))), settings, hold) for n in sizes]
-        return jax.tree.map(lambda *each: np.concatenate(each), *batches)
+        for start in range(0, count, self.batch):
+            pairs = moves * random.standard_normal((self.batch // 2, 1, len(moves))) * [[1], [-1]]
+            batches.append(self.at(optimum, pairs.reshape(self.batch, -1)[: count - start], settings, hold))
+        return _joined(batches)

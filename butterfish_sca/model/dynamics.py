@@ -57,18 +57,19 @@ class Path(NamedTuple):
 
 
 def _log_numbers(cycle: LifeCycle, last: State, year: Year) -> Array:
+    """Projections give every array a first axis of draws."""
     n_known = len(year.known)
-    if n_known == len(last.log_numbers):
+    if n_known == last.log_numbers.shape[-1]:
         return year.known
-    older = survival.log_survivors(last.log_numbers, last.z) + year.deviations[1:]
+    older = survival.log_survivors(last.log_numbers, last.z) + year.deviations[..., 1:]
     if n_known or cycle.recruitment is None:
         return xp.concatenate([year.known, older])
     if cycle.lag:
-        parents = last.spawners[0]
+        parents = last.spawners[..., 0]
     else:  # the recruits are immature, so the older fish are all the spawners
-        parents = survival.spawning_biomass(older, year.z[1:], year.fecundity[1:], cycle.spawning_time)
-    recruits = cycle.recruitment.log_expected(parents, last.log_numbers[0]) + year.deviations[0]
-    return xp.concatenate([recruits[None], older])
+        parents = survival.spawning_biomass(older, year.z[..., 1:], year.fecundity[1:], cycle.spawning_time)
+    recruits = cycle.recruitment.log_expected(parents, last.log_numbers[..., 0]) + year.deviations[..., 0]
+    return xp.concatenate([recruits[..., None], older], axis=-1)
 
 
 def _with_interaction(
@@ -92,9 +93,9 @@ def step(
     states = []
     for cycle, before, year, logs, z in zip(cycles, last, years, log_numbers, total, strict=True):
         spawners = before.spawners
-        if len(spawners):
+        if spawners.shape[-1]:
             ssb = survival.spawning_biomass(logs, z, year.fecundity, cycle.spawning_time)
-            spawners = xp.concatenate([spawners[1:], ssb[None]])
+            spawners = xp.concatenate([spawners[..., 1:], ssb[..., None]], axis=-1)
         states.append(State(logs, z, spawners))
     return states
 
@@ -105,11 +106,10 @@ def parents(ssb: Array, lag: int) -> Array:
     return xp.concatenate([xp.broadcast_to(ssb[:1], (lag,)), ssb[: len(ssb) - lag]]) if lag else ssb
 
 
-def state_after(cycle: LifeCycle, log_numbers: Array, z: Array, ssb: Array) -> State:
+def state_after(lag: int, log_numbers: Array, z: Array, ssb: Array) -> State:
     """At the end of a history, from its last year's numbers and Z, and all its years' SSB."""
-    waiting = 0 if cycle.recruitment is None else cycle.lag
-    padded = xp.concatenate([xp.broadcast_to(ssb[:1], (waiting,)), ssb])
-    return State(log_numbers, z, padded[len(padded) - waiting :])
+    count = ssb.shape[-1]
+    return State(log_numbers, z, ssb[..., np.maximum(np.arange(count - lag, count), 0)])
 
 
 def follow(paths: Sequence[Path], interaction: Interaction | None = None) -> list[tuple[Array, Array]]:
@@ -126,7 +126,7 @@ def follow(paths: Sequence[Path], interaction: Interaction | None = None) -> lis
     start = []
     for path, z in zip(paths, first_z, strict=True):
         ssb = survival.spawning_biomass(path.first, z, path.fecundity[0], path.cycle.spawning_time)
-        start.append(state_after(path.cycle, path.first, z, ssb[None]))
+        start.append(state_after(path.cycle.lag if path.cycle.recruitment else 0, path.first, z, ssb[None]))
 
     def advance(last: list[State], now: tuple[Array, list[Year]]) -> tuple[list[State], list[Array]]:
         states = step(cycles, last, now[1], interaction, now[0])

@@ -40,8 +40,13 @@ class Population(NamedTuple):
 
 class Future(NamedTuple):
     deviations: Array  # [years, 1 or ages], of the log numbers
-    log_level: Array  # the recruitment to expect,
-    at_level: Array | bool  # if this holds; otherwise the recruitment function goes on
+    log_level: Array  # the recruitment to expect, unless a recruitment function goes on
+    centring: Array  # added to the deviations, this leaves the mean numbers as they would be without any
+
+    @classmethod
+    def of_recruits(cls, variance: Array, normals: Array, log_level: Array) -> "Future":
+        """With independent deviations."""
+        return cls(xp.sqrt(variance) * normals, log_level, xp.broadcast_to(-variance / 2, normals.shape))
 
 
 def first_numbers(context: Context, at: int, start: float) -> Parameter:
@@ -139,7 +144,7 @@ class FreeRecruits(Numbers):
     def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
         """With no process to continue, the future scatters as the estimates did."""
         typical, variance = scatter(past.log_recruits, years)
-        return Future(xp.sqrt(variance) * normals, xp.where(to_mean, log_mean, typical), True)
+        return Future.of_recruits(variance, normals, xp.where(to_mean, log_mean, typical))
 
 
 @dataclass(frozen=True)
@@ -212,4 +217,15 @@ class RandomNumbers(Numbers):
         last = self.deviations(past)[-1]
         of_recruits = xp.where(to_mean, past.log_recruits[-1] - log_level, last[0])
         last = xp.concatenate([of_recruits[None], last[1:]])
-        return Future(self.process.generate(normals, last), log_level, to_mean)
+        return Future(self.process.generate(normals, last), log_level, self._centring(len(normals)))
+
+    def _centring(self, n_years: int) -> Array:
+        """Each age's mean moves to −½ of what it adds to the variance of a cohort's log numbers."""
+        terms, means = self.process.terms(self.width), []
+        carried = xp.zeros(())  # the covariance of the cohort's log numbers with its latest deviation, over that's σ
+        for age in range(self.width):
+            sd, earlier = terms.first_sd[age], terms.rho_year[age] * terms.rho_age[age] * carried
+            # Recruitment's level has already allowed for the process's own mean.
+            means.append(-0.5 * sd**2 - sd * earlier - (terms.mean[age] if age else 0.0))
+            carried = earlier + sd
+        return xp.stack(means) * (1 - terms.rho_year ** np.arange(1, n_years + 1)[:, None])

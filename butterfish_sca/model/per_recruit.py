@@ -17,7 +17,10 @@ LOWEST_F, HIGHEST_F = 1e-12, 100.0  # the ends of every bracket, in units of rep
 
 
 class Averages(NamedTuple):
-    """Means over the reference years. Each `f` below multiplies the pattern, whose plain mean over F's ages is 1."""
+    """Means over the reference years. Each `f` below multiplies the pattern, whose plain mean over F's ages is 1.
+
+    There may be more axes before the ages, such as draws, and `f` may have them too.
+    """
 
     m1: Array  # [ages]
     m2: Array  # [ages]
@@ -31,39 +34,54 @@ class Averages(NamedTuple):
     recruitment_effect: Array  # the covariates' factor
 
     def z(self, f: Array | float) -> Array:
-        return self.m1 + self.m2 + f * self.pattern
+        return self.m1 + self.m2 + xp.asarray(f)[..., None] * self.pattern
 
     def spawners_per_recruit(self, f: Array | float) -> Array:
         return survival.spawners_per_recruit(self.z(f), self.fecundity, self.spawning_time)
 
     def reported_f(self, f: Array | float) -> Array:
         """If it is weighted, then by the numbers of this equilibrium."""
-        return self.reported.of(
-            f * self.pattern, xp.exp(survival.log_numbers_per_recruit(self.z(f))), self.stock_weight
-        )
+        numbers = xp.exp(survival.log_numbers_per_recruit(self.z(f)))
+        return f * self.reported.of(self.pattern, numbers, self.stock_weight)
 
     def yield_per_recruit(self, f: Array | float) -> Array:
         numbers = xp.exp(survival.log_numbers_per_recruit(self.z(f)))
-        return survival.baranov(numbers, f * self.landed_weight, self.z(f)).sum(-1)
+        return f * survival.baranov(numbers, self.landed_weight, self.z(f)).sum(-1)
 
 
 def averages(stock: StockModel, population: Population, m2_scale: Array | float = 1.0) -> Averages:
-    years, biology, fishing = stock.reference.average_years, stock.biology, stock.fishing
-    rates, numbers = population.mortality, xp.exp(population.log_numbers)
-    f = stock.reference.pattern_years @ rates.f
-    landed = ((stock.reference.pattern_years @ rates.kept[: fishing.n_fleets]) * fishing.usual_weight).sum(0)
-    level = fishing.reported.ages @ f / fishing.reported.ages.sum()
+    reference, fishing, rates = stock.reference, stock.fishing, population.mortality
+    landed = (rates.kept[: fishing.n_fleets] * fishing.usual_weight[:, None]).sum(0)
+    recruits, effect = reference.recruitment_years @ xp.exp(population.log_recruits), xp.exp(population.log_effect)
+    years = reference.average_years, reference.pattern_years
+    return averaged(stock, *years, rates.m1, rates.m2 * m2_scale, rates.f, landed, recruits, effect)
+
+
+def averaged(
+    stock: StockModel,
+    years: Array,
+    pattern_years: Array,
+    m1: Array,
+    m2: Array,
+    f: Array,
+    landed: Array,
+    recruits: Array,
+    effect: Array,
+) -> Averages:
+    """Of rates that are [..., years, ages], with the years' weights."""
+    biology, fishing, f, landed = stock.biology, stock.fishing, pattern_years @ f, pattern_years @ landed
+    level = fishing.reported.plain(f)[..., None]
     return Averages(
-        m1=years @ rates.m1,
-        m2=years @ rates.m2 * m2_scale,
+        m1=years @ m1,
+        m2=years @ m2,
         pattern=f / level,
         landed_weight=landed / level,
         fecundity=(years @ biology.maturity) * (years @ biology.spawning_weight),
         spawning_time=biology.spawning_time,
         stock_weight=years @ biology.stock_weight,
         reported=fishing.reported,
-        recruits=stock.reference.recruitment_years @ numbers[:, 0],
-        recruitment_effect=years @ xp.exp(population.log_effect),
+        recruits=recruits,
+        recruitment_effect=years @ effect,
     )
 
 
@@ -82,7 +100,7 @@ class ReferencePoints(NamedTuple):
     mean_recruitment: Array
 
 
-def _equilibrium(mean: Averages, f: Array, recruits: Array) -> Equilibrium:
+def equilibrium(mean: Averages, f: Array, recruits: Array) -> Equilibrium:
     return Equilibrium(
         mean.reported_f(f), recruits * mean.spawners_per_recruit(f), recruits * mean.yield_per_recruit(f)
     )
@@ -91,7 +109,7 @@ def _equilibrium(mean: Averages, f: Array, recruits: Array) -> Equilibrium:
 def at_spr(mean: Averages, share: Array | float) -> Equilibrium:
     target = share * mean.spawners_per_recruit(0.0)
     f = bracketed_root(lambda f: mean.spawners_per_recruit(f) - target, LOWEST_F, HIGHEST_F)
-    return _equilibrium(mean, f, mean.recruits)
+    return equilibrium(mean, f, mean.recruits)
 
 
 def at_msy(mean: Averages, curve: StockRecruit) -> Equilibrium:
@@ -107,7 +125,7 @@ def at_msy(mean: Averages, curve: StockRecruit) -> Equilibrium:
     low, high = xp.where(peak > 0, grid[peak - 1], LOWEST_F), grid[xp.minimum(peak + 1, len(grid) - 1)]
     f = bracketed_root(lambda f: jax.jvp(sustained, (f,), (xp.ones_like(f),))[1], low, high)
     f = xp.where(recruits(0.0) > 0, f, np.nan)
-    return _equilibrium(mean, f, recruits(f))
+    return equilibrium(mean, f, recruits(f))
 
 
 def reference_points(stock: StockModel, population: Population, mean: Averages) -> ReferencePoints:

@@ -1,179 +1,221 @@
-"""The population in future years, under a rule for each."""
+"""A future year of many draws at once, under orders for its fishing. This runs in NumPy; draws are the first axis."""
 
-import math
-from dataclasses import dataclass, replace
-from enum import IntEnum
-from typing import NamedTuple, Self
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
 
-import jax
 import numpy as np
 
 from butterfish_sca.forms.recruitment import Recruitment
-from butterfish_sca.model import dynamics, per_recruit, survival
-from butterfish_sca.model.dynamics import State, Year
-from butterfish_sca.model.fields import Field
-from butterfish_sca.model.numbers import Population
+from butterfish_sca.model import dynamics, survival
+from butterfish_sca.model.dynamics import LifeCycle, State, Year
+from butterfish_sca.model.mortality.fishing import ReportedF
 from butterfish_sca.model.per_recruit import HIGHEST_F, LOWEST_F
-from butterfish_sca.model.reported import Status
-from butterfish_sca.model.stock_model import Model, StockModel
-from butterfish_sca.numerics import Array, tree, xp
-from butterfish_sca.numerics.roots import bracketed_root
+from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.roots import rising_root
+
+MOST_SWEEPS = 200
 
 
-class Rule(IntEnum):
-    """What a year's value is: an F; a multiple of the last F, the average F, F%SPR or FMSY; or a catch."""
+class Order(NamedTuple):
+    """A reported F, a catch, or a multiple of the last year's F at age."""
 
-    F = 0
-    LAST = 1
-    AVERAGE = 2
-    SPR = 3
-    MSY = 4
-    CATCH = 5
+    kind: Literal["f", "catch", "last"]
+    value: Array | float
 
 
-class Plan(NamedTuple):
-    rule: Array  # [years]
-    value: Array  # [years]
-    to_reference_mean: Array
-    m2_continues: Array
-    m2_scale: Array
+class Orders(NamedTuple):
+    total: Order | None  # of all fleets together; those that are not held make it up
+    held: Mapping[int, Order]  # by fleet
 
 
-class Outcome(NamedTuple):
-    """All are [years]."""
+class FleetRates(NamedTuple):
+    """Each is [draws, fleets, ages], or [draws, ages] for a group of fleets."""
 
-    ssb: Array
-    f: Array
-    catch: Array
-    recruitment: Array
-    m2: Array
-    consumption: Array
-    status: Status
-
-
-class Projected(NamedTuple):
-    log: Outcome
-    short: Array  # 1 where the stock can't supply the catch
+    dead: Array
+    landed_weight: Array  # F times the weight of a fish
+    discarded_weight: Array
 
 
 @dataclass(frozen=True)
-class _FutureRecruitment(Recruitment):
-    """The fitted function with its covariates, or else a level."""
+class FutureRecruitment(Recruitment):
+    """The fitted function with its covariates; or else a level, which is another when the spawners are few."""
 
     fitted: Recruitment | None
     log_effect: Array
     log_level: Array
-    at_level: Array | bool
+    log_level_of_few: Array
+    few_below: float = 0.0
 
     @classmethod
     def declare(cls, recruits: float, spawners: float) -> Self:
         raise TypeError("this has no parameters of its own")
 
     def log_expected(self, spawners: Array, log_previous: Array) -> Array:
-        if self.fitted is None:
-            return self.log_level
-        return xp.where(
-            self.at_level, self.log_level, self.fitted.log_expected(spawners, log_previous) + self.log_effect
+        if self.fitted:
+            return self.fitted.log_expected(spawners, log_previous) + self.log_effect
+        return xp.where(spawners < self.few_below, self.log_level_of_few, self.log_level)
+
+
+class Conditions(NamedTuple):
+    """All of a future year but how hard it is fished."""
+
+    cycle: LifeCycle
+    recruits_follow_f: bool  # they come from this year's spawners
+    natural: Array  # [draws, ages]: M1 + M2
+    eaten_weight: Array  # [draws, ages]
+    deviations: Array  # [draws, ages]
+    fecundity: Array  # [ages]
+    stock_weight: Array  # [ages]
+    average: FleetRates
+    last: FleetRates
+    reported: ReportedF
+
+
+class Outcome(NamedTuple):
+    """Each is [draws]."""
+
+    ssb: np.ndarray
+    f: np.ndarray
+    catch: np.ndarray
+    recruitment: np.ndarray
+    discards: np.ndarray
+    consumption: np.ndarray
+    short: np.ndarray  # a catch or an F that was ordered is out of reach
+    exceeded: np.ndarray  # the held fleets alone take more than the total
+
+
+class Detail(NamedTuple):
+    """Each is [draws, fleets]."""
+
+    f: np.ndarray
+    catch: np.ndarray
+    discards: np.ndarray
+
+
+class _Group(NamedTuple):
+    """Fleets that one multiplier scales."""
+
+    fleets: list[int]
+    order: Order
+    is_total: bool
+    pattern: FleetRates  # by fleet
+    rates: FleetRates  # their sum
+
+
+class FutureYear:
+    """One year from `last`, fished as ordered."""
+
+    def __init__(self, last: State, conditions: Conditions, orders: Orders, tolerance: float) -> None:
+        self.before, self.conditions, self.tolerance = last, conditions, tolerance
+        self.groups = [self._group([fleet], order, False) for fleet, order in orders.held.items()]
+        if orders.total:
+            free = [fleet for fleet in range(conditions.average.dead.shape[1]) if fleet not in orders.held]
+            self.groups.append(self._group(free, orders.total, True))
+        self.multipliers = [np.zeros(len(last.z)) for _ in self.groups]
+        self.short, self.exceeded = np.zeros((2, len(last.z)), bool)
+        self._settle()
+        self.f_at_age = self._summed(self.groups, self.multipliers, lambda rates: rates.dead)
+        self.state = self._step(self.f_at_age)
+        self.numbers = np.exp(self.state.log_numbers)
+
+    def _group(self, fleets: list[int], order: Order, is_total: bool) -> _Group:
+        pattern = self.conditions.last if order.kind == "last" else self.conditions.average
+        return _Group(fleets, order, is_total, pattern, FleetRates._make(each[:, fleets].sum(1) for each in pattern))
+
+    def _summed(
+        self, groups: Sequence[_Group], multipliers: Sequence[np.ndarray], pick: Callable[[FleetRates], Array]
+    ) -> np.ndarray:
+        parts = (multiplier[:, None] * pick(group.rates) for group, multiplier in zip(groups, multipliers, strict=True))
+        return np.asarray(sum(parts, np.zeros(self.before.z.shape)))
+
+    def _step(self, f_at_age: Array | float) -> State:
+        given = self.conditions
+        year = Year(given.natural + f_at_age, given.fecundity, np.zeros(0), given.deviations)
+        return dynamics.step([given.cycle], [self.before], [year])[0]
+
+    def _settle(self) -> None:
+        """Each group's catch depends on the others' F, so they are solved in turn until none moves."""
+        is_direct = all(self._is_direct(group) for group in self.groups)
+        unfished = None if is_direct or self.conditions.recruits_follow_f else np.exp(self._step(0.0).log_numbers)
+        for _ in range(1 if is_direct or len(self.groups) == 1 else MOST_SWEEPS):
+            before, self.short = np.array(self.multipliers), np.zeros_like(self.short)
+            for at in range(len(self.groups)):
+                self.multipliers[at] = self._multiplier(at, unfished)
+            if not (np.abs(self.multipliers - before) > 10 * self.tolerance * before).any():
+                break
+
+    def _is_direct(self, group: _Group) -> bool:
+        return group.order.kind == "last" or (group.order.kind == "f" and self.conditions.reported.is_plain)
+
+    def _multiplier(self, at: int, unfished: np.ndarray | None) -> np.ndarray:
+        given, group = self.conditions, self.groups[at]
+        kind, target = group.order.kind, np.broadcast_to(group.order.value, self.short.shape).astype(float)
+        if kind == "last" or not target.any():
+            return target
+        others = self.groups[:at] + self.groups[at + 1 :], self.multipliers[:at] + self.multipliers[at + 1 :]
+
+        def counted(rates: FleetRates) -> Array:
+            return rates.landed_weight if kind == "catch" else rates.dead
+
+        other_f, own = self._summed(*others, lambda rates: rates.dead), counted(group.rates)
+        beside = self._summed(*others, counted) if group.is_total else np.zeros(own.shape)
+
+        def reached(multiplier: np.ndarray) -> np.ndarray:
+            rate, f = beside + multiplier[:, None] * own, other_f + multiplier[:, None] * group.rates.dead
+            if self._is_direct(group):
+                return np.asarray(given.reported.of(rate, rate, given.stock_weight))
+            numbers = np.exp(self._step(f).log_numbers) if unfished is None else unfished
+            if kind == "catch":
+                return np.asarray(survival.baranov(numbers, rate, given.natural + f).sum(-1))
+            return np.asarray(given.reported.of(rate, numbers, given.stock_weight))
+
+        # At the highest multiplier, the group's fullest F is that of all fleets together at the highest reported F.
+        whole = given.average.dead.sum(1)
+        highest = HIGHEST_F * whole.max(1) / given.reported.plain(whole) / np.maximum(group.rates.dead.max(1), 1e-20)
+        least = reached(0 * target) if group.is_total and others[0] else 0 * target
+        if self._is_direct(group):
+            each = given.reported.plain(own)
+            found = np.where(each > 1e-20, (target - least) / each, np.nan)
+        else:
+            start = np.where(self.multipliers[at] > 0, self.multipliers[at], highest / 300)
+            found = rising_root(lambda x: np.log(reached(x) / target), start, LOWEST_F, highest, self.tolerance)
+        is_closed = target <= least
+        self.short |= np.isnan(found) & ~is_closed
+        if group.is_total:
+            self.exceeded = (target > 0) & (least > target)
+        return np.where(is_closed, 0.0, np.where(np.isnan(found), highest, found))
+
+    def _taken(self, weighted_rate: Array) -> np.ndarray:
+        return np.asarray(survival.baranov(self.numbers, weighted_rate, self.state.z).sum(-1))
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        given, state = self.conditions, self.state
+        caught = np.asarray(survival.baranov(self.numbers, np.ones(()), state.z))  # for each unit of a rate
+        landed, discarded = (
+            self._summed(self.groups, self.multipliers, pick)
+            for pick in (lambda rates: rates.landed_weight, lambda rates: rates.discarded_weight)
+        )
+        return Outcome(
+            ssb=np.asarray(
+                survival.spawning_biomass(state.log_numbers, state.z, given.fecundity, given.cycle.spawning_time)
+            ),
+            f=np.asarray(given.reported.of(self.f_at_age, self.numbers, given.stock_weight)),
+            catch=(caught * landed).sum(-1),
+            recruitment=self.numbers[:, 0],
+            discards=(caught * discarded).sum(-1),
+            consumption=np.asarray(caught * given.eaten_weight).sum(-1),
+            short=self.short,
+            exceeded=self.exceeded,
         )
 
-
-def _continuing(stock: StockModel) -> tuple[object, ...]:
-    """The parts whose random processes go on. Selectivity stays at its average, and no survey is predicted."""
-    return stock.natural_mortality, stock.predation, stock.covariates
-
-
-def normal_shapes(stock: StockModel, horizon: int) -> list[tuple[int, int]]:
-    """The standard normals that the future takes: the numbers', and then each yearly field's."""
-    fields = [field for field in tree.found(_continuing(stock), Field) if field.first is not None]
-    return [(horizon, stock.numbers.width), *((horizon, field.values.shape[1]) for field in fields)]
-
-
-def _continued(stock: StockModel, normals: Array, horizon: int) -> tuple[StockModel, Array]:
-    """The stock with its fields run on, and the normals that are left for its numbers."""
-    shapes = normal_shapes(stock, horizon)
-    pieces = xp.split(normals, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
-    of_numbers, *of_fields = (piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True))
-    natural, predation, covariates = tree.replaced(
-        (stock.natural_mortality, stock.predation, stock.covariates),
-        Field,
-        lambda field: field if field.first is None else field.continued(of_fields.pop(0)),
-    )
-    return replace(stock, natural_mortality=natural, predation=predation, covariates=covariates), of_numbers
-
-
-def _future_m2(stock: StockModel, past: Population, years: range, plan: Plan) -> tuple[Array, Array, Array]:
-    """M2 at age, M2 times the prey's weight, and reported m2. With no process to continue, M2 is its average."""
-    if stock.predation is None:
-        none = np.zeros((len(years), stock.n_ages))
-        return none, none, none[:, 0]
-    average, rates = stock.reference.average_years, past.mortality
-    rows = slice(stock.fishing.n_fleets, len(rates.kept))
-    selectivity = (average @ rates.selectivity[rows])[:, None]
-    log_m2, continues = stock.predation.future_log_m2(stock.covariates, years)
-    goes_on = (continues * plan.m2_continues)[:, None, None]
-    m2 = plan.m2_scale * xp.where(
-        goes_on, xp.exp(log_m2)[..., None] * selectivity, (average @ rates.kept[rows])[:, None]
-    )
-    reported = (m2.sum(-1) / xp.maximum(selectivity.sum(-1), 1e-300)).sum(0)
-    return m2.sum(0), (m2 * stock.predation.usual_weight[:, None]).sum(0), reported
-
-
-def project(model: Model, normals: Array, plan: Plan) -> Projected:
-    stock, past = model.only()
-    rates, average, n_fleets = past.mortality, stock.reference.average_years, stock.fishing.n_fleets
-    years = range(stock.years.stop, stock.years.stop + len(plan.rule))
-    mean = per_recruit.averages(stock, past)
-    points = per_recruit.reference_points(stock, past, mean)
-    stock, normals = _continued(stock, normals, len(years))
-    m1 = stock.natural_mortality.varied(average @ rates.base_m1, stock.covariates, years)
-    m2, eaten_weight, reported_m2 = _future_m2(stock, past, years, plan)
-    future = stock.numbers.future(
-        past, normals, stock.reference.recruitment_years, xp.log(mean.recruits), plan.to_reference_mean
-    )
-    deviations = xp.pad(future.deviations, ((0, 0), (0, stock.n_ages - stock.numbers.width)))
-    last_landed = (rates.kept[:n_fleets, -1] * stock.fishing.usual_weight).sum(0)
-    # An unreachable reference point counts as the highest F, which matters only in far-out draws.
-    units = {
-        Rule.AVERAGE: average @ mean.reported.of(rates.f, xp.exp(past.log_numbers), stock.biology.stock_weight),
-        Rule.SPR: xp.nan_to_num(points.spr.f, nan=HIGHEST_F),
-        Rule.MSY: xp.nan_to_num(points.msy.f, nan=HIGHEST_F) if points.msy else HIGHEST_F,
-    }
-    unit = xp.stack([units.get(rule, 1.0) for rule in Rule])
-    cycle = past.cycle._replace(lag=past.cycle.lag if past.cycle.recruitment else 0)
-
-    def advance(last: State, given: tuple[Array, ...]) -> tuple[State, tuple[Array, ...]]:
-        rule, value, natural, deviation, log_effect = given
-        pattern = xp.where(rule == Rule.LAST, rates.f[-1], mean.pattern)
-        landed = xp.where(rule == Rule.LAST, last_landed, mean.landed_weight)
-        recruitment = _FutureRecruitment(cycle.recruitment, log_effect, future.log_level, future.at_level)
-
-        def fished(multiplier: Array) -> tuple[State, Array, Array]:
-            """The year, its reported F and its catch."""
-            year = Year(natural + multiplier * pattern, mean.fecundity, np.zeros(0), deviation)
-            (state,) = dynamics.step([cycle._replace(recruitment=recruitment)], [last], [year])
-            numbers = xp.exp(state.log_numbers)
-            f = mean.reported.of(multiplier * pattern, numbers, mean.stock_weight)
-            return state, f, survival.baranov(numbers, multiplier * landed, state.z).sum()
-
-        def shortfall(multiplier: Array) -> Array:
-            _, f, catch = fished(multiplier)
-            return target - xp.where(rule == Rule.CATCH, catch, f)
-
-        # A plain F is the multiplier itself. A weighted one depends on the year's numbers, as a catch does.
-        target, is_solved = value * unit[rule], rule == Rule.CATCH if mean.reported.is_plain else rule != Rule.LAST
-        needed = jax.lax.cond(
-            is_solved & (target > 0), lambda: bracketed_root(shortfall, LOWEST_F, HIGHEST_F), lambda: target
-        )
-        state, f, catch = fished(xp.nan_to_num(needed, nan=HIGHEST_F))
-        return state, (state.log_numbers, state.z, f, catch, xp.isnan(needed) & (rule == Rule.CATCH))
-
-    start = dynamics.state_after(cycle, past.log_numbers[-1], rates.z[-1], past.ssb)
-    given = (plan.rule, plan.value, m1 + m2, deviations, stock.log_recruitment_effect(years))
-    log_numbers, z, f, catch, short = xp.scan(advance, start, given)
-    numbers, ssb = xp.exp(log_numbers), survival.spawning_biomass(log_numbers, z, mean.fecundity, mean.spawning_time)
-    consumption = survival.baranov(numbers, eaten_weight, z).sum(-1)
-    # A draw whose F%SPR is out of reach still has its target, and can be below it.
-    target_ssb = stock.reference.spr_share * mean.recruits * mean.spawners_per_recruit(0.0)
-    status = Status(f / units[Rule.SPR], ssb / target_ssb)
-    outcome = Outcome(ssb, f, catch, numbers[:, 0], reported_m2, consumption, status)
-    return Projected(tree.mapped(xp.log, outcome), short.astype(float))
+    def by_fleet(self) -> Detail:
+        given, detail = self.conditions, Detail(*np.zeros((3, *self.conditions.average.dead.shape[:2])))
+        for group, multiplier in zip(self.groups, self.multipliers, strict=True):
+            for fleet in group.fleets:
+                dead, landed, discarded = (multiplier[:, None] * each[:, fleet] for each in group.pattern)
+                detail.f[:, fleet] = given.reported.of(dead, self.numbers, given.stock_weight)
+                detail.catch[:, fleet], detail.discards[:, fleet] = self._taken(landed), self._taken(discarded)
+        return detail

@@ -1,15 +1,17 @@
 """From the sampler's draws to quantities by name, and from a saved fit's names back again."""
 
+from collections import OrderedDict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import AS_FITTED, propagator
+from butterfish_sca.fitting.solution import AS_FITTED, Solution, propagator
 from butterfish_sca.fitting.tables.columns import is_zero
-from butterfish_sca.fitting.tables.estimates import named_points, yearly_quantities
+from butterfish_sca.fitting.tables.estimates import further_points, named_points, yearly_quantities
 from butterfish_sca.inference.nuts import Block
+from butterfish_sca.model.reported import Reported
 from butterfish_sca.results.draws import Draws
 
 
@@ -21,29 +23,25 @@ class Quantities(NamedTuple):
     parameters: dict[str, np.ndarray]  # [chains, draws]
 
     @classmethod
-    def of(cls, problem: Problem, theta: np.ndarray, effects: np.ndarray) -> "Quantities":
-        """From [chains, draws, ...]."""
+    def of(cls, fitted: Solution, problem: Problem, theta: np.ndarray, effects: np.ndarray) -> "Quantities":
+        """From [chains, draws, ...] of the `problem` that was sampled."""
+
+        def named(found: Reported) -> tuple[OrderedDict[str, np.ndarray], ...]:  # JAX would sort a plain dict
+            points = named_points(found.log.points) | further_points(fitted, found.log)
+            return OrderedDict(yearly_quantities(problem, found.log)), OrderedDict(points)
+
         shape = theta.shape[:2]
         theta_rows, effect_rows = (each.reshape(shape[0] * shape[1], -1) for each in (theta, effects))
-        yearly, points = propagator(problem).at_points(
-            theta_rows, effect_rows, AS_FITTED, keep=lambda found: (yearly_quantities(problem, found.log), named_points(found.log.points))
-        )
+        yearly, points = propagator(problem).at_points(theta_rows, effect_rows, AS_FITTED, keep=named)
 
         def natural(logs: np.ndarray) -> np.ndarray:
             return np.where(is_zero(logs), 0.0, np.exp(logs)).reshape(*shape, *logs.shape[1:])
 
         return cls(
-            {name: natural(yearly[name]) for name in sorted(yearly, key=_ORDER.index)},
-            {name: natural(points[name]) for name in sorted(points, key=_ORDER.index)},
+            {name: natural(logs) for name, logs in yearly.items()},
+            {name: natural(logs) for name, logs in points.items()},
             {p.name: np.vectorize(p.shown)(theta[..., problem.positions[p.name]]) for p in problem.free},
         )
-
-
-_ORDER = [
-    *("ssb", "f", "recruitment", "biomass", "catch", "m1", "m2", "consumption"),
-    *("f_over_f_spr", "ssb_over_b_spr", "f_over_f_msy", "ssb_over_b_msy"),
-    *("f_spr", "b_spr", "yield_spr", "f_msy", "b_msy", "msy", "steepness", "mean_recruitment"),
-]
 
 
 def _effects(problem: Problem) -> Iterator[tuple[str, int]]:

@@ -108,7 +108,7 @@ def _run(
     count, problem = draws or FIRST_DRAWS, density.problem
     while True:
         block = chains.extend(count)
-        found = Quantities.of(problem, density.theta(block.theta), block.effects)
+        found = Quantities.of(density.fitted, problem, density.theta(block.theta), block.effects)
         run = _Run(block, found, mixing_table(found, problem.inputs.stock.years), chains.resumed)
         if draws or run.has_mixed or run.diverges or count == MOST_DRAWS:
             return run

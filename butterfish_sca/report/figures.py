@@ -11,6 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from butterfish_sca.errors import InputError, suggest
+from butterfish_sca.report import advice_figures as future
 from butterfish_sca.report import estimator_figures as inputs
 from butterfish_sca.report import fit_figures as fits
 from butterfish_sca.report import posterior_figures as posterior
@@ -46,6 +47,9 @@ _BEFORE_FITS = {
         stock.kobe,
         "Each year's status. The intervals include the reference points' uncertainty.",
         lambda s: s.summary["reference_points"]["f_spr"] is not None,
+    ),
+    "advice": Entry(
+        "Catch advice", "advice", future.advice, "The advice beside recent catches, and the SSB if it is taken."
     ),
     "comparison": Entry(
         "Comparison",
@@ -121,6 +125,14 @@ _AFTER_FITS = {
         stock.per_recruit,
         "Per-recruit curves at the average selectivity, weights, maturity and natural mortality (M2 included).",
     ),
+    "reference_points_by_year": Entry(
+        "Reference points",
+        "reference_points_by_year",
+        future.yearly_points,
+        "The reference points that each year's own mortality, weights, maturity and selectivity would give, with the "
+        "same mean recruitment.",
+        lambda s: bool(s["reference_points_by_year"]["f_spr"].notna().any()),
+    ),
     "m2_scaling": Entry(
         "Reference points",
         "m2_scaling",
@@ -149,9 +161,8 @@ _AFTER_FITS = {
     "projections": Entry(
         "Projections",
         "projections",
-        studies.projections,
-        "Scenarios with 95% intervals, which include future process error. Probabilities come from the "
-        "stochastic runs.",
+        future.projections,
+        "The fit's last years in black, and then each scenario as in the table, with bars for 95% intervals.",
     ),
     "self_test": Entry(
         "Simulation test",

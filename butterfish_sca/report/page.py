@@ -1,6 +1,7 @@
 """report.html: one file that works offline."""
 
 import base64
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
@@ -10,7 +11,8 @@ import pandas as pd
 
 from butterfish_sca.config.run import toml_text
 from butterfish_sca.report.figures import FITS, Entry
-from butterfish_sca.results.fit import Fit, Study, origin
+from butterfish_sca.results.fit import Fit, Study, origin, overfished_below
+from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections
 from butterfish_sca.results.words import headline, number, posterior_lines
 
 # Section, caption, the columns shown (a pattern; all if empty), and whether it starts folded.
@@ -33,7 +35,7 @@ _TABLES = {
     "osa_summary": ("One-step-ahead residuals", "Mean and deviation by source", "", True),
     "reference_points": (
         "Reference points",
-        "Estimates with 95% intervals. SSB below half of B is overfished.",
+        "Estimates with 95% intervals. One that doesn't exist, as Fmax often doesn't, is left out.",
         "",
         False,
     ),
@@ -45,12 +47,21 @@ _TABLES = {
         "^(name|median|lower|upper|laplace|estimate|prior)$",
         True,
     ),
-    "projections": (
+    "projection_scenarios": (
         "Projections",
-        "Point values, and probabilities from the stochastic runs.",
-        "^(scenario|year|ssb|ssb_lower|ssb_upper|f|catch|m2|p_over.*|catch_not_supplied)$",
+        "The scenarios. A stock is rebuilt once SSB is at its target with a probability of a half, or of the "
+        "scenario's goal; the soonest year is with no fishing. A blank is beyond the projection.",
+        "",
         False,
     ),
+    "projections": (
+        "Projections",
+        "",
+        "^(scenario|year|ssb|ssb_lower|ssb_upper|f|catch|discards|m2|consumption|p_over.*|p_rebuilt)$",
+        False,
+    ),
+    "projected_by_fleet": ("Projections", "Medians by fleet", "", True),
+    "advice": ("Catch advice", "", "", False),
     "self_test": (
         "Simulation test",
         "Relative errors over all years of the simulated data, and the coverage of 95% intervals.",
@@ -83,14 +94,29 @@ _WORDS = {
     "n": "n",
     "p_overfishing": "P(overfishing)",
     "p_overfished": "P(overfished)",
+    "p_overfishing_as_quota": "P(overfishing) as a quota",
+    "p_overfishing_at_ofl_cv": "P(overfishing) at the OFL's CV",
+    "p_rebuilt": "P(rebuilt)",
     "rho_ssb": "Rho of SSB",
 }
-_CAPITALS = {"ssb", "f", "cv", "se", "sd", "m2", "aic", "rmse", "mase"}
+_CAPITALS = {"ssb", "f", "cv", "se", "sd", "m2", "aic", "rmse", "mase", "ofl", "abc"}
+_IN_BIOMASS = re.compile(r"(ssb|biomass|catch|interim_catch|discards|consumption|ofl|abc|b_spr)(_lower|_upper)?")
+_FURTHER_POINT = re.compile(r"(f|b|yield)_(spr_[\d.e-]+|0\.1|max|two_thirds_m)")
 
 
 def _title(name: str, percent: str) -> str:
+    if found := _FURTHER_POINT.fullmatch(name):
+        f = {"0.1": "F0.1", "max": "Fmax", "two_thirds_m": "F = 2M/3"}.get(found[2], f"F{found[2][4:]}%")
+        return {"f": f, "b": f"SSB at {f}", "yield": f"Yield at {f}"}[found[1]]
     text = " ".join(word.upper() if word in _CAPITALS else word for word in name.split("_"))
     return _WORDS[name].format(p=percent) if name in _WORDS else text[:1].upper() + text[1:]
+
+
+def _unit(column: str, summary: Mapping[str, Any]) -> str:
+    units = summary.get("units") or {}
+    unit = units.get("biomass") if _IN_BIOMASS.fullmatch(column) else None
+    unit = {"recruitment": units.get("numbers"), "f": "per year", "m2": "per year"}.get(column, unit)
+    return f" ({unit})" if unit else ""
 
 
 def _cell(column: str, value: Any) -> str:
@@ -100,13 +126,21 @@ def _cell(column: str, value: Any) -> str:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if column in ("year", "aic_group") or isinstance(value, int):
+    if column.startswith("p_"):
+        return f"{value:.2f}"
+    if column in ("year", "aic_group") or column.endswith("year_rebuilt") or isinstance(value, int):
         return f"{value:.0f}"
     return f"{value:.2f}" if column in ("nll", "aic", "delta_aic", "nll_change") else number(value)
 
 
-def _table(name: str, frame: pd.DataFrame, summary: Mapping[str, Any]) -> dict[str, Any]:
-    _, caption, pattern, folded = _TABLES[name]
+def _table(name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> dict[str, Any]:
+    (_, caption, pattern, folded), frame = _TABLES[name], tables[name]
+    if name == "projections":
+        caption, frame = projection_basis(frame), shown_projections(frame)
+    if name == "advice":
+        caption, frame = summary["advice_basis"], shown_advice(tables)
+    if name.endswith("reference_points"):
+        frame = frame[frame.iloc[:, 1].notna()]
     frame, percent = (
         frame.filter(regex=pattern) if pattern else frame,
         f"{summary['spr_percent']:g}%" if "spr_percent" in summary else "%SPR",
@@ -116,6 +150,7 @@ def _table(name: str, frame: pd.DataFrame, summary: Mapping[str, Any]) -> dict[s
         spans = ["-".join(map(str, summary[key])) for key in ("average_years", "recruitment_years")]
         units = summary["units"]
         caption += (
+            f" SSB below {overfished_below(summary):g} times B{percent} is overfished."
             f" They use the averages of {spans[0]} and the recruitment of {spans[1]}; biomass and yield are in "
             f"{units['biomass']}, and recruitment in {units['numbers']}."
         )
@@ -129,7 +164,13 @@ def _table(name: str, frame: pd.DataFrame, summary: Mapping[str, Any]) -> dict[s
     return {
         "caption": caption,
         "folded": folded,
-        "heads": [(_title(column, percent), isinstance(frame[column].iloc[0], str)) for column in frame],
+        "heads": [
+            (
+                _title(column, percent) + (_unit(column, summary) if name != "profile" else ""),
+                isinstance(frame[column].iloc[0], str),
+            )
+            for column in frame
+        ],
         "rows": [[_cell(column, value) for column, value in row.items()] for row in frame.to_dict("records")],
     }
 
@@ -147,6 +188,13 @@ def _comparison_headline(table: pd.DataFrame) -> list[str]:
     return lines
 
 
+def _without_blanks(settings: Any) -> Any:
+    if not isinstance(settings, dict):
+        return [_without_blanks(each) for each in settings] if isinstance(settings, list) else settings
+    blanks = [("share", 1.0), ("fleets", {}), ("interim_catch", [])]
+    return {key: _without_blanks(value) for key, value in settings.items() if (key, value) not in blanks}
+
+
 def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notices: list[str]) -> bytes:
     summary, tables = result.summary, result.tables
     sections: dict[str, dict[str, list[Any]]] = {}
@@ -156,12 +204,14 @@ def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notice
         )
     for name, (section, *_) in _TABLES.items():
         if len(tables.get(name, ())):
-            sections.setdefault(section, {"figures": [], "tables": []})["tables"].append(
-                _table(name, tables[name], summary)
-            )
+            sections.setdefault(section, {"figures": [], "tables": []})["tables"].append(_table(name, tables, summary))
     if isinstance(result, Fit):
         title, lines = f"{summary['name']}: stock assessment", headline(summary) + posterior_lines(summary)
-        runs = {"Versions, settings and inputs": dict(summary) | {"settings": origin(result).run.settings}}
+        # What was projected or advised may have come from the command line, and not from the run file.
+        as_run = {key: _without_blanks(summary[key]) for key in ("projection", "advice") if key in summary}
+        runs = {
+            "Versions, settings and inputs": dict(summary) | {"settings": {**origin(result).run.settings, **as_run}}
+        }
     else:
         title, lines, runs = (
             f"{summary['name']}: comparison of runs",

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from butterfish_sca.report.style import BLUE, VERMILION, Source, band, finish, groups, legend_below, panels
+from butterfish_sca.report.style import BLUE, VERMILION, Source, band, finish, groups, legend_below, note, panels
 
 
 def beside_the_fit(source: Source) -> Figure:
@@ -11,10 +11,14 @@ def beside_the_fit(source: Source) -> Figure:
     figure, axes = panels(len(names), height=2.2, share_x=True)
     for each, name in zip(axes, names, strict=True):
         band(each, posterior, name, colour=BLUE, label="Posterior median")
-        each.set_ylim(each.get_ylim())
+
         each.plot(fitted["year"], fitted[name], color=VERMILION, label="The fit")
+        top = 4 * fitted[name].max()
         for side, label in (("lower", "Its interval, by the delta method"), ("upper", None)):
-            each.plot(fitted["year"], fitted[f"{name}_{side}"], ":", color=VERMILION, linewidth=1, label=label)
+            edge = fitted[f"{name}_{side}"]
+            each.plot(fitted["year"], edge.where(edge <= top), ":", color=VERMILION, linewidth=1, label=label)
+        if edge.max() > top:
+            note(each, "The fit's interval is left out where it is far above this panel")
         finish(each, "Year" if name == names[-1] else "", source.label(name))
     legend_below(figure, axes[0])
     return figure

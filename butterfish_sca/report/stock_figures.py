@@ -18,8 +18,9 @@ from butterfish_sca.report.style import (
     looks,
     named,
     panels,
+    ssb_lines,
 )
-from butterfish_sca.results.fit import OVERFISHED_BELOW
+from butterfish_sca.results.fit import overfished_below
 from butterfish_sca.results.words import number
 
 
@@ -31,11 +32,7 @@ def timeseries(source: Source) -> Figure:
         finish(each, "Year", source.label(name))
         each.label_outer()
     if points["f_spr"] is not None:
-        axes[0].axhline(points["b_spr"], color=GREY, linestyle="--", label=f"B{source.percent}")
-        axes[0].axhline(
-            points["b_spr"] * OVERFISHED_BELOW, color=VERMILION, linestyle=":", label="Overfished below this"
-        )
-        axes[0].set_ylim(top=max(axes[0].get_ylim()[1], 1.25 * points["b_spr"]))
+        ssb_lines(axes[0], source)
         on_scale = points["f_spr"] < 2.5 * axes[1].get_ylim()[1]
         label = f"F{source.percent} = {number(points['f_spr'])}" + (", far above this panel" if not on_scale else "")
         axes[1].plot(
@@ -58,13 +55,13 @@ def kobe(source: Source) -> Figure:
     right, top = (
         1.1 * max(values.max(), min(last[f"{values.name}_upper"], 3 * values.max()), 1.2) for values in (x, y)
     )
-    squashed = bool(0 < y.min() <= y.max() < 0.2)
+    limit, squashed = overfished_below(source.summary), bool(0 < y.min() <= y.max() < 0.2)
     top *= 1 + squashed
     for (left, width), (bottom, height), colour, text in (
-        ((OVERFISHED_BELOW, right - OVERFISHED_BELOW), (0, 1), SKY, ""),
-        ((OVERFISHED_BELOW, right - OVERFISHED_BELOW), (1, top - 1), ORANGE, "Overfishing"),
-        ((0, OVERFISHED_BELOW), (0, 1), ORANGE, "Overfished"),
-        ((0, OVERFISHED_BELOW), (1, top - 1), VERMILION, "Both"),
+        ((limit, right - limit), (0, 1), SKY, ""),
+        ((limit, right - limit), (1, top - 1), ORANGE, "Overfishing"),
+        ((0, limit), (0, 1), ORANGE, "Overfished"),
+        ((0, limit), (1, top - 1), VERMILION, "Both"),
     ):
         axes.bar(left, height, width, bottom, align="edge", color=colour, alpha=0.16)
         axes.annotate(text, (left, bottom + height), xytext=(4, -4), textcoords="offset points", va="top", color=GREY)
@@ -75,6 +72,7 @@ def kobe(source: Source) -> Figure:
         name: np.abs(last[[f"{key}_lower", f"{key}_upper"]].to_numpy(float) - last[key])[:, None]
         for name, key in (("xerr", x.name), ("yerr", y.name))
     }
+    is_cut = last[f"{x.name}_upper"] > right or last[f"{y.name}_upper"] > top
     axes.errorbar(
         x.iloc[-1],
         y.iloc[-1],
@@ -83,7 +81,7 @@ def kobe(source: Source) -> Figure:
         color="black",
         capsize=3,
         zorder=4,
-        label=f"{last['year']:.0f}, with 95% intervals",
+        label=f"{last['year']:.0f}, with 95% intervals{', cut off at the edge' if is_cut else ''}",
     )
     axes.legend(loc="upper right")
     figure.colorbar(dots, label="Year", format="%d")

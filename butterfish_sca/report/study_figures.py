@@ -21,7 +21,6 @@ from butterfish_sca.report.style import (
     named,
     panels,
 )
-from butterfish_sca.results.fit import OVERFISHED_BELOW
 from butterfish_sca.results.words import number
 
 MAIN = ("ssb", "f", "recruitment")
@@ -91,49 +90,16 @@ def comparison_status(source: Source) -> Figure:
     for each, (name, limit, label) in zip(
         axes,
         (
-            ("ssb_over_b_spr", OVERFISHED_BELOW, f"SSB / B%SPR (overfished below {OVERFISHED_BELOW})"),
-            ("f_over_f_spr", 1, "F / F%SPR (overfishing above 1)"),
+            ("ssb_over_b_spr", table["overfished_below"], "SSB / B%SPR (overfished below the mark)"),
+            ("f_over_f_spr", np.ones(len(table)), "F / F%SPR (overfishing above 1)"),
         ),
         strict=True,
     ):
         each.plot(table[name], np.arange(len(table)), "o", color=BLUE, markersize=6)
-        each.axvline(limit, color=VERMILION, linestyle="--")
+        each.vlines(limit, np.arange(len(table)) - 0.5, np.arange(len(table)) + 0.5, color=VERMILION)
         each.set_yticks(np.arange(len(table)), [brief(run) if each is axes[0] else "" for run in table["run"]])
         each.set_xlim(left=0)
         finish(each, label, "", from_zero=False)
-    return figure
-
-
-def projections(source: Source) -> Figure:
-    table, past = source["projections"], source["timeseries"].tail(6)
-    names = [name for name in ("ssb", "f", "catch", "recruitment", "m2") if name in table]
-    risks = (
-        {"p_overfishing": "Probability of overfishing", "p_overfished": "Probability of being overfished"}
-        if "p_overfishing" in table
-        else {}
-    )
-    figure, axes = panels(len(names) + len(risks), 2)
-    for each, name in zip(axes, [*names, *risks], strict=True):
-        if name in names:
-            band(each, past, name, colour="black")
-        for scenario, own, look in groups(table, "scenario"):
-            if name in names:
-                band(
-                    each,
-                    own,
-                    name,
-                    colour=look["color"],
-                    linestyle=look["linestyle"],
-                    marker="o",
-                    label=named(scenario),
-                )
-            else:
-                each.plot(own["year"], own[name], marker="o", clip_on=False, **look)
-                each.set_ylim(0, 1)
-        finish(each, "Year", risks.get(name) or source.label(name))
-    if (b_spr := source.summary["reference_points"]["b_spr"]) is not None:
-        axes[0].axhline(b_spr, color=GREY, linestyle="--", linewidth=1, label=f"B{source.percent}")
-    legend_below(figure, axes[0], 5)
     return figure
 
 

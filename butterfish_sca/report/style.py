@@ -12,6 +12,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from butterfish_sca.results.fit import overfished_below
+from butterfish_sca.results.words import number
+
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
@@ -134,10 +137,26 @@ def band(
 ) -> None:
     """A line with its interval. A wild interval is cut off, so the line stays readable."""
     lower, upper = (table[column] for column in bounds or (f"{name}_lower", f"{name}_upper"))
-    axes.fill_between(
-        table[x], lower, upper.clip(upper=4 * table[name].abs().max()), color=colour, alpha=0.15, linewidth=0
-    )
+    top = 4 * table[name].abs().max()
+    axes.fill_between(table[x], lower, upper.clip(upper=top), color=colour, alpha=0.15, linewidth=0)
     axes.plot(table[x], table[name], color=colour, **line)
+    if upper.max() > top:
+        note(axes, f"The interval is cut off; it reaches {number(upper.max())}")
+
+
+def note(axes: Axes, text: str) -> None:
+    """Says what a panel doesn't show. Each goes under the one before."""
+    offset = (4, -3 - 10 * len(axes.texts))
+    axes.annotate(text, (0, 1), offset, "axes fraction", "offset points", va="top", size=7.5, color=GREY)
+
+
+def ssb_lines(axes: Axes, source: Source) -> None:
+    """The target, and the threshold below which the stock is overfished."""
+    if (target := source.summary["reference_points"]["b_spr"]) is not None:
+        axes.axhline(target, color=GREY, linestyle="--", linewidth=1, label=f"B{source.percent}")
+        threshold = target * overfished_below(source.summary)
+        axes.axhline(threshold, color=VERMILION, linestyle=":", linewidth=1, label="Overfished below this")
+        axes.set_ylim(top=max(axes.get_ylim()[1], 1.25 * target))
 
 
 def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
@@ -163,6 +182,8 @@ def bubbles(axes: Axes, table: pd.DataFrame, column: str, unit: float) -> None:
                 linewidths=0.8,
                 **look,
             )
+    if (largest := table[column].abs().max()) > 4 * unit:
+        note(axes, f"Bubbles stop growing at {4 * unit:g}; the largest is {number(largest)}")
     signed = bool((table[column] < 0).any())
     axes.scatter([], [], s=area * unit, color=BLUE, alpha=0.6, label=f"{'+' if signed else ''}{unit:g}")
     if signed:

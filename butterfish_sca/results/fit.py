@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from butterfish_sca.config.run import Run
 
 
-
 @dataclass(frozen=True, repr=False, eq=False)
 class Study:
     """The result of a diagnostic, a projection, a comparison or an estimator."""
@@ -146,6 +145,13 @@ def study_of(
 def studied(study: Study) -> Fit | None:
     """The fit that it is a study of."""
     return study._fit
+
+
+def with_its_fit(study: Study) -> Fit:
+    """Which may hold further studies that this one needed."""
+    if study._fit is None:
+        raise InputError(f"this {study.kind} study is not one of a fit")
+    return study._fit.including(study)
 
 
 def overfished_below(summary: Mapping[str, Any]) -> float:

@@ -27,6 +27,9 @@ def write_folder(result: Fit | Study, folder: Path, drawn: Mapping[str, bytes], 
         protected += origin(result).run.files.on_disk()
         if sampled := draws_of(result):
             files[draws.FILE_NAME] = draws.netcdf_bytes(sampled)
+        if (numbers := result.tables.get("starting_numbers")) is not None:  # as AGEPRO reads a bootstrap
+            text = numbers.to_csv(sep=" ", header=False, index=False, float_format="%.7g", lineterminator="\n")
+            files["starting_numbers.bsn"] = text.encode()
         if not result.converged:
             files["NOT_CONVERGED.txt"] = "\n".join(
                 ["This fit did not converge. Do not use its numbers.", *result.warnings, ""]

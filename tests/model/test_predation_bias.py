@@ -96,15 +96,16 @@ def test_a_zero_drives_a_covariates_m2_low():
 
 
 def test_a_shared_error_widens_m2_by_its_own_deviation_and_leaves_its_level():
+    """Exactly so where M2 is too small for the other data to bear on it."""
     exact, shared = (
-        fit(consumption_multiplier=0.05),
-        fit(consumption=EATEN.assign(scale_cv=0.5), consumption_multiplier=0.05),
+        fit(consumption_multiplier=0.001),
+        fit(consumption=EATEN.assign(scale_cv=0.5), consumption_multiplier=0.001),
     )
     np.testing.assert_allclose(
         shared.timeseries["m2_cv"], np.hypot(exact.timeseries["m2_cv"], np.sqrt(np.log(1.25))), rtol=0.01
     )
     np.testing.assert_allclose(shared.timeseries["m2"], exact.timeseries["m2"], rtol=0.02)
-    assert fit(consumption_multiplier=0.05, scale_cv=0.5).nll == pytest.approx(shared.nll)
+    assert fit(consumption_multiplier=0.001, scale_cv=0.5).nll == pytest.approx(shared.nll)
 
 
 @pytest.mark.slow

@@ -17,8 +17,8 @@ def idle_switches(settings: Settings) -> list[str]:
     notices = [notice for name, notice in _IDLE_SWITCHES.items() if settings.get(name, 0)]
     if not np.all(settings.get("fleet_is_directed", 1)):
         notices.append(
-            "A fleet is marked as not directed, which has no effect: reference points and projections scale all "
-            "fleets together."
+            "A fleet is marked as not directed, which has no effect: reference points scale all fleets together. "
+            "To hold it fixed in a projection or in advice, name it under fleets there."
         )
     return notices
 

@@ -36,12 +36,12 @@ def _per_recruit(solution: Solution) -> pd.DataFrame:
             break
         highest *= 1.5
     f = np.linspace(0, highest, CURVE_POINTS)
-    spawners = mean.spawners_per_recruit(f[:, None])
+    spawners = mean.spawners_per_recruit(f)
     return pd.DataFrame(
         {
-            "f": mean.reported_f(f[:, None]),
+            "f": mean.reported_f(f),
             "spawners_per_recruit": spawners,
             "spr_percent": 100 * spawners / spawners[0],
-            "yield_per_recruit": mean.yield_per_recruit(f[:, None]),
+            "yield_per_recruit": mean.yield_per_recruit(f),
         }
     )

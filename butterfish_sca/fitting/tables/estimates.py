@@ -7,9 +7,11 @@ import pandas as pd
 
 from butterfish_sca.data.yearly import on_years
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import Solution, main_series
+from butterfish_sca.fitting.solution import AS_FITTED, Solution, main_series
 from butterfish_sca.fitting.tables.columns import Z95, Columns, grid, interval, intervals
 from butterfish_sca.forms.parameters import IDENTITY, Role
+from butterfish_sca.inference.delta import from_nudged
+from butterfish_sca.model.other_points import other_points, yearly_points
 from butterfish_sca.model.per_recruit import ReferencePoints
 from butterfish_sca.model.reported import Positive
 
@@ -46,6 +48,24 @@ def named_points(points: ReferencePoints) -> Columns:
     return named | {"mean_recruitment": points.mean_recruitment}
 
 
+def further_points(solution: Solution, logs: Positive) -> Columns:
+    """Of draws, by their names in reference_points.csv."""
+    percents = solution.problem.run.config.reference_points.other_spr_percents
+    return other_points(solution.stock, solution.population, logs, percents)
+
+
+def _further_estimates(solution: Solution) -> tuple[Columns, Columns]:
+    """The further reference points and those by year, each as its log and that's standard error."""
+    squares: list[Columns] = []
+    for batch in solution.propagator.nudges(solution.optimum, AS_FITTED):
+        both = further_points(solution, batch.log), yearly_points(solution.stock, solution.population, batch.log)
+        found = [{name: from_nudged(rows) for name, rows in each.items()} for each in both]
+        for before, own in zip(squares, found, strict=False):
+            own |= {name: (value, np.hypot(error, before[name][1])) for name, (value, error) in own.items()}
+        squares = found
+    return squares[0], squares[1]
+
+
 def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     problem, errors, values = solution.problem, solution.errors.log, solution.values.log
     inputs, years, ages = problem.inputs, problem.inputs.stock.years, problem.inputs.stock.ages
@@ -56,10 +76,15 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         return intervals(pick(values), pick(errors))
 
     points, point_errors = named_points(values.points), named_points(errors.points)
+    further, by_year = _further_estimates(solution)
+    for name, (value, error) in further.items():
+        points[name], point_errors[name] = value, error
     of_points = interval("estimate", list(points.values()), list(point_errors.values()))
     tables = {
         "timeseries": {"year": years} | of(lambda logs: yearly_quantities(problem, logs)),
         "reference_points": {"name": list(points)} | {k.removeprefix("estimate_"): v for k, v in of_points.items()},
+        "reference_points_by_year": {"year": years}
+        | {key: column for name, pair in by_year.items() for key, column in interval(name, *pair).items()},
         "parameters": _parameters(solution),
         "numbers_at_age": grid(year=years, age=ages) | of(lambda logs: {"numbers": logs.numbers}),
         "mortality_at_age": grid(year=years, age=ages)

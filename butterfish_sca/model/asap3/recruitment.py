@@ -102,4 +102,4 @@ class DeviatingRecruits(Numbers):
     def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
         """The future scatters as the estimates did: about the curve, or about their mean."""
         variance = xp.where(to_mean, scatter(past.log_recruits, years)[1], xp.var(self.deviations, ddof=1))
-        return Future(xp.sqrt(variance) * normals, log_mean, to_mean)
+        return Future.of_recruits(variance, normals, log_mean)

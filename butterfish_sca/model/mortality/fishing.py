@@ -66,6 +66,9 @@ class ReportedF(NamedTuple):
     def is_plain(self) -> bool:
         return self.weighting == "none"
 
+    def plain(self, at_age: Array) -> Array:
+        return (self.ages * at_age).sum(-1) / self.ages.sum()
+
     def of(self, f: Array, numbers: Array, stock_weight: Array) -> Array:
         """From [..., ages]."""
         weights = self.ages

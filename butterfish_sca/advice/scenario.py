@@ -1,0 +1,143 @@
+"""One scenario's tables: the path without shocks with its interval, and the stochastic runs with their risks."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.advice import words
+from butterfish_sca.advice.futures import Futures, Source
+from butterfish_sca.advice.rebuilding import first_year_rebuilt, rebuilding_f, soonest_year
+from butterfish_sca.advice.rules import Manager, Path, chance, quantile
+from butterfish_sca.config.future import HeldFleet, Projection, Rule
+from butterfish_sca.data.text import spans
+from butterfish_sca.fitting.tables.columns import Columns, grid, intervals
+from butterfish_sca.inference.delta import from_nudged
+from butterfish_sca.model.per_recruit import HIGHEST_F
+from butterfish_sca.results.fit import Fit, overfished_below
+
+QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
+LONG_RUN = 60  # years in which the soonest rebuilding is looked for, beyond the horizon
+
+
+def named(futures: Futures, path: Path) -> dict[str, np.ndarray]:
+    """[draws, years], by their names in projections.csv."""
+    found, outlook, inputs = path.outcome, futures.outlook, futures.solution.problem.inputs
+    columns = {"ssb": found.ssb, "f": found.f, "catch": found.catch, "recruitment": found.recruitment}
+    if inputs.predators:
+        m2 = (futures.assumed.m2_scale or 0.0) * np.asarray(outlook.reported_m2)
+        columns |= {"m2": m2, "consumption": found.consumption}
+    known = 1.0 if np.isfinite(futures.solution.values.log.points.spr.f) else np.nan
+    columns["f_over_f_spr"] = known * found.f / outlook.f_spr[:, None]
+    columns["ssb_over_b_spr"] = known * found.ssb / outlook.b_spr[:, None]
+    return columns | ({"discards": found.discards} if inputs.discards else {})
+
+
+def risks(columns: dict[str, np.ndarray], threshold: float) -> Columns:
+    f, ssb = columns["f_over_f_spr"], columns["ssb_over_b_spr"]
+    known = np.where(np.isnan(ssb).all(0), np.nan, 1.0)
+    return {
+        "p_overfishing": known * chance(f > 1 + 1e-9, f),
+        "p_overfished": known * chance(ssb < threshold, ssb),
+        "p_rebuilt": known * chance(ssb >= 1, ssb),
+    }
+
+
+class ScenarioRun:
+    def __init__(self, fit: Fit, source: Source, settings: Projection, name: str) -> None:
+        self.fit, self.source, self.name, self.key = fit, source, name, f"projection.scenarios.{name}"
+        self.scenario = settings.scenarios[name]
+        self.assumed, self.asked = self.scenario.over(settings), self.scenario.yearly(settings.years)
+        self.goal = self.asked[-1].rebuild if self.asked else None
+        self.warnings: list[str] = []
+        self.about: dict[str, Any] = {"rebuilding_f": np.nan, "year_rebuilt": None, "soonest_year_rebuilt": None}
+
+    def _manager(self, stochastic: bool, source: Source | None = None) -> Manager:
+        return Manager((source or self.source).futures(self.key, self.assumed, stochastic), self.scenario.fleets)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        stock, years = self.source.solution.problem.inputs.stock, self.source.years
+        rules, drawn, simulated = self._stochastic_runs() if self.source.count else (self.asked, None, {})
+        manager = self._manager(stochastic=False)
+        path, rules = manager.path(rules)
+        logs = {name: from_nudged(np.log(each)) for name, each in named(manager.futures, path).items()}
+        columns = {"year": years} | intervals(*({name: each[at] for name, each in logs.items()} for at in (0, 1)))
+        columns["catch_asked"] = [np.nan if rule.catch is None else rule.catch for rule in rules] or np.nan
+        columns["catch_not_supplied"] = path.outcome.short[0]
+        self._warn_of_orders(drawn or path, path)
+        at_age = {"numbers": path.numbers.ravel(), "f": np.where(path.f_at_age < 1e-15, 0, path.f_at_age).ravel()}
+        tables: dict[str, Columns] = {
+            "projections": columns | simulated,
+            "projection_scenarios": {"description": [self._description()]} | self.about,
+            "projected_at_age": grid(year=years, age=stock.ages) | at_age,
+        }
+        if drawn and drawn.by_fleet:
+            medians = {name: quantile(each, 0.5).ravel() for name, each in drawn.by_fleet._asdict().items()}
+            tables["projected_by_fleet"] = grid(year=years, fleet=manager.futures.fleets) | medians
+        return {name: pd.DataFrame({"scenario": self.name} | each) for name, each in tables.items()}
+
+    def _description(self) -> str:
+        parts = words.fishing(self.asked, self.scenario.fleets, self.source.years, self.fit.summary)
+        return words.sentence(parts + words.assumptions(self.assumed, self.fit.summary, self.source.rho))
+
+    def _stochastic_runs(self) -> tuple[list[Rule], Path, Columns]:
+        """With the rules as they settle them: a catch for a P*, and an F for a rebuilding goal."""
+        manager, rules = self._manager(stochastic=True), self.asked
+        if self.goal:
+            plan = rebuilding_f(manager, rules[:-1], self.goal)
+            rules, self.about["rebuilding_f"] = [*rules[:-1], Rule(f=plan.f)], plan.f
+            self.warnings += [plan.trouble] if plan.trouble else []
+        drawn, rules = manager.path(rules, with_fleets=len(manager.futures.fleets) > 1)
+        simulated = self._simulated(manager, drawn, rules)
+        self._rebuilding_times(manager, simulated["p_rebuilt"])
+        return rules, drawn, simulated
+
+    def _simulated(self, manager: Manager, drawn: Path, rules: list[Rule]) -> Columns:
+        draws = named(manager.futures, drawn)
+        columns = risks(draws, overfished_below(self.fit.summary))
+        columns["p_catch_not_supplied"] = drawn.outcome.short.mean(0)
+        for name, each in draws.items():
+            found = quantile(each, list(QUANTILES.values()))
+            columns |= {f"{name}_simulated_{label}": row for label, row in zip(QUANTILES, found, strict=True)}
+        columns["ssb_simulated_mean"] = np.nanmean(draws["ssb"], axis=0)
+        columns["p_overfishing_as_quota"] = columns["p_overfishing"]
+        if any(rule.f for rule in rules) or any(own.f for own in self.scenario.fleets.values()):
+            # An F is not something that a council can set. It sets the catch that is expected at that F.
+            as_quotas = self._as_quotas(manager.futures, drawn, columns["catch_simulated_median"])
+            columns["p_overfishing_as_quota"] = risks(named(manager.futures, as_quotas), 0)["p_overfishing"]
+        if (lost := np.isnan(drawn.outcome.ssb).any(1).mean()) > 0.01:
+            self.warnings.append(f"{lost:.0%} of the stochastic runs overflowed, and are left out.")
+        return columns
+
+    def _as_quotas(self, futures: Futures, drawn: Path, totals: np.ndarray) -> Path:
+        """Held fleets keep their orders. If all are held, each takes its own median catch."""
+        if self.asked:
+            return Manager(futures, self.scenario.fleets).path([Rule(catch=float(each)) for each in totals])[0]
+        catches = quantile(drawn.by_fleet.catch, 0.5).T if drawn.by_fleet else [totals]
+        held = {name: HeldFleet(catch=own.tolist()) for name, own in zip(futures.fleets, catches, strict=True)}
+        return Manager(futures, held).path([])[0]
+
+    def _rebuilding_times(self, manager: Manager, p_rebuilt: np.ndarray) -> None:
+        if np.isnan(p_rebuilt).all():
+            return
+        probability, before = (self.goal.probability, self.asked[:-1]) if self.goal else (0.5, [])
+        self.about["year_rebuilt"] = first_year_rebuilt(self.source.years, p_rebuilt, probability)
+        closed = manager if self.asked else Manager(manager.futures, {})
+        soonest = soonest_year(closed, before, probability)
+        if soonest is None and self.goal:
+            soonest = soonest_year(self._manager(True, self.source.longer(LONG_RUN)), before, probability)
+            never = f"it is not rebuilt even by {self.source.years[-1] + LONG_RUN}."
+            self.warnings.append(f"the soonest that it can be rebuilt is {soonest}." if soonest else never)
+        self.about["soonest_year_rebuilt"] = soonest
+
+    def _warn_of_orders(self, drawn: Path, path: Path) -> None:
+        years = self.source.years
+        if (short := path.outcome.short[0] | (drawn.outcome.short.mean(0) > 0.5)).any():
+            self.warnings.append(
+                f"the stock can't supply the catch in {spans(years[short])}. "
+                f"The table shows what F = {HIGHEST_F:g} takes, and later years follow from that."
+            )
+        if (exceeded := drawn.outcome.exceeded.mean(0) > 0.5).any():
+            self.warnings.append(
+                f"the held fleets alone take more than the total in {spans(years[exceeded])}, so the others are closed."
+            )

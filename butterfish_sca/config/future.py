@@ -1,0 +1,186 @@
+"""The keys of [projection] and [advice]. docs/run-file.md explains them."""
+
+import itertools
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from butterfish_sca.config.section import NotNegative, Positive, Section, Span
+from butterfish_sca.data.limits import MAX_REPLICATES
+
+MAX_YEARS, FEWEST_FOR_RISK = 200, 100
+
+
+def _ramp(points: list[list[float]]) -> list[list[float]]:
+    if any(len(point) != 2 for point in points) or any(a[0] >= b[0] for a, b in itertools.pairwise(points)):
+        raise ValueError("pairs of SSB over its target and a value, with SSB rising: [[0.25, 0], [1, 0.45]]")
+    return points
+
+
+def _below_one(points: list[list[float]]) -> list[list[float]]:
+    if any(value >= 1 for _, value in points):
+        raise ValueError("probabilities below 1")
+    return points
+
+
+def _two_percentages(text: str) -> str:
+    found = re.fullmatch(r"(\d+):(\d+)", text)
+    if not found or not 100 >= int(found[1]) > int(found[2]):
+        raise ValueError('two percentages of the unfished SSB, the higher first: "40:10"')
+    return text
+
+
+Ramp = Annotated[list[list[NotNegative]], Field(min_length=2), AfterValidator(_ramp)]
+Share = NotNegative | Ramp | Annotated[str, AfterValidator(_two_percentages)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+PStar = Probability | Annotated[Ramp, AfterValidator(_below_one)]
+F = NotNegative | Literal["last", "average", "spr", "msy"]
+FleetF = NotNegative | Literal["last", "average"]
+AtAge = list[NotNegative] | Annotated[list[list[NotNegative]], Field(min_length=1)]  # for all years, or for each
+
+
+def in_year(values: Any, year: int) -> Any:
+    """Of one value for all years, or of a list whose last repeats."""
+    return values[min(year, len(values) - 1)] if isinstance(values, list) else values
+
+
+class Assumptions(Section):
+    """About the future. What a scenario or [advice] leaves out, it takes from [projection]."""
+
+    recruitment: Literal["continue", "reference-mean", "resample", "two-stage"] | None = None
+    recruitment_years: Span | None = None
+    ssb_threshold: Positive | None = None
+    centred: bool | None = None
+    m2: Literal["continue", "average"] | None = None
+    m2_scale: NotNegative | None = None
+    retro_adjusted: bool | Literal["ssb", "at-age"] | None = None
+    natural_mortality: AtAge | None = None
+    maturity: AtAge | None = None
+    spawning_weight: AtAge | None = None
+    stock_weight: AtAge | None = None
+    catch_weight: AtAge | dict[str, AtAge] | None = None
+    selectivity: AtAge | dict[str, AtAge] | None = None
+
+    @model_validator(mode="after")
+    def _years_have_an_effect(self) -> Self:
+        if self.recruitment == "continue" and self.recruitment_years:
+            raise ValueError('recruitment_years has no effect when recruitment is "continue"')
+        return self
+
+    def given(self) -> dict[str, Any]:
+        given = self.model_dump(include=set(Assumptions.model_fields), exclude_none=True)
+        return ({"recruitment": "reference-mean"} if self.recruitment_years else {}) | given
+
+    def over(self, base: "Assumptions") -> "Assumptions":
+        """These, then the base's, then the defaults."""
+        whole = DEFAULTS | base.given() | self.given()
+        if whole["recruitment"] == "continue":
+            whole.pop("recruitment_years", None)
+        return Assumptions(**whole)
+
+
+DEFAULTS: dict[str, Any] = {"recruitment": "continue", "m2": "continue", "m2_scale": 1.0}
+
+
+class Rebuild(Section):
+    by: int
+    probability: Probability = 0.5
+
+
+class Rule(Section):
+    f: F | None = None
+    catch: NotNegative | None = None
+    share: Share = 1.0
+    p_star: PStar | None = None
+    rebuild: Rebuild | None = None
+
+    @property
+    def kinds(self) -> list[str]:
+        return [key for key in ("f", "catch", "p_star", "rebuild") if getattr(self, key) is not None]
+
+
+class HeldFleet(Section):
+    f: FleetF | Annotated[list[FleetF], Field(min_length=1)] | None = None
+    catch: NotNegative | Annotated[list[NotNegative], Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.f is None) == (self.catch is None):
+            raise ValueError("give just one of f and catch")
+        return self
+
+    def rule(self, year: int) -> Rule:
+        return Rule(f=in_year(self.f, year), catch=in_year(self.catch, year))
+
+
+class Scenario(Assumptions):
+    f: F | list[F] | None = None
+    catch: NotNegative | list[NotNegative] | None = None
+    share: Share = 1.0
+    p_star: PStar | None = None
+    rebuild: Rebuild | None = None
+    rules: Annotated[list[Rule], Field(min_length=1)] | None = None
+    fleets: dict[str, HeldFleet] = {}
+
+    def yearly(self, years: int) -> list[Rule]:
+        """The rules for the first years, of which the last repeats. None, if each fleet has its own."""
+        given = [key for key in ("f", "catch", "p_star", "rebuild", "rules") if getattr(self, key) is not None]
+        if self.fleets and not given and self.share == 1:
+            return []
+        if len(given) != 1:
+            raise ValueError("give just one of f, catch, p_star, rebuild and rules")
+        value = getattr(self, given[0])
+        if isinstance(value, list) and given[0] != "p_star":
+            if len(value) > years or (len(value) < years and not self.rules):
+                raise ValueError(f"{given[0]} has {len(value)} values for {years} projected years")
+        else:
+            value = [value]
+        if self.rules is not None and self.share != 1:
+            raise ValueError("with rules, give share inside each rule")
+        rules = self.rules or [Rule(**{given[0]: each}, share=self.share) for each in value]
+        for rule in rules:
+            if len(rule.kinds) != 1:
+                raise ValueError("each rule takes just one of f, catch, p_star and rebuild")
+            if rule.share != 1 and rule.f is None:
+                raise ValueError("share goes with f")
+        if any(rule.rebuild for rule in rules[:-1]):
+            raise ValueError("rebuild sets one F for all later years, so it must be the last rule")
+        return rules
+
+
+class Projection(Assumptions):
+    years: int = Field(default=3, ge=1, le=MAX_YEARS)
+    simulations: int | None = Field(default=None, ge=0, le=MAX_REPLICATES)
+    seed: int = Field(default=1, ge=0)
+    scenarios: dict[str, Scenario] = {}
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        for name, scenario in self.scenarios.items():
+            try:
+                rules = scenario.yearly(self.years)
+            except ValueError as error:
+                raise ValueError(f"scenario '{name}': {error}") from None
+            of_risk = [key for rule in rules for key in rule.kinds if key in ("p_star", "rebuild")]
+            if of_risk and self.simulations is not None and self.simulations < FEWEST_FOR_RISK:
+                raise ValueError(f"scenario '{name}': {of_risk[0]} needs at least {FEWEST_FOR_RISK} simulations")
+        return self
+
+
+class Advice(Assumptions):
+    years: int = Field(default=3, ge=1, le=30)
+    interim_catch: list[NotNegative] = Field(default=[], max_length=30)
+    p_star: PStar | None = None
+    f_share: Share | None = None
+    ofl_cv: Positive | None = None
+    constant: bool = False
+    fleets: dict[str, HeldFleet] = {}
+    simulations: int | None = Field(default=None, ge=FEWEST_FOR_RISK, le=MAX_REPLICATES)
+    seed: int | None = Field(default=None, ge=0)
+
+    @model_validator(mode="after")
+    def _one_method(self) -> Self:
+        if self.p_star is not None and self.f_share is not None:
+            raise ValueError("give just one of p_star and f_share")
+        return self

@@ -1,0 +1,80 @@
+"""Reference points beside those that status is judged by, and the target as each year's own conditions would set it.
+
+They are worked out in NumPy from what a fit reports, for many draws at once: the first axis is the draws.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from butterfish_sca.model.numbers import Population
+from butterfish_sca.model.per_recruit import HIGHEST_F, LOWEST_F, Averages, Equilibrium, averaged, equilibrium
+from butterfish_sca.model.reported import Positive
+from butterfish_sca.model.stock_model import StockModel
+from butterfish_sca.numerics.roots import rising_root
+
+_GRID = np.geomspace(1e-3, HIGHEST_F, 24)
+_TOLERANCE = 1e-13
+
+
+def _averages(stock: StockModel, fitted: Population, logs: Positive, by_year: bool) -> Averages:
+    reference, fishing, rates = stock.reference, stock.fishing, fitted.mortality
+    kept = rates.kept[: fishing.n_fleets]
+    landed_share = 1.0 if rates.discarded is None else kept / np.maximum(kept + rates.discarded, 1e-300)
+    years, pattern_years, weight = reference.average_years, reference.pattern_years, fishing.usual_weight[:, None]
+    recruits = np.exp(logs.recruitment) @ reference.recruitment_years
+    if by_year:  # a year without fishing, or without weights, takes the usual ones
+        years, recruits = np.eye(len(years)), recruits[:, None]
+        pattern_years = np.where(rates.f.max(1, keepdims=True) > 1e-15, years, pattern_years)
+        weight = np.where(fishing.weight.any(-1, keepdims=True), fishing.weight, weight)
+    landed = (np.exp(logs.rate_at_age[:, : fishing.n_fleets]) * landed_share * weight).sum(1)
+    m1, m2, f = np.exp([logs.m1_at_age, logs.m2_at_age, logs.f_at_age])
+    return averaged(stock, years, pattern_years, m1, m2, f, landed, recruits, np.ones(len(f[0])))
+
+
+def _solved(mean: Averages, gap: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> Equilibrium:
+    return equilibrium(mean, rising_root(gap, start, LOWEST_F, HIGHEST_F, _TOLERANCE), mean.recruits)
+
+
+def _at_spr(mean: Averages, share: float) -> Equilibrium:
+    target = share * mean.spawners_per_recruit(0.0)
+    return _solved(mean, lambda f: np.log(target / mean.spawners_per_recruit(f)), np.full(target.shape, 0.3))
+
+
+def _at_slope(mean: Averages, share: float) -> Equilibrium:
+    """Where yield per recruit first rises by only this share of its slope at the origin."""
+
+    def slope(f: np.ndarray) -> np.ndarray:  # a step along the imaginary axis gives it to every digit
+        return np.asarray(mean.yield_per_recruit(f + 1e-30j)).imag / 1e-30
+
+    first = slope(np.zeros(len(mean.m1)))
+    is_past = slope(_GRID[:, None]) < share * first
+    high = np.where(is_past.any(0), _GRID[is_past.argmax(0)], np.nan)
+    f = rising_root(lambda f: share - slope(f) / first, high / 1.3, LOWEST_F, high, _TOLERANCE)
+    return equilibrium(mean, f, mean.recruits)
+
+
+def other_points(
+    stock: StockModel, fitted: Population, logs: Positive, percents: Sequence[float]
+) -> dict[str, np.ndarray]:
+    """As logs, by their names in reference_points.csv."""
+    mean = _averages(stock, fitted, logs, by_year=False)
+    two_thirds_m = np.asarray(2 / 3 * mean.reported.plain(mean.m1 + mean.m2))
+    points = {f"spr_{percent:g}": _at_spr(mean, percent / 100) for percent in percents} | {
+        "0.1": _at_slope(mean, 0.1),
+        "max": _at_slope(mean, 0.0),
+        "two_thirds_m": _solved(mean, lambda f: np.log(mean.reported_f(f) / two_thirds_m), two_thirds_m),
+    }
+    return {
+        f"{prefix}_{name}": np.log(value)
+        for name, point in points.items()
+        for prefix, value in zip(("f", "b", "yield"), point, strict=True)
+    }
+
+
+def yearly_points(stock: StockModel, fitted: Population, logs: Positive) -> dict[str, np.ndarray]:
+    """As logs, [draws, years]. Recruitment stays that of the reference years."""
+    point = _at_spr(_averages(stock, fitted, logs, by_year=True), stock.reference.spr_share)
+    f, ssb, catch = map(np.log, point)
+    status = {"f_over_f_spr": np.asarray(logs.f - f), "ssb_over_b_spr": np.asarray(logs.ssb - ssb)}
+    return {"f_spr": f, "b_spr": ssb, "yield_spr": catch} | status
