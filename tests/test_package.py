@@ -9,7 +9,7 @@ import pytest
 from helpers import EXAMPLE, ROOT
 
 import butterfish_sca as bsca
-from butterfish_sca.config import schema
+from butterfish_sca.config import future, schema
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PACKAGE = ROOT / "butterfish_sca"
@@ -53,7 +53,8 @@ def test_imports_point_only_one_way():
 
 
 def test_the_docs_name_every_key_form_and_public_name():
-    sections = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Section)]
+    classes = [each for module in (schema, future) for each in vars(module).values() if isinstance(each, type)]
+    sections = [each for each in classes if issubclass(each, schema.Section)]
     keys = {key for section in sections for key in section.model_fields}
     forms = {name for kind in (compositions, processes, recruitment, selectivity) for name in kind.FORMS}
     for page, names in (("run-file.md", keys | forms), ("python.md", set(bsca.__all__))):

@@ -10,6 +10,7 @@ from butterfish_sca.cli import common
 from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Source, Workers
 
 PROJECTION_COLUMNS = "^(scenario|year|ssb|f|catch|discards|recruitment|m2|consumption|p_over.*|p_rebuilt)$"
+MOST_ROWS = 60
 
 
 def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
@@ -21,10 +22,11 @@ def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
         table = shown_projections(tables["projections"])
         for row in tables["projection_scenarios"].to_dict("records") if "projection_scenarios" in tables else []:
             lines.append(f"{row['scenario']}: {row['description']}{_rebuilding(row)}")
-        lines += [
-            projection_basis(tables["projections"], intervals=False),
-            common.table_text(table, PROJECTION_COLUMNS),
-        ]
+        lines.append(projection_basis(table, intervals=False))
+        if len(table) > MOST_ROWS:
+            lines.append("These are the first three years and the last; projections.csv has them all.")
+            table = table[(table["year"] < table["year"].min() + 3) | (table["year"] == table["year"].max())]
+        lines.append(common.table_text(table, PROJECTION_COLUMNS, most_rows=None))
     if "advice" in tables:
         lines += [result.summary["advice_basis"], common.table_text(shown_advice(tables))]
     return lines

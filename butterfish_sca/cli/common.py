@@ -134,13 +134,13 @@ def write(
     return bsca.save(result, out, report=not no_report, inputs=filter(None, inputs))
 
 
-def table_text(table: "pd.DataFrame", pattern: str = "") -> str:
+def table_text(table: "pd.DataFrame", pattern: str = "", most_rows: int | None = 60) -> str:
     from butterfish_sca.results.words import number
 
     table = table.filter(regex=pattern) if pattern else table
     exact = {name: "{:.3f}".format for name in ("nll", "nll_change", "delta_aic") if name in table}
     exact |= {name: "{:.2f}".format for name in table if name.startswith("p_") and table[name].notna().all()}
-    return str(table.to_string(index=False, float_format=number, formatters=exact, na_rep="", max_rows=60))
+    return str(table.to_string(index=False, float_format=number, formatters=exact, na_rep="", max_rows=most_rows))
 
 
 def show(lines: Iterable[str]) -> None:

@@ -64,7 +64,7 @@ def projections(source: Source) -> Figure:
 def _scenarios(axes: Axes, table: pd.DataFrame, name: str, last: pd.Series) -> None:
     """Lines from the fit's last year. Intervals are bars side by side, as bands would hide each other."""
     count, every = table["scenario"].nunique(), -(-table["year"].nunique() // MOST_INTERVALS)
-    top = 4 * max(table[name].max(), last.get(name, 0))
+    top = max(6 * table[name].max(), axes.get_ylim()[1] if name in last else 0)
     for at, (scenario, own, look) in enumerate(groups(table, "scenario")):
         years, marked = own["year"] + 0.6 * every * ((at + 0.5) / count - 0.5), own[::-every].index
         joined = ([last["year"]], [last[name]]) if name in last else ([], [])
@@ -72,6 +72,7 @@ def _scenarios(axes: Axes, table: pd.DataFrame, name: str, last: pd.Series) -> N
         lower, upper = own[f"{name}_lower"][marked], own[f"{name}_upper"][marked].clip(upper=top)
         axes.vlines(years[marked], lower, upper, color=look["color"], linewidth=1.5, alpha=0.5)
     if (highest := table[f"{name}_upper"].max()) > top > 0:
+        axes.set_ylim(top=1.15 * top)
         note(axes, f"Intervals are cut off; the highest reaches {number(highest)}")
 
 
