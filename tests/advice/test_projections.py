@@ -1,12 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXAMPLE
+from helpers import EXAMPLE, estimate
 
 import butterfish_sca as bsca
-from butterfish_sca.advice import projections
-from butterfish_sca.fitting.basis import base_of
-from butterfish_sca.model.projection import Plan
+from butterfish_sca.results.shown import shown_projections
 
 
 def test_each_kind_of_rule(butterfish):
@@ -54,6 +52,15 @@ def test_stochastic_runs_are_seeded_and_agree_with_the_intervals(butterfish):
         ({"catch": [1, 2]}, "2 values for 3"),
         ({"f": 1, "catch": 1}, "just one of"),
         ({"f": 1, "m2_scale": 2}, "needs an M2"),
+        ({"rebuild": {"by": 2019}}, "from 2020"),
+        ({"rules": [{"rebuild": {"by": 2022}}, {"f": 0.1}]}, "must be the last rule"),
+        ({"f": "spr", "share": "10:40"}, "the higher first"),
+        ({"f": "spr", "share": [[1, 1], [0.5, 0]]}, "SSB rising"),
+        ({"f": 1, "fleets": {"fishry": {"f": 0.1}}}, "no such fleet"),
+        ({"f": 1, "maturity": [0, 1]}, "2 values for the 5 ages"),
+        ({"f": 1, "recruitment": "two-stage"}, "needs ssb_threshold"),
+        ({"f": 1, "recruitment": "two-stage", "ssb_threshold": 5}, "each stage needs some years"),
+        ({"f": 1, "recruitment_years": [1950, 2000]}, "1989-2019"),
     ],
 )
 def test_bad_scenarios_are_refused(butterfish, scenario, cause):
@@ -64,9 +71,45 @@ def test_bad_scenarios_are_refused(butterfish, scenario, cause):
 def test_a_draw_whose_f_spr_is_out_of_reach_can_still_be_overfished():
     """At this percentage, F%SPR is beyond 100 in some draws."""
     fit = bsca.fit(EXAMPLE / "run.toml", {"reference_points": {"spr_percent": 3.5}})
-    projector = projections.projector(base_of(fit).solution, 3)
-    plan = Plan(np.zeros(3, int), np.full(3, 100.0), np.array(False), np.array(True), np.array(1.0))
-    status = projector.draws(base_of(fit).solution.optimum, 400, 1, np.zeros(0, int), plan).log.status
-    out_of_reach = np.isclose(status.f[:, 0], 0)
-    assert 0.05 < out_of_reach.mean() < 0.95 and (status.ssb[out_of_reach] < np.log(0.5)).any()
-    assert np.isfinite(status.ssb).all()
+    table = bsca.project(fit, {"all_out": {"f": 100.0}}, simulations=400).table
+    # Such a draw's limit counts as 100, so it is not overfishing at 100.
+    assert 0.05 < table["p_overfishing"][0] < 0.95
+    assert table["p_overfished"].notna().all() and np.isfinite(table["ssb_over_b_spr_simulated_lower"]).all()
+
+
+def test_the_last_rule_repeats(butterfish):
+    table = bsca.project(butterfish, {"a": {"rules": [{"catch": 5000}, {"f": 0.4}]}}, simulations=0).table
+    assert [table["catch"][0], *table["f"][1:]] == pytest.approx([5000, 0.4, 0.4])
+
+
+def test_what_is_shown_is_on_one_basis(butterfish):
+    table = shown_projections(bsca.project(butterfish, {"limit": {"f": "spr"}, "p": {"p_star": 0.4}}).table)
+    first = table.query("year == 2020").set_index("scenario")
+    assert first["catch"]["p"] < first["catch"]["limit"] and first["f"]["p"] < first["f"]["limit"]
+    assert (table["ssb"] == table["ssb_simulated_median"]).all()
+
+
+def test_the_risk_as_a_quota_is_that_of_the_same_catches(butterfish):
+    at_f = bsca.project(butterfish, {"a": {"f": "spr", "share": 0.75}}).table
+    quotas = bsca.project(butterfish, {"a": {"catch": at_f["catch_simulated_median"].tolist()}}).table
+    np.testing.assert_allclose(at_f["p_overfishing_as_quota"], quotas["p_overfishing"])
+    assert (at_f["p_overfishing_as_quota"] > at_f["p_overfishing"]).all()
+
+
+@pytest.mark.parametrize("recruitment", ["reference-mean", "resample"])
+def test_a_long_projection_at_f_spr_has_a_mean_ssb_of_b_spr(butterfish, recruitment):
+    table = bsca.project(butterfish, {"a": {"f": "spr"}}, years=30, recruitment=recruitment, simulations=4000).table
+    target = butterfish.reference_points.set_index("name").loc["b_spr"]
+    mean_of_draws = target["estimate"] * np.exp(target["cv"] ** 2 / 2)
+    assert table["ssb_simulated_mean"].tail(15).mean() == pytest.approx(mean_of_draws, rel=0.02)
+
+
+def test_centring_lowers_recruits_by_half_their_variance(butterfish):
+    centred, plain = (
+        bsca.project(butterfish, {"a": {"f": 0.2}}, recruitment="reference-mean", centred=each).table.iloc[-1]
+        for each in (True, False)
+    )
+    sd, rho = (estimate(butterfish, f"numbers.{name}")["estimate"] for name in ("sd_recruitment", "rho_year"))
+    ratio = centred["recruitment_simulated_median"] / plain["recruitment_simulated_median"]
+    assert ratio == pytest.approx(np.exp(-0.5 * sd**2 / (1 - rho**2) * (1 - rho**3)))
+    assert centred["recruitment"] == plain["recruitment"]

@@ -1,5 +1,7 @@
 """The history, the reference points and a projection mean the same by F, catch and SSB. The stocks are simulated."""
 
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pandas as pd
@@ -9,8 +11,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import butterfish_sca as bsca
+from butterfish_sca.advice.futures import Futures
+from butterfish_sca.advice.rules import Manager
+from butterfish_sca.config.future import Assumptions, Rule
 from butterfish_sca.model import per_recruit
-from butterfish_sca.model.projection import Plan, Rule, project
+from butterfish_sca.model.outlook import Choices, outlook
 from butterfish_sca.model.reported import reported
 
 WEIGHTED = SIMULATED / "weighted_f" / "run.toml"
@@ -57,16 +62,21 @@ def test_a_steady_stock_is_the_same_in_all_three(weighting, last_age, discards, 
     model = steady(weighting, last_age, discards, predator, f, float(100 * first.population.ssb[-1] / 1e4 / unfished))
     fitted_catch, problem = np.exp(model.predicted.log_total[:2, -1]).sum(), model.problem
 
-    def results(theta, f):
+    years = model.stock.reference.recruitment_years
+
+    def results(theta):
         bound = problem.structure.bind(theta, problem.effects(), problem.assembly.data)
-        values = jax.numpy.array([f, 1, 1, 1, fitted_catch])
-        plan = Plan(jax.numpy.array([Rule.F, Rule.LAST, Rule.AVERAGE, Rule.SPR, Rule.CATCH]), values, True, True, 1.0)
-        return reported(bound).log, project(bound, np.zeros(5), plan).log
+        return reported(bound).log, outlook(bound, np.zeros(5), Choices(np.array(True), years, np.array(True)))
 
     its_f = model.stock.fishing.reported.of(
         model.population.mortality.f, model.numbers, model.stock.biology.stock_weight
     )[-1]
-    history, future = jax.jit(results)(problem.theta(), its_f)
+    history, ahead = jax.jit(results)(problem.theta())
+    ahead, assumed = jax.tree.map(lambda each: np.asarray(each)[None], ahead), Assumptions().over(Assumptions())
+    futures = Futures(SimpleNamespace(solution=model, horizon=5), "", ahead, assumed, years, stochastic=False)
+    rules = [*(Rule(f=f) for f in (float(its_f), "last", "average", "spr")), Rule(catch=float(fitted_catch))]
+    with np.errstate(all="ignore"):
+        future = jax.tree.map(np.log, Manager(futures, {}).path(rules)[0].outcome)
     expected = np.log([its_f, fitted_catch, model.population.ssb[-1]])
     for found in (history, history.points.spr, future):
         for logs, value in zip((found.f, found.catch, found.ssb), expected, strict=True):
