@@ -13,7 +13,7 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.infer.hmc import hmc
+from numpyro.infer.hmc import HMCState, hmc
 
 import butterfish_sca as bsca
 from butterfish_sca.fitting.basis import base_of
@@ -29,16 +29,14 @@ DRAWS, DEFAULT_WARM_UP = 1000, 1000
 
 def show(name: str, parameters: np.ndarray, steps: np.ndarray, seconds: float) -> None:
     size = np.nanmin(mixing(parameters[None]).ess_bulk)
-    print(
-        f"{name:<28} {seconds:7.1f} s {steps.mean():6.0f} steps a draw, size {size:5.0f}, {size / seconds:7.2f} a second"
-    )
+    print(f"{name}: {seconds:.1f} s, {steps.mean():.0f} steps a draw, size {size:.0f}, {size / seconds:.2f} a second")
 
 
 def by_numpyro(name: str, potential: Callable, start: np.ndarray, warm_up: int, n_parameters: int) -> None:
     def chain(start: jax.Array) -> tuple[jax.Array, jax.Array]:
         first, step = hmc(potential)
 
-        def one(state, _):  # type: ignore[no-untyped-def]
+        def one(state: HMCState, _: None) -> tuple[HMCState, tuple[jax.Array, jax.Array]]:
             state = step(state)
             return state, (state.z[:n_parameters], state.num_steps)
 

@@ -16,6 +16,7 @@ from butterfish_sca.data.read import data_format
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.data.text import csv_bytes
 from butterfish_sca.errors import bad_input
+from butterfish_sca.fitting.tables.columns import COMPOSITION_TABLES, counts_table
 from butterfish_sca.model.asap3.settings import with_defaults
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.specification import Specification
@@ -53,6 +54,8 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
                 "selectivity rows of forms not chosen."
             )
         return run.files.notices
+    if any(each.lengths for each in (*series, *(fleet.discards for fleet in stock.fleets))):
+        raise bad_input(source, "", "these data have length compositions, which an ASAP3 file can't hold")
     if lacks_errors:
         raise bad_input(source, "", "an ASAP3 file needs CVs and sample sizes. Convert a run file that gives them")
     write_inputs(out.parent, {out.name: asap3_text(with_defaults(stock)).encode()})
@@ -69,7 +72,7 @@ def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | N
     run = run.changed(changes) if changes else run
     problem = Specification(run, prepare(run))
     stock, streams, samples = problem.inputs.stock, problem.inputs.streams, problem.samples
-    overview, totals, compositions = [], [], []
+    overview, totals = [], []
     for row, stream in enumerate(streams):
         years = stock.years[samples.has_total[row]]
         span = f"{years[0]}-{years[-1]}" if len(years) else ""
@@ -85,22 +88,12 @@ def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | N
                 }
             )
         )
-        year, age = np.nonzero(samples.proportions[row])
-        compositions.append(
-            pd.DataFrame(
-                {
-                    "source": stream.name,
-                    "year": stock.years[year],
-                    "age": age + stock.first_age,
-                    "observed": samples.proportions[row][year, age],
-                }
-            )
-        )
+    binned = [counts_table(problem.inputs, counts, counts.proportions > 0) for counts in samples.counts]
     biology = {name: getattr(stock, name).ravel() for name in ("natural_mortality", "maturity", "spawning_weight")}
     tables = {
         "sources": pd.DataFrame(overview, columns=["source", "kind", "years", "totals", "compositions"]),
         "totals": pd.concat(totals, ignore_index=True),
-        "compositions": pd.concat(compositions, ignore_index=True),
+        **dict(zip(COMPOSITION_TABLES, binned, strict=False)),
         "biology": pd.DataFrame(
             {"year": np.repeat(stock.years, len(stock.ages)), "age": np.tile(stock.ages, len(stock.years)), **biology}
         ),

@@ -46,13 +46,15 @@ class Manager:
         self.futures, self.outlook = futures, futures.outlook
         self.held = {futures.fleets.index(name): own for name, own in held.items()}
         self.spr_share = futures.solution.stock.reference.spr_share
+        was_closed = np.median(self.outlook.average.dead.max(-1), axis=0) < 1e-15
+        cause = "did not fish in the averaging years, and so has no F at age. See reference_points.average_years"
         for at, own in self.held.items():
-            was_closed = np.median(self.outlook.average.dead[:, at].max(-1)) < 1e-15
-            if was_closed and any(each not in (None, 0, "last") for each in (*_listed(own.f), *_listed(own.catch))):
-                cause = (
-                    "it did not fish in the averaging years, so it has no F at age. See reference_points.average_years"
-                )
-                raise futures.source.run.fault(f"{futures.key}.fleets.{futures.fleets[at]}", cause)
+            if was_closed[at] and any(each not in (None, 0, "last") for each in (*_listed(own.f), *_listed(own.catch))):
+                raise futures.source.run.fault(f"{futures.key}.fleets.{futures.fleets[at]}", f"it {cause}")
+        free = [at for at in range(len(was_closed)) if at not in self.held]
+        if self.held and free and was_closed[free].all():
+            cause = f"only {futures.fleets[free[0]]} is left to make up the total, but it {cause}"
+            raise futures.source.run.fault(f"{futures.key}.fleets", cause)
 
     def _order(self, rule: Rule, now: Now, fleet: int | None = None) -> Order:
         if rule.f is None:

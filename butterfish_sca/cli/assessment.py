@@ -46,8 +46,7 @@ def fit(
         notices = common.write(result, out, no_report, display)
     lines = []
     if "mohns_rho" in result.summary:
-        rho = result.summary["mohns_rho"]
-        lines.append("Mohn's rho: " + ", ".join(f"{name} {value:.3f}" for name, value in rho.items()))
+        lines.append(f"Mohn's rho: {common.rho_text(result.summary['mohns_rho'])}")
     lines += future_lines(result)
     common.conclude(result, out, notices, lines)
 

@@ -1,8 +1,9 @@
 """Options, progress and output that the commands share."""
 
+import math
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -141,6 +142,10 @@ def table_text(table: "pd.DataFrame", pattern: str = "", most_rows: int | None =
     exact = {name: "{:.3f}".format for name in ("nll", "nll_change", "delta_aic") if name in table}
     exact |= {name: "{:.2f}".format for name in table if name.startswith("p_") and table[name].notna().all()}
     return str(table.to_string(index=False, float_format=number, formatters=exact, na_rep="", max_rows=most_rows))
+
+
+def rho_text(rho: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {'unknown' if math.isnan(value) else f'{value:.3f}'}" for name, value in rho.items())
 
 
 def show(lines: Iterable[str]) -> None:

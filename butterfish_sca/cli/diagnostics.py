@@ -17,6 +17,7 @@ from butterfish_sca.cli.common import (
     Source,
     Workers,
     open_fit,
+    rho_text,
     run_study,
     table_text,
 )
@@ -72,10 +73,7 @@ def history(
         no_report,
         device,
         lambda fit, *_: bsca.historical_retrospective(fit, earlier),
-        lambda found: [
-            "Historical rho: "
-            + ", ".join(f"{name} {value:.3f}" for name, value in found.summary["historical_rho"].items())
-        ],
+        lambda found: [f"Historical rho: {rho_text(found.summary['historical_rho'])}"],
     )
 
 

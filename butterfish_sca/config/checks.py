@@ -12,7 +12,6 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
 
 FEWEST_YEARS_IN_A_PEEL = 5
-_TABLE_OF_KIND = {"catch": "fleets", "discards": "fleets", "survey": "surveys", "consumption": "predation.predators"}
 
 
 def check_peels(run: Run, peels: int, n_years: int) -> None:
@@ -60,7 +59,7 @@ def check_data(run: Run, inputs: Inputs) -> None:
 
 def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
     series, ages = stream.series, slice(stream.age_range[0], stream.age_range[1] + 1)
-    table = f"[{_TABLE_OF_KIND[stream.kind]}.NAME]"
+    table = f"[{stream.table}.NAME]"
     seen, sampled = series.total > 0, (series.at_age[:, ages] > 0).any(1)
     ignored = not stream.use_composition or ages.stop - ages.start < 2
     faults = {
@@ -70,6 +69,18 @@ def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
         & (not ignored),
         "weights at age are all zero in {}": seen & stream.total_in_weight & ~(series.weight[:, ages] > 0).any(1),
     }
+    if series.lengths and stream.use_composition:
+        measured, size = (series.lengths.counts > 0).any(1), series.lengths.sample_size
+        cause = f"no sample size for the lengths of {{}}. Give it in the data, or as sample_size under {table}"
+        faults[cause] = measured & np.isnan(size)
+        if (both := measured & (size > 0) & sampled & (series.sample_size > 0)).any():
+            run.files.note(
+                f"{stream.name}: both ages and lengths are fitted in {spans(stock.years[both])}. If the ages were "
+                "raised from those lengths, the same fish count twice."
+            )
+        if (partial := measured & np.isnan(series.lengths.counts).any(1)).any():
+            years = spans(stock.years[partial])
+            run.files.note(f"{stream.name}: some length classes are missing in {years}, and count as zero there.")
     for cause, where in faults.items():
         if where.any():
             raise bad_input(label, stream.name, cause.format(spans(stock.years[where])))
@@ -81,7 +92,7 @@ def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
         run.files.note(f"{stream.name}: a CV of zero or less means 100, as in ASAP3 ({spans(stock.years[vague])}).")
     if stream.kind == "survey" and (series.total == 0).any():
         run.files.note(f"{stream.name}: an index of zero is left out ({spans(stock.years[series.total == 0])}).")
-    if stream.kind == "catch" and (gaps := np.isnan(series.total) | ((series.total == 0) & sampled)).any():
+    if stream.kind == "catch" and (gaps := np.isnan(series.total) | ((series.total == 0) & series.is_sampled)).any():
         run.files.note(
             f"{stream.name}: the catch is missing in {spans(stock.years[gaps])}, so F there rests on the other "
             "data alone. If the fleet did not fish then, give a catch of 0 and no ages."

@@ -25,6 +25,7 @@ def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
     inputs = Inputs(
         stock,
         first_year_of_data=as_given.first_year,
+        has_growth=config.growth is not None,
         likelihoods={
             s.name: own.get(s.name, schema.Observed()).likelihood or config.composition.likelihood for s in sources
         },
@@ -95,8 +96,8 @@ def _fleet(run: Run, stock: Stock, blocks: Blocks, fleet: Fleet) -> Fleet:
     own, key = run.config.fleets.get(fleet.name), f"fleets.{fleet.name}"
     if own is None:
         return fleet
-    size = fleet.discards.sample_size * own.discard_sample_size_multiplier
-    fleet = replace(fleet, catch=weighted(fleet.catch, own), discards=replace(fleet.discards, sample_size=size))
+    discards = fleet.discards.with_sizes(None, own.discard_sample_size_multiplier)
+    fleet = replace(fleet, catch=weighted(fleet.catch, own), discards=discards)
     if own.selectivity.blocks is not None:
         if not set(own.selectivity.blocks) <= set(stock.years.tolist()):
             raise run.fault(

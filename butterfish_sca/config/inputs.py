@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from butterfish_sca.config import schema
+from butterfish_sca.data.lengths import LengthKey
 from butterfish_sca.data.stock import Fleet, Series, Stock
 from butterfish_sca.data.yearly import Covariate
 
@@ -22,6 +23,22 @@ class Stream:
     total_in_weight: bool = True
     composition_in_weight: bool = False
     use_composition: bool = True
+    month: float = -1
+
+    @property
+    def source(self) -> str:
+        """The fleet, predator or survey."""
+        return self.name.removesuffix(" discards") if self.kind == "discards" else self.name
+
+    @property
+    def table(self) -> str:
+        """Of the run file, that has its source's settings."""
+        return {"survey": "surveys", "consumption": "predation.predators"}.get(self.kind, "fleets")
+
+    @property
+    def time(self) -> float:
+        """The share of the year that has passed when it meets a fish, on average."""
+        return 0.5 if self.month == -1 else (self.month - 1) / 12
 
 
 @dataclass(frozen=True)
@@ -40,16 +57,24 @@ class Inputs:
     detection_limits: Mapping[str, float] = field(default_factory=dict)  # by predator: a zero means less than this
     real_zeros: frozenset[str] = frozenset()  # predators whose zero means that they ate none
     scale_cvs: Mapping[str, float] = field(default_factory=dict)  # by predator: of the error that all years share
+    ageing_errors: Mapping[str, np.ndarray] = field(default_factory=dict)  # by stream: [true ages, read ages]
+    plus_groups: Mapping[str, int] = field(default_factory=dict)  # by stream: the position of its oldest read age
+    has_growth: bool = False
     discards: bool = False
+
+    def length_key(self, stream: Stream) -> LengthKey | None:
+        keys = self.stock.length_keys
+        return None if self.has_growth else keys.get(stream.source, keys.get(""))
 
     def closed(self, fleet: Fleet) -> np.ndarray:
         """[years]: its catch is zero, and nothing else shows that it took fish."""
-        closed = (fleet.catch.total == 0) & ~(fleet.catch.at_age > 0).any(1)
+        closed = (fleet.catch.total == 0) & ~fleet.catch.is_sampled
         return closed & ~(fleet.discards.total > 0) if self.discards else closed
 
     def none_eaten(self, predator: Fleet) -> np.ndarray:
         """[years]"""
-        zeros = predator.catch.total == 0 if predator.name in self.pooled else self.closed(predator)
+        has_one_sample = predator.name in self.pooled or (predator.catch.lengths and predator.catch.lengths.is_single)
+        zeros = predator.catch.total == 0 if has_one_sample else self.closed(predator)
         return zeros & (predator.name in self.real_zeros)
 
     def censored(self, predator: Fleet) -> np.ndarray:
@@ -80,6 +105,7 @@ class Inputs:
                 s.total_in_weight,
                 s.composition_in_weight,
                 s.use_composition,
+                s.month,
             )
             for s in self.stock.surveys
         ]

@@ -96,6 +96,10 @@ class Entry:
             if pooled and own.sample_size is None:
                 size = size / len(size)  # one sample, not one a year
             series = replace(series, at_age=at_age, sample_size=size)
+        if own.lengths:
+            series = replace(
+                series, lengths=yearly.read_prey_lengths(self.run.files, own.lengths, self.name, stock.years)
+            )
         return Fleet(
             self.name,
             weighted(series, own),
@@ -125,10 +129,11 @@ class Entry:
         if not self.settings.fleet and self.name in blocks.by_name:
             raise self.run.fault(self.key, f"a selectivity block is named '{self.name}' too")
         sampled = ((predator.catch.at_age > 0).any(1) & (predator.catch.sample_size != 0)).any()
+        sampled |= predator.catch.lengths is not None
         for name in dict.fromkeys(predator.blocks):
             blocks.edit(self.key, name, settings, predator.catch)
             if (blocks.by_name[name].phase >= 0).any() and not sampled:
-                advice = "Give a value for each age, or a composition file"
+                advice = "Give a value for each age, or a file of composition or lengths"
                 raise self.fault("selectivity", f"without prey-age compositions it can't be estimated. {advice}")
 
 
@@ -154,7 +159,7 @@ def added(run: Run, predation: schema.Predation, inputs: Inputs, found: Sequence
     for entry, predator in found:
         own = entry.settings
         if own.fleet:
-            if own.consumption or own.composition or own.fleet in lenders:
+            if own.consumption or own.composition or own.lengths or own.fleet in lenders:
                 raise entry.fault("fleet", "a fleet brings its own consumption and compositions, and is one predator")
             lenders[own.fleet] = entry.name
         if own.covariate is not None and own.covariate not in inputs.covariates:

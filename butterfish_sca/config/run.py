@@ -83,6 +83,9 @@ def open_run(source: str | Path | Mapping[str, Any]) -> Run:
         return Run(settings, validated(Config, settings, "the settings"), files, "the settings")
     files, name = open_file(source)
     if not name.lower().endswith(".toml"):
+        listed = files.listing(name) or []
+        if "saved_fit.zip" in listed and not any(each.lower().startswith(("natural", "nm.")) for each in listed):
+            raise bad_input(source, "", "this folder holds a saved fit. To fit anew, give the run file or the data")
         model = "asap3" if data_format(files, name) == "asap3" else "state-space"
         settings = {"data": name, "model": model}
         return Run(settings, Config(**settings), files, str(source))

@@ -10,6 +10,7 @@ from butterfish_sca.config.section import NotNegative, Positive, Section, Span
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
+PATH_KEYS |= {"lengths", "ageing_error"}
 
 
 def _flattened(table: Any, prefix: str = "") -> Any:
@@ -81,6 +82,15 @@ class Numbers(Section):
 
 class Composition(Section):
     likelihood: Likelihood = "multinomial"
+    ageing_error: str | None = None
+
+
+class Growth(Section):
+    l_inf: Positive
+    k: Positive
+    t0: float = Field(default=0.0, ge=-100, le=100)
+    cv: float = Field(gt=0, le=1)
+    estimate: bool | list[Literal["l_inf", "k", "t0", "cv"]] = False
 
 
 class NaturalMortality(Section):
@@ -110,6 +120,8 @@ class Observed(Section):
     cv_multiplier: Positive = 1.0
     sample_size: NotNegative | None = None
     sample_size_multiplier: Positive = 1.0
+    ageing_error: str | None = None
+    plus_group: int | None = None
 
 
 class Fleet(Observed):
@@ -168,6 +180,7 @@ class Predator(Observed):
     fleet: str | None = None
     selectivity: list[Annotated[float, Field(ge=0, le=1)]] | Selectivity | None = None
     composition: str | None = None
+    lengths: str | None = None
     prey_weight: list[Positive] | str | None = None
     random: YearlyRandom | None = None
     covariate: str | None = None
@@ -264,6 +277,7 @@ class Config(Section):
     units: Units = Field(default_factory=Units)
     numbers: Numbers = Field(default_factory=Numbers)
     composition: Composition = Field(default_factory=Composition)
+    growth: Growth | None = None
     natural_mortality: NaturalMortality = Field(default_factory=NaturalMortality)
     fleets: dict[str, Fleet] = {}
     surveys: dict[str, Survey] = {}

@@ -12,8 +12,7 @@ from butterfish_sca.data.stock import Series, Stock, default_block, parameter_na
 
 def weighted(series: Series, own: schema.Observed) -> Series:
     cv = series.cv if own.cv is None else np.full_like(series.cv, own.cv)
-    size = series.sample_size if own.sample_size is None else np.full_like(series.cv, own.sample_size)
-    return replace(series, cv=cv * own.cv_multiplier, sample_size=size * own.sample_size_multiplier)
+    return replace(series.with_sizes(own.sample_size, own.sample_size_multiplier), cv=cv * own.cv_multiplier)
 
 
 def by_age(run: Run, key: str, value: float | list[float], stock: Stock) -> np.ndarray:
@@ -39,6 +38,8 @@ class Blocks:
     def fullest_age(self, series: Series) -> int:
         """The position of the age that is most common in the samples, once natural deaths are allowed for."""
         at_age = np.nan_to_num(series.at_age)
+        if series.lengths and not at_age.any():
+            return len(self.stock.ages) // 2
         shares = (at_age / np.maximum(at_age.sum(1, keepdims=True), 1e-300)).sum(0)
         return int((shares * np.exp(np.cumsum(self.stock.natural_mortality.mean(0))))[:-1].argmax())
 

@@ -3,6 +3,7 @@
 MAX_BYTES = 50 * 1024**2
 MAX_YEARS = 500
 MAX_AGES = 100
+MAX_CLASSES = 300  # of length
 MAX_SOURCES = 100  # fleets and surveys together
 MAX_BLOCKS = 500  # selectivity blocks; also weight matrices
 MAX_COLUMNS = 1000

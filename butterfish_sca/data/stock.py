@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from butterfish_sca.data.asap3 import settings
+from butterfish_sca.data.lengths import LengthKey, Lengths
 from butterfish_sca.data.rules import Rule
 from butterfish_sca.forms.selectivity import FORMS, Selectivity
 
@@ -31,16 +32,33 @@ def nearest_rows(values: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Series:
-    """Yearly totals with their age compositions: a catch, a discard, a survey or a predator's consumption."""
+    """Yearly totals with their compositions: a catch, a discard, a survey or a predator's consumption."""
 
     total: np.ndarray
     cv: np.ndarray
     at_age: np.ndarray  # in any unit: only the proportions count
     sample_size: np.ndarray
     weight: np.ndarray  # of one fish
+    lengths: Lengths | None = None
+
+    @property
+    def is_sampled(self) -> np.ndarray:
+        """[years]: some fish were aged or measured."""
+        measured = self.lengths is not None and (self.lengths.counts > 0).any(1)
+        return np.asarray((self.at_age > 0).any(1) | measured)
+
+    def with_sizes(self, value: float | None, multiplier: float) -> "Series":
+        """With one sample size for every year, or else its own, times a multiplier."""
+
+        def changed(old: np.ndarray) -> np.ndarray:
+            return (old if value is None else np.full(len(old), value)) * multiplier
+
+        lengths = self.lengths and replace(self.lengths, sample_size=changed(self.lengths.sample_size))
+        return replace(self, sample_size=changed(self.sample_size), lengths=lengths)
 
     def rows(self, keep: slice) -> "Series":
-        return Series(**{name: values[keep] for name, values in vars(self).items()})
+        arrays = {name: values[keep] for name, values in vars(self).items() if name != "lengths"}
+        return Series(**arrays, lengths=self.lengths and self.lengths.rows(keep))
 
 
 @dataclass(frozen=True)
@@ -139,6 +157,7 @@ class Stock:
     f_weighting: str = "none"
     maturity_is_fecundity: bool = False
     asap3: Mapping[str, np.ndarray] = field(default_factory=dict)  # phases, lambdas and guesses, if given
+    length_keys: Mapping[str, LengthKey] = field(default_factory=dict)  # by source; that of all others has no name
 
     @property
     def years(self) -> np.ndarray:

@@ -49,6 +49,11 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return column in self.columns
 
+    @property
+    def name(self) -> str:
+        """Without its folder, for notices."""
+        return self.label.replace("\\", "/").rsplit("/", 1)[-1]
+
     def fault(self, row: int, column: str, cause: str) -> InputError:
         return bad_input(self.label, f"line {self.lines[row]}, column '{column}'", cause)
 
@@ -140,8 +145,7 @@ class Table:
 
     def note_unused(self, files: Files) -> None:
         if unused := [key for key in self.columns if key not in self.asked]:
-            name = self.label.replace("\\", "/").rsplit("/", 1)[-1]
-            files.note(f"{name}: these columns are not used: {', '.join(unused)}.")
+            files.note(f"{self.name}: these columns are not used: {', '.join(unused)}.")
 
 
 def read_table(files: Files, path: str, required: Sequence[str], sheet: str | None = None) -> Table:

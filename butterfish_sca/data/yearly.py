@@ -8,6 +8,7 @@ import numpy as np
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import Files
+from butterfish_sca.data.lengths import Lengths, at_length
 from butterfish_sca.data.limits import MAX_YEARS
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.data.table import Table, column_key, read_table
@@ -103,7 +104,18 @@ def read_prey_table(
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """Values [years, ages], sample sizes [years], and whether one row without a year stands for all years."""
     table = _predators_rows(read_table(files, path, []), predator)
-    values, sizes = table.at_age(ages, rule), table.numbers("sample_size", rules.NOT_NEGATIVE.optional)
+    return _for_each_year(table, table.at_age(ages, rule), years)
+
+
+def read_prey_lengths(files: Files, path: str, predator: str, years: np.ndarray) -> Lengths:
+    table = _predators_rows(read_table(files, path, ["sample_size"]), predator)
+    classes, values = at_length(table, rules.NOT_NEGATIVE.optional)
+    counts, sizes, is_single = _for_each_year(table, values, years)
+    return Lengths(classes, counts, sizes / len(years) if is_single else sizes, is_single)
+
+
+def _for_each_year(table: Table, values: np.ndarray, years: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+    sizes = table.numbers("sample_size", rules.NOT_NEGATIVE.optional)
     if "year" in table:
         return on_years(years, table.years(), values), on_years(years, table.years(), sizes), False
     if len(table) > 1:

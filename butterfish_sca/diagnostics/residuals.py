@@ -27,7 +27,7 @@ _GRID_WEIGHTS = np.exp(-0.5 * _GRID**2) / np.exp(-0.5 * _GRID**2).sum()
 
 class _Observation(NamedTuple):
     row: int  # in the signals
-    label: tuple[int, str, str, int | None]  # year, source, kind, age
+    label: tuple[int, str, str, float | None]  # year, source, kind, and the age or the length
     probabilities: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None  # None when it is normal
     is_count: bool = False
 
@@ -37,7 +37,7 @@ class _Known(NamedTuple):
 
     covariates: tuple[int, ...]
     totals: int = 0
-    compositions: int = 0
+    compositions: tuple[int, int] = (0, 0)  # of ages, and of lengths
 
     def only(self, stock: StockModel) -> Model:
         """The model with all later observations masked."""
@@ -45,36 +45,41 @@ class _Known(NamedTuple):
         def first(mask: np.ndarray, count: int) -> np.ndarray:
             return mask * (np.arange(mask.shape[-1]) < count)
 
-        stacks = []
-        for stack in stock.compositions.stacks:
-            sample = stack.likelihood.sample
-            sample = sample._replace(used=first(np.asarray(sample.used), self.compositions))
-            stacks.append(stack._replace(likelihood=replace(stack.likelihood, sample=sample)))
+        compositions = []
+        for each, count in zip(stock.compositions, self.compositions, strict=False):
+            stacks = []
+            for stack in each.stacks:
+                sample = stack.likelihood.sample._replace(used=first(np.asarray(stack.likelihood.sample.used), count))
+                stacks.append(stack._replace(likelihood=replace(stack.likelihood, sample=sample)))
+            compositions.append(replace(each, stacks=tuple(stacks)))
         covariates = zip(stock.covariates, self.covariates, strict=True)
         masked = replace(
             stock,
             covariates=tuple(replace(each, used=first(np.asarray(each.used), count)) for each, count in covariates),
             totals=replace(stock.totals, emphasis=first(np.asarray(stock.totals.emphasis), self.totals)),
-            compositions=replace(stock.compositions, stacks=tuple(stacks)),
+            compositions=tuple(compositions),
         )
         return Model((masked,))
 
 
-def _composition(solution: Solution, shares: np.ndarray, series: int, year: int) -> Iterator[_Observation]:
-    inputs, compositions = solution.problem.inputs, solution.stock.compositions
+def _composition(solution: Solution, kind: int, shares: np.ndarray, series: int, year: int) -> Iterator[_Observation]:
+    """`kind` is 0 for ages and 1 for lengths."""
+    inputs, samples, compositions = solution.problem.inputs, solution.problem.samples, solution.stock.compositions[kind]
     rows, likelihood = next(stack for stack in compositions.stacks if series in stack.rows)
-    own, name = rows.index(series), inputs.streams[series].name
-    ages = np.flatnonzero(likelihood.sample.cells[own, year] * compositions.units[series, year] > 0)[:-1]
-    for age, probabilities in likelihood.conditionals(own, year, ages, shares[series, year]):
-        row = shares[..., 0].size + int(np.ravel_multi_index((series, year, age), shares.shape))
-        label = (inputs.stock.years[year], name, "composition", inputs.stock.ages[age])
+    own, name, counts = rows.index(series), inputs.streams[series].name, samples.counts[kind]
+    is_counted = compositions.units[series, year] > 0 if counts.key is None else True
+    bins = np.flatnonzero(likelihood.sample.cells[own, year] * is_counted)[:-1]
+    first = samples.has_total.size + kind * samples.ages.values.size
+    for at, probabilities in likelihood.conditionals(own, year, bins, shares[series, year]):
+        row = first + int(np.ravel_multi_index((series, year, at), shares.shape))
+        label = (inputs.stock.years[year], name, ("composition", "length")[kind], counts.labels[series, at].item())
         yield _Observation(row, label, probabilities, likelihood.of_counts)
 
 
 def _groups(solution: Solution, width: int) -> Iterator[tuple[list[_Observation], _Known]]:
     inputs, samples, covariates = solution.problem.inputs, solution.problem.samples, solution.stock.covariates
     stock, streams = inputs.stock, inputs.streams
-    first, counts = samples.has_total.size + samples.at_age.size, [0] * len(covariates)
+    first, counts = samples.has_total.size + sum(each.values.size for each in samples.counts), [0] * len(covariates)
     for index, (name, covariate) in enumerate(zip(inputs.covariates, covariates, strict=True)):
         seen, years = np.flatnonzero(covariate.used), stock.first_year + np.array(covariate.years)
         for part in np.split(seen, range(width, len(seen), width)):
@@ -89,12 +94,13 @@ def _groups(solution: Solution, width: int) -> Iterator[tuple[list[_Observation]
             if samples.has_total[row, at]
         ]
         yield totals, _Known(tuple(counts), totals=at)
-    order = [row for row in order if streams[row].name not in inputs.pooled]  # one sample is no series
-    shares = np.asarray(solution.stock.compositions.shares(solution.predicted.log_composition))
-    for at in range(len(stock.years)):
-        sampled = [row for row in order if samples.has_composition[row, at]]
-        each = [observation for row in sampled for observation in _composition(solution, shares, row, at)]
-        yield each, _Known(tuple(counts), len(stock.years), compositions=at)
+    n_years = len(stock.years)
+    for kind, own in enumerate(samples.counts):
+        shares = np.asarray(solution.stock.compositions[kind].shares(solution.predicted.log_composition))
+        for at in range(n_years):
+            sampled = [row for row in order if own.used[row, at] and not own.is_single[row]]  # one sample is no series
+            each = [observation for row in sampled for observation in _composition(solution, kind, shares, row, at)]
+            yield each, _Known(tuple(counts), n_years, (n_years, at) if kind else (at, 0))
 
 
 def _filter(
@@ -125,7 +131,7 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
     """Residuals that are independent and standard normal if the model is right. `seed` is for those of counts."""
     solution = base_of(fit).solution
     problem, point = solution.problem, solution.optimum.point
-    likelihood, width = problem.likelihood, len(problem.inputs.streams) * (solution.stock.n_ages - 1)
+    likelihood, width = problem.likelihood, max(each.labels[:, 1:].size for each in problem.samples.counts)
     program = likelihood.program("signals", partial(signal_moments, problem.structure))
     random = np.random.default_rng(origin(fit).run.config.residuals.seed if seed is None else seed)
     # Parameters that are integrated out stay at their estimates too, as the first data could not determine them.
@@ -147,7 +153,9 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
             residuals = _filter(observations, mean, covariance, random)
             rows += [(*o.label, r if point is known else np.nan) for o, r in zip(observations, residuals, strict=True)]
     table = pd.DataFrame(rows, columns=["year", "source", "kind", "age", "residual"])
-    table["age"] = pd.Series([row[3] for row in rows], dtype=object)
+    table["age"] = pd.Series([row[3] if row[2] == "composition" else None for row in rows], dtype=object)
+    if problem.samples.lengths:
+        table["length"] = [row[3] if row[2] == "length" else np.nan for row in rows]
     if missing := int(table["residual"].isna().sum()):
         warnings.append(f"{missing} one-step-ahead residuals could not be computed, and are empty.")
     summary = (

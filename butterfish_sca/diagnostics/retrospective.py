@@ -16,6 +16,7 @@ from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.basis import Base, base_of
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.tables.columns import is_zero
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, study_of
 
@@ -27,7 +28,7 @@ def _fit_peel(base: Base, peel: int) -> bytes:
     full = base.solution
     problem = Problem(base.run, full.problem.inputs, base.device, last_year=full.problem.last_year - peel)
     solution, verdict = refit(problem, warm_start(problem, full))
-    series = {name: np.exp(values[problem.active]) for name, values in solution.series.items()}
+    series = {name: (np.exp(values) * ~is_zero(values))[problem.active] for name, values in solution.series.items()}
     numbers = np.exp(solution.values.log.numbers[problem.active][-1])
     return json_bytes({"converged": verdict.converged, "series": series, "numbers": numbers})
 

@@ -13,8 +13,8 @@ from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
 
 def francis_multipliers(compositions: pd.DataFrame) -> pd.Series:
-    """By source: one over the variance of the standardised residuals of mean age (Francis 2011, TA1.8)."""
-    age, predicted = compositions["age"], compositions["predicted"]
+    """By source: one over the variance of the standardised residuals of mean age or length (Francis 2011)."""
+    age, predicted = compositions["age" if "age" in compositions else "length"], compositions["predicted"]
     moments = compositions.assign(seen=compositions["observed"] * age, first=predicted * age, second=predicted * age**2)
     years = moments.groupby(["source", "year"], sort=False).agg(
         {"seen": "sum", "first": "sum", "second": "sum", "sample_size": "first"}
@@ -27,7 +27,10 @@ def francis_multipliers(compositions: pd.DataFrame) -> pd.Series:
 
 def _measures(fit: Fit) -> pd.DataFrame:
     table = fit.tables["rmse"].set_index("source")[["kind", "rmse"]]
-    return table.assign(francis_multiplier=francis_multipliers(fit.tables["compositions"]))
+    multipliers = francis_multipliers(fit.tables["compositions"])
+    if "length_compositions" in fit.tables:  # a source has one multiplier, which its ages set if it has any
+        multipliers = multipliers.combine_first(francis_multipliers(fit.tables["length_compositions"]))
+    return table.assign(francis_multiplier=multipliers)
 
 
 def reweight(fit: Fit) -> Study:
@@ -41,8 +44,7 @@ def reweight(fit: Fit) -> Study:
     for stream in prepare(origin(fit).run.detached()).streams:
         if stream.name not in before.index or stream.kind == "consumption":
             continue
-        name = stream.name.removesuffix(" discards") if stream.kind == "discards" else stream.name
-        table = "surveys" if stream.kind == "survey" else "fleets"
+        name, table = stream.source, stream.table
         own = (
             config.surveys.get(name, schema.Survey()) if table == "surveys" else config.fleets.get(name, schema.Fleet())
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.config.inputs import Stream
 from butterfish_sca.diagnostics.simulate import simulate
 from butterfish_sca.execution.batches import descended, group_name, replicate_groups
 from butterfish_sca.execution.jobs import Compute, run_jobs
@@ -129,6 +130,10 @@ def self_test(
     return study_of(fit, "self_test", tables, {"self_test": summary}, warnings, results.notices)
 
 
+def _classes(stream: Stream) -> list[float]:
+    return stream.series.lengths.classes.tolist() if stream.series.lengths else []
+
+
 def _check_pair(operating: Base, estimating: Base) -> None:
     made, wanted = operating.solution.problem, estimating.solution.problem
     stocks = made.inputs.stock, wanted.inputs.stock
@@ -140,6 +145,11 @@ def _check_pair(operating: Base, estimating: Base) -> None:
         for s, used in zip(wanted.inputs.streams, wanted.samples.has_total, strict=True)
         if used.any() and s.name not in have
     ]
+    bins = [
+        {s.name: (inputs.plus_groups.get(s.name), _classes(s)) for s in inputs.streams}
+        for inputs in (made.inputs, wanted.inputs)
+    ]
+    lacking += [f"other bins of {name}" for name, own in bins[1].items() if bins[0].get(name, own) != own]
     for name, covariate in wanted.inputs.covariates.items():
         if name not in made.inputs.covariates or not np.array_equal(
             covariate.years, made.inputs.covariates[name].years

@@ -13,7 +13,7 @@ from butterfish_sca.model.simulation import drawn
 @dataclass(frozen=True)
 class Simulated:
     truth: Solution  # the fitted parameters, with the random effects that were drawn
-    series: dict[str, tuple[np.ndarray, np.ndarray]]  # totals and compositions by name
+    series: dict[str, list[np.ndarray]]  # by name: the totals, the ages, and any lengths
     covariates: dict[str, np.ndarray]
 
     def into(self, inputs: Inputs) -> Inputs:
@@ -21,9 +21,12 @@ class Simulated:
 
         def observed(name: str, old: Series) -> Series:
             # A censored zero is drawn again, and may come out above its limit.
-            if name not in self.series or not ((old.total > 0).any() or (old.at_age > 0).any()):
+            if name not in self.series or not ((old.total > 0).any() or old.is_sampled.any()):
                 return old
-            total, at_age = self.series[name]
+            total, at_age, *at_length = self.series[name]
+            if old.lengths:
+                counts = at_length[0][:, : len(old.lengths.classes)]
+                old = replace(old, lengths=replace(old.lengths, counts=counts))
             is_new = (old.total > 0) | ((old.total == 0) & (total > 0) & (name in inputs.detection_limits))
             return replace(old, total=np.where(is_new, total, old.total), at_age=at_age)
 
@@ -53,10 +56,11 @@ def simulate(fitted: Solution, random: np.random.Generator, new_effects: bool = 
     stock, predicted = truth.stock, truth.predicted
     is_drawn = samples.has_total if stock.totals.is_limit is None else samples.has_total | (stock.totals.is_limit > 0)
     totals = np.where(is_drawn, stock.totals.draw(predicted.log_total, random), np.nan)
-    at_age = np.where(
-        samples.has_composition[..., None], stock.compositions.draw(predicted.log_composition, random), np.nan
-    )
-    series = {stream.name: (totals[row], at_age[row]) for row, stream in enumerate(inputs.streams)}
+    binned = [
+        np.where(counts.used[..., None], each.draw(predicted.log_composition, random), np.nan)
+        for counts, each in zip(samples.counts, stock.compositions, strict=True)
+    ]
+    series = {stream.name: [each[row] for each in (totals, *binned)] for row, stream in enumerate(inputs.streams)}
     covariates = {}
     for (name, data), covariate in zip(inputs.covariates.items(), stock.covariates, strict=True):
         latent = covariate.latent()[data.years - inputs.stock.first_year - covariate.first]

@@ -22,7 +22,7 @@ from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables
 from butterfish_sca.fitting.verdict import Verdict
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.prepare import prepare
-from butterfish_sca.model.reference_years import reference_spans
+from butterfish_sca.model.reference_years import reference_spans, weight_notices
 from butterfish_sca.results.fit import Fit, Origin, Study
 from butterfish_sca.version import __version__
 
@@ -50,9 +50,14 @@ def assess(
             warnings, notices = ([], []) if problem.is_restricted else reml_advice(outcome.chosen)
             warnings = [*outcome.warnings, *verdict.warnings, *cautions(solution, tables), *warnings]
     summary = _summary(solution, verdict, tables) | {"optimizer": optimizer}
-    own = Study(
-        "fit", tables, summary, warnings, [*run.files.notices, *problem.samples.notices, *outcome.notices, *notices]
-    )
+    notices = [
+        *run.files.notices,
+        *problem.samples.notices,
+        *weight_notices(problem.context),
+        *outcome.notices,
+        *notices,
+    ]
+    own = Study("fit", tables, summary, warnings, notices)
     return Fit(own, Origin(run, solution.estimates(), device))
 
 
@@ -120,12 +125,13 @@ def _likelihood_digest(problem: Problem) -> str | None:
     if not problem.objective.is_likelihood:
         return None
     samples, parts = problem.samples, []
-    for row, form in enumerate(samples.likelihoods):
-        totals, used = problem.stock.totals.log_observed[row][samples.has_total[row]], samples.has_composition[row]
-        counts = samples.size[row][used] if form and form.of_counts else np.empty(0)
-        if len(totals) or used.any():
-            numbers = np.concatenate([totals, samples.proportions[row][used].ravel(), counts])
-            parts.append((form.name if form else "none").encode() + numbers.astype("f4").tobytes())
+    for counts in samples.counts:
+        for row, form in enumerate(counts.likelihoods):
+            totals, used = problem.stock.totals.log_observed[row][samples.has_total[row]], counts.used[row]
+            sizes = counts.size[row][used] if form and form.of_counts else np.empty(0)
+            if (len(totals) and counts is samples.ages) or used.any():
+                numbers = np.concatenate([totals, counts.proportions[row][used].ravel(), sizes])
+                parts.append((form.name if form else "none").encode() + numbers.astype("f4").tobytes())
     parts += [covariate.value.astype("f4").tobytes() for covariate in problem.inputs.covariates.values()]
     parts += [p.name.encode() for p in problem.integrated]  # their flat priors put the nll on another scale
     parts += [repr(each).encode() for each in problem.priors.items() if problem.run.config.parameters.priors_in_fit]

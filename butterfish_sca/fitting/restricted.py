@@ -9,6 +9,7 @@ from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.search import Outcome
 from butterfish_sca.fitting.solution import AS_FITTED, Solution
 from butterfish_sca.forms.parameters import Role
+from butterfish_sca.inference.optimum import WEAK
 
 LEAST_START = 0.1  # of a process deviation; where one has vanished the likelihood is too flat to leave
 NOTABLE, SERIOUS = 0.05, 0.5  # a change in the log of SSB; and one in standard errors
@@ -61,7 +62,10 @@ def likely_change(solution: Solution) -> float:
     theta[optimum.interior] += length * direction
     moved = likelihood.at(theta, optimum.point.mode + length * optimum.sensitivity @ direction)
     before, after = (likelihood.curvature(point, optimum.interior[others])[0] for point in (optimum.point, moved))
-    return float(-0.5 * np.trace(np.linalg.lstsq(before, after - before, rcond=1e-10)[0]) / length)
+    # Along a direction that the data leave open, the Hessian's change is rounding error.
+    values, vectors = np.linalg.eigh(before)
+    changes = np.einsum("ij,ik,kj->j", vectors, after - before, vectors, optimize=True)
+    return float(-0.5 * (changes / np.where(values > WEAK, values, np.inf)).sum() / length)
 
 
 def reml_advice(attempt: Attempt) -> tuple[list[str], list[str]]:

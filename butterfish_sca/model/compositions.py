@@ -1,4 +1,4 @@
-"""The age compositions of all series, stacked by likelihood."""
+"""The age or length compositions of all series, stacked by likelihood."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ import numpy as np
 
 from butterfish_sca.forms.compositions.base import Composition, Sample
 from butterfish_sca.model.context import Context
+from butterfish_sca.model.keys import GivenKey, Growth, Key
+from butterfish_sca.model.samples import Counts
 from butterfish_sca.model.totals import units
 from butterfish_sca.numerics import Array, xp
 
@@ -44,22 +46,31 @@ def sample_of(
 
 @dataclass(frozen=True)
 class Compositions:
+    """Of one kind. `log_predicted` is always at true age, and all else is by this kind's bins."""
+
     units: Array  # [series, years, ages]
     stacks: tuple[Stack, ...]
+    key: Key | None
 
     @classmethod
-    def declare(cls, context: Context) -> Self:
-        samples, streams, stacks = context.samples, context.inputs.streams, []
-        is_single = np.array([stream.name in context.inputs.pooled for stream in streams])
-        arrays = (samples.proportions, samples.cells, samples.possible, samples.size, is_single)
-        for form in filter(None, dict.fromkeys(samples.likelihoods)):
-            rows = [row for row, each in enumerate(samples.likelihoods) if each is form]
-            sample = sample_of(form, *(array[rows] for array in arrays))
-            stacks.append(Stack(tuple(rows), form.declare(sample, [streams[row].name for row in rows])))
-        return cls(units(context, [stream.composition_in_weight for stream in streams]), tuple(stacks))
+    def declare(cls, context: Context, counts: Counts) -> Self:
+        streams, stacks, is_length = context.inputs.streams, [], counts.kind == "length"
+        arrays = (counts.proportions, counts.cells, counts.possible, counts.size, counts.is_single)
+        for form in filter(None, dict.fromkeys(counts.likelihoods)):
+            rows = [row for row, each in enumerate(counts.likelihoods) if each is form]
+            names = [f"{streams[row].name}.length" if is_length else streams[row].name for row in rows]
+            stacks.append(Stack(tuple(rows), form.declare(sample_of(form, *(array[rows] for array in arrays)), names)))
+        key: Key | None = None if counts.key is None else GivenKey(counts.key)
+        if is_length and context.config.growth:
+            key = Growth.declare(context, counts.labels.shape[1])
+        return cls(units(context, [stream.composition_in_weight for stream in streams]), tuple(stacks), key)
+
+    def log_binned(self, log_predicted: Array) -> Array:
+        return log_predicted if self.key is None else xp.log(xp.exp(log_predicted) @ self.key.chances() + 1e-60)
 
     def nll(self, log_predicted: Array) -> Array:
         """[series]"""
+        log_predicted = self.log_binned(log_predicted)
         total: Array = np.zeros(len(self.units))
         for stack in self.stacks:
             total = total + stack.likelihood.nll(stack.own(log_predicted)) @ np.eye(len(total))[list(stack.rows)]
@@ -67,7 +78,7 @@ class Compositions:
 
     def by_series(self, function: Callable[[Composition, Array], Array], values: Array) -> Array:
         """`function(likelihood, its rows of values)` for every series; zero for one without compositions."""
-        rows: list[Array] = [np.zeros(self.units.shape[1:])] * len(self.units)
+        rows: list[Array] = [np.zeros(values.shape[1:])] * len(values)
         for stack in self.stacks:
             for row, result in zip(stack.rows, function(stack.likelihood, stack.own(values)), strict=True):
                 rows[row] = result
@@ -75,7 +86,11 @@ class Compositions:
 
     def shares(self, log_predicted: Array) -> Array:
         """The predicted proportions, as each likelihood sees them."""
-        return self.by_series(lambda likelihood, own: likelihood.shares(own), log_predicted)
+        return self.by_series(lambda likelihood, own: likelihood.shares(own), self.log_binned(log_predicted))
+
+    def signals(self, log_predicted: Array) -> Array:
+        """For one-step-ahead residuals."""
+        return self.by_series(lambda likelihood, own: likelihood.signals(own), self.log_binned(log_predicted))
 
     def pearson_residuals(self, shares: Array) -> Array:
         def of(likelihood: Composition, own: Array) -> Array:

@@ -131,8 +131,8 @@ class Objective:
     def totals(self, context: Context) -> Totals:
         return Totals.declare(context)
 
-    def compositions(self, context: Context) -> Compositions:
-        return Compositions.declare(context)
+    def compositions(self, context: Context) -> tuple[Compositions, ...]:
+        return tuple(Compositions.declare(context, counts) for counts in context.samples.counts)
 
     def penalties(self, context: Context) -> Penalties | None:
         return None

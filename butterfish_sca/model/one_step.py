@@ -12,12 +12,12 @@ from butterfish_sca.numerics import Array, xp
 
 
 def signals(model: Model) -> Array:
-    """Totals [series, years], compositions [series, years, ages], then covariates, flattened in turn."""
+    """Totals [series, years], each kind of composition [series, years, bins], then covariates, flattened in turn."""
     stock, population = model.only()
     predicted = stock.predict(population)
     totals = stock.totals.residuals(predicted.log_total)
-    at_age = stock.compositions.by_series(lambda likelihood, own: likelihood.signals(own), predicted.log_composition)
-    return xp.concatenate([totals.ravel(), at_age.ravel(), *(covariate.residuals() for covariate in stock.covariates)])
+    binned = [each.signals(predicted.log_composition).ravel() for each in stock.compositions]
+    return xp.concatenate([totals.ravel(), *binned, *(covariate.residuals() for covariate in stock.covariates)])
 
 
 def signal_moments(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from butterfish_sca.config import checks, schema
+from butterfish_sca.config import checks, keys, schema
 from butterfish_sca.config.edits import edited_inputs
 from butterfish_sca.config.future_checks import check_future
 from butterfish_sca.config.inputs import Inputs
@@ -25,7 +25,8 @@ def prepare(run: Run) -> Inputs:
     inputs = replace(inputs, discards=objective.fits_discards(config, as_read))
     if config.predation:
         inputs = MODES[config.predation.mode]().add_predators(run, config.predation, inputs, blocks)
-    inputs = blocks.into(inputs)
+    inputs = keys.with_age_keys(run, blocks.into(inputs))
+    keys.check_lengths(run, inputs, [fleet.name for fleet in as_read.fleets] + [each.name for each in as_read.surveys])
     check_future_of(run, inputs)
     checks.check_data(run, inputs)
     if config.retrospective.history:

@@ -37,8 +37,21 @@ def average_years_with(context: Context, removals: np.ndarray) -> np.ndarray:
 
 
 def usual_weight(context: Context, weight: np.ndarray, removals: np.ndarray) -> np.ndarray:
-    """[ages]: a fleet's or predator's weights count only in years when it took fish, and had them weighed."""
-    return weight[average_years_with(context, removals & weight.any(1))].mean(0)
+    """[ages]: a fleet's or predator's weights count only in years when it took fish. A zero means none were weighed."""
+    return np.array([own[average_years_with(context, removals & (own > 0))].mean() for own in weight.T])
+
+
+def weight_notices(context: Context) -> list[str]:
+    """Of the zeros that `usual_weight` passes over, where a fleet did fish."""
+    notices, average = [], _within(context, reference_spans(context)[0])
+    for fleet, fished, counted in zip(context.stock.fleets, context.fished, context.samples.in_range, strict=False):
+        weighed = (fleet.catch.weight > 0) & fished[:, None]
+        if (ages := (~weighed[average & fished]).any(0) & weighed.any(0) & counted[0]).any():
+            notices.append(
+                f"{fleet.name}: the catch weight of age {spans(np.array(context.stock.ages)[ages])} is 0 in some "
+                "averaging years. Yield and projections take the mean of the years that have one."
+            )
+    return notices
 
 
 class Reference(NamedTuple):
@@ -67,13 +80,12 @@ def pattern_warnings(context: Context) -> list[str]:
             f"pattern of F at age and the catch weights of {spans(years[pattern])}. A reopened fishery may differ."
         ]
     last_open = context.fished[:, np.flatnonzero(context.any_fished)[-1]]
-    warnings = []
+    warnings, pattern_of = [], "is in the pattern of F at age that reference points and projections use."
     for fleet, fished, is_fishing in zip(context.stock.fleets, context.fished[:, pattern], last_open, strict=True):
         if fished.any() and not is_fishing:
-            warnings.append(f"{fleet.name} has stopped fishing, but its F of {spans(years[pattern][fished])} is")
+            warnings.append(
+                f"{fleet.name} has stopped fishing, but its F of {spans(years[pattern][fished])} {pattern_of}"
+            )
         elif is_fishing and not fished.all():
-            warnings.append(f"{fleet.name} fishes now, but its F of 0 in {spans(years[pattern][~fished])} is")
-    advice = (
-        "in the pattern of F at age that reference points and projections use. Check reference_points.average_years."
-    )
-    return [f"{'; '.join(warnings)} {advice}"] if warnings else []
+            warnings.append(f"{fleet.name} fishes now, but its F of 0 in {spans(years[pattern][~fished])} {pattern_of}")
+    return [" ".join([*warnings, "Check reference_points.average_years."])] if warnings else []

@@ -12,29 +12,111 @@ from butterfish_sca.forms.compositions import Composition
 
 
 @dataclass(frozen=True)
-class Samples:
-    """Arrays are [series, years] or [series, years, ages]."""
+class Counts:
+    """All series' compositions of one kind. Arrays are [series, years] or [series, years, bins]."""
 
-    in_range: np.ndarray
-    has_total: np.ndarray
-    has_composition: np.ndarray
-    at_age: np.ndarray  # in any unit
-    possible: np.ndarray  # the ages that a sample could hold
+    kind: str  # age or length
+    labels: np.ndarray  # [series, bins]: the ages, or the length classes
+    values: np.ndarray  # in any unit
+    used: np.ndarray
     size: np.ndarray
+    is_single: np.ndarray  # [series]
+    exist: np.ndarray  # the bins that a series has
+    possible: np.ndarray  # those that a sample could hold
     likelihoods: tuple[type[Composition] | None, ...]  # None for a series without compositions
+    key: np.ndarray | None  # [series, ages, bins]: the chance of each bin; None if the bins are the true ages
+
+    @property
+    def proportions(self) -> np.ndarray:
+        return self.values * self.used[..., None] / np.maximum(self.values.sum(-1, keepdims=True), 1e-300)
+
+    @property
+    def cells(self) -> np.ndarray:
+        """The bins that enter each year's density. A year that doesn't count gets harmless ones."""
+        of_counts = np.array([form is not None and form.of_counts for form in self.likelihoods])[:, None, None]
+        return np.where(self.used[..., None], np.where(of_counts, self.possible, self.values > 0), self.exist)
+
+    @property
+    def may_hold(self) -> np.ndarray:
+        """[series, years, ages]: the true ages that the fish in each sample may have had."""
+        return (self.values if self.key is None else self.values @ self.key.transpose(0, 2, 1)) > 0
+
+    def within(self, selected: np.ndarray) -> "Counts":
+        """Without the bins that none of the `selected` ages can fall in."""
+        possible = self.exist & (selected if self.key is None else selected @ self.key > 0)
+        values = self.values * possible
+        return replace(self, values=values, possible=possible, used=(values > 0).sum(-1) >= 2)
+
+
+@dataclass(frozen=True)
+class Samples:
+    in_range: np.ndarray  # [series, years, ages]
+    has_total: np.ndarray  # [series, years]
+    ages: Counts
+    lengths: Counts | None
     blocks: dict[str, Block]
     notices: list[str]
 
     @property
-    def proportions(self) -> np.ndarray:
-        return self.at_age * self.has_composition[..., None] / np.maximum(self.at_age.sum(-1, keepdims=True), 1e-300)
+    def counts(self) -> list[Counts]:
+        return [self.ages, self.lengths] if self.lengths else [self.ages]
 
     @property
-    def cells(self) -> np.ndarray:
-        """The ages that enter each year's density. A year that doesn't count gets harmless ones."""
-        of_counts = np.array([form is not None and form.of_counts for form in self.likelihoods])[:, None, None]
-        counted = np.where(of_counts, self.possible, self.at_age > 0)
-        return np.where(self.has_composition[..., None], counted, self.in_range)
+    def has_composition(self) -> np.ndarray:
+        """[series, years], of either kind."""
+        return np.asarray(np.any([each.used for each in self.counts], axis=0))
+
+
+def _counts(
+    inputs: Inputs,
+    kind: str,
+    labels: np.ndarray,
+    values: np.ndarray,
+    size: np.ndarray,
+    is_single: list[bool],
+    exist: np.ndarray,
+    key: np.ndarray | None,
+    counted: np.ndarray,
+) -> Counts:
+    streams, exist = inputs.streams, np.broadcast_to(exist, values.shape)
+    size = np.nan_to_num(size) * np.array([s.use_composition for s in streams])[:, None]
+    values = values * exist * (size > 0)[..., None]
+    forms = tuple(
+        compositions.FORMS[s.likelihood] if own.any() else None for s, own in zip(streams, values, strict=True)
+    )
+    values = values * counted[..., None]
+    return Counts(kind, labels, values, values.any(-1), size, np.array(is_single), exist, exist, forms, key)
+
+
+def _of_ages(inputs: Inputs, in_range: np.ndarray, counted: np.ndarray) -> Counts:
+    streams, ages = inputs.streams, np.arange(len(inputs.stock.ages))
+    values, exist, key = np.nan_to_num([s.series.at_age for s in streams]), in_range, None
+    if inputs.ageing_errors or inputs.plus_groups:
+        oldest = np.array([inputs.plus_groups.get(s.name, ages[-1]) for s in streams])
+        pools = (np.minimum(ages, oldest[:, None])[..., None] == ages) * in_range[:, 0, :, None] * 1.0
+        key = np.array([inputs.ageing_errors.get(s.name, np.eye(len(ages))) for s in streams]) @ pools
+        values, exist = values @ pools, pools.any(1, keepdims=True)
+    size, is_single = np.array([s.series.sample_size for s in streams]), [s.name in inputs.pooled for s in streams]
+    labels = np.tile(inputs.stock.ages, (len(streams), 1))
+    return _counts(inputs, "age", labels, values, size, is_single, exist, key, counted)
+
+
+def _of_lengths(inputs: Inputs, counted: np.ndarray) -> Counts | None:
+    """Series may have different classes, so all are padded to the most."""
+    streams, stock = inputs.streams, inputs.stock
+    width = max((len(s.series.lengths.classes) for s in streams if s.series.lengths), default=0)
+    if not width:
+        return None
+    labels, size = np.full((len(streams), width), np.nan), np.zeros(counted.shape)
+    values, key = np.zeros((*counted.shape, width)), np.zeros((len(streams), len(stock.ages), width))
+    for row, stream in enumerate(streams):
+        if own := stream.series.lengths:
+            count, given = len(own.classes), inputs.length_key(stream)
+            labels[row, :count], size[row], values[row, :, :count] = own.classes, own.sample_size, own.counts
+            key[row, :, :count] = 1 / count if given is None else given.chances  # a growth curve reaches every class
+    is_single = [bool(s.series.lengths and s.series.lengths.is_single) for s in streams]
+    exist = ~np.isnan(labels)[:, None]
+    return _counts(inputs, "length", labels, np.nan_to_num(values), size, is_single, exist, key, counted)
 
 
 def all_samples(inputs: Inputs, counted: np.ndarray) -> Samples:
@@ -43,52 +125,41 @@ def all_samples(inputs: Inputs, counted: np.ndarray) -> Samples:
     ages = np.arange(len(stock.ages))
     in_range = np.array([(ages >= s.age_range[0]) & (ages <= s.age_range[1]) for s in streams])[:, None, :]
     in_range = np.repeat(in_range, len(stock.years), axis=1)
-    size = np.nan_to_num([s.series.sample_size for s in streams])
-    size *= np.array([s.use_composition for s in streams])[:, None]
-    at_age = np.nan_to_num([s.series.at_age for s in streams]) * in_range * (size > 0)[..., None]
-    likelihoods = tuple(
-        compositions.FORMS[s.likelihood] if own.any() else None for s, own in zip(streams, at_age, strict=True)
-    )
-    at_age *= counted[..., None]
     has_total = (np.array([s.series.total for s in streams]) > 0) & counted
     blocks = {name: stock.blocks[name] for name in inputs.block_names}
-    return Samples(in_range, has_total, at_age.any(-1), at_age, in_range, size, likelihoods, blocks, [])
+    return Samples(in_range, has_total, _of_ages(inputs, in_range, counted), _of_lengths(inputs, counted), blocks, [])
 
 
 def without_impossible_ages(inputs: Inputs, samples: Samples) -> Samples:
     """Fix selectivity at 0 where an age is never seen, and leave out the ages that can't be selected."""
     stock, by_year = inputs.stock, np.array(inputs.blocks_of_series)
     blocks, notices = dict(samples.blocks), []
-    possible, has_total = samples.possible.copy(), samples.has_total.copy()
+    selected, has_total = samples.in_range.copy(), samples.has_total.copy()
+    may_hold = np.any([each.may_hold for each in samples.counts], axis=0) & selected
     for name, block in blocks.items():
         if block.shape.one_for_each_age:
-            blocks[name], notice = _without_unseen_ages(inputs, name, block, samples.at_age[by_year == name])
+            blocks[name], notice = _without_unseen_ages(inputs, name, block, may_hold[by_year == name].any(0))
             notices += notice
-            possible[by_year == name] &= (blocks[name].value > 0) | (blocks[name].phase >= 0)
+            selected[by_year == name] &= (blocks[name].value > 0) | (blocks[name].phase >= 0)
     if inputs.discards:
         rows = inputs.discard_rows
-        possible[rows] &= np.array([fleet.release * fleet.release_mortality > 0 for fleet in stock.fleets])
-        has_total[rows] &= possible[rows].any(-1)
-    for stream, lost in zip(inputs.streams, (samples.at_age * ~possible > 0).any(1), strict=True):
-        if lost.any():
-            notices.append(
-                f"{stream.name}: fish of age {spans(np.array(stock.ages)[lost])} were seen where none can be "
-                "selected, and are left out of the compositions."
-            )
-    at_age = samples.at_age * possible
-    return replace(
-        samples,
-        has_total=has_total,
-        has_composition=(at_age > 0).sum(-1) >= 2,
-        at_age=at_age,
-        possible=possible,
-        blocks=blocks,
-        notices=notices,
-    )
+        selected[rows] &= np.array([fleet.release * fleet.release_mortality > 0 for fleet in stock.fleets])
+        has_total[rows] &= selected[rows].any(-1)
+    ages, lengths = samples.ages.within(selected), samples.lengths and samples.lengths.within(selected)
+    found = replace(samples, has_total=has_total, ages=ages, lengths=lengths, blocks=blocks, notices=notices)
+    for before, after in zip(samples.counts, found.counts, strict=True):
+        for stream, labels, lost in zip(inputs.streams, before.labels, before.values > after.values, strict=True):
+            if (lost := lost.any(0)).any():
+                which = spans(labels[lost]) if before.kind == "age" else ", ".join(f"{each:g}" for each in labels[lost])
+                notices.append(
+                    f"{stream.name}: fish of {before.kind} {which} were seen where none can be selected, and are left "
+                    "out of the compositions."
+                )
+    return found
 
 
-def _without_unseen_ages(inputs: Inputs, name: str, block: Block, at_age: np.ndarray) -> tuple[Block, list[str]]:
-    unseen = (at_age.sum(0) == 0) & (at_age.sum() > 0)
+def _without_unseen_ages(inputs: Inputs, name: str, block: Block, seen: np.ndarray) -> tuple[Block, list[str]]:
+    unseen = ~seen & seen.any()
     unseen &= [(name, at) not in inputs.fixed_by_user for at in range(len(unseen))]
     changed = unseen & ((block.value > 0) | (block.phase >= 0))
     if not changed.any():

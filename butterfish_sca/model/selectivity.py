@@ -15,7 +15,7 @@ from butterfish_sca.numerics import Array, xp
 
 OTHER_FORM = (
     "A curve that ends on its bounds can't take the shape that the data ask for. Try another form for that fleet or "
-    'survey, such as selectivity.form = "by-age" or "double-normal".'
+    'survey, such as selectivity.form = "by-age" or "{}".'
 )
 
 
@@ -134,7 +134,7 @@ def _parameters(context: Context, name: str, rule: StartRule) -> list[Parameter]
     observed = (samples.has_total | samples.has_composition)[..., None] & samples.in_range
     # What is removed matters at every age, seen or not.
     informed = observed[is_own].any(0) | is_own[: len(removes)][removes].any()
-    parameters = []
+    parameters, other_form = [], "logistic" if len(block.value) > 2 else "double-normal"
     for at, coefficient in enumerate(block.shape.coefficients(stock.ages)):
         start = rule(block, at, coefficient, bool(informed[at] if block.shape.one_for_each_age else informed.any()))
         parameters.append(
@@ -151,7 +151,7 @@ def _parameters(context: Context, name: str, rule: StartRule) -> list[Parameter]
                 may_be_zero=coefficient.may_be_zero,
                 cut=not informed.any(),
                 part=name,
-                advice="" if block.shape.one_for_each_age else OTHER_FORM,
+                advice="" if block.shape.one_for_each_age else OTHER_FORM.format(other_form),
             )
         )
     return parameters

@@ -46,7 +46,7 @@ class StockModel:
     selectivity: Selectivities
     surveys: Surveys
     totals: Totals
-    compositions: Compositions
+    compositions: tuple[Compositions, ...]  # of ages, and then of any lengths
     natural_mortality: NaturalMortality
     covariates: tuple[Covariate, ...]
     biology: Biology
@@ -94,12 +94,13 @@ class StockModel:
         log_q = self.surveys.log_catchability(self.covariates)
         log_total = self.totals.log_expected(total) + xp.pad(log_q, ((len(taken), 0), (0, 0)))
         # As a sum of logs it is linear in log N, which spares the derivatives most of their work.
-        log_composition = xp.log(per_fish * self.compositions.units + 1e-60) + population.log_numbers
+        log_composition = xp.log(per_fish * self.compositions[0].units + 1e-60) + population.log_numbers
         return Prediction(log_q, log_total, log_composition)
 
     def data_nll(self, population: Population) -> Array:
         predicted = self.predict(population)
-        by_series = self.totals.nll(predicted.log_total) + self.compositions.nll(predicted.log_composition)
+        of_compositions = (each.nll(predicted.log_composition) for each in self.compositions)
+        by_series = sum(of_compositions, self.totals.nll(predicted.log_total))
         return sum((covariate.nll() for covariate in self.covariates), by_series.sum())
 
     def process_nll(self, population: Population) -> Array:

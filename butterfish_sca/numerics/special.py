@@ -18,6 +18,10 @@ def log_normal_below(x: Array) -> Array:
     return import_module("jax.scipy.special" if xp.is_jax(x) else "scipy.special").log_ndtr(x)
 
 
+def normal_below(x: Array) -> Array:
+    return import_module("jax.scipy.special" if xp.is_jax(x) else "scipy.special").ndtr(x)
+
+
 def _stirling_tail(x: Array) -> Array:
     r = 1 / x**2
     return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / x

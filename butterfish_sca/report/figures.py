@@ -14,6 +14,7 @@ from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.report import advice_figures as future
 from butterfish_sca.report import estimator_figures as inputs
 from butterfish_sca.report import fit_figures as fits
+from butterfish_sca.report import length_figures
 from butterfish_sca.report import posterior_figures as posterior
 from butterfish_sca.report import stock_figures as stock
 from butterfish_sca.report import study_figures as studies
@@ -78,8 +79,8 @@ _AFTER_FITS = {
         "One-step-ahead residuals",
         "osa_residuals",
         fits.one_step_ahead_by_age,
-        "Those of the compositions. A year's oldest observed age has none.",
-        lambda s: bool((s["osa_residuals"]["kind"] == "composition").any()),
+        "Those of the compositions. A year's oldest observed age, or longest class, has none.",
+        lambda s: bool(s["osa_residuals"]["kind"].isin(["composition", "length"]).any()),
     ),
     "selectivity": Entry(
         "Selectivity and catchability",
@@ -226,6 +227,9 @@ def entries(result: Fit | Study) -> dict[str, Entry]:
         )
         for name in dict.fromkeys(observed)
     }
+    for name in dict.fromkeys(own["length_compositions"]["source"] if "length_compositions" in own else []):
+        draw = partial(length_figures.one_source, name=name)
+        by_source[f"lengths_{name}"] = Entry(FITS, "length_compositions", draw, f"The lengths of {name}.")
     known = _BEFORE_FITS | by_source | _AFTER_FITS
     return {name: entry for name, entry in known.items() if len(own.get(entry.table, ())) and entry.applies(source)}
 

@@ -104,12 +104,13 @@ def one_step_ahead(source: Source) -> Figure:
 
 
 def one_step_ahead_by_age(source: Source) -> Figure:
-    table = source["osa_residuals"].query("kind == 'composition'")
-    sources = list(table.groupby("source", sort=False))
+    sources = list(
+        source["osa_residuals"].query("kind in ('composition', 'length')").groupby(["source", "kind"], sort=False)
+    )
     figure, axes = panels(len(sources), 2, height=2.2)
-    for each, (name, own) in zip(axes, sources, strict=True):
-        bubbles(each, own, "residual", 2)
-        finish(each, "Year", "Age", name, from_zero=False)
+    for each, ((name, kind), own) in zip(axes, sources, strict=True):
+        bubbles(each, own, "residual", 2, along="length" if kind == "length" else "age")
+        finish(each, "Year", "Length class" if kind == "length" else "Age", name, from_zero=False)
     return figure
 
 

@@ -167,9 +167,9 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
         )
 
 
-def bubbles(axes: Axes, table: pd.DataFrame, column: str, unit: float) -> None:
+def bubbles(axes: Axes, table: pd.DataFrame, column: str, unit: float, along: str = "age") -> None:
     """Filled above zero and hollow below; `unit` is the value of the key's larger bubble."""
-    area = min(150, 6000 / max(table["year"].nunique(), 2.5 * table["age"].nunique(), 1)) / unit
+    area = min(150, 6000 / max(table["year"].nunique(), 2.5 * table[along].nunique(), 1)) / unit
     for own, look in (
         (table[table[column] > 0], {"color": BLUE, "alpha": 0.6}),
         (table[table[column] < 0], {"facecolors": "none", "edgecolors": VERMILION}),
@@ -177,7 +177,7 @@ def bubbles(axes: Axes, table: pd.DataFrame, column: str, unit: float) -> None:
         if len(own):
             axes.scatter(
                 own["year"],
-                own["age"].astype(float),
+                own[along].astype(float),
                 s=area * own[column].abs().clip(upper=4 * unit),
                 linewidths=0.8,
                 **look,

@@ -6,7 +6,7 @@ from helpers import SIMULATED, evaluated, tables_of
 
 import butterfish_sca as bsca
 from butterfish_sca.model import per_recruit
-from butterfish_sca.model.reference_years import pattern_warnings
+from butterfish_sca.model.reference_years import pattern_warnings, weight_notices
 
 CLOSED, MORATORIUM = SIMULATED / "closed_years" / "run.toml", SIMULATED / "moratorium" / "run.toml"
 
@@ -94,3 +94,13 @@ def test_asap3s_objective_stays_with_a_zero_catch_and_says_what_it_does():
     fit = bsca.fit(SIMULATED / "asap3_zero_catch" / "run.toml")
     assert fit.nll == pytest.approx(27949.739, abs=0.01) and not any("did not fish" in text for text in fit.notices)
     assert any("zero in 2013" in text and "2012, 2014" in text and '"state-space"' in text for text in fit.warnings)
+
+
+def test_a_weight_of_zero_at_one_age_is_not_averaged_in():
+    run = SIMULATED / "weighted_f" / "run.toml"
+    weight = tables_of(run)["catch_weight"]
+    expected = weight.query("fleet == 'trawl' and year in (2016, 2020)")["6"].mean()
+    weight.loc[weight["year"].between(2017, 2019), "6"] = 0
+    model = evaluated({"data": {"catch_weight": weight}}, source=run)
+    assert model.stock.fishing.usual_weight[0, -1] == pytest.approx(expected)
+    assert "trawl: the catch weight of age 6 is 0" in weight_notices(model.problem.context)[0]

@@ -54,6 +54,13 @@ def test_a_data_fleets_zero_is_real():
     assert found.summary["status"]["ssb"] == pytest.approx(8740, rel=0.005) and (found.timeseries["m2"] > 0).sum() == 3
 
 
+def test_a_gap_among_real_zeros_is_no_full_kill():
+    table = EATEN.astype(float)
+    table.loc[:2012, "consumption_mt"], table.loc[2019, "consumption_mt"] = 0, np.nan
+    m2 = evaluated({"predation": FLEET | {"consumption": table, "zeros": "none-eaten"}}).population.mortality.m2[:, 0]
+    assert m2[-1] == pytest.approx(stats.gmean(m2[-7:-1]) * 6 / 30)
+
+
 def test_real_zeros_hold_under_asap3s_objective_and_with_a_random_m2():
     for changes in ({"model": "asap3", "remove": ["numbers"]}, {"predation": {"random": {}}}):
         model = evaluated(changes, source=SIMULATED / "episodic_kills" / "run.toml")

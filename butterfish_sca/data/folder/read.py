@@ -11,6 +11,7 @@ from butterfish_sca.data.asap3.layout import SETTINGS
 from butterfish_sca.data.asap3.table import read_asap3_settings
 from butterfish_sca.data.files import Files, normal_path
 from butterfish_sca.data.folder.selectivity import read_blocks
+from butterfish_sca.data.lengths import Lengths, at_length, read_length_keys
 from butterfish_sca.data.limits import MAX_SOURCES, MAX_YEARS
 from butterfish_sca.data.memory import is_table_file
 from butterfish_sca.data.stock import (
@@ -42,7 +43,9 @@ TABLES = {
     **{n: ["fleet", "year"] for n in ("catch_at_age", "catch_weight", "discards_at_age", "discards_weight", "release")},
     "surveys": ["survey", "month"],
     "index": ["survey", "year", "index"],
-    **{name: ["survey", "year"] for name in ("index_at_age", "index_weight")},
+    **{name: ["survey", "year"] for name in ("index_at_age", "index_weight", "index_at_length")},
+    **{name: ["fleet", "year"] for name in ("catch_at_length", "discards_at_length")},
+    "length_at_age": ["age"],
     "selectivity": ["block", "form", "parameter", "value"],
     "asap3": ["setting", "value"],
 }
@@ -132,7 +135,18 @@ class _Folder:
         )
         at_age = self.at_age(f"{name}_at_age", owners, rules.NOT_NEGATIVE.optional, np.nan)
         weight = self.weights(f"{name}_weight", owners, (total == 0) & ~(at_age > 0).any(-1), default_weight)
-        return [Series(*parts) for parts in zip(total, cv, at_age, size, weight, strict=True)]
+        lengths = self.lengths(f"{name}_at_length", owners, size)
+        return [Series(*parts) for parts in zip(total, cv, at_age, size, weight, lengths, strict=True)]
+
+    def lengths(self, name: str, owners: Sequence[str], size: np.ndarray) -> list[Lengths | None]:
+        """A sample without a size of its own takes the one beside its total."""
+        if name not in self:
+            return [None] * len(owners)
+        table, rule = self.table(name), rules.NOT_NEGATIVE.optional
+        classes, values = at_length(table, rule)
+        counts, own = (self.spread(name, each, owners) for each in (values, table.numbers("sample_size", rule)))
+        sizes = np.where(np.isnan(own), size, own)
+        return [Lengths(classes, *each) if (each[0] > 0).any() else None for each in zip(counts, sizes, strict=True)]
 
     def weights(self, name: str, owners: Sequence[str], took_none: np.ndarray, default: np.ndarray) -> np.ndarray:
         """[owners, years, ages]. They may be absent in the years when an owner `took_none`."""
@@ -222,6 +236,8 @@ def read_folder(files: Files, path: str) -> Stock:
         f_weighting=row["f_weighting"].words("value", F_WEIGHTINGS)[0] if "f_weighting" in row else "none",
         maturity_is_fecundity=is_fecundity,
     )
+    if "length_at_age" in folder:
+        stock = replace(stock, length_keys=read_length_keys(files, folder.table("length_at_age"), folder.ages))
     if "asap3" in folder:
         stock = replace(stock, asap3=read_asap3_settings(folder.table("asap3"), stock, SETTINGS))
     for table in folder.opened.values():

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from butterfish_sca.data.asap3.layout import SETTINGS
 from butterfish_sca.data.asap3.table import setting_owners
@@ -57,12 +58,14 @@ def folder_tables(stock: Stock) -> dict[str, pd.DataFrame]:
         for s in stock.surveys
     )
     tables |= _series(stock, "index", "survey", {s.name: s.index for s in stock.surveys})
-    sampled = np.concatenate([(s.index.at_age > 0).any(1) for s in stock.surveys])
+    sampled = np.concatenate([s.index.is_sampled for s in stock.surveys])
     tables["index"] = tables["index"][tables["index"]["index"].notna() | sampled]
     if all(np.array_equal(s.index.weight, stock.stock_weight) for s in stock.surveys):
         del tables["index_weight"]
     if np.array_equal(stock.stock_weight, stock.spawning_weight):
         del tables["stock_weight"]
+    keys = {name: _at_length(k.classes, k.chances, age=stock.ages) for name, k in stock.length_keys.items()}
+    tables["length_at_age"] = _stacked("source", keys)
     tables["selectivity"] = _selectivity(stock)
     tables["asap3"] = pd.DataFrame(
         {"setting": name, "of": owner, "value": value}
@@ -83,7 +86,14 @@ def _at_age(stock: Stock, values: np.ndarray) -> pd.DataFrame:
     return table[~np.isnan(values).all(1)]
 
 
+def _at_length(classes: np.ndarray, values: np.ndarray, **first: ArrayLike) -> pd.DataFrame:
+    table = pd.DataFrame(first | {f"length{each:g}": own for each, own in zip(classes, values.T, strict=True)})
+    return table[~np.isnan(values).all(1)]
+
+
 def _stacked(column: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    if not tables:
+        return pd.DataFrame()
     return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
 
 
@@ -92,8 +102,14 @@ def _series(stock: Stock, name: str, column: str, series: Mapping[str, Series]) 
         owner: pd.DataFrame({"year": stock.years, name: s.total, "cv": s.cv, "sample_size": s.sample_size})
         for owner, s in series.items()
     }
+    lengths = {
+        owner: _at_length(own.classes, own.counts, year=stock.years, sample_size=own.sample_size)
+        for owner, s in series.items()
+        if (own := s.lengths)
+    }
     return {
         name: _stacked(column, totals),
+        f"{name}_at_length": _stacked(column, lengths),
         f"{name}_at_age": _stacked(column, {owner: _at_age(stock, s.at_age) for owner, s in series.items()}),
         f"{name}_weight": _stacked(column, {owner: _at_age(stock, s.weight) for owner, s in series.items()}),
     }

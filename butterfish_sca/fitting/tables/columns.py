@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.forms.parameters import LOG_OF_ZERO
+from butterfish_sca.model.samples import Counts
 
 Z95 = 1.959963984540054
+COMPOSITION_TABLES = ("compositions", "length_compositions")
 Columns = dict[str, Any]
 
 
@@ -36,3 +40,11 @@ def grid(**axes: Sequence[Any] | np.ndarray) -> Columns:
         np.array(axis, dtype=object if len(axis) and isinstance(axis[0], str) else None) for axis in axes.values()
     ]
     return {name: column.ravel() for name, column in zip(axes, np.meshgrid(*labels, indexing="ij"), strict=True)}
+
+
+def counts_table(inputs: Inputs, counts: Counts, where: np.ndarray) -> pd.DataFrame:
+    """The observed proportions in these of [series, years, bins]."""
+    series, year, at = np.nonzero(where)
+    names = np.array([stream.name for stream in inputs.streams], object)
+    labels = {"source": names[series], "year": inputs.stock.years[year], counts.kind: counts.labels[series, at]}
+    return pd.DataFrame(labels | {"observed": counts.proportions[where]})

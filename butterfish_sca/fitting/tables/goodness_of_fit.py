@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.fitting.tables.columns import grid
+from butterfish_sca.fitting.tables.columns import COMPOSITION_TABLES, counts_table, grid
 from butterfish_sca.forms.parameters import RandomEffects
+from butterfish_sca.model.compositions import Compositions
+from butterfish_sca.model.samples import Counts
 from butterfish_sca.numerics import tree
 
 
@@ -21,14 +23,7 @@ def goodness_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         "log_sd": np.where(samples.has_total, model.totals.sd, np.nan).ravel(),
         "residual": residuals.ravel(),
     }
-    shares = model.compositions.shares(predicted.log_composition)
-    at_age = grid(source=names, year=stock.years, age=stock.ages) | {
-        "observed": samples.proportions.ravel(),
-        "predicted": shares.ravel(),
-        "sample_size": np.repeat(samples.size, len(stock.ages)),
-        "residual": model.compositions.pearson_residuals(shares).ravel(),
-    }
-    counted = (samples.cells & samples.has_composition[..., None]).ravel()
+    binned = [_compositions(solution, *each) for each in zip(samples.counts, model.compositions, strict=True)]
     rmse = [
         (stream.name, stream.kind, used.sum(), np.sqrt(np.mean(own[used] ** 2)))
         for stream, own, used in zip(streams, residuals, samples.has_total, strict=True)
@@ -36,22 +31,32 @@ def goodness_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     ]
     return {
         "totals": pd.DataFrame(totals),
-        "compositions": pd.DataFrame({name: column[counted] for name, column in at_age.items()}),
+        **dict(zip(COMPOSITION_TABLES, binned, strict=False)),
         "rmse": pd.DataFrame(rmse, columns=["source", "kind", "n", "rmse"]),
         "likelihood": pd.DataFrame(likelihood_parts(solution).items(), columns=["component", "nll"]),
     }
+
+
+def _compositions(solution: Solution, counts: Counts, model: Compositions) -> pd.DataFrame:
+    shares, counted = model.shares(solution.predicted.log_composition), counts.cells & counts.used[..., None]
+    return counts_table(solution.problem.inputs, counts, counted).assign(
+        predicted=shares[counted],
+        sample_size=counts.size[np.nonzero(counted)[:2]],
+        residual=model.pearson_residuals(shares)[counted],
+    )
 
 
 def likelihood_parts(solution: Solution) -> dict[str, float]:
     """They sum to the fit's nll."""
     problem, stock, population, parts = solution.problem, solution.stock, solution.population, {}
     totals = stock.totals.nll(solution.predicted.log_total)
-    compositions = stock.compositions.nll(solution.predicted.log_composition)
+    compositions = [each.nll(solution.predicted.log_composition) for each in stock.compositions]
     for row, stream in enumerate(problem.inputs.streams):
         if problem.samples.has_total[row].any() or totals[row]:
             parts[f"{stream.name}: total"] = totals[row]
-        if problem.samples.has_composition[row].any():
-            parts[f"{stream.name}: composition"] = compositions[row]
+        for name, counts, nll in zip(("composition", "lengths"), problem.samples.counts, compositions, strict=False):
+            if counts.used[row].any():
+                parts[f"{stream.name}: {name}"] = nll[row]
     if stock.covariates:
         parts["covariates: observations"] = sum(covariate.nll() for covariate in stock.covariates)
     if (of_numbers := stock.numbers.nll(population)) is not None:

@@ -129,8 +129,9 @@ class Asap3(Objective):
     def totals(self, context: Context) -> Totals:
         return observations.totals(context, Settings.of(context.stock))
 
-    def compositions(self, context: Context) -> Compositions:
-        return observations.compositions(context, Settings.of(context.stock))
+    def compositions(self, context: Context) -> tuple[Compositions, ...]:
+        ages, *lengths = super().compositions(context)
+        return observations.ages(ages, context, Settings.of(context.stock)), *lengths
 
     def penalties(self, context: Context) -> Penalties:
         return Asap3Penalties.declare(context, Settings.of(context.stock))

@@ -25,7 +25,8 @@ def samples(inputs: Inputs, counted: np.ndarray) -> Samples:
     return replace(
         found,
         has_total=found.has_total | (is_zero & counted),
-        has_composition=found.has_composition & (found.has_total | needs_no_total),
+        ages=replace(found.ages, used=found.ages.used & (found.has_total | needs_no_total)),
+        lengths=found.lengths and found.lengths.within(found.in_range),
     )
 
 
@@ -43,8 +44,8 @@ def totals(context: Context, settings: Settings) -> Totals:
     return replace(plain, emphasis=plain.emphasis * lambdas[:, None], constant=constant)
 
 
-def compositions(context: Context, settings: Settings) -> Compositions:
-    found, inputs, stacks = Compositions.declare(context), context.inputs, []
+def ages(found: Compositions, context: Context, settings: Settings) -> Compositions:
+    inputs, stacks = context.inputs, []
     counts_at_age = np.ones(found.units.shape, bool)
     if inputs.discards:  # it passes over the ages that a fleet never releases
         counts_at_age[inputs.discard_rows] = [fleet.release > 0 for fleet in inputs.stock.fleets]

@@ -17,7 +17,7 @@ from butterfish_sca.config.run import Run
 from butterfish_sca.config.sources import Blocks
 from butterfish_sca.data.stock import Fleet
 from butterfish_sca.data.text import spans
-from butterfish_sca.forms.parameters import estimated
+from butterfish_sca.forms.parameters import LOG, estimated
 from butterfish_sca.model.context import Context
 from butterfish_sca.model.covariates import Covariate
 from butterfish_sca.model.mortality.fishing import yearly_rate
@@ -38,7 +38,8 @@ def _gaps(context: Context, position: int) -> np.ndarray:
 class FreeM2(Rates):
     log_m2: Array  # [years, predators]
     is_seen: Array  # [years, predators]
-    is_gap: Array | None  # these years take the geometric mean of those seen
+    is_gap: Array | None  # these years take the geometric mean of those seen,
+    log_share_seen: Array  # [predators]: times the share of the known years in which any were eaten
 
     @classmethod
     def declare(cls, context: Context, positions: list[int], may_integrate: bool) -> Self:
@@ -58,13 +59,15 @@ class FreeM2(Rates):
             seen.append(has_rate & context.active)
         # A mean ties all the years together, so they can't each be kept with their own.
         row, is_gap = (None, gaps.T) if gaps.any() else (0, None)
-        return cls(estimated(np.transpose(cells), row), np.transpose(seen), is_gap)
+        shares = np.sum(seen, axis=1) / np.maximum((~gaps & context.active).sum(1), 1)
+        log_shares = np.array([LOG.to_fitted(share) for share in shares])
+        return cls(estimated(np.transpose(cells), row), np.transpose(seen), is_gap, log_shares)
 
     def log_rates(self, covariates: Sequence[Covariate], years: range) -> Array:
         if self.is_gap is None:
             return self.log_m2.T
         mean = (self.is_seen * self.log_m2).sum(0) / xp.maximum(self.is_seen.sum(0), 1)
-        return xp.where(self.is_gap, mean, self.log_m2).T
+        return xp.where(self.is_gap, mean + self.log_share_seen, self.log_m2).T
 
 
 class FleetMode(Mode):
@@ -132,6 +135,8 @@ def _note_zeros(entry: predators.Entry, predator: Fleet, inputs: Inputs) -> None
         note(f"{predator.name}: consumption is zero in {spans(years[none_eaten])}, so its M2 is 0 then.")
     if (gaps := ~(predator.catch.total > 0) & ~censored & ~none_eaten).any():
         source = "its random process" if entry.settings.random else "the geometric mean of the other years"
+        if none_eaten.any():
+            source += ", as if some were eaten" if entry.settings.random else " with any, times their share of years"
         note(
             f"{predator.name}: consumption is zero or missing in {spans(years[gaps])}. Those years are not fitted, and "
             f"their M2 comes from {source}."
