@@ -13,7 +13,6 @@ import butterfish_sca as bsca
 from butterfish_sca.diagnostics.simulate import simulate
 from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.fitting.descent import refit, warm_start
-from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.inference.nuts import Nuts
@@ -26,7 +25,7 @@ DRAWS = 500  # of one chain, which is enough for an average over many replicates
 
 def posterior_covers(fitted: Solution, number: int) -> dict[str, float]:
     data = simulate(fitted, np.random.default_rng([1, number]))
-    problem = Problem(fitted.problem.run, data.into(fitted.problem.inputs))
+    problem = data.fitted_by(fitted.problem)
     density = Density(refit(problem, warm_start(problem, data.truth))[0])
     sampler = Nuts(density.likelihood, density.whitening(density.mode()), 0.85)
     block = Chains(sampler, 1, number, "", bsca.Compute(1)).extend(DRAWS)

@@ -25,10 +25,17 @@ class Scenario:
     sample_size: int = 100
     expected_recruits: Callable[[float], float] = field(default=lambda ssb: 1e6)  # from this year's spawners
     q_multiplier: float | np.ndarray = 1.0  # of the first survey, by year
+    first_year: int = 1980
+    first_recruits: float = 1e6
+    heaviest: float = 0.2
+
+    @property
+    def calendar(self) -> np.ndarray:
+        return self.first_year + np.arange(self.years)
 
     @property
     def weight(self) -> np.ndarray:
-        return 0.2 * (1 - np.exp(-0.45 * (np.arange(self.ages) + 1))) ** 3
+        return self.heaviest * (1 - np.exp(-0.45 * (np.arange(self.ages) + 1))) ** 3
 
     @property
     def maturity(self) -> np.ndarray:
@@ -57,72 +64,81 @@ def _spawners_per_recruit(scenario: Scenario, z: np.ndarray) -> float:
 def simulate(scenario: Scenario, seed: int, folder: Path) -> dict[str, np.ndarray]:
     """Write the data to folder/data and folder/consumption.csv, and return the truth."""
     random, s = np.random.default_rng(seed), scenario
-    years, time = 1980 + np.arange(s.years), np.arange(s.years)
+    time = np.arange(s.years)
     f = (0.35 - 0.25 * np.cos(2 * np.pi * time / 32)) * random.lognormal(0, 0.15, s.years)
     m2 = np.linspace(*s.m2, s.years) * random.lognormal(0, 0.1, s.years)
     m1 = np.broadcast_to(s.m1, (s.years, s.ages))
     fished, eaten = np.outer(f, s.fleet_selectivity), np.outer(m2, s.prey_selectivity)
     z, numbers, ssb = m1 + eaten + fished, np.zeros((s.years, s.ages)), np.zeros(s.years)
-    last, last_z = 1e6 * np.exp(-np.concatenate([[0], np.cumsum(z[0, :-1])])), z[0]
+    last, last_z = s.first_recruits * np.exp(-np.concatenate([[0], np.cumsum(z[0, :-1])])), z[0]
     for year in time:
         alive = last * np.exp(-last_z)
         numbers[year, 1:] = np.append(alive[:-2], alive[-2:].sum()) * random.lognormal(0, s.survival_sd, s.ages - 1)
         ssb[year] = numbers[year] * np.exp(-0.5 * z[year]) @ (s.maturity * s.weight)
         numbers[year, 0] = s.expected_recruits(ssb[year]) * random.lognormal(0, s.recruitment_sd)
         last, last_z = numbers[year], z[year]
-    mean_numbers = numbers * (1 - np.exp(-z)) / z
-    columns = [f"age{age}" for age in range(s.ages)]
-
-    def at_age(values: np.ndarray, **labels: str) -> pd.DataFrame:
-        table = pd.DataFrame(np.broadcast_to(values, numbers.shape), columns=columns)
-        return pd.concat([pd.DataFrame({**labels, "year": years}), table], axis=1)
-
-    def noisy(total: np.ndarray, cv: float) -> np.ndarray:
-        return total * random.lognormal(0, np.sqrt(np.log1p(cv**2)), s.years)
-
-    def sampled(values: np.ndarray) -> np.ndarray:
-        return random.multinomial(s.sample_size, values / values.sum(1, keepdims=True))
-
-    months = {f"survey{n + 1}": 4 + 6 * (n % 2) for n in range(s.surveys)}
-    seen = {name: 0.3 * _logistic(s.ages, 0.3, 0.6) * numbers * np.exp(-z * (m - 1) / 12) for name, m in months.items()}
-    seen["survey1"] = seen["survey1"] * np.reshape(s.q_multiplier, (-1, 1))
-    catch, common = fished * mean_numbers, {"year": years, "sample_size": s.sample_size}
-    settings = {"name": "Simulated stock", "spawning_time": 0.5, "f_first_age": s.ages - 1, "f_last_age": s.ages - 1}
-    tables = {
-        "stock": pd.DataFrame(settings.items(), columns=["setting", "value"]),
-        "natural_mortality": at_age((m1 + eaten).mean(0)),  # the best that a constant M can be
-        "maturity": at_age(s.maturity),
-        "spawning_weight": at_age(s.weight),
-        "catch_weight": at_age(s.weight, fleet="fishery"),
-        "catch": pd.DataFrame({"fleet": "fishery", "catch": noisy(catch @ s.weight, 0.05), "cv": 0.05, **common}),
-        "catch_at_age": at_age(sampled(catch), fleet="fishery"),
-        "surveys": pd.DataFrame(months.items(), columns=["survey", "month"]),
-        "index": pd.concat(
-            pd.DataFrame({"survey": name, "index": noisy(v.sum(1), s.survey_cv), "cv": s.survey_cv, **common})
-            for name, v in seen.items()
-        ),
-        "index_at_age": pd.concat(at_age(sampled(values), survey=name) for name, values in seen.items()),
-    }
-    (folder / "data").mkdir(parents=True, exist_ok=True)
-    for name, table in tables.items():
-        table.to_csv(folder / "data" / f"{name}.csv", index=False)
-    consumption = noisy(eaten * mean_numbers @ s.weight, s.consumption_cv)
-    pd.DataFrame({"year": years, "consumption_mt": consumption, "cv": s.consumption_cv}).to_csv(
-        folder / "consumption.csv", index=False
-    )
+    write_stock(s, random, numbers, fished, m1 + eaten, folder / "data")
+    dying = eaten * numbers * (1 - np.exp(-z)) / z
+    consumption = {"consumption_mt": _noisy(random, dying @ s.weight, s.consumption_cv), "cv": s.consumption_cv}
+    pd.DataFrame({"year": s.calendar, **consumption}).to_csv(folder / "consumption.csv", index=False)
     if m2.all():
-        at_age(sampled(eaten * mean_numbers)).assign(sample_size=s.sample_size).to_csv(
-            folder / "prey_ages.csv", index=False
-        )
-    natural = (m1 + eaten)[-5:].mean(0)
-    half = 0.5 * _spawners_per_recruit(s, natural)
-    f50 = brentq(lambda f: _spawners_per_recruit(s, natural + f * s.fleet_selectivity) - half, 0, 100)
+        prey_ages = _at_age(s, _sampled(s, random, dying)).assign(sample_size=s.sample_size)
+        prey_ages.to_csv(folder / "prey_ages.csv", index=False)
+    return truth(s, numbers, f, m1 + eaten) | {"m2": m2}
+
+
+def truth(s: Scenario, numbers: np.ndarray, f: np.ndarray, natural: np.ndarray) -> dict[str, np.ndarray]:
+    recent, z = natural[-5:].mean(0), natural + np.outer(f, s.fleet_selectivity)
+    half = 0.5 * _spawners_per_recruit(s, recent)
+    f50 = brentq(lambda f: _spawners_per_recruit(s, recent + f * s.fleet_selectivity) - half, 0, 100)
     return {
-        "year": years,
-        "ssb": ssb,
+        "year": s.calendar,
+        "ssb": numbers * np.exp(-0.5 * z) @ (s.maturity * s.weight),
         "f": f,
-        "m2": m2,
         "recruitment": numbers[:, 0],
         "f_spr": np.array([f50]),
         "b_spr": np.array([half * numbers[:, 0].mean()]),
     }
+
+
+def _at_age(s: Scenario, values: np.ndarray, **labels: str) -> pd.DataFrame:
+    table = pd.DataFrame(np.broadcast_to(values, (s.years, s.ages)), columns=[f"age{age}" for age in range(s.ages)])
+    return pd.concat([pd.DataFrame({**labels, "year": s.calendar}), table], axis=1)
+
+
+def _noisy(random: np.random.Generator, total: np.ndarray, cv: float) -> np.ndarray:
+    return total * random.lognormal(0, np.sqrt(np.log1p(cv**2)), len(total))
+
+
+def _sampled(s: Scenario, random: np.random.Generator, values: np.ndarray) -> np.ndarray:
+    return random.multinomial(s.sample_size, values / values.sum(1, keepdims=True))
+
+
+def write_stock(
+    s: Scenario, random: np.random.Generator, numbers: np.ndarray, fished: np.ndarray, natural: np.ndarray, folder: Path
+) -> None:
+    """A data folder, with sampling error. Its M is the best that a constant one can be."""
+    z, months = natural + fished, {f"survey{n + 1}": 4 + 6 * (n % 2) for n in range(s.surveys)}
+    seen = {name: 0.3 * _logistic(s.ages, 0.3, 0.6) * numbers * np.exp(-z * (m - 1) / 12) for name, m in months.items()}
+    seen["survey1"] = seen["survey1"] * np.reshape(s.q_multiplier, (-1, 1))
+    catch, common = fished * (numbers * (1 - np.exp(-z)) / z), {"year": s.calendar, "sample_size": s.sample_size}
+    settings = {"name": "Simulated stock", "spawning_time": 0.5, "f_first_age": s.ages - 1, "f_last_age": s.ages - 1}
+    landed = {"fleet": "fishery", "catch": _noisy(random, catch @ s.weight, 0.05), "cv": 0.05}
+    tables = {
+        "stock": pd.DataFrame(settings.items(), columns=["setting", "value"]),
+        "natural_mortality": _at_age(s, natural.mean(0)),
+        "maturity": _at_age(s, s.maturity),
+        "spawning_weight": _at_age(s, s.weight),
+        "catch_weight": _at_age(s, s.weight, fleet="fishery"),
+        "catch": pd.DataFrame(landed | common),
+        "catch_at_age": _at_age(s, _sampled(s, random, catch), fleet="fishery"),
+        "surveys": pd.DataFrame(months.items(), columns=["survey", "month"]),
+        "index": pd.concat(
+            pd.DataFrame({"survey": name, "index": _noisy(random, v.sum(1), s.survey_cv), "cv": s.survey_cv, **common})
+            for name, v in seen.items()
+        ),
+        "index_at_age": pd.concat(_at_age(s, _sampled(s, random, v), survey=name) for name, v in seen.items()),
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)

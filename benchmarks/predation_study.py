@@ -59,6 +59,11 @@ def main(replicates: int) -> None:
                 converged[model] += fit.converged
                 for quantity, (error, covered) in errors(fit, truth).items() if fit.converged else ():
                     rows += [(model, quantity, *each) for each in zip(error, covered, strict=True)]
+    show(rows)
+    print(f"Converged, of {replicates}: {converged}")
+
+
+def show(rows: list[tuple[Any, ...]]) -> None:
     table = pd.DataFrame(rows, columns=["model", "quantity", "error", "covered"]).groupby(
         ["model", "quantity"], sort=False
     )
@@ -68,7 +73,6 @@ def main(replicates: int) -> None:
         coverage=("covered", "mean"),
     )
     print(summary.to_string(float_format="{:.1%}".format))
-    print(f"Converged, of {replicates}: {converged}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Checking, converting and copying data, without a fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.resources import files as package_files
 from pathlib import Path
 from typing import Any
@@ -18,9 +19,11 @@ from butterfish_sca.data.text import csv_bytes
 from butterfish_sca.errors import bad_input
 from butterfish_sca.fitting.tables.columns import COMPOSITION_TABLES, counts_table
 from butterfish_sca.model.asap3.settings import with_defaults
+from butterfish_sca.model.joint.inputs import prepare_joint
+from butterfish_sca.model.joint.specification import JointSpecification
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.specification import Specification
-from butterfish_sca.results.fit import Study
+from butterfish_sca.results.fit import Study, joined
 from butterfish_sca.results.writing import write_inputs
 
 
@@ -70,7 +73,16 @@ def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | N
     """Validate what `fit` would be given, as it would, and tabulate the data for plotting."""
     run = open_run(source)
     run = run.changed(changes) if changes else run
-    problem = Specification(run, prepare(run))
+    if not run.config.stocks:
+        return _checked(Specification(run, prepare(run)))
+    whole = JointSpecification(run, prepare_joint(run))
+    study = joined("check", dict(zip(whole.names, map(_checked, whole.members), strict=True)), ["sources"])
+    summary = {**study.summary, "n_parameters": len(whole.free), "checksums": run.files.checksums()}
+    return replace(study, summary=summary, notices=[*run.files.notices, *study.notices])
+
+
+def _checked(problem: Specification) -> Study:
+    run = problem.run
     stock, streams, samples = problem.inputs.stock, problem.inputs.streams, problem.samples
     overview, totals = [], []
     for row, stream in enumerate(streams):

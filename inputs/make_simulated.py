@@ -1,9 +1,14 @@
-"""Write the simulated example files of the estimators. The sources give no raw stomachs or state surveys."""
+"""Write the simulated example files of the estimators, and the predators of the joint example.
 
+usage: PYTHONPATH=benchmarks python inputs/make_simulated.py
+"""
+
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from operating_model import Scenario, simulate
 
 FOLDER = Path(__file__).parent / "butterfish" / "simulated"
 YEARS = range(1989, 2020)
@@ -16,7 +21,8 @@ PREDATORS = {
 }
 
 
-def write(name: str, rows: list[dict[str, object]]) -> None:
+def write(name: str, rows: list[dict[str, object]] | pd.DataFrame) -> None:
+    (FOLDER / name).parent.mkdir(parents=True, exist_ok=True)
     table = pd.DataFrame(rows).to_csv(index=False, lineterminator="\n", float_format="%.4g")
     (FOLDER / name).write_text(f"# Simulated data, for the example only\n{table}", newline="\n")
 
@@ -81,6 +87,41 @@ def state_surveys(random: np.random.Generator) -> None:
     write("state_surveys.csv", rows)
 
 
+def joint_example() -> None:
+    """A made-up hake stock and seabirds, with diets that take about a fifth of the young butterfish."""
+    hake = Scenario(
+        len(YEARS),
+        6,
+        1,
+        0.3,
+        survival_sd=0.25,
+        expected_recruits=lambda _: 6e4,
+        first_year=YEARS[0],
+        first_recruits=6e4,
+        heaviest=4,
+    )
+    with tempfile.TemporaryDirectory() as name:
+        simulate(hake, 3, Path(name))
+        for path in Path(name, "data").iterdir():
+            write(f"joint/hake/{path.name}", pd.read_csv(path).replace("Simulated stock", "Simulated hake"))
+    rations = [
+        {"predator": "hake", "age": str(age), "ration": 3 * weight**0.8} for age, weight in enumerate(hake.weight)
+    ]
+    write("joint/ration.csv", [*rations, {"predator": "seabirds", "age": "", "ration": 60.0}])
+    write(
+        "joint/seabirds.csv",
+        [{"predator": "seabirds", "year": year, "numbers": 800 + 10 * (year - 1989)} for year in YEARS],
+    )
+    diets = {("hake", str(age)): (0.06, 0.012 * age, 0.002 * age) for age in range(1, 6)} | {("seabirds", ""): (0.1,)}
+    rows: list[dict[str, object]] = [
+        {"predator": predator, "predator_age": age, "prey": "butterfish", "prey_age": prey_age, "proportion": share}
+        for (predator, age), shares in diets.items()
+        for prey_age, share in enumerate(shares)
+    ]
+    write("joint/diet.csv", rows)
+
+
 if __name__ == "__main__":
     stomachs(np.random.default_rng(1))
     state_surveys(np.random.default_rng(2))
+    joint_example()

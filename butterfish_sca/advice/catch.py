@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from butterfish_sca.advice import cautions, words
-from butterfish_sca.advice.futures import Now, Source, default_count
+from butterfish_sca.advice.futures import Now, Source, default_count, posterior_of
 from butterfish_sca.advice.projections import DRAWS_FOR_ADVICE
 from butterfish_sca.advice.retro import rho_at_age, with_peels
 from butterfish_sca.advice.rules import Manager, quantile
@@ -18,7 +18,7 @@ from butterfish_sca.config.run import Run
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.data.text import spans
 from butterfish_sca.execution.jobs import Compute
-from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.fitting.basis import base_of, refuse_joint
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.prepare import check_future_of
 from butterfish_sca.model.projection import Order
@@ -48,7 +48,9 @@ def _advice_run(run: Run, changes: Mapping[str, Any], label: str) -> Run:
 
 
 def advice(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compute | None = None) -> Study:
-    run, problem = _advice_run(origin(fit).run, changes, label), base_of(fit).solution.problem
+    refuse_joint(fit, "advice")
+    run, solution = _advice_run(origin(fit).run, changes, label), base_of(fit).solution
+    problem = solution.problem
     check_future_of(run, problem.inputs)
     settings, projection = run.config.advice or Advice(), run.config.projection or Projection()
     if fit.summary["reference_points"]["f_spr"] is None:
@@ -58,7 +60,7 @@ def advice(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compute | 
     horizon, fit = n_interim + settings.years, with_peels(fit, [assumed], compute)
     count = settings.simulations or default_count(DRAWS_FOR_ADVICE, horizon, problem.stock.n_ages)
     seed = projection.seed if settings.seed is None else settings.seed
-    source = Source(fit, run, horizon, count, seed, rho_at_age(fit, [assumed]))
+    source = Source(solution, run, horizon, count, seed, rho_at_age(fit, [assumed]), posterior_of(fit))
     with one_thread(), np.errstate(all="ignore"):
         manager = Manager(source.futures("advice", assumed), settings.fleets)
         table, warnings = _table(manager, settings, overfished_below(fit.summary))

@@ -63,6 +63,6 @@ def beyond_experience(fit: Fit, advised: Mapping[str, tuple[float, float]]) -> l
 def of_assumptions(assumed: Collection[Assumptions]) -> list[str]:
     """Notices."""
     keys = ("natural_mortality", "maturity", "spawning_weight", "selectivity")
-    if given := [key for key in keys if any(getattr(each, key) for each in assumed)]:
-        return [f"The future {' and '.join(given)} that you gave leave the reference points as they were fitted."]
+    if given := [key.replace("_", " ") for key in keys if any(getattr(each, key) for each in assumed)]:
+        return [f"The reference points stay as they were fitted, whatever future {' and '.join(given)} you give."]
     return []

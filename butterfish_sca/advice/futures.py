@@ -11,7 +11,6 @@ from scipy import special
 
 from butterfish_sca.config.future import Assumptions, in_year
 from butterfish_sca.config.run import Run
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.recruitment import StockRecruit
@@ -25,6 +24,7 @@ from butterfish_sca.model.reference_years import usual_weight
 from butterfish_sca.numerics import Array, tree
 from butterfish_sca.posterior.density import sampled_problem
 from butterfish_sca.posterior.quantities import points_of
+from butterfish_sca.results.draws import Draws
 from butterfish_sca.results.fit import Fit, draws_of
 
 MOST_CELLS = 12_000_000  # draws times years times ages; this bounds the memory that a default takes
@@ -34,14 +34,39 @@ def default_count(wanted: int, horizon: int, n_ages: int) -> int:
     return int(np.clip(MOST_CELLS // (horizon * n_ages) // 1000 * 1000, 2000, wanted))
 
 
-class Source:
-    """Where outlooks come from: the posterior if the fit has a sound one, and else the normal approximation."""
+def posterior_of(fit: Fit) -> Draws | None:
+    """If it has one whose chains mixed."""
+    return draws_of(fit) if fit.summary.get("posterior", {}).get("converged") else None
 
-    def __init__(self, fit: Fit, run: Run, horizon: int, count: int, seed: int, rho: Mapping[str, np.ndarray]) -> None:
+
+def choices_for(solution: Solution, assumed: Assumptions) -> Choices:
+    years, weights = solution.problem.inputs.stock.years, solution.stock.reference.recruitment_years
+    if span := assumed.recruitment_years:
+        weights = ((years >= span[0]) & (years <= span[1])) / (span[1] - span[0] + 1)
+    return Choices(np.array(assumed.recruitment != "continue"), weights, np.array(assumed.m2 == "continue"))
+
+
+def process_positions(problem: Problem) -> np.ndarray:
+    """In θ, of the processes' deviations and correlations, which draws from the normal approximation hold."""
+    return np.array([problem.positions[p.name] for p in problem.free if p.of_process], int)
+
+
+class Source:
+    """Where outlooks come from: the posterior if there is one, and else the normal approximation."""
+
+    def __init__(
+        self,
+        solution: Solution,
+        run: Run,
+        horizon: int,
+        count: int,
+        seed: int,
+        rho: Mapping[str, np.ndarray],
+        posterior: Draws | None = None,
+    ) -> None:
         """`rho` has Mohn's rho at each age, for each kind of `retro_adjusted` that is asked for."""
-        self.solution, self.run, self.rho = base_of(fit).solution, run, rho
+        self.solution, self.run, self.rho, self.posterior = solution, run, rho, posterior
         self.horizon, self.count, self.seed = horizon, count, seed
-        self.posterior = draws_of(fit) if fit.summary.get("posterior", {}).get("converged") else None
         self._kept: dict[bool, tuple[Any, Outlook]] = {}
 
     def longer(self, years: int) -> "Source":
@@ -60,14 +85,11 @@ class Source:
 
     def futures(self, key: str, assumed: Assumptions, stochastic: bool = True) -> "Futures":
         """Without `stochastic`, the first row is the path without shocks, and the others give its slopes."""
-        years, weights = self.solution.problem.inputs.stock.years, self.solution.stock.reference.recruitment_years
-        if span := assumed.recruitment_years:
-            weights = ((years >= span[0]) & (years <= span[1])) / (span[1] - span[0] + 1)
-        choices = Choices(np.array(assumed.recruitment != "continue"), weights, np.array(assumed.m2 == "continue"))
+        choices = choices_for(self.solution, assumed)
         identity = [np.asarray(each).tolist() for each in choices]
         if self._kept.get(stochastic, [None])[0] != identity:
             self._kept[stochastic] = identity, self._outlook(choices, stochastic)
-        return Futures(self, key, self._kept[stochastic][1], assumed, np.asarray(weights), stochastic)
+        return Futures(self, key, self._kept[stochastic][1], assumed, np.asarray(choices.recruitment_years), stochastic)
 
     def _propagator(self, problem: Problem) -> Propagator[Outlook]:
         return Propagator(problem.likelihood, "outlook", problem.structure.compiled(outlook), self.n_normals)
@@ -77,8 +99,7 @@ class Source:
         if not stochastic:
             return self._propagator(problem).nudged(optimum, choices)
         if self.posterior is None:
-            hold = np.array([problem.positions[p.name] for p in problem.free if p.of_process], int)
-            return self._propagator(problem).draws(optimum, self.count, self.seed, hold, choices)
+            return self._propagator(problem).draws(optimum, self.count, self.seed, process_positions(problem), choices)
         problem = sampled_problem(problem)
         theta, effects = points_of(problem, self.posterior)
         # Each of the posterior's draws meets pairs of opposite futures.
@@ -106,6 +127,7 @@ class Futures:
         self.weights, self.stochastic = weights, stochastic
         self.solution: Solution = source.solution
         self.fleets = [fleet.name for fleet in self.solution.problem.inputs.stock.fleets]
+        self.joint_m2: dict[int, np.ndarray] = {}  # by year, [draws, ages]: from the other stocks of a joint fit
         self._last_conditions: tuple[int, Conditions] | None = None
 
     @cached_property
@@ -120,9 +142,23 @@ class Futures:
         return Now(0, state, ssb[:, -1] / found.b_spr)
 
     def fished(self, now: Now, orders: Orders) -> FutureYear:
-        if self._last_conditions is None or self._last_conditions[0] != now.year:
-            self._last_conditions = now.year, self._conditions(now.year)
-        return FutureYear(now.state, self._last_conditions[1], orders, 1e-7 if self.stochastic else 1e-13)
+        return FutureYear(now.state, self.conditions(now.year), orders, 1e-7 if self.stochastic else 1e-13)
+
+    def conditions(self, year: int) -> Conditions:
+        if self._last_conditions is None or self._last_conditions[0] != year:
+            self._last_conditions = year, self._conditions(year)
+        given = self._last_conditions[1]
+        if year not in self.joint_m2:
+            return given
+        m2 = self.joint_m2[year]
+        return given._replace(natural=given.natural + m2, eaten_weight=m2 * given.stock_weight)
+
+    @property
+    def reported_m2(self) -> np.ndarray:
+        """[draws, years]"""
+        if self.joint_m2:
+            return np.column_stack([m2.max(1) for m2 in self.joint_m2.values()])
+        return (self.assumed.m2_scale or 0.0) * np.asarray(self.outlook.reported_m2)
 
     def _given(self, values: Any, year: int, otherwise: Array) -> Array:
         if values is None:

@@ -1,23 +1,27 @@
 """A run's projection scenarios, as one study."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from butterfish_sca.advice import cautions
-from butterfish_sca.advice.futures import Source, default_count
+from butterfish_sca.advice.futures import Source, default_count, posterior_of
+from butterfish_sca.advice.joint import JointSource
 from butterfish_sca.advice.retro import rho_at_age, with_peels
 from butterfish_sca.advice.rules import Manager
 from butterfish_sca.advice.scenario import ScenarioRun
-from butterfish_sca.config.future import DEFAULTS, Projection, Rule
+from butterfish_sca.config.future import DEFAULTS, Assumptions, Projection, Rule
 from butterfish_sca.config.run import Run
 from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.fitting.joint.problem import JointProblem
 from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.model.joint.inputs import projection_runs
 from butterfish_sca.model.prepare import check_future_of
 from butterfish_sca.model.projection import Order
-from butterfish_sca.results.fit import Fit, Study, origin, study_of
+from butterfish_sca.results.fit import Fit, Study, joined, origin, study_of
 
 DEFAULT_SCENARIOS = {"no_fishing": {"f": 0.0}, "status_quo": {"f": "last"}, "f_spr": {"f": "spr"}}
 DRAWS, DRAWS_FOR_ADVICE = 6000, 40_000
@@ -33,38 +37,80 @@ def projection_run(run: Run, changes: Mapping[str, Any], label: str | None = Non
     return run.changed({"remove": removals, "projection": {**changes, **defaults}}, label)
 
 
+def _settings(run: Run) -> Projection:
+    return run.config.projection or Projection()
+
+
+def _assumed(run: Run) -> list[Assumptions]:
+    """Those of [projection], and then each scenario's."""
+    settings = _settings(run)
+    return [each.over(settings) for each in (settings, *settings.scenarios.values())]
+
+
+def _rules(run: Run) -> dict[str, list[Rule]]:
+    return {name: scenario.yearly(_settings(run).years) for name, scenario in _settings(run).scenarios.items()}
+
+
 def projections(fit: Fit, changes: Mapping[str, Any], label: str | None = None) -> Study:
-    run = projection_run(origin(fit).run, changes, label)
-    settings, problem = run.config.projection or Projection(), base_of(fit).solution.problem
+    run, solution = projection_run(origin(fit).run, changes, label), base_of(fit).solution
+    settings, problem = _settings(run), solution.problem
+    if isinstance(problem, JointProblem):
+        return _together(fit, run, problem)
     check_future_of(run, problem.inputs)
-    rules = {name: scenario.yearly(settings.years) for name, scenario in settings.scenarios.items()}
-    assumed = [scenario.over(settings) for scenario in settings.scenarios.values()]
-    every_rule = [rule for own in rules.values() for rule in own]
+    every_rule = [rule for own in _rules(run).values() for rule in own]
     horizon = max([settings.years, *(rule.rebuild.by - problem.last_year for rule in every_rule if rule.rebuild)])
     count = settings.simulations
     if count is None:
         is_advice = any(rule.p_star or rule.rebuild for rule in every_rule)
         count = default_count(DRAWS_FOR_ADVICE if is_advice else DRAWS, horizon, problem.stock.n_ages)
-    fit = with_peels(fit, [settings, *assumed])
-    source = Source(fit, run, horizon, count, settings.seed, rho_at_age(fit, [settings, *assumed]))
-    found, warnings, notices = [], [], cautions.of_assumptions(assumed)
+    fit = with_peels(fit, _assumed(run))
+    source = Source(solution, run, horizon, count, settings.seed, rho_at_age(fit, _assumed(run)), posterior_of(fit))
+    return _studies([fit], [source])[0]
+
+
+def _together(fit: Fit, run: Run, problem: JointProblem) -> Study:
+    settings, runs = _settings(run), list(projection_runs(run, problem.joint).values())
+    fit, count = with_peels(fit, [each for own in runs for each in _assumed(own)]), settings.simulations
+    if count is None:
+        count = default_count(DRAWS, settings.years, sum(own.stock.n_ages for own in problem.members))
+    fits = list(fit.stocks.values())
+    rho: list[Mapping[str, np.ndarray]] = list(map(rho_at_age, fits, map(_assumed, runs)))
+    source = JointSource(base_of(fit).solution, runs, settings.years, count, settings.seed, rho)
+    stocks = dict(zip(problem.names, _studies(fits, list(source.stocks)), strict=True))
+    study = joined("projections", stocks, ("projections", "projection_scenarios", "projected_at_age"), fit)
+    as_run = settings.model_dump(exclude_defaults=True) | {"years": settings.years, "simulations": count}
+    warnings = [*study.warnings, *dict.fromkeys(source.warnings)]
+    return replace(study, summary={**study.summary, "projection": as_run}, warnings=warnings)
+
+
+def _studies(fits: list[Fit], sources: list[Source]) -> list[Study]:
+    """Of each stock. A scenario is done for all before the next, as they share its draws."""
+    stocks, done, skipped = list(zip(fits, sources, strict=True)), [], []
     with one_thread(), np.errstate(all="ignore"):
-        for name, own in rules.items():
-            if lacking := _lacking_point(fit, own):
-                warnings.append(f"Scenario {name} was not projected: it needs {lacking}, which this fit doesn't have.")
+        for name in _rules(sources[0].run):
+            if lacking := next(filter(None, (_lacking_point(f, _rules(s.run)[name]) for f, s in stocks)), None):
+                skipped.append(f"Scenario {name} was not projected: it needs {lacking}, which this fit doesn't have.")
                 continue
-            scenario = ScenarioRun(fit, source, settings, name)
-            found.append(scenario.tables())
-            warnings += [f"Scenario {name}: {text}" for text in scenario.warnings]
-        tables = {key: pd.concat([each[key] for each in found], ignore_index=True) for key in found[0]} if found else {}
-        if found and count:
+            runs = [ScenarioRun(fit, source, _settings(source.run), name) for fit, source in stocks]
+            done.append([(each.tables(), [f"Scenario {name}: {text}" for text in each.warnings]) for each in runs])
+        return [_study(fit, source, [each[at] for each in done], skipped) for at, (fit, source) in enumerate(stocks)]
+
+
+def _study(
+    fit: Fit, source: Source, done: list[tuple[dict[str, pd.DataFrame], list[str]]], skipped: list[str]
+) -> Study:
+    settings, assumed = _settings(source.run), _assumed(source.run)[1:]
+    warnings, notices = [*skipped, *(text for _, own in done for text in own)], cautions.of_assumptions(assumed)
+    tables = {}
+    if done:
+        tables = {key: pd.concat([each[key] for each, _ in done], ignore_index=True) for key in done[0][0]}
+        warnings += cautions.beyond_experience(fit, _advised(tables["projections"], _rules(source.run)))
+        if source.count:
             tables["starting_numbers"] = _starting_numbers(source, settings)
-    if found:
-        warnings += cautions.beyond_experience(fit, _advised(tables["projections"], rules))
-    if horizon > settings.years:
+    if source.horizon > settings.years:
         notices.append(f"The projection runs to {source.years[-1]}, the year of a rebuilding goal.")
     warnings += cautions.of_the_fit(fit, source, assumed, "These projections")
-    as_run = DEFAULTS | settings.given() | settings.model_dump(exclude_none=True) | {"simulations": count}
+    as_run = DEFAULTS | settings.given() | settings.model_dump(exclude_none=True) | {"simulations": source.count}
     summary = {"projection": as_run, "projection_draws": "posterior" if source.posterior else "normal"}
     return study_of(fit, "projections", tables, summary, warnings, notices)
 

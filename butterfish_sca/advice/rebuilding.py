@@ -56,8 +56,8 @@ def first_year_rebuilt(years: np.ndarray, p_rebuilt: np.ndarray, probability: fl
 
 
 def soonest_year(manager: Manager, before: Sequence[Rule], probability: float) -> int | None:
-    """With no fishing after the rules `before`, but for any held fleets'. None if that is beyond the horizon."""
-    now, _ = manager.follow(before, len(before))
+    """With no fishing after the rules `before`, even by held fleets. None if that is beyond the horizon."""
+    (now, _), manager = manager.follow(before, len(before)), Manager(manager.futures, {})
     for year in manager.futures.source.years[len(before) :]:
         now = manager.after(now, manager.fished(now, Order("f", 0.0)))
         if chance(now.status >= 1, now.status) >= probability:

@@ -24,6 +24,8 @@ def rho_at_age(fit: Fit, assumed: Iterable[Assumptions]) -> dict[str, np.ndarray
     """For each kind of adjustment that is asked for."""
     rho = {}
     for kind in {each.retro_adjusted for each in assumed} - {None, False}:
+        if "mohns_rho" not in fit.tables:
+            raise InputError(f"retro_adjusted: no peel reaches the years of {fit.summary['name']}. Run more peels")
         if kind == "at-age":
             rho["at-age"] = fit.tables["mohns_rho_at_age"]["rho"].to_numpy(float)
         else:

@@ -60,6 +60,8 @@ class Manager:
         if rule.f is None:
             return Order("catch", rule.catch or 0.0)
         share, average = controlled(rule.share, now.status, self.spr_share), self.outlook.average
+        if rule.f == "last" and fleet is None and self.held:  # a total, which the other fleets make up
+            return Order("f", share * self.outlook.last.f)
         if rule.f == "last":
             return Order("last", share)
         if rule.f == "average":
@@ -76,6 +78,10 @@ class Manager:
     def fished(self, now: Now, total: Order | None) -> FutureYear:
         held = {at: self._order(own.rule(now.year), now, at) for at, own in self.held.items()}
         return self.futures.fished(now, Orders(total, held))
+
+    def by_rule(self, now: Now, rule: Rule | None) -> FutureYear:
+        """Without one, every fleet is held."""
+        return self.fished(now, self._order(rule, now) if rule else None)
 
     def after(self, now: Now, year: FutureYear) -> Now:
         return Now(now.year + 1, year.state, year.outcome.ssb / self.outlook.b_spr)
@@ -98,7 +104,7 @@ class Manager:
             if rule and rule.p_star is not None:
                 p_star = self.at_median_status(rule.p_star, now)
                 rule = Rule(catch=float(quantile(self.limits(now), p_star)) if p_star else 0.0)
-            fished = self.fished(now, self._order(rule, now) if rule else None)
+            fished = self.by_rule(now, rule)
             now, taken = self.after(now, fished), [*taken, rule] if rule else []
             if each_year:
                 each_year(fished)

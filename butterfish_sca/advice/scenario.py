@@ -13,7 +13,6 @@ from butterfish_sca.config.future import HeldFleet, Projection, Rule
 from butterfish_sca.data.text import spans
 from butterfish_sca.fitting.tables.columns import Columns, grid, intervals
 from butterfish_sca.inference.delta import from_nudged
-from butterfish_sca.model.per_recruit import HIGHEST_F
 from butterfish_sca.results.fit import Fit, overfished_below
 
 QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
@@ -24,9 +23,8 @@ def named(futures: Futures, path: Path) -> dict[str, np.ndarray]:
     """[draws, years], by their names in projections.csv."""
     found, outlook, inputs = path.outcome, futures.outlook, futures.solution.problem.inputs
     columns = {"ssb": found.ssb, "f": found.f, "catch": found.catch, "recruitment": found.recruitment}
-    if inputs.predators:
-        m2 = (futures.assumed.m2_scale or 0.0) * np.asarray(outlook.reported_m2)
-        columns |= {"m2": m2, "consumption": found.consumption}
+    if inputs.has_m2:
+        columns |= {"m2": futures.reported_m2, "consumption": found.consumption}
     known = 1.0 if np.isfinite(futures.solution.values.log.points.spr.f) else np.nan
     columns["f_over_f_spr"] = known * found.f / outlook.f_spr[:, None]
     columns["ssb_over_b_spr"] = known * found.ssb / outlook.b_spr[:, None]
@@ -65,6 +63,8 @@ class ScenarioRun:
         columns["catch_asked"] = [np.nan if rule.catch is None else rule.catch for rule in rules] or np.nan
         columns["catch_not_supplied"] = path.outcome.short[0]
         self._warn_of_orders(drawn or path, path)
+        if drawn and self.source.posterior is None:
+            self._warn_of_spread(columns | simulated)
         at_age = {"numbers": path.numbers.ravel(), "f": np.where(path.f_at_age < 1e-15, 0, path.f_at_age).ravel()}
         tables: dict[str, Columns] = {
             "projections": columns | simulated,
@@ -122,20 +122,32 @@ class ScenarioRun:
             return
         probability, before = (self.goal.probability, self.asked[:-1]) if self.goal else (0.5, [])
         self.about["year_rebuilt"] = first_year_rebuilt(self.source.years, p_rebuilt, probability)
-        closed = manager if self.asked else Manager(manager.futures, {})
-        soonest = soonest_year(closed, before, probability)
+        if self.source.solution.problem.inputs.is_prey:  # without fishing its M2 would be another
+            return
+        soonest = soonest_year(manager, before, probability)
         if soonest is None and self.goal:
             soonest = soonest_year(self._manager(True, self.source.longer(LONG_RUN)), before, probability)
-            never = f"it is not rebuilt even by {self.source.years[-1] + LONG_RUN}."
-            self.warnings.append(f"the soonest that it can be rebuilt is {soonest}." if soonest else never)
+            when = f"rebuilt in {soonest}" if soonest else f"not rebuilt even by {self.source.years[-1] + LONG_RUN}"
+            self.warnings.append(f"with no fishing at all, the stock is {when}.")
         self.about["soonest_year_rebuilt"] = soonest
+
+    def _warn_of_spread(self, columns: Columns) -> None:
+        """Upward only, as a quota can rightly drive some draws to nothing."""
+        drawn = np.log(columns["ssb_simulated_upper"] / columns["ssb_simulated_median"])
+        if (far := drawn > 1 + 2 * np.log(columns["ssb_upper"] / columns["ssb"])).any() and not any(
+            columns["catch_not_supplied"]
+        ):
+            self.warnings.append(
+                f"in {spans(self.source.years[far])}, the stochastic runs spread far wider than the delta method "
+                "does, so their risks are doubtful. Give what the data leave open a prior, or sample the posterior."
+            )
 
     def _warn_of_orders(self, drawn: Path, path: Path) -> None:
         years = self.source.years
         if (short := path.outcome.short[0] | (drawn.outcome.short.mean(0) > 0.5)).any():
             self.warnings.append(
                 f"the stock can't supply the catch in {spans(years[short])}. "
-                f"The table shows what F = {HIGHEST_F:g} takes, and later years follow from that."
+                "The table shows the most that can be taken, and later years follow from that."
             )
         if (exceeded := drawn.outcome.exceeded.mean(0) > 0.5).any():
             self.warnings.append(

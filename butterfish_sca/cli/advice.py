@@ -9,33 +9,40 @@ import butterfish_sca as bsca
 from butterfish_sca.cli import common
 from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Source, Workers
 
-PROJECTION_COLUMNS = "^(scenario|year|ssb|f|catch|discards|recruitment|m2|consumption|p_over.*|p_rebuilt)$"
+PROJECTION_COLUMNS = (
+    "^(scenario|year|ssb(_lower|_upper)?|f|catch|discards|recruitment|m2|consumption|p_over.*|p_rebuilt)$"
+)
 MOST_ROWS = 60
 
 
 def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
     """Any projections and advice that it holds."""
+    from butterfish_sca.results.fit import stocks_of, studied
     from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections
 
+    if stocks := stocks_of(result):
+        return [line for name, own in stocks.items() if (each := future_lines(own)) for line in (f"\n{name}", *each)]
     tables, lines = result.tables, []
+    units = ((studied(result) if isinstance(result, bsca.Study) else None) or result).summary["units"]
+    in_units = f"Weights are in {units['biomass']}, recruits in {units['numbers']}, and F is per year."
     if "projections" in tables:
         table = shown_projections(tables["projections"])
         for row in tables["projection_scenarios"].to_dict("records") if "projection_scenarios" in tables else []:
             lines.append(f"{row['scenario']}: {row['description']}{_rebuilding(row)}")
-        lines.append(projection_basis(table, intervals=False))
+        lines.append(f"{projection_basis(table)} {in_units}")
         if len(table) > MOST_ROWS:
             lines.append("These are the first three years and the last; projections.csv has them all.")
             table = table[(table["year"] < table["year"].min() + 3) | (table["year"] == table["year"].max())]
         lines.append(common.table_text(table, PROJECTION_COLUMNS, most_rows=None))
     if "advice" in tables:
-        lines += [result.summary["advice_basis"], common.table_text(shown_advice(tables))]
+        lines += [f"{result.summary['advice_basis']} {in_units}", common.table_text(shown_advice(tables))]
     return lines
 
 
 def _rebuilding(row: dict[str, Any]) -> str:
     if not row["rebuilding_f"] >= 0 or not (soonest := row["soonest_year_rebuilt"]) or not soonest > 0:
         return ""
-    return f" That F is {row['rebuilding_f']:.3g}, and the soonest possible year is {soonest:.0f}."
+    return f" That F is {row['rebuilding_f']:.3g}; with no fishing, the stock is rebuilt in {soonest:.0f}."
 
 
 def _table_of(path: Path | None, name: str) -> dict[str, Any]:

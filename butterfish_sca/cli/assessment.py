@@ -11,7 +11,7 @@ from butterfish_sca.cli import common
 from butterfish_sca.cli.advice import future_lines
 from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Seed, Source, Workers
 
-COMPARISON_COLUMNS = "^(run|converged|nll|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$"
+COMPARISON_COLUMNS = "^(stock|run|converged|nll|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$"
 
 
 def fit(
@@ -44,9 +44,11 @@ def fit(
             progress=display.say,
         )
         notices = common.write(result, out, no_report, display)
-    lines = []
-    if "mohns_rho" in result.summary:
-        lines.append(f"Mohn's rho: {common.rho_text(result.summary['mohns_rho'])}")
+    lines = [
+        f"Mohn's rho{of}: {common.rho_text(own['mohns_rho'])}"
+        for of, own in common.by_stock(result.summary)
+        if "mohns_rho" in own
+    ]
     lines += future_lines(result)
     common.conclude(result, out, notices, lines)
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -142,6 +142,11 @@ def table_text(table: "pd.DataFrame", pattern: str = "", most_rows: int | None =
     exact = {name: "{:.3f}".format for name in ("nll", "nll_change", "delta_aic") if name in table}
     exact |= {name: "{:.2f}".format for name in table if name.startswith("p_") and table[name].notna().all()}
     return str(table.to_string(index=False, float_format=number, formatters=exact, na_rep="", max_rows=most_rows))
+
+
+def by_stock(summary: Mapping[str, Any]) -> list[tuple[str, Mapping[str, Any]]]:
+    """Each stock's summary, with the words that name it if there are several."""
+    return [(f" of {name}", own) for name, own in summary["stocks"].items()] if "stocks" in summary else [("", summary)]
 
 
 def rho_text(rho: Mapping[str, float]) -> str:

@@ -16,6 +16,7 @@ from butterfish_sca.cli.common import (
     Seed,
     Source,
     Workers,
+    by_stock,
     open_fit,
     rho_text,
     run_study,
@@ -38,11 +39,11 @@ def retro(
     """Retrospective peels, Mohn's rho and rho-adjusted status."""
 
     def lines(found: bsca.Study) -> list[str]:
-        status = found.summary["rho_adjusted_status"]
-        return [
-            table_text(found.tables["mohns_rho"]),
-            f"Rho-adjusted: F is {status['f_over_f_spr']:.3g} and SSB is {status['ssb_over_b_spr']:.3g} times its "
-            "reference point.",
+        return [table_text(found.tables["mohns_rho"])] + [
+            f"Rho-adjusted status{of}: F is {status['f_over_f_spr']:.3g} and SSB is {status['ssb_over_b_spr']:.3g} "
+            "times its reference point."
+            for of, own in by_stock(found.summary)
+            if (status := own.get("rho_adjusted_status"))
         ]
 
     run_study(

@@ -56,11 +56,12 @@ def check(source: Data, out: Out = Path("data_check"), no_report: NoReport = Fal
         result = bsca.check(source)
         notices = common.write(result, out, no_report, display)
     found = result.summary
-    head = (
-        f"{found['name']} is valid: {found['years'][0]}-{found['years'][1]}, ages {found['ages'][0]} to "
-        f"{found['ages'][-1]}+, {found['n_parameters']} parameters."
-    )
-    common.conclude(result, out, notices, [head, common.table_text(result.table)])
+    heads = [
+        f"{own['name']} is valid: {own['years'][0]}-{own['years'][1]}, ages {own['ages'][0]} to "
+        f"{own['ages'][-1]}+, {own['n_parameters']} parameters."
+        for _, own in common.by_stock(found)
+    ]
+    common.conclude(result, out, notices, [*heads, common.table_text(result.table)])
 
 
 def convert(

@@ -17,7 +17,7 @@ from butterfish_sca.errors import suggest
 
 def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
     """All but predation; and the stock with every survey, used or not."""
-    config, as_given = run.config, read_stock(run.files, run.config.data)
+    config, as_given = run.config, _as_given(run)
     whole, blocks = edited_stock(run, as_given)
     stock = replace(whole, surveys=tuple(survey for survey in whole.surveys if survey.use))
     own: dict[str, schema.Observed] = {**config.fleets, **config.surveys}
@@ -42,10 +42,16 @@ def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
     return inputs, whole, blocks
 
 
+def _as_given(run: Run) -> Stock:
+    if run.config.stocks:
+        raise run.fault("stocks", "this takes one stock, so give one stock's own run file")
+    return read_stock(run.files, run.config.data)
+
+
 def edited_stock(run: Run, as_given: Stock | None = None) -> tuple[Stock, Blocks]:
     """The stock with the run file's ages, years, M, CVs, sample sizes and selectivity."""
     config = run.config
-    stock = _relabelled(run, as_given or read_stock(run.files, config.data))
+    stock = _relabelled(run, as_given or _as_given(run))
     _refuse_unknown(run, "fleets", config.fleets, [fleet.name for fleet in stock.fleets])
     _refuse_unknown(run, "surveys", config.surveys, [survey.name for survey in stock.surveys])
     if config.natural_mortality.value is not None:

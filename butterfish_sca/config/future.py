@@ -122,11 +122,12 @@ class Scenario(Assumptions):
     rebuild: Rebuild | None = None
     rules: Annotated[list[Rule], Field(min_length=1)] | None = None
     fleets: dict[str, HeldFleet] = {}
+    stocks: dict[str, "Scenario"] = {}
 
     def yearly(self, years: int) -> list[Rule]:
         """The rules for the first years, of which the last repeats. None, if each fleet has its own."""
         given = [key for key in ("f", "catch", "p_star", "rebuild", "rules") if getattr(self, key) is not None]
-        if self.fleets and not given and self.share == 1:
+        if (self.fleets or self.stocks) and not given and self.share == 1:
             return []
         if len(given) != 1:
             raise ValueError("give just one of f, catch, p_star, rebuild and rules")

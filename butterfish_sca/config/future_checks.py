@@ -16,6 +16,8 @@ def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
     _check_assumptions(run, "projection", projection, projection, inputs)
     for name, scenario in projection.scenarios.items():
         key, rules = f"projection.scenarios.{name}", scenario.yearly(projection.years)
+        if scenario.stocks:
+            raise run.fault(f"{key}.stocks", "only a joint fit has several stocks")
         _check_assumptions(run, key, scenario, projection, inputs)
         _check_fleets(run, key, scenario, inputs, has_total=bool(rules))
         if not has_curve and any(rule.f == "msy" for rule in rules):

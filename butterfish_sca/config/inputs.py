@@ -61,6 +61,13 @@ class Inputs:
     plus_groups: Mapping[str, int] = field(default_factory=dict)  # by stream: the position of its oldest read age
     has_growth: bool = False
     discards: bool = False
+    is_joint: bool = False  # one of several stocks,
+    is_prey: bool = False  # and eaten there,
+    rough_m2: np.ndarray | float = 0.0  # at about this rate by age, for the starting values
+
+    @property
+    def has_m2(self) -> bool:
+        return bool(self.predators) or self.is_prey
 
     def length_key(self, stream: Stream) -> LengthKey | None:
         keys = self.stock.length_keys

@@ -7,13 +7,13 @@ import re
 import tomllib
 import typing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from butterfish_sca.config.schema import PATH_KEYS, Config
+from butterfish_sca.config.schema import PATH_KEYS, SUITABILITIES, Config
 from butterfish_sca.data import memory
 from butterfish_sca.data.files import Files, normal_path, open_file
 from butterfish_sca.data.read import data_format
@@ -36,6 +36,7 @@ class Run:
     label: str  # how messages name the run file
     text: str = ""  # the run file, for line numbers
     model_version: int = MODEL_VERSION
+    stock_files: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # each one's label and text
 
     def fault(self, key: str, cause: str) -> InputError:
         return bad_input(self.label, _place(self.text, key.split(".")), cause)
@@ -52,16 +53,20 @@ class Run:
 
     def changed(self, changes: Mapping[str, Any], label: str | None = None) -> "Run":
         label, files = label or self.label, self.files.fork()
-        settings = merged(self.settings, _tables_stored(changes, files, self.config.data), label)
+        changes = _with_stocks(_plain(_tables_stored(changes, files, self.config)), files)[0]
+        settings = merged(self.settings, changes, label)
         return Run(settings, validated(Config, settings, label), files, label, model_version=self.model_version)
 
 
-def _tables_stored(settings: Mapping[str, Any], files: Files, data: str | None = None) -> dict[str, Any]:
+def _tables_stored(settings: Mapping[str, Any], files: Files, old: Config | None = None) -> dict[str, Any]:
     """The settings with a path in place of each pandas table. Tables under `data` replace those of that folder."""
 
     def stored(value: Any, keys: tuple[str, ...]) -> Any:
         if keys == ("data",) and isinstance(value, Mapping):
-            return memory.store_folder(files, value, data)
+            return memory.store_folder(files, value, old.data if old else None)
+        if keys[::2] == ("stocks", "data") and len(keys) == 3 and isinstance(value, Mapping):
+            over = old.stocks[keys[1]].data if old and keys[1] in old.stocks else None
+            return memory.store_folder(files, value, over, f"stocks/{file_stem(keys[1])}")
         if isinstance(value, Mapping):
             return {key: stored(each, (*keys, str(key))) for key, each in value.items()}
         if not memory.is_table(value):
@@ -79,8 +84,8 @@ def open_run(source: str | Path | Mapping[str, Any]) -> Run:
     """From a run file, from bare data, or from settings with paths relative to the working folder."""
     if isinstance(source, Mapping):
         files = Files(Path.cwd())
-        settings = _plain(_tables_stored(source, files))
-        return Run(settings, validated(Config, settings, "the settings"), files, "the settings")
+        settings, stocks = _with_stocks(_plain(_tables_stored(source, files)), files)
+        return Run(settings, validated(Config, settings, "the settings"), files, "the settings", stock_files=stocks)
     files, name = open_file(source)
     if not name.lower().endswith(".toml"):
         listed = files.listing(name) or []
@@ -89,13 +94,42 @@ def open_run(source: str | Path | Mapping[str, Any]) -> Run:
         model = "asap3" if data_format(files, name) == "asap3" else "state-space"
         settings = {"data": name, "model": model}
         return Run(settings, Config(**settings), files, str(source))
-    settings, text = _extended(files, name)
-    return Run(settings, validated(Config, settings, str(source), text), files, str(source), text)
+    stocks = {}
+    settings, text = _extended(files, name, stock_files=stocks)
+    return Run(settings, validated(Config, settings, str(source), text), files, str(source), text, stock_files=stocks)
 
 
-def _extended(files: Files, name: str, depth: int = 0) -> tuple[dict[str, Any], str]:
-    """A run file's settings, over those of the file that it extends."""
+def _with_stocks(
+    settings: dict[str, Any], files: Files, folder: Path = Path(), depth: int = 0
+) -> tuple[dict[str, Any], dict[str, tuple[str, str]]]:
+    """With each stock's own settings in place of its path from `folder`; and those run files' labels and texts."""
+    if not isinstance(settings.get("stocks"), dict):
+        return settings, {}
+    stocks, opened = dict(settings["stocks"]), {}
+    for name, path in stocks.items():
+        if isinstance(path, str) and not path.lower().endswith(".toml"):
+            stocks[name] = {"data": path}
+        elif isinstance(path, str):
+            whole = normal_path(str(folder / path))
+            if depth > 10:
+                raise bad_input(files.label(whole), "key 'stocks'", "these run files name each other in a circle")
+            own, text = _extended(files, whole, depth + 1)
+            validated(Config, own, files.label(whole), text)
+            stocks[name], opened[name] = (
+                rebased(own, Path(normal_path(path)).parent, Path()),
+                (files.label(whole), text),
+            )
+    return settings | {"stocks": stocks}, opened
+
+
+def _extended(
+    files: Files, name: str, depth: int = 0, stock_files: dict[str, tuple[str, str]] | None = None
+) -> tuple[dict[str, Any], str]:
+    """A run file's settings, over those of the file that it extends. It adds its stocks' to `stock_files`."""
     settings, text = read_toml(files, name)
+    settings, opened = _with_stocks(settings, files, Path(name).parent, depth)
+    if stock_files is not None:
+        stock_files |= opened
     parent = settings.pop("extends", None)
     if parent is None:
         return settings, text
@@ -118,9 +152,13 @@ def read_toml(files: Files, name: str) -> tuple[dict[str, Any], str]:
 
 def rebased(settings: Any, written_in: Path, read_from: Path, key: str = "") -> Any:
     """Settings whose paths are relative to one folder, with them relative to another."""
-    if isinstance(settings, dict):
-        return {name: rebased(value, written_in, read_from, name) for name, value in settings.items()}
-    if isinstance(settings, str) and key in PATH_KEYS and not Path(settings).is_absolute():
+    if isinstance(settings, dict):  # a stock may be given as a path
+        return {
+            name: rebased(value, written_in, read_from, "data" if key == "stocks" else name)
+            for name, value in settings.items()
+        }
+    is_path = key in PATH_KEYS and not (key == "suitability" and settings in SUITABILITIES)
+    if isinstance(settings, str) and is_path and not Path(settings).is_absolute():
         return Path(os.path.relpath(written_in / settings, read_from)).as_posix()
     return settings
 

@@ -10,7 +10,9 @@ from butterfish_sca.config.section import NotNegative, Positive, Section, Span
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
-PATH_KEYS |= {"lengths", "ageing_error"}
+PATH_KEYS |= {"lengths", "ageing_error", "ration", "diet", "suitability", "predator_numbers"}
+JOINT_KEYS = {"ration", "diet", "suitability", "other_food", "predator_numbers"}
+SUITABILITIES = ("diet", "size")  # any other value names a file
 
 
 def _flattened(table: Any, prefix: str = "") -> Any:
@@ -195,6 +197,11 @@ class Predation(Predator):
     mode: str  # one of model/mortality/predation
     residual_mortality: Positive | list[Positive] | None = None
     predators: dict[str, Predator] = {}
+    ration: str | None = None
+    diet: str | None = None
+    suitability: str = "diet"
+    other_food: Positive | dict[str, Positive] | None = None
+    predator_numbers: str | None = None
 
     def each(self) -> dict[str, Predator]:
         """Every predator by name. Keys of [predation] itself are defaults for those listed."""
@@ -265,6 +272,7 @@ class Units(Section):
 
 class Config(Section):
     data: str
+    stocks: dict[str, "Config"] = {}
     name: str | None = None
     model: Literal["state-space", "asap3"] = "state-space"
     estimation: Literal["ml", "reml"] = "ml"
@@ -289,3 +297,8 @@ class Config(Section):
     projection: Projection | None = None
     advice: Advice | None = None
     residuals: Residuals = Field(default_factory=Residuals)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stocks_have_the_data(cls, settings: Any) -> Any:
+        return {"data": ""} | settings if isinstance(settings, dict) and settings.get("stocks") else settings

@@ -30,9 +30,9 @@ def store_table(files: Files, name: str, table: Any) -> str:
     return path
 
 
-def store_folder(files: Files, tables: Mapping[Any, Any], over: str | None = None) -> str:
+def store_folder(files: Files, tables: Mapping[Any, Any], over: str | None = None, name: str = "data") -> str:
     """A data folder of these tables or files, with the other tables of the folder `over`. Returns its path."""
-    folder, given = f"{MEMORY}/data", {file_stem(column_key(str(name))): table for name, table in tables.items()}
+    folder, given = f"{MEMORY}/{name}", {file_stem(column_key(str(key))): table for key, table in tables.items()}
     if len(given) < len(tables):
         raise bad_input(folder, "", f"two of these name the same table: {', '.join(map(str, tables))}")
     kept = {}
@@ -47,7 +47,7 @@ def store_folder(files: Files, tables: Mapping[Any, Any], over: str | None = Non
     files.contents |= kept
     for name, table in given.items():
         if is_table(table):
-            store_table(files, f"data/{name}", table)
+            store_table(files, f"{folder.removeprefix(f'{MEMORY}/')}/{name}", table)
         elif isinstance(table, str | Path):
             files.contents[f"{folder}/{name}{Path(table).suffix}"] = read_bytes((files.folder or Path()) / table)
         else:

@@ -1,11 +1,13 @@
 """Fits side by side. Nothing is refitted, so this needs no JAX."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from butterfish_sca.results.fit import Fit, Study, origin, overfished_below
+from butterfish_sca.errors import InputError
+from butterfish_sca.results.fit import Fit, Study, joined, origin, overfished_below
 
 SERIES = "^(year|(ssb|f|recruitment|m2)(_lower|_upper)?)$"
 
@@ -16,6 +18,34 @@ def compare(fits: Mapping[str, Fit]) -> Study:
     `delta_aic` is given only within an `aic_group`: converged state-space fits of the same observations under the
     same composition likelihoods and priors. Restricted likelihoods must also have the same fixed effects.
     """
+    if not any(fit.stocks for fit in fits.values()):
+        return _of_one_stock(fits)
+    for name in (name for name, fit in fits.items() if not fit.stocks):
+        raise InputError(f"{name} is of one stock. To compare it with a joint fit, give that stock's own: stocks/NAME")
+    names = dict.fromkeys(stock for fit in fits.values() for stock in fit.stocks)
+    stocks = {
+        stock: _of_one_stock({name: fit.stocks[stock] for name, fit in fits.items() if stock in fit.stocks})
+        for stock in names
+    }
+    study = joined("comparison", stocks, ("comparison", "comparison_timeseries"))
+    return replace(study, summary={**study.summary, **_overview(fits)})
+
+
+def _overview(fits: Mapping[str, Fit]) -> dict[str, Any]:
+    first = next(iter(fits.values())).summary if fits else {}
+    return {
+        "name": first.get("name", "runs"),
+        "converged": bool(fits) and all(fit.converged for fit in fits.values()),
+        "units": first.get("units"),
+        "runs": {
+            name: {key: fit.summary[key] for key in ("converged", "nll", "warnings", "versions", "checksums")}
+            | {"settings": origin(fit).run.settings}
+            for name, fit in fits.items()
+        },
+    }
+
+
+def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
     groups: dict[str, int] = {}
     rows, warnings = [], []
     for name, fit in fits.items():
@@ -50,20 +80,9 @@ def compare(fits: Mapping[str, Fit]) -> Study:
         fit.timeseries.filter(regex=SERIES).assign(run=name, converged=fit.converged) for name, fit in fits.items()
     ]
     series = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["run"])
-    first = next(iter(fits.values())).summary if fits else {}
-    overview = {
-        "name": first.get("name", "runs"),
-        "converged": bool(fits) and all(fit.converged for fit in fits.values()),
-        "units": first.get("units"),
-        "runs": {
-            name: {key: fit.summary[key] for key in ("converged", "nll", "warnings", "versions", "checksums")}
-            | {"settings": origin(fit).run.settings}
-            for name, fit in fits.items()
-        },
-    }
     return Study(
         "comparison",
         {"comparison": table, "comparison_timeseries": series[["run", *series.columns.drop("run")]]},
-        overview,
+        _overview(fits),
         warnings,
     )

@@ -6,7 +6,7 @@ import pandas as pd
 from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
-from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.basis import Base, base_of, refuse_joint
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.results.archive import json_bytes
@@ -31,6 +31,7 @@ def hindcast(fit: Fit, peels: int = 5, *, horizon: int = 3, compute: Compute | N
     """
     if not 1 <= horizon <= peels:
         raise InputError(f"hindcast: the horizon ({horizon}) must be from 1 to the number of peels ({peels})")
+    refuse_joint(fit, "hindcast")
     base = base_of(fit)
     stock = base.solution.problem.inputs.stock
     observed = {s.name: pd.Series(s.index.total, stock.years)[s.index.total > 0] for s in stock.surveys}

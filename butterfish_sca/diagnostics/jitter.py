@@ -7,7 +7,7 @@ from butterfish_sca.errors import InputError
 from butterfish_sca.execution.batches import descended, group_name, replicate_groups
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
-from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.basis import Base, base_of, refuse_joint
 from butterfish_sca.fitting.descent import SAME_OPTIMUM, Start, descend, jittered
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.results.archive import json_bytes
@@ -44,6 +44,7 @@ def jitter(
     """Start from the estimates plus normal noise of deviation `spread` (most parameters are logs). No retries."""
     if not 0 < spread <= 10:
         raise InputError(f"spread: {spread} must be above 0 and at most 10")
+    refuse_joint(fit, "jitter")
     base = base_of(fit)
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
     jobs = {

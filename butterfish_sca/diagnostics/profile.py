@@ -10,7 +10,7 @@ from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
-from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.basis import Base, base_of, refuse_joint
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.tables.goodness_of_fit import likelihood_parts
@@ -54,6 +54,7 @@ def profile(
     fit: Fit, parameter: str, values: Sequence[float] | None = None, *, compute: Compute | None = None
 ) -> Study:
     """Refit with a named parameter, or "natural_mortality", fixed at each value in turn."""
+    refuse_joint(fit, "profile")
     base = base_of(fit)
     problem, notices = base.solution.problem, []
     if parameter not in problem.parameters:

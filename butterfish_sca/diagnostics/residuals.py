@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.fitting.basis import base_of, refuse_joint
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import LOOSE, one_thread
 from butterfish_sca.model.one_step import signal_moments
@@ -129,6 +129,7 @@ def _filter(
 
 def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
     """Residuals that are independent and standard normal if the model is right. `seed` is for those of counts."""
+    refuse_joint(fit, "residuals")
     solution = base_of(fit).solution
     problem, point = solution.problem, solution.optimum.point
     likelihood, width = problem.likelihood, max(each.labels[:, 1:].size for each in problem.samples.counts)

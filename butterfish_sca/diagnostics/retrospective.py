@@ -11,14 +11,14 @@ from butterfish_sca.data.files import open_file
 from butterfish_sca.data.text import spans
 from butterfish_sca.data.yearly import read_history
 from butterfish_sca.errors import InputError
-from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.jobs import Compute, Results, run_jobs
 from butterfish_sca.execution.workers import Job
-from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.basis import Base, base_of, refuse_joint
 from butterfish_sca.fitting.descent import refit, warm_start
-from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.fitting.tables.columns import is_zero
 from butterfish_sca.results.archive import json_bytes
-from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, study_of
+from butterfish_sca.results.fit import Fit, Study, joined, origin, overfished_below, study_of
 
 QUANTITIES = ("ssb", "f", "recruitment")
 Z90 = 1.6448536269514722
@@ -26,36 +26,53 @@ Z90 = 1.6448536269514722
 
 def _fit_peel(base: Base, peel: int) -> bytes:
     full = base.solution
-    problem = Problem(base.run, full.problem.inputs, base.device, last_year=full.problem.last_year - peel)
+    problem = full.problem.peeled(peel)
     solution, verdict = refit(problem, warm_start(problem, full))
-    series = {name: (np.exp(values) * ~is_zero(values))[problem.active] for name, values in solution.series.items()}
-    numbers = np.exp(solution.values.log.numbers[problem.active][-1])
-    return json_bytes({"converged": verdict.converged, "series": series, "numbers": numbers})
+    stocks = []
+    for own in solution.each_stock():
+        active = own.problem.active
+        series = {name: (np.exp(values) * ~is_zero(values))[active] for name, values in own.series.items()}
+        numbers = np.exp(own.values.log.numbers[active][-1])
+        stocks.append({"converged": verdict.converged, "series": series, "numbers": numbers})
+    return json_bytes(stocks)
 
 
 def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None = None) -> Study:
     """Refit without the last 1 to `peels` years (default: the run file's number, or 7)."""
-    full, base = fit.timeseries, base_of(fit)
+    fits, base = list(fit.stocks.values()) or [fit], base_of(fit)
     peels = origin(fit).run.config.retrospective.peels or 7 if peels is None else peels
     if peels < 1:
         raise InputError(f"peels: {peels} is fewer than 1")
-    check_peels(origin(fit).run, peels, len(full))
+    first, last = (max(own.timeseries["year"].iloc[end] for own in fits) for end in (0, -1))
+    check_peels(origin(fit).run, peels, last - first + 1)
     results = run_jobs({f"Peel {n}": Job(_fit_peel, (base, n), [base.digest, n]) for n in range(1, peels + 1)}, compute)
+    studies = []
+    for at, (own, solution) in enumerate(zip(fits, base.solution.each_stock(), strict=True)):
+        # A stock that ends earlier than the others is not cut by the first peels.
+        numbers = range(1 + last - solution.problem.last_year, peels + 1)
+        found = {n: results.found[f"Peel {n}"][at] for n in numbers if f"Peel {n}" in results.found}
+        study = _of_one_stock(own, solution, found, numbers, results) if numbers else None
+        studies.append(study or study_of(own, "retrospective", {}, {}, ["No peel reaches its years."]))
+    if not fit.stocks:
+        return studies[0]
+    return joined("retrospective", dict(zip(fit.stocks, studies, strict=True)), ("retrospective", "mohns_rho"), fit)
+
+
+def _of_one_stock(fit: Fit, solution: Solution, peels: dict[int, Any], numbers: range, results: Results) -> Study:
+    full = fit.timeseries
     frames = [full[["year", *QUANTITIES]].assign(peel=0, converged=fit.converged)]
-    for name, result in results.found.items():
+    for number, result in peels.items():
         series = {key: np.array(values, float) for key, values in result["series"].items()}
         years = full["year"][: len(series["ssb"])]
-        frames.append(
-            pd.DataFrame({"year": years, **series, "peel": int(name.split()[-1]), "converged": result["converged"]})
-        )
+        frames.append(pd.DataFrame({"year": years, **series, "peel": number, "converged": result["converged"]}))
     table = pd.concat(frames, ignore_index=True)[["peel", "year", *QUANTITIES, "converged"]]
     ends = table[(table["peel"] > 0) & table["converged"]].groupby("peel").tail(1)
-    unfished = full["year"][~base.solution.problem.context.any_fished]
+    unfished = full["year"][~solution.problem.context.any_fished]
     rho = _mohns_rho(ends.assign(f=ends["f"].mask(ends["year"].isin(unfished))), full)
-    warnings, notices = results.warnings, results.notices
+    warnings, notices = list(results.warnings), results.notices
     if skipped := set(ends["year"]) & set(unfished):
         notices.append(f"No fleet fished in {spans(skipped)}, so Mohn's rho of F leaves out the peels that end then.")
-    if lost := set(range(1, peels + 1)) - set(ends["peel"]):
+    if lost := set(numbers) - set(ends["peel"]):
         warnings.append(f"Peels that did not converge: {spans(lost)}. Mohn's rho is the mean of the other {len(ends)}.")
     last = full.iloc[-1]
     adjusted = pd.DataFrame(
@@ -70,11 +87,11 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
         )
     summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(fit, rho)}
-    tables = {"retrospective": table, "mohns_rho": adjusted, "mohns_rho_at_age": _rho_at_age(fit, results.found)}
+    tables = {"retrospective": table, "mohns_rho": adjusted, "mohns_rho_at_age": _rho_at_age(fit, peels)}
     return study_of(fit, "retrospective", tables, summary, warnings, notices)
 
 
-def _rho_at_age(fit: Fit, peels: dict[str, Any]) -> pd.DataFrame:
+def _rho_at_age(fit: Fit, peels: dict[int, Any]) -> pd.DataFrame:
     """Of the numbers."""
     full = fit.tables["numbers_at_age"].pivot(index="year", columns="age", values="numbers")
     errors = [
@@ -107,6 +124,7 @@ def _adjusted_status(fit: Fit, rho: dict[str, float]) -> dict[str, Any]:
 
 def historical_retrospective(fit: Fit, history: str | Path | None = None) -> Study:
     """Set the fit beside earlier assessments: a CSV of assessment, year, and any of ssb, f and recruitment."""
+    refuse_joint(fit, "history")
     named = origin(fit).run.config.retrospective.history
     if history is None and named is None:
         raise origin(fit).run.fault("retrospective.history", "no file of earlier assessments is given")

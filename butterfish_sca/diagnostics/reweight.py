@@ -7,6 +7,7 @@ import pandas as pd
 
 from butterfish_sca.config import schema
 from butterfish_sca.fitting.assess import assess
+from butterfish_sca.fitting.basis import refuse_joint
 from butterfish_sca.forms import compositions
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
@@ -39,6 +40,7 @@ def reweight(fit: Fit) -> Study:
     Sample sizes are scaled only for multinomial compositions, as the other likelihoods estimate their own weight.
     `summary["reweighting"]["changes"]` can be passed to `fit` as its `changes`.
     """
+    refuse_joint(fit, "reweight")
     config, before = origin(fit).run.config, _measures(fit)
     changes: dict[str, Any] = {}
     for stream in prepare(origin(fit).run.detached()).streams:

@@ -1,6 +1,7 @@
 """Simulation tests: can the model recover the truth from data that it, or another model, generated?"""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,14 @@ from butterfish_sca.diagnostics.simulate import simulate
 from butterfish_sca.execution.batches import descended, group_name, replicate_groups
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
-from butterfish_sca.fitting.basis import Base, base_of
+from butterfish_sca.fitting.basis import Base, base_of, refuse_joint
 from butterfish_sca.fitting.descent import refit, warm_start
-from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import main_series
+from butterfish_sca.fitting.solution import Solution, main_series
 from butterfish_sca.fitting.tables.columns import Z95, is_zero
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.reported import Reported
 from butterfish_sca.results.archive import json_bytes
-from butterfish_sca.results.fit import Fit, Study, origin, study_of
+from butterfish_sca.results.fit import Fit, Study, joined, origin, study_of
 
 POINTS = ("f_spr", "b_spr")
 
@@ -32,14 +32,20 @@ def _tracked(values: Reported, with_m2: bool) -> dict[str, np.ndarray]:
     return tracked | {"f_spr": np.atleast_1d(logs.points.spr.f), "b_spr": np.atleast_1d(logs.points.spr.ssb)}
 
 
+def _misses(true: Solution, fitted: Solution) -> dict[str, list[np.ndarray]]:
+    """Of one stock: each quantity's log error and standard error. A year without fishing has no error to measure."""
+    with_m2 = true.problem.inputs.has_m2 and fitted.problem.inputs.has_m2
+    truth, error, estimate = (_tracked(each, with_m2) for each in (true.values, fitted.errors, fitted.values))
+    return {name: [np.where(is_zero(truth[name]), np.nan, estimate[name] - truth[name]), error[name]] for name in truth}
+
+
 def _fit_replicates(
     operating: Base, estimating: Base, numbers: list[int], seed: int, new_effects: bool, batched: bool
 ) -> bytes:
     model, results = estimating.solution, []
-    with_m2 = bool(operating.solution.problem.inputs.predators and model.problem.inputs.predators)
     with one_thread(), np.errstate(all="ignore"):
         data = [simulate(operating.solution, np.random.default_rng([seed, n]), new_effects) for n in numbers]
-        problems = [Problem(estimating.run, each.into(model.problem.inputs), estimating.device) for each in data]
+        problems = [each.fitted_by(model.problem) for each in data]
         same = operating.digest == estimating.digest
         starts = [
             warm_start(problem, each.truth if same else model) for problem, each in zip(problems, data, strict=True)
@@ -48,11 +54,7 @@ def _fit_replicates(
             numbers, data, problems, descended(problems, starts) if batched else starts, strict=True
         ):
             solution, verdict = refit(problem, start)
-            truth, error, estimate = (
-                _tracked(v, with_m2) for v in (each.truth.values, solution.errors, solution.values)
-            )
-            # A year without fishing has no error to measure.
-            misses = {n: [np.where(is_zero(truth[n]), np.nan, estimate[n] - truth[n]), error[n]] for n in truth}
+            misses = list(map(_misses, each.truth.each_stock(), solution.each_stock()))
             results.append(
                 {
                     "replicate": number,
@@ -83,6 +85,8 @@ def self_test(
     operating, estimating = base_of(fit), base_of(fit_with or fit)
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
     if fit_with:
+        for each in (fit, fit_with):
+            refuse_joint(each, "cross-test")
         _check_pair(operating, estimating)
     jobs = {
         group_name("Replicate", numbers): Job(
@@ -92,42 +96,43 @@ def self_test(
         )
         for numbers in groups
     }
-    # By quantity: [replicates, log error and standard error, years]. Small arrays of each would fragment the heap.
-    misses: dict[str, np.ndarray] = {}
+    # By stock and quantity: [replicates, log error and standard error, years]. Small arrays would fragment the heap.
+    fits = list(fit.stocks.values()) or [fit]
+    misses: list[dict[str, np.ndarray]] = [{} for _ in fits]
 
     def keep(_: str, raw: bytes) -> list[dict[str, Any]]:
         group = json.loads(raw)
         for row in group:
-            for name, pair in row.pop("misses").items():
-                if name not in misses:
-                    misses[name] = np.empty((replicates, *np.shape(pair)))
-                misses[name][row["replicate"] - 1] = np.array(pair, float)
+            for kept, own in zip(misses, row.pop("misses"), strict=True):
+                for name, pair in own.items():
+                    if name not in kept:
+                        kept[name] = np.empty((replicates, *np.shape(pair)))
+                    kept[name][row["replicate"] - 1] = np.array(pair, float)
         return group
 
     results = run_jobs(jobs, compute, keep)
     rows = [row for group in results.found.values() for row in group]
     converged = [row["replicate"] - 1 for row in rows if row["converged"]]
     rows += [{"replicate": n, "converged": False} for name in results.failed for n in jobs[name].arguments[2]]
-    by_year, overall = _errors(
-        {name: each[converged] for name, each in misses.items() if converged}, fit.timeseries["year"].to_numpy()
-    )
-    summary = {
-        "replicates": replicates,
-        "converged": len(converged),
-        "seed": seed,
-        "cross_test": fit_with is not None,
-        "simulated": True,
-        **{
-            key: dict(zip(overall["quantity"], overall[key], strict=True))
-            for key in ("median_relative_error", "coverage")
-        },
-    }
-    warnings = results.warnings
+    warnings, studies = results.warnings, []
     if lost := replicates - len(converged):
         warnings.append(f"{lost} of {replicates} simulated data sets did not converge, and are left out of the errors.")
     replicate_table = pd.DataFrame(rows).sort_values("replicate", ignore_index=True)
-    tables = {"self_test": overall, "self_test_by_year": by_year, "self_test_replicates": replicate_table}
-    return study_of(fit, "self_test", tables, {"self_test": summary}, warnings, results.notices)
+    summary = {"replicates": replicates, "converged": len(converged), "seed": seed}
+    summary |= {"cross_test": fit_with is not None, "simulated": True}
+    for one, kept in zip(fits, misses, strict=True):
+        years = one.timeseries["year"].to_numpy()
+        by_year, overall = _errors({name: each[converged] for name, each in kept.items() if converged}, years)
+        measures = {
+            key: dict(zip(overall["quantity"], overall[key], strict=True))
+            for key in ("median_relative_error", "coverage")
+        }
+        tables = {"self_test": overall, "self_test_by_year": by_year, "self_test_replicates": replicate_table}
+        studies.append(study_of(one, "self_test", tables, {"self_test": summary | measures}, warnings, results.notices))
+    if not fit.stocks:
+        return studies[0]
+    study = joined("self_test", dict(zip(fit.stocks, studies, strict=True)), ("self_test", "self_test_by_year"), fit)
+    return replace(study, summary={**study.summary, "self_test": summary})
 
 
 def _classes(stream: Stream) -> list[float]:

@@ -14,6 +14,8 @@ from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.assess import assess
 from butterfish_sca.fitting.problem import find_device
+from butterfish_sca.model.joint.inputs import prepare_joint
+from butterfish_sca.model.joint.specification import JointSpecification
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.specification import Specification
 from butterfish_sca.results.archive import pack, unpack
@@ -38,7 +40,11 @@ def sensitivity(
     runs = open_run_set(path)
     find_device(device)
     for run in runs.values():
-        Specification(run, prepare(run))  # refuse bad input before any fit, and read every file
+        # Refuse bad input before any fit, and read every file.
+        if run.config.stocks:
+            JointSpecification(run, prepare_joint(run))
+        else:
+            Specification(run, prepare(run))
     jobs = {name: Job(_fit_run, (run.detached(), device), run.digest) for name, run in runs.items()}
 
     def keep(name: str, raw: bytes) -> Fit:

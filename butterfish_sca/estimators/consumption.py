@@ -211,5 +211,8 @@ def _food_web(sampled: pd.DataFrame) -> dict[str, pd.DataFrame]:
         "consumption_to_biomass": pd.DataFrame(
             {"eaten_g_a_year": per_head, "predator_weight_g": yearly["weight"], "ratio": per_head / yearly["weight"]}
         ).reset_index(),
+        "ration": pd.DataFrame(
+            {"ration": per_head / 1000, "ration_per_weight": per_head / yearly["weight"]}
+        ).reset_index(),
         "removals_by_prey": sampled.groupby(["prey", "year"])["consumption_mt"].sum().reset_index(),
     }

@@ -8,9 +8,12 @@ from typing import Any
 
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError
+from butterfish_sca.fitting.joint.problem import JointProblem
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution, restore
 from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.model.joint.held import Held
+from butterfish_sca.model.joint.inputs import prepare_joint
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.results.fit import Fit, origin
 
@@ -33,7 +36,7 @@ class Base:
         key = (self.digest, self.device)
         if key not in _restored:
             with one_thread():
-                solution = restore(Problem(self.run, prepare(self.run), self.device), self.estimates)
+                solution = restore(self._problem(), self.estimates)
             if not abs(solution.nll - self.nll) < 1e-3:
                 cause = f"its estimates now give a likelihood of {solution.nll:.4f}, not {self.nll:.4f}"
                 raise InputError(f"{self.run.label}: nothing can build on this fit, as {cause}. Fit it again")
@@ -42,11 +45,24 @@ class Base:
             _restored[key] = solution
         return _restored[key]
 
+    def _problem(self) -> Problem:
+        if not self.run.config.stocks:
+            return Problem(self.run, prepare(self.run), self.device)
+        held = Held.restored(self.estimates["held"]) if "held" in self.estimates else None
+        return JointProblem(self.run, prepare_joint(self.run), self.device, held=held)
+
 
 _restored: dict[tuple[str, str | None], Solution] = {}
 
 
+def refuse_joint(fit: Fit, study: str) -> None:
+    if origin(fit).run.config.stocks or "stock_of" in fit.summary:
+        raise InputError(f"{study}: a joint fit has no such study. It has peels, self-tests and projections")
+
+
 def base_of(fit: Fit) -> Base:
+    if joint := fit.summary.get("stock_of"):
+        raise InputError(f"{origin(fit).run.label}: this is one stock of {joint}, and a study needs that whole fit")
     run, estimates, device = origin(fit)
     run = run.detached()
     digest = hashlib.sha256(json.dumps([run.digest, estimates["parameters"]]).encode()).hexdigest()

@@ -14,7 +14,7 @@ from butterfish_sca.fitting.verdict import Verdict, judge
 from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.lbfgs import minimise_lbfgs
 from butterfish_sca.inference.likelihood import Point, one_thread
-from butterfish_sca.inference.optimum import Optimum, finish
+from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.trust_region import Quadratic, Watcher, minimise
 
 OPTIMIZERS = ("trust-region", "lbfgs")
@@ -63,7 +63,11 @@ def start_at(
 def warm_start(problem: Problem, near: Solution) -> Start:
     """From a related fit. With the same structure, its Hessian is the first model too."""
     start = start_at(problem, "from the base fit", near.problem.shown(near.theta), near.effects_by_name)
-    if near.problem.structure == problem.structure and len(start.effects) and problem.active.all():
+    if (
+        near.problem.structure == problem.structure
+        and len(start.effects)
+        and all(own.active.all() for own in problem.each_stock())
+    ):
         return Start(start.how, start.theta, start.effects, quadratic=near.optimum.quadratic(problem.box.free))
     return start
 
@@ -100,11 +104,11 @@ def through_phases(problem: Problem, start: Start, watch: Watcher | None = None)
 def descend(problem: Problem, start: Start, optimizer: str = OPTIMIZERS[0], watch: Watcher | None = None) -> Attempt:
     likelihood, box, point = problem.likelihood, problem.box, through_phases(problem, start, watch)
     if not np.isfinite(point.nll):
-        optimum = Optimum(point, box, box.free < 0, np.eye(len(box.free)), np.zeros((len(point.mode), len(box.free))))
+        optimum = Optimum.failed(point, box)
     else:
         if optimizer == "lbfgs":
             point = minimise_lbfgs(likelihood, point, box)
-        optimum = finish(likelihood, point, box, start.quadratic, watch)
+        problem, optimum = problem.optimised(point, start.quadratic, watch)
     solution = Solution(problem, optimum)
     return Attempt(start.how, solution, judge(solution))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -10,8 +10,9 @@ import numpy as np
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError
-from butterfish_sca.inference.likelihood import Likelihood
-from butterfish_sca.inference.trust_region import Box
+from butterfish_sca.inference.likelihood import Likelihood, Point
+from butterfish_sca.inference.optimum import Optimum, finish
+from butterfish_sca.inference.trust_region import Box, Quadratic, Watcher
 from butterfish_sca.model.assemble import Assembly, laplace
 from butterfish_sca.model.specification import Specification
 
@@ -37,6 +38,9 @@ class Problem(Specification):
         for_sampling: bool = False,
     ) -> None:
         super().__init__(run, inputs, last_year, withheld, for_sampling)
+        self._lay_out(device)
+
+    def _lay_out(self, device: str | None) -> None:
         self.device = device
         self.assembly = Assembly(self.model, self.parameters, self.penalties)
         self.structure, self.positions = self.assembly.structure, self.assembly.positions
@@ -46,7 +50,20 @@ class Problem(Specification):
     @cached_property
     def likelihood(self) -> Likelihood:
         structure, device = self.structure, find_device(self.device)
-        return Likelihood(laplace(structure), structure.digest, self.assembly.data, device, structure.n_observed_cells)
+        yearly = self.assembly.yearly if self.inputs.is_joint else None
+        data, cells = self.assembly.data, structure.n_observed_cells
+        return Likelihood(laplace(structure), structure.digest, data, device, cells, yearly)
+
+    def optimised(self, point: Point, quadratic: Quadratic | None, watch: Watcher | None) -> tuple[Self, Optimum]:
+        """With the problem that it is the optimum of, which for a joint model changes on the way."""
+        return self, finish(self.likelihood, point, self.box, quadratic, watch)
+
+    def peeled(self, peel: int) -> "Problem":
+        return Problem(self.run, self.inputs, self.device, self.last_year - peel)
+
+    def stored(self) -> dict[str, Any]:
+        """What a saved fit needs beside the run and the estimates."""
+        return {}
 
     def theta(self, shown: Mapping[str, float] | None = None) -> np.ndarray:
         """The starting θ, with the free parameters that `shown` names at those values."""

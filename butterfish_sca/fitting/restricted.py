@@ -7,7 +7,7 @@ import numpy as np
 from butterfish_sca.fitting.descent import Attempt, Progress, attempts, start_at
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.search import Outcome
-from butterfish_sca.fitting.solution import AS_FITTED, Solution
+from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.optimum import WEAK
 
@@ -49,8 +49,8 @@ def likely_change(solution: Solution) -> float:
     if is_variance.all() or not is_variance.any():
         return 0.0
     slopes = np.zeros(0)
-    for _, batch in solution.propagator.slopes(optimum, AS_FITTED):
-        if len(slopes := np.append(slopes, batch.log.ssb[:, -1])) >= len(is_variance):
+    for _, batch in solution.propagator.slopes(optimum):
+        if len(slopes := np.append(slopes, batch.stocks[0].log.ssb[:, -1])) >= len(is_variance):
             break
     covariance = (optimum.root @ slopes[: len(is_variance)]) * is_variance
     # The other parameters follow the variances, as they would in a refit.

@@ -62,11 +62,9 @@ def _suggests_another_basin(problem: Problem, best: Attempt, tried: list[Attempt
     )
 
 
-def _explore(
-    problem: Problem, best: Attempt, known: list[Attempt], progress: Progress | None
-) -> tuple[list[Attempt], int]:
+def _explore(best: Attempt, known: list[Attempt], progress: Progress | None) -> tuple[list[Attempt], int]:
     """The new optima, and the number of starts. Each start is followed roughly, and only a new place is finished."""
-    starts = list(other_starts(best.solution, best.verdict.at_bound))
+    problem, starts = best.solution.problem, list(other_starts(best.solution, best.verdict.at_bound))
 
     def follow(start: Start) -> Point:
         point = through_phases(problem, start)
@@ -109,8 +107,9 @@ def best_optimum(problem: Problem, optimizer: str, progress: Progress | None) ->
     chosen, optima, notices = min(tried, key=lambda attempt: attempt.rank), [], []
     n_first, is_asked = len(tried), settings.search is True or settings.optimum is not None
     is_suspect = settings.search == "auto" and _suggests_another_basin(problem, chosen, tried)
-    if (is_asked or is_suspect) and np.isfinite(chosen.nll):
-        found, n_starts = _explore(problem, chosen, tried, progress)
+    is_costly = is_suspect and not is_asked and bool(problem.run.config.stocks)
+    if (is_asked or is_suspect) and not is_costly and np.isfinite(chosen.nll):
+        found, n_starts = _explore(chosen, tried, progress)
         tried = [*tried, *found]
         optima = _distinct([chosen, *tried])
         if settings.optimum is not None and optima:
@@ -127,6 +126,8 @@ def best_optimum(problem: Problem, optimizer: str, progress: Progress | None) ->
         outcome = f"It converged {chosen.how}" if chosen.verdict.converged else "None converged, and the best is shown"
         notices.insert(0, f"The first attempt failed, so the fit was retried: {n_first} attempts in all. {outcome}.")
     warnings = _of_failures(chosen, tried)
+    if is_costly:
+        warnings.append("This fit may have other optima. A joint fit looks for them only with --search.")
     if len(optima) > 1:
         text, is_warning = _of_others(problem, chosen, optima)
         (warnings if is_warning else notices).append(text)
@@ -166,7 +167,7 @@ def _of_others(problem: Problem, chosen: Attempt, optima: list[Attempt]) -> tupl
         head = "This is a local optimum, the one that the phases lead to, and there is a better one."
     other = 2 if chosen is optima[0] else 1
     text = (
-        f"{head} With SSB in {problem.last_year}: {'; '.join(listed)}. To report another, add under [parameters]: "
-        f"optimum = {other}"
+        f"{head} With SSB{problem.of_stock} in {problem.last_year}: {'; '.join(listed)}. To report another, add under "
+        f"[parameters]: optimum = {other}"
     )
-    return text, is_close or chosen is not optima[0]
+    return text, is_close or chosen is not optima[0] or bool(problem.of_stock)

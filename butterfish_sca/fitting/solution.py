@@ -12,18 +12,16 @@ from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.model.assemble import Data
 from butterfish_sca.model.numbers import Population
-from butterfish_sca.model.reported import Positive, Reported, reported
+from butterfish_sca.model.reported import Positive, Reported, Reports, reports
 from butterfish_sca.model.stock_model import Model, Prediction, StockModel
 from butterfish_sca.numerics import Array, xp
 
-AS_FITTED = np.float64(1)  # the scale of M2 in the reference points
 
-
-def propagator(problem: Problem) -> Propagator[Reported]:
+def propagator(problem: Problem) -> Propagator[Reports]:
     structure = problem.structure
 
-    def function(theta: Array, effects: Array, data: Data, _: Array, m2_scale: Array) -> Reported:
-        found = reported(structure.bind(theta, effects, data), m2_scale)
+    def function(theta: Array, effects: Array, data: Data, *_: object) -> Reports:
+        found = reports(structure.bind(theta, effects, data))
         if not structure.integrated:
             return found
         return found._replace(parameters=xp.concatenate(structure.parameters(theta, effects, data)))
@@ -31,10 +29,26 @@ def propagator(problem: Problem) -> Propagator[Reported]:
     return Propagator(problem.likelihood, "reported", function)
 
 
+def prepare_programs(problem: Problem, with_evaluator: bool = False, with_report: bool = True) -> None:
+    """To compile or load these on another core, while the first program compiles."""
+    blank = problem.likelihood.blank_point(problem.structure.n_parameters)
+    if with_evaluator:
+        problem.likelihood.prepare_evaluator(blank)
+    problem.likelihood.prepare_curvature(blank)
+    if with_report:
+        propagator(problem).prepare(blank)
+
+
 @dataclass(frozen=True)
 class Solution:
+    """What belongs to one stock is that of the stock that the problem has in focus."""
+
     problem: Problem
     optimum: Optimum
+
+    def each_stock(self) -> list["Solution"]:
+        views = self.problem.each_stock()
+        return [self if view is self.problem else Solution(view, self.optimum) for view in views]
 
     @property
     def nll(self) -> float:
@@ -56,12 +70,12 @@ class Solution:
 
     @property
     def stock(self) -> StockModel:
-        return self.model.stocks[0]
+        return self.model.stocks[self.problem.index]
 
     @cached_property
     def population(self) -> Population:
         with np.errstate(all="ignore"):  # a failed fit's numbers are taken as they are
-            return self.model.populations()[0]
+            return self.model.populations()[self.problem.index]
 
     @cached_property
     def predicted(self) -> Prediction:
@@ -69,16 +83,16 @@ class Solution:
             return self.stock.predict(self.population)
 
     @cached_property
-    def propagator(self) -> Propagator[Reported]:
+    def propagator(self) -> Propagator[Reports]:
         return propagator(self.problem)
 
     @cached_property
     def values(self) -> Reported:
-        return self.propagator.point(self.optimum, AS_FITTED)
+        return self.propagator.point(self.optimum).stocks[self.problem.index]
 
     @cached_property
     def errors(self) -> Reported:
-        values, errors = self.propagator.estimate(self.optimum, AS_FITTED)
+        values, errors = self.propagator.estimate(self.optimum, lambda found: found.stocks[self.problem.index])
         vars(self).setdefault("values", values)  # they come free
         return errors
 
@@ -95,6 +109,7 @@ class Solution:
             "random_effects": {name: v.tolist() for name, v in self.effects_by_name.items()},
             "hessian_parameters": [p.name for p, held in zip(problem.free, optimum.held, strict=True) if not held],
             "hessian": optimum.hessian.tolist(),
+            **problem.stored(),
         }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from butterfish_sca.config.run import toml_key
 from butterfish_sca.data.text import spans
-from butterfish_sca.fitting.solution import AS_FITTED, Solution
+from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.parameters import Limits, Parameter
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.trust_region import in_funnel
@@ -58,7 +58,8 @@ def judge(solution: Solution) -> Verdict:
     worth_retrying = bool(failures) and not collapsed
     open_years: list[str] = []
     if not failures and solution.optimum.n_flat:
-        failures, open_years = _left_open(solution)
+        for own in solution.each_stock():
+            failures, open_years = (a + b for a, b in zip((failures, open_years), _left_open(own), strict=True))
     texts = [*_of_collapse(collapsed), *failures, *open_years, *warnings, *_of_confounding(groups)]
     left_open = open_years + _of_confounding(groups)
     return Verdict(
@@ -138,7 +139,8 @@ def _of_bounds(solution: Solution, parameters: list[Parameter]) -> list[str]:
 
 def _left_open(solution: Solution) -> tuple[list[str], list[str]]:
     """Failures, and warnings. Advice rests on the last year, so earlier years may be left open."""
-    slopes, active = next(solution.propagator.slopes(solution.optimum, AS_FITTED))[1].log, solution.problem.active
+    problem, active = solution.problem, solution.problem.active
+    slopes = next(solution.propagator.slopes(solution.optimum))[1].stocks[problem.index].log
 
     def is_open(of_log: np.ndarray) -> np.ndarray:
         return np.asarray((np.abs(of_log[: solution.optimum.n_flat]) > 1).any(0))
@@ -146,7 +148,7 @@ def _left_open(solution: Solution) -> tuple[list[str], list[str]]:
     ssb, f = is_open(np.asarray(slopes.ssb))[active], is_open(np.asarray(slopes.f))[active]
     reason = "the likelihood is flat along a direction that changes them"
     if ssb[-1] or f[-1]:
-        return [f"The data don't determine the last year's SSB or F: {reason}."], []
+        return [f"The data don't determine the last year's SSB or F{problem.of_stock}: {reason}."], []
     years = solution.problem.inputs.stock.years[active]
     parts = [f"{name} in {spans(years[where])}" for name, where in (("SSB", ssb), ("F", f)) if where.any()]
     if is_open(np.column_stack([slopes.points.spr.f, slopes.points.spr.ssb])).any():
@@ -154,7 +156,8 @@ def _left_open(solution: Solution) -> tuple[list[str], list[str]]:
     if not parts:
         return [], []
     return [], [
-        f"The data don't determine {', or '.join(parts)}: {reason}. The last year's SSB and F are not affected."
+        f"The data don't determine {', or '.join(parts)}{problem.of_stock}: {reason}. The last year's SSB and F are "
+        "not affected."
     ]
 
 

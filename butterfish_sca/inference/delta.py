@@ -14,10 +14,11 @@ import numpy as np
 from jax import Array
 
 from butterfish_sca.inference import banded
-from butterfish_sca.inference.likelihood import Likelihood, Point
+from butterfish_sca.inference.likelihood import LOOSE, Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
 
 STEP = 1e-6  # in standard deviations
+LONG, WORST_RISE = 1.0, 8.0  # a deviation on θ's scale; and a rise in nll, where a normal's is 2
 Values = TypeVar("Values")  # any nest of tuples of arrays
 
 
@@ -25,6 +26,26 @@ def from_nudged(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A quantity and its standard error, from its values at the rows of `Propagator.nudged`."""
     with np.errstate(invalid="ignore"):
         return rows[0], np.sqrt(((rows[1:] - rows[0]) ** 2).sum(0)) / STEP
+
+
+def trusted_shares(likelihood: Likelihood, optimum: Optimum) -> np.ndarray:
+    """For each column of R, the share of its length over which the normal approximation holds.
+
+    Along a flat direction that is none. A long one may be the tangent of a ridge that bends away from it, so it is
+    halved until the likelihood, two deviations out on either side, is not far below what the normal has there.
+    """
+    point, inside = optimum.point, optimum.box.subset(~optimum.held)
+    shares = 1.0 * (np.arange(len(optimum.interior)) >= optimum.n_flat)
+
+    def holds(step: np.ndarray) -> bool:
+        theta = inside.moved(point.theta, step)
+        start = point.mode + optimum.sensitivity @ (theta - point.theta)[inside.free]
+        return likelihood.at(theta, start, LOOSE).nll - point.nll < WORST_RISE
+
+    for at, column in enumerate(optimum.root.T):
+        while np.linalg.norm(step := shares[at] * column) > LONG and not (holds(2 * step) and holds(-2 * step)):
+            shares[at] /= 2
+    return shares
 
 
 def _joined(batches: list[Values]) -> Values:
@@ -108,19 +129,20 @@ class Propagator(Generic[Values]):
                 slopes = jax.tree.map(lambda value: (value[1:] - value[0]) / STEP, values)
             yield jax.tree.map(lambda value: value[0], values), slopes
 
-    def estimate(self, optimum: Optimum, settings: Any = ()) -> tuple[Values, Values]:
-        """The values and their standard errors."""
+    def estimate(self, optimum: Optimum, derive: Callable[[Values], Any] = lambda values: values) -> tuple[Any, Any]:
+        """The values and their standard errors; or those of what `derive` makes of a batch of values, in NumPy."""
         squares = []
-        for values, slopes in self.slopes(optimum, settings):  # noqa: B007
-            squares.append(jax.tree.map(lambda s: np.einsum("i...,i...->...", s, s), slopes))
+        for batch in map(derive, self.nudges(optimum)):
+            with np.errstate(invalid="ignore"):  # the log of a zero has no slope
+                squares.append(jax.tree.map(lambda rows: ((rows[1:] - rows[0]) ** 2).sum(0), batch))
             squares = [jax.tree.map(lambda *each: sum(each), *squares)]
-        return values, jax.tree.map(np.sqrt, squares[0])
+        return jax.tree.map(lambda rows: rows[0], batch), jax.tree.map(lambda each: np.sqrt(each) / STEP, squares[0])
 
     def draws(self, optimum: Optimum, count: int, seed: int, hold: np.ndarray, settings: Any = ()) -> Values:
         """In opposite pairs, which steadies medians and the quantiles near them."""
         random, batches = np.random.default_rng(seed), []
-        # Along a flat direction the normal approximation means nothing, so draws don't move that way.
-        moves = np.arange(self.n_normals(optimum)) >= optimum.n_flat
+        moves = np.ones(self.n_normals(optimum))
+        moves[: len(optimum.interior)] = trusted_shares(self.likelihood, optimum)
         for start in range(0, count, self.batch):
             pairs = moves * random.standard_normal((self.batch // 2, 1, len(moves))) * [[1], [-1]]
             batches.append(self.at(optimum, pairs.reshape(self.batch, -1)[: count - start], settings, hold))

@@ -1,6 +1,8 @@
 """The marginal likelihood of one data set, called from NumPy."""
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from butterfish_sca.inference.cache import Program
 from butterfish_sca.inference.laplace import Laplace
 
 LOOSE, TIGHT = 1e-9, 1e-15  # the inner Newton decrement, while searching and at the end
+STIFF, FLATTEST = 50.0, 8  # see `_directions`
 
 
 @cache
@@ -38,12 +41,16 @@ class Point(NamedTuple):
 class Likelihood:
     """`name` identifies the model's structure: equal names and shapes share compiled programs.
 
-    `cells` is about how many numbers one pass over the model holds; it sizes batches to bound memory.
+    `cells` is about how many numbers one pass over the model holds; it sizes batches to bound memory. `yearly`
+    marks the parameters that act directly on one year only, if the Hessian is to take a short cut among them.
     """
 
-    def __init__(self, laplace: Laplace, name: str, data: Any, device: Any, cells: int) -> None:
+    def __init__(
+        self, laplace: Laplace, name: str, data: Any, device: Any, cells: int, yearly: np.ndarray | None = None
+    ) -> None:
         self.laplace, self.name, self.device = laplace, name, device
         self.host_data = data
+        self.yearly = yearly
         self.batch = int(np.clip(400_000 // cells, 4, 40))
         self.evaluator = self.program("evaluate", laplace.evaluate_rows)
         self.curver = self.program("curvature", laplace.curvature)
@@ -97,15 +104,36 @@ class Likelihood:
         matrix, sensitivity = self.curvature(point, free)
         if not (len(point.mode) and len(free)):
             return matrix, sensitivity
-        step = 1e-4 if central else 1e-6
+        step, directions = 1e-4 if central else 1e-6, self._directions(matrix, free)
 
         def gradients(step: float) -> np.ndarray:
-            rows = np.tile(np.concatenate([[TIGHT], point.theta, point.mode]), (len(free), 1))
-            rows[np.arange(len(free)), 1 + free] += step
-            rows[:, 1 + len(point.theta) :] += step * sensitivity.T
-            return np.concatenate(
-                [self._evaluate(rows[at : at + self.batch])[0][:, 1 + free] for at in range(0, len(free), self.batch)]
-            )
+            rows = np.tile(np.concatenate([[TIGHT], point.theta, point.mode]), (len(directions), 1))
+            rows[:, 1 + free] += step * directions
+            rows[:, 1 + len(point.theta) :] += step * directions @ sensitivity.T
+            batches = np.split(rows, range(self.batch, len(rows), self.batch))
+            if self.yearly is None:
+                return np.concatenate([self._evaluate(each)[0][:, 1 + free] for each in batches])
+            # Each of these takes long enough to be worth a thread. Compiled programs release Python's lock.
+            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
+                return np.concatenate([each[0][:, 1 + free] for each in threads.map(self._evaluate, rows[:, None])])
 
-        matrix = (gradients(step) - (gradients(-step) if central else point.gradient[free])) / (step * (1 + central))
-        return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0), sensitivity
+        rows = (gradients(step) - (gradients(-step) if central else point.gradient[free])) / (step * (1 + central))
+        if len(directions) < len(free):  # add the log-determinant's share, where either side is among the directions
+            along = directions.T @ (rows - directions @ matrix)
+            rows = matrix + along + along.T - along @ directions.T @ directions
+        return np.nan_to_num((rows + rows.T) / 2, posinf=0, neginf=0), sensitivity
+
+    def _directions(self, curvature: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Orthonormal rows, along which to take differences.
+
+        Among yearly parameters that their own data pin down, the log-determinant's share is next to nothing. It
+        matters only where they all move together, along the flattest directions.
+        """
+        is_stiff = (
+            np.zeros(len(free), bool) if self.yearly is None else self.yearly[free] & (curvature.diagonal() > STIFF)
+        )
+        if is_stiff.sum() <= 2 * FLATTEST:
+            return np.eye(len(free))
+        together = np.zeros((FLATTEST, len(free)))
+        together[:, is_stiff] = np.linalg.qr(np.linalg.eigh(curvature)[1][is_stiff, :FLATTEST])[0].T
+        return np.vstack([np.eye(len(free))[~is_stiff], together])

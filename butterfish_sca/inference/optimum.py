@@ -22,6 +22,11 @@ class Optimum:
     hessian: np.ndarray  # of the others
     sensitivity: np.ndarray  # dû/dθ of the others
 
+    @classmethod
+    def failed(cls, point: Point, box: Box) -> "Optimum":
+        """At a point where the likelihood can't be computed."""
+        return cls(point, box, box.free < 0, np.eye(len(box.free)), np.zeros((len(point.mode), len(box.free))))
+
     @property
     def interior(self) -> np.ndarray:
         return self.box.free[~self.held]

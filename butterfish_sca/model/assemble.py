@@ -210,7 +210,7 @@ class Assembly:
         reaches = [stock.numbers.reach for stock in stocks]
         slots = tuple(_slot(leaf, parameters, None not in reaches) for leaf in leaves)
         cells: list[Parameter | None] = []
-        self._placements, self._in_theta = [], []
+        self._placements, self._in_theta, yearly = [], [], []
         for leaf, slot in zip(leaves, slots, strict=True):
             if slot.kind is Estimated:
                 own = [cell and parameters[cell.name] for cell in leaf.cells.flat]
@@ -218,6 +218,8 @@ class Assembly:
                     self._in_theta.append(len(cells) + np.array(slot.in_effects))
                     self._placements.append(_placement([own[at] for at in slot.in_effects]))
                 cells += own
+                yearly += [leaf.row is not None] * len(own)
+        self.yearly = np.array(yearly)  # [θ]: those that act directly on one year only
         self.positions = {cell.name: position for position, cell in enumerate(cells) if cell}
         self.blocks = [leaf for leaf in leaves if isinstance(leaf, RandomEffects)]
         self._penalties = (
@@ -282,8 +284,11 @@ def laplace(structure: Structure) -> Laplace:
     def term(band: int, cells: int, *parts: Callable[[StockModel, Population], Array]) -> Term:
         def density(theta: Array, effects: Array, data: Data) -> Array:
             model = structure.bind(theta, effects, data)
-            stocks = list(zip(model.stocks, model.populations(), strict=True))
+            populations = model.populations()
+            stocks = list(zip(model.stocks, populations, strict=True))
             total = sum((part(*each) for part in parts for each in stocks), xp.zeros(()))
+            if model.interaction and StockModel.data_nll in parts:
+                total = total + model.interaction_nll(populations)
             return total + structure.prior_nll(theta, effects, data) if StockModel.process_nll in parts else total
 
         return Term(jax.jit(density, inline=True), band, cells)
@@ -292,7 +297,8 @@ def laplace(structure: Structure) -> Laplace:
     for positions in structure.effect_positions:
         used[positions] = True
     if structure.process_band is None:
-        terms = [term(0, structure.n_observed_cells, StockModel.data_nll, StockModel.process_nll)]
+        # The years are stepped through one at a time, which is slow unless each step takes many products.
+        terms = [term(0, min(structure.n_observed_cells, 750), StockModel.data_nll, StockModel.process_nll)]
     else:
         terms = [
             term(structure.data_band, structure.n_observed_cells, StockModel.data_nll),

@@ -1,6 +1,6 @@
 """What is known when a stock's parts are built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,4 +62,5 @@ class Context:
             for name, own in self.config.surveys.items()
             if own.q.value and (own.q.fixed or own.q.prior_cv) and name in self.selectivity
         }
-        return rough_guess(self.stock, self.selectivity, known)
+        stock = replace(self.stock, natural_mortality=self.stock.natural_mortality + self.inputs.rough_m2)
+        return rough_guess(stock, self.selectivity, known)

@@ -23,6 +23,14 @@ class Interaction(ABC):
     def mortality(self, year: Array, log_numbers: Sequence[Array], z: Sequence[Array]) -> list[Array]:
         """Each stock's further deaths, [..., ages], beside the given `z`. `year` is [...], counted from 0."""
 
+    def in_first_year(self, stock: int, year: int) -> Array | float:
+        """[ages]: the further deaths that a stock's first numbers are in equilibrium with, if they are."""
+        return 0.0
+
+    def nll(self, log_numbers: Sequence[Array], z: Sequence[Array]) -> Array | float:
+        """Of any observations of its own, from all years' numbers and whole Z."""
+        return 0.0
+
 
 class LifeCycle(NamedTuple):
     recruitment: Recruitment | None  # None when the recruits are always known
@@ -37,6 +45,7 @@ class Year(NamedTuple):
     fecundity: Array  # [ages]
     known: Array  # log numbers of the youngest ages, where these are parameters or random effects: none, one or all
     deviations: Array  # [ages], added to the log numbers of the others
+    waiting: tuple[Array, Array] | None = None  # whether the stock's own years are yet to pass, and its first numbers
 
 
 class State(NamedTuple):
@@ -54,6 +63,12 @@ class Path(NamedTuple):
     fecundity: Array  # [years, ages]
     known: Array  # [years - 1, 0, 1 or ages]
     deviations: Array  # [years - 1, ages]
+    start: int = 0  # its first year among those of all stocks
+
+
+def nearest_years(start: int, count: int, n_years: int) -> np.ndarray | slice:
+    """For each of all stocks' years, the nearest of one stock's `count`, which begin at `start`."""
+    return slice(None) if count == n_years else np.clip(np.arange(n_years) - start, 0, count - 1)
 
 
 def _log_numbers(cycle: LifeCycle, last: State, year: Year) -> Array:
@@ -89,6 +104,9 @@ def step(
 ) -> list[State]:
     """Each stock one year on. `index` tells the interaction which year this is."""
     log_numbers = [_log_numbers(*each) for each in zip(cycles, last, years, strict=True)]
+    log_numbers = [
+        xp.where(*y.waiting, logs) if y.waiting else logs for y, logs in zip(years, log_numbers, strict=True)
+    ]
     total = _with_interaction(interaction, xp.asarray(index), log_numbers, [year.z for year in years])
     states = []
     for cycle, before, year, logs, z in zip(cycles, last, years, log_numbers, total, strict=True):
@@ -113,12 +131,31 @@ def state_after(lag: int, log_numbers: Array, z: Array, ssb: Array) -> State:
 
 
 def follow(paths: Sequence[Path], interaction: Interaction | None = None) -> list[tuple[Array, Array]]:
-    """Each stock's log numbers and Z in every year. Stocks that interact must share their years."""
-    if interaction is None and len(paths) > 1:
-        return [follow([path])[0] for path in paths]
+    """Each stock's log numbers and Z in each of its years. An interaction must pass over what lies outside them."""
+    if interaction is None:
+        return [_follow_together([path._replace(start=0)], None)[0] for path in paths]
+    n_years = max(path.start + len(path.z) for path in paths)
+    found = _follow_together([_on_all_years(path, n_years) for path in paths], interaction)
+    own_years = [slice(path.start, path.start + len(path.z)) for path in paths]
+    return [(logs[own], z[own]) for (logs, z), own in zip(found, own_years, strict=True)]
+
+
+def _on_all_years(path: Path, n_years: int) -> Path:
+    every, later = (nearest_years(path.start, len(path.z) - less, n_years - less) for less in (0, 1))
+    return path._replace(
+        z=path.z[every], fecundity=path.fecundity[every], known=path.known[later], deviations=path.deviations[later]
+    )
+
+
+def _follow_together(paths: Sequence[Path], interaction: Interaction | None) -> list[tuple[Array, Array]]:
     indices = np.arange(len(paths[0].z))
+    waits = [
+        (indices[1:, None] <= path.start, xp.broadcast_to(path.first, path.deviations.shape)) if path.start else None
+        for path in paths
+    ]
     if all(path.known.shape == path.deviations.shape for path in paths):  # then no year waits for the one before
-        logs = [xp.concatenate([path.first[None], path.known]) for path in paths]
+        later = [xp.where(*own, path.known) if own else path.known for path, own in zip(paths, waits, strict=True)]
+        logs = [xp.concatenate([path.first[None], own]) for path, own in zip(paths, later, strict=True)]
         return list(zip(logs, _with_interaction(interaction, indices, logs, [path.z for path in paths]), strict=True))
 
     cycles = [path.cycle for path in paths]
@@ -128,11 +165,14 @@ def follow(paths: Sequence[Path], interaction: Interaction | None = None) -> lis
         ssb = survival.spawning_biomass(path.first, z, path.fecundity[0], path.cycle.spawning_time)
         start.append(state_after(path.cycle.lag if path.cycle.recruitment else 0, path.first, z, ssb[None]))
 
-    def advance(last: list[State], now: tuple[Array, list[Year]]) -> tuple[list[State], list[Array]]:
+    def advance(
+        last: list[State], now: tuple[Array, list[Year]]
+    ) -> tuple[list[State], list[tuple[Array, Array | None]]]:
         states = step(cycles, last, now[1], interaction, now[0])
-        return states, [state.log_numbers for state in states]
+        return states, [(state.log_numbers, state.z if interaction else None) for state in states]
 
-    years = [Year(path.z[1:], path.fecundity[1:], path.known, path.deviations) for path in paths]
-    later = xp.scan(advance, start, (indices[1:], years))
-    logs = [xp.concatenate([path.first[None], own]) for path, own in zip(paths, later, strict=True)]
-    return list(zip(logs, _with_interaction(interaction, indices, logs, [path.z for path in paths]), strict=True))
+    years = [Year(p.z[1:], p.fecundity[1:], p.known, p.deviations, own) for p, own in zip(paths, waits, strict=True)]
+    return [
+        (xp.concatenate([path.first[None], logs]), path.z if z is None else xp.concatenate([first[None], z]))
+        for path, first, (logs, z) in zip(paths, first_z, xp.scan(advance, start, (indices[1:], years)), strict=True)
+    ]

@@ -72,6 +72,15 @@ def other_points(
     }
 
 
+def points_at_scaled_m2(
+    stock: StockModel, fitted: Population, logs: Positive, scales: Sequence[float]
+) -> dict[str, np.ndarray]:
+    """As logs, [draws, scales], with all else as fitted."""
+    mean = _averages(stock, fitted, logs, by_year=False)
+    points = [_at_spr(mean._replace(m2=scale * mean.m2), stock.reference.spr_share) for scale in scales]
+    return dict(zip(("f_spr", "b_spr", "yield_spr"), np.log(points).transpose(1, 2, 0), strict=True))
+
+
 def yearly_points(stock: StockModel, fitted: Population, logs: Positive) -> dict[str, np.ndarray]:
     """As logs, [draws, years]. Recruitment stays that of the reference years."""
     point = _at_spr(_averages(stock, fitted, logs, by_year=True), stock.reference.spr_share)

@@ -97,8 +97,11 @@ def _pattern(stock: StockModel, past: Population, shape_years: Array, level_year
 
 
 def outlook(model: Model, normals: Array, choices: Choices) -> Outlook:
+    return stock_outlook(*model.only(), normals, choices)
+
+
+def stock_outlook(stock: StockModel, past: Population, normals: Array, choices: Choices) -> Outlook:
     """From the standard `normals` of `normal_shapes`, whose number sets the horizon."""
-    stock, past = model.only()
     horizon = len(normals) // sum(width for _, width in normal_shapes(stock, 1))
     years, reference = range(stock.years.stop, stock.years.stop + horizon), stock.reference
     mean, last_year = per_recruit.averages(stock, past), np.eye(len(stock.years))[-1]

@@ -49,12 +49,12 @@ class Averages(NamedTuple):
         return f * survival.baranov(numbers, self.landed_weight, self.z(f)).sum(-1)
 
 
-def averages(stock: StockModel, population: Population, m2_scale: Array | float = 1.0) -> Averages:
+def averages(stock: StockModel, population: Population) -> Averages:
     reference, fishing, rates = stock.reference, stock.fishing, population.mortality
     landed = (rates.kept[: fishing.n_fleets] * fishing.usual_weight[:, None]).sum(0)
     recruits, effect = reference.recruitment_years @ xp.exp(population.log_recruits), xp.exp(population.log_effect)
     years = reference.average_years, reference.pattern_years
-    return averaged(stock, *years, rates.m1, rates.m2 * m2_scale, rates.f, landed, recruits, effect)
+    return averaged(stock, *years, rates.m1, rates.m2, rates.f, landed, recruits, effect)
 
 
 def averaged(

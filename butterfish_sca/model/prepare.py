@@ -18,8 +18,13 @@ OBJECTIVES = {objective.name: objective for objective in (Objective(), Asap3())}
 def prepare(run: Run) -> Inputs:
     """Notices about the data go to `run.files.notices`."""
     config, objective = run.config, OBJECTIVES[run.config.model]
-    if config.predation and config.predation.mode not in MODES:
-        raise run.fault("predation.mode", schema.not_among(config.predation.mode, MODES))
+    if config.predation and not config.stocks:
+        if config.predation.mode == "joint":
+            raise run.fault("predation.mode", '"joint" needs [stocks] in place of data')
+        if config.predation.mode not in MODES:
+            raise run.fault("predation.mode", schema.not_among(config.predation.mode, [*MODES, "joint"]))
+        for key in sorted(config.predation.model_fields_set & schema.JOINT_KEYS):
+            raise run.fault(f"predation.{key}", 'this goes with mode = "joint"')
     objective.check_options(run)
     inputs, as_read, blocks = edited_inputs(run)
     inputs = replace(inputs, discards=objective.fits_discards(config, as_read))

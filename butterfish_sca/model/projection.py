@@ -15,7 +15,7 @@ from butterfish_sca.model.per_recruit import HIGHEST_F, LOWEST_F
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.roots import rising_root
 
-MOST_SWEEPS = 200
+MOST_SWEEPS, FEW = 60, 1e-3  # they end when only this share of the draws is still moving
 
 
 class Order(NamedTuple):
@@ -143,7 +143,7 @@ class FutureYear:
             before, self.short = np.array(self.multipliers), np.zeros_like(self.short)
             for at in range(len(self.groups)):
                 self.multipliers[at] = self._multiplier(at, unfished)
-            if not (np.abs(self.multipliers - before) > 10 * self.tolerance * before).any():
+            if (np.abs(self.multipliers - before) > 10 * self.tolerance * before).any(0).mean() < FEW:
                 break
 
     def _is_direct(self, group: _Group) -> bool:
@@ -152,6 +152,8 @@ class FutureYear:
     def _multiplier(self, at: int, unfished: np.ndarray | None) -> np.ndarray:
         given, group = self.conditions, self.groups[at]
         kind, target = group.order.kind, np.broadcast_to(group.order.value, self.short.shape).astype(float)
+        if group.is_total:
+            self.exceeded = (target == 0) & (np.sum(self.multipliers[:at], axis=0) > 0)
         if kind == "last" or not target.any():
             return target
         others = self.groups[:at] + self.groups[at + 1 :], self.multipliers[:at] + self.multipliers[at + 1 :]
@@ -184,7 +186,7 @@ class FutureYear:
         is_closed = target <= least
         self.short |= np.isnan(found) & ~is_closed
         if group.is_total:
-            self.exceeded = (target > 0) & (least > target)
+            self.exceeded = least > target
         return np.where(is_closed, 0.0, np.where(np.isnan(found), highest, found))
 
     def _taken(self, weighted_rate: Array) -> np.ndarray:

@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 from butterfish_sca.model import per_recruit, survival
+from butterfish_sca.model.joint.food_web import FoodWeb
+from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.per_recruit import Equilibrium, ReferencePoints
-from butterfish_sca.model.stock_model import Model
+from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.numerics import Array, tree, xp
 
 
@@ -50,15 +52,46 @@ class Reported(NamedTuple):
     log: Positive  # as logs, so that their standard errors are CVs
     covariates: tuple[Array, ...]
     log_consumption_scale: Array | None  # of the observed over the true
+
+
+class Eaten(NamedTuple):
+    """In a joint model, as logs. The predators are the stocks and then any others."""
+
+    m2: Array  # [years, predators, prey classes]
+    consumption: Array
+    highest_m2: Array  # [years, predators, stocks]: of any age
+    total: Array  # the same: the consumption of all ages
+
+
+class Reports(NamedTuple):
+    stocks: tuple[Reported, ...]
+    eaten: Eaten | None
     parameters: Array | None = None  # θ, where some are integrated out and so have errors like these
 
 
-def reported(model: Model, m2_scale: Array | float = 1.0) -> Reported:
-    """`m2_scale` acts on the reference points only."""
-    stock, population = model.only()
+def reports(model: Model) -> Reports:
+    populations, web, eaten = model.populations(), model.interaction, None
+    if isinstance(web, FoodWeb):
+        meals = web.all_meals(*model.on_all_years(populations))
+        m2 = meals.m2_by(web.membership)
+        consumption = m2 * meals.prey_biomass[:, None]
+        highest = xp.stack([own.max(-1) for own in web.by_stock(m2)], axis=-1)
+        total = xp.stack([own.sum(-1) for own in web.by_stock(consumption)], axis=-1)
+        eaten = tree.mapped(xp.log, Eaten(m2, consumption, highest, total))
+    return Reports(
+        tuple(_reported(*each, web is not None) for each in zip(model.stocks, populations, strict=True)), eaten
+    )
+
+
+def reported(model: Model) -> Reported:
+    """Of a model with one stock."""
+    return _reported(*model.only(), is_joint=False)
+
+
+def _reported(stock: StockModel, population: Population, is_joint: bool) -> Reported:
     rates, numbers, n_fleets = population.mortality, xp.exp(population.log_numbers), stock.fishing.n_fleets
     stock_weight = stock.biology.stock_weight
-    points = per_recruit.reference_points(stock, population, per_recruit.averages(stock, population, m2_scale))
+    points = per_recruit.reference_points(stock, population, per_recruit.averages(stock, population))
     f, m2 = stock.fishing.reported.of(rates.f, numbers, stock_weight), xp.exp(rates.log_rate[n_fleets:])
     fished = rates.kept[:n_fleets] if rates.discarded is None else rates.kept[:n_fleets] + rates.discarded
     weight = xp.concatenate([stock.fishing.weight, stock.predation.weight]) if stock.predation else stock.fishing.weight
@@ -85,6 +118,9 @@ def reported(model: Model, m2_scale: Array | float = 1.0) -> Reported:
         selectivity=rates.selectivity,
         q=xp.exp(stock.surveys.log_catchability(stock.covariates)),
     )
+    if is_joint:
+        eaten = survival.baranov(numbers, rates.m2, rates.z) * stock_weight
+        positive = positive._replace(m2=rates.m2.max(-1), consumption=eaten.sum(-1))
     logs = tree.mapped(xp.log, positive)._replace(numbers=population.log_numbers)
     shared = stock.totals.shared_error
     covariates = tuple(covariate.latent() for covariate in stock.covariates)

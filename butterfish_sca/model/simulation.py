@@ -15,9 +15,9 @@ def drawn(normals: Model) -> Model:
     """From a model whose random effects are standard normals, one whose effects follow their processes."""
     model = tree.replaced(normals, Field, lambda field: replace(field, values=field.process.generate(field.values)))
     paths = []
-    for stock in model.stocks:
+    for at, stock in enumerate(model.stocks):
         numbers, rates, effect = stock.numbers, stock.mortality(), stock.log_recruitment_effect(stock.years)
-        path = numbers.path(stock.biology, rates, effect)
+        path = model.path(at, rates, effect)
         if isinstance(numbers, RandomNumbers):
             # The process is of deviations, and the effects are the log numbers that they lead to.
             deviations = np.zeros(path.deviations.shape)

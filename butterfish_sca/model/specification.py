@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +27,8 @@ class Specification:
     priors to the sampler.
     """
 
+    index = 0  # of its stock among the model's
+
     def __init__(
         self,
         run: Run,
@@ -43,7 +46,7 @@ class Specification:
         self.active = self.context.active
         self.stock = self.objective.stock_model(self.context)
         self.declared, is_peel = declared(Model((self.stock,))), not self.active.all()
-        self.parameters = _as_set(run, dict(self.declared), is_peel)
+        self.parameters = as_set(run, dict(self.declared), is_peel)
         self.priors = set_priors(run, self.parameters, self.stock, is_peel)
         self.penalties = dict(self.priors) if run.config.parameters.priors_in_fit or for_sampling else {}
         if STEEPNESS in self.penalties and STEEPNESS not in self.parameters:
@@ -57,19 +60,31 @@ class Specification:
             self.penalties, self.is_restricted = {}, False
         elif self.is_restricted:
             self.parameters = {name: replace(p, integrated=not p.is_variance) for name, p in self.parameters.items()}
+        self._sort_parameters("numbers.random")
+
+    def each_stock(self) -> list[Self]:
+        """This, with each stock in focus in turn."""
+        return [self]
+
+    @property
+    def of_stock(self) -> str:
+        """For messages: which stock is meant, if there are several."""
+        return ""
+
+    def _sort_parameters(self, key: str) -> None:
         self.free = [p for p in self.parameters.values() if p.free and not p.integrated]  # those that are optimised
         self.integrated = [p for p in self.parameters.values() if p.free and p.integrated]
         n_effects = len(self.integrated) + sum(math.prod(b.shape) for b in tree.found(self.model, RandomEffects))
-        if self.stock.numbers.reach is None and n_effects > MAX_DENSE_EFFECTS:
+        if any(stock.numbers.reach is None for stock in self.model.stocks) and n_effects > MAX_DENSE_EFFECTS:
             cause = f"with exact survival, {n_effects} random effects are over the limit of {MAX_DENSE_EFFECTS}"
-            raise run.fault("numbers.random", f'{cause}. random = "all" has no such limit')
+            raise self.run.fault(key, f'{cause}. random = "all" has no such limit')
 
 
 def declared(model: Model) -> dict[str, Parameter]:
     return {cell.name: cell for array in tree.found(model, Estimated) for cell in array.cells.flat if cell}
 
 
-def _as_set(run: Run, parameters: dict[str, Parameter], is_peel: bool) -> dict[str, Parameter]:
+def as_set(run: Run, parameters: dict[str, Parameter], is_peel: bool) -> dict[str, Parameter]:
     """The run file's [parameters]: `start` frees a parameter at a value, and `fixed` holds it there."""
     settings = run.config.parameters
     for table, values, free in (("start", settings.start, True), ("fixed", settings.fixed, False)):

@@ -1,7 +1,7 @@
 """One stock's parts, put together; and a model, which is a list of stocks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from butterfish_sca.model import dynamics, survival
 from butterfish_sca.model.biology import Biology
 from butterfish_sca.model.compositions import Compositions
 from butterfish_sca.model.covariates import Covariate, log_multiplier
-from butterfish_sca.model.dynamics import Interaction
+from butterfish_sca.model.dynamics import Interaction, Path
 from butterfish_sca.model.fields import Field
 from butterfish_sca.model.mortality.fishing import Fishing
 from butterfish_sca.model.mortality.natural import NaturalMortality
@@ -115,13 +115,31 @@ class StockModel:
 class Model:
     stocks: tuple[StockModel, ...]
     interaction: Interaction | None = None
+    starts: tuple[int, ...] = (0,)  # each stock's first year, counted from the first of any
+
+    def path(self, at: int, rates: Mortality, log_effect: Array) -> Path:
+        """Of one stock, from its own mortality."""
+        stock = self.stocks[at]
+        if self.interaction:
+            rates = rates._replace(m2=rates.m2 + self.interaction.in_first_year(at, self.starts[at]))
+        return stock.numbers.path(stock.biology, rates, log_effect)._replace(start=self.starts[at])
+
+    def on_all_years(self, populations: Sequence[Population]) -> tuple[list[Array], list[Array]]:
+        """Each stock's log numbers and Z. Its nearest year stands for those outside its own."""
+        spans = [(start, len(stock.years)) for start, stock in zip(self.starts, self.stocks, strict=True)]
+        rows = [dynamics.nearest_years(*span, max(map(sum, spans))) for span in spans]
+        return (
+            [each.log_numbers[own] for each, own in zip(populations, rows, strict=True)],
+            [each.mortality.z[own] for each, own in zip(populations, rows, strict=True)],
+        )
+
+    def interaction_nll(self, populations: Sequence[Population]) -> Array | float:
+        return self.interaction.nll(*self.on_all_years(populations)) if self.interaction else 0.0
 
     def populations(self) -> list[Population]:
         rates = [stock.mortality() for stock in self.stocks]
         effects = [stock.log_recruitment_effect(stock.years) for stock in self.stocks]
-        paths = [
-            s.numbers.path(s.biology, own, effect) for s, own, effect in zip(self.stocks, rates, effects, strict=True)
-        ]
+        paths = list(map(self.path, range(len(rates)), rates, effects))
         histories, found = dynamics.follow(paths, self.interaction), []
         for stock, own, effect, (log_numbers, z) in zip(self.stocks, rates, effects, histories, strict=True):
             if self.interaction:
@@ -136,17 +154,23 @@ class Model:
         return stock, population
 
 
-def together(stocks: Mapping[str, StockModel], interaction: Interaction | None = None) -> Model:
+def together(
+    stocks: Mapping[str, StockModel], interaction: Interaction | None = None, starts: tuple[int, ...] = ()
+) -> Model:
     """Several stocks as one model. Their parameters and random effects take the stock's name as a prefix."""
 
-    def prefixed(prefix: str, stock: StockModel) -> StockModel:
+    def prefixed(prefix: str, stock: StockModel, start: int) -> StockModel:
+        def moved(row: int | None) -> int | None:
+            return None if row is None else row + start
+
         def of_parameters(old: Estimated) -> Estimated:
             cells = [cell and replace(cell, name=f"{prefix}.{cell.name}") for cell in old.cells.flat]
-            return Estimated(np.array(cells, object).reshape(old.shape), old.row)
+            return Estimated(np.array(cells, object).reshape(old.shape), moved(old.row))
 
-        stock = tree.replaced(stock, Estimated, of_parameters)
-        return tree.replaced(
-            stock, RandomEffects, lambda old: RandomEffects(f"{prefix}.{old.name}", old.start, old.row)
-        )
+        def of_effects(old: RandomEffects) -> RandomEffects:
+            return RandomEffects(f"{prefix}.{old.name}", old.start, moved(old.row))
 
-    return Model(tuple(prefixed(name, stock) for name, stock in stocks.items()), interaction)
+        return tree.replaced(tree.replaced(stock, Estimated, of_parameters), RandomEffects, of_effects)
+
+    starts = starts or (0,) * len(stocks)
+    return Model(tuple(map(prefixed, stocks, stocks.values(), starts)), interaction, starts)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import AS_FITTED, Solution, propagator
+from butterfish_sca.fitting.solution import Solution, propagator
 from butterfish_sca.fitting.tables.columns import is_zero
 from butterfish_sca.fitting.tables.estimates import further_points, named_points, yearly_quantities
 from butterfish_sca.inference.nuts import Block
-from butterfish_sca.model.reported import Reported
+from butterfish_sca.model.reported import Reports
 from butterfish_sca.results.draws import Draws
 
 
@@ -26,13 +26,14 @@ class Quantities(NamedTuple):
     def of(cls, fitted: Solution, problem: Problem, theta: np.ndarray, effects: np.ndarray) -> "Quantities":
         """From [chains, draws, ...] of the `problem` that was sampled."""
 
-        def named(found: Reported) -> tuple[OrderedDict[str, np.ndarray], ...]:  # JAX would sort a plain dict
+        def named(reports: Reports) -> tuple[OrderedDict[str, np.ndarray], ...]:  # JAX would sort a plain dict
+            (found,) = reports.stocks
             points = named_points(found.log.points) | further_points(fitted, found.log)
             return OrderedDict(yearly_quantities(problem, found.log)), OrderedDict(points)
 
         shape = theta.shape[:2]
         theta_rows, effect_rows = (each.reshape(shape[0] * shape[1], -1) for each in (theta, effects))
-        yearly, points = propagator(problem).at_points(theta_rows, effect_rows, AS_FITTED, keep=named)
+        yearly, points = propagator(problem).at_points(theta_rows, effect_rows, (), keep=named)
 
         def natural(logs: np.ndarray) -> np.ndarray:
             return np.where(is_zero(logs), 0.0, np.exp(logs)).reshape(*shape, *logs.shape[1:])

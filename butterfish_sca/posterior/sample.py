@@ -9,8 +9,8 @@ import pandas as pd
 
 from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute
-from butterfish_sca.fitting.assess import finite
-from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.fitting.basis import base_of, refuse_joint
+from butterfish_sca.fitting.summary import finite
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.inference.nuts import BLOCK, Block, Nuts
 from butterfish_sca.inference.whitening import Whitening
@@ -66,6 +66,7 @@ def sample(
         raise InputError(f"workers: {compute.workers} is fewer than 1")
     if compute.scheduler:
         raise InputError("scheduler: chains run on this machine's cores, so sample takes none")
+    refuse_joint(fit, "sample")
     base = base_of(fit)
     with one_thread(), np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of a reference point that no draw reaches

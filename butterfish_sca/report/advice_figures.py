@@ -64,16 +64,25 @@ def projections(source: Source) -> Figure:
 def _scenarios(axes: Axes, table: pd.DataFrame, name: str, last: pd.Series) -> None:
     """Lines from the fit's last year. Intervals are bars side by side, as bands would hide each other."""
     count, every = table["scenario"].nunique(), -(-table["year"].nunique() // MOST_INTERVALS)
-    top = max(6 * table[name].max(), axes.get_ylim()[1] if name in last else 0)
+    # The F of a catch that isn't there would flatten all else.
+    lines = (
+        table[name][~(table.get("p_catch_not_supplied", table["catch_not_supplied"]) > 0.5)]
+        if name == "f"
+        else table[name]
+    )
+    top = max(6 * max(lines, default=0), axes.get_ylim()[1] if name in last else 0)
     for at, (scenario, own, look) in enumerate(groups(table, "scenario")):
         years, marked = own["year"] + 0.6 * every * ((at + 0.5) / count - 0.5), own[::-every].index
         joined = ([last["year"]], [last[name]]) if name in last else ([], [])
         axes.plot(np.append(joined[0], own["year"]), np.append(joined[1], own[name]), **look, label=named(scenario))
-        lower, upper = own[f"{name}_lower"][marked], own[f"{name}_upper"][marked].clip(upper=top)
+        lower, upper = (own[f"{name}_{end}"][marked].clip(upper=top) for end in ("lower", "upper"))
         axes.vlines(years[marked], lower, upper, color=look["color"], linewidth=1.5, alpha=0.5)
     if (highest := table[f"{name}_upper"].max()) > top > 0:
         axes.set_ylim(top=1.15 * top)
-        note(axes, f"Intervals are cut off; the highest reaches {number(highest)}")
+        note(
+            axes,
+            f"{'Lines' if table[name].max() > top else 'Intervals'} are cut off; the highest reaches {number(highest)}",
+        )
 
 
 def advice(source: Source) -> Figure:

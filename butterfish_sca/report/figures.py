@@ -14,12 +14,13 @@ from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.report import advice_figures as future
 from butterfish_sca.report import estimator_figures as inputs
 from butterfish_sca.report import fit_figures as fits
+from butterfish_sca.report import joint_figures as joint
 from butterfish_sca.report import length_figures
 from butterfish_sca.report import posterior_figures as posterior
 from butterfish_sca.report import stock_figures as stock
 from butterfish_sca.report import study_figures as studies
 from butterfish_sca.report.style import STYLE, VERMILION, Drawing, Source
-from butterfish_sca.results.fit import Fit, Study, studied
+from butterfish_sca.results.fit import Fit, Study, stocks_of, studied
 
 
 class Entry(NamedTuple):
@@ -208,6 +209,22 @@ _AFTER_FITS = {
 }
 
 
+_OF_SEVERAL_STOCKS = {
+    "food_web": Entry(
+        "Predation",
+        "predation_by_year",
+        joint.food_web,
+        "Who eats whom. Arrows run from prey to predator, with the weight eaten in a mean year; a ring is cannibalism. "
+        "Boxes give mean biomass.",
+    ),
+    "biomass": Entry("Predation", "timeseries", joint.biomass, "Biomass on 1 January, with 95% intervals."),
+    "predation": Entry(
+        "Predation", "predation_at_age", joint.predation, "M2 at the age that is eaten most, and the weight eaten."
+    ),
+    "diet_fit": Entry("Predation", "diet_fit", joint.diet_fit, "Diet shares by weight, for each pair of ages."),
+}
+
+
 def source_of(result: Fit | Study) -> Source:
     """A study's figures draw on the fit that it came from too."""
     fit = studied(result) if isinstance(result, Study) else None
@@ -216,6 +233,8 @@ def source_of(result: Fit | Study) -> Source:
 
 def entries(result: Fit | Study) -> dict[str, Entry]:
     source, own = source_of(result), result.tables
+    if stocks_of(result):
+        return {name: entry for name, entry in _OF_SEVERAL_STOCKS.items() if len(own.get(entry.table, ()))}
     observed = own["totals"].query("observed > 0")["source"] if "totals" in own else []
     by_source = {
         f"fit_{name}": Entry(

@@ -11,10 +11,11 @@ import pandas as pd
 
 from butterfish_sca.config.run import toml_text
 from butterfish_sca.report.figures import FITS, Entry
-from butterfish_sca.results.fit import Fit, Study, origin, overfished_below
+from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, stocks_of
 from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections
 from butterfish_sca.results.words import headline, number, posterior_lines
 
+Figures = Mapping[str, tuple[Entry, bytes]]
 # Section, caption, the columns shown (a pattern; all if empty), and whether it starts folded.
 _TABLES = {
     "comparison": (
@@ -23,6 +24,8 @@ _TABLES = {
         "^(run|converged|nll|n_parameters|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$",
         False,
     ),
+    "diet_fit": ("Predation", "The diets, observed and predicted", "", True),
+    "suitability": ("Predation", "Suitability; by size, it is the mean of the years", "", True),
     "timeseries": (
         "Stock history",
         "The series, with CVs",
@@ -57,7 +60,7 @@ _TABLES = {
     "projections": (
         "Projections",
         "",
-        "^(scenario|year|ssb|ssb_lower|ssb_upper|f|catch|discards|m2|consumption|p_over.*|p_rebuilt)$",
+        "^(scenario|year|(ssb|catch)(_lower|_upper)?|f|discards|m2|consumption|p_over.*|p_rebuilt)$",
         False,
     ),
     "projected_by_fleet": ("Projections", "Medians by fleet", "", True),
@@ -191,11 +194,11 @@ def _comparison_headline(table: pd.DataFrame) -> list[str]:
 def _without_blanks(settings: Any) -> Any:
     if not isinstance(settings, dict):
         return [_without_blanks(each) for each in settings] if isinstance(settings, list) else settings
-    blanks = [("share", 1.0), ("fleets", {}), ("interim_catch", [])]
+    blanks = [("share", 1.0), ("fleets", {}), ("stocks", {}), ("interim_catch", [])]
     return {key: _without_blanks(value) for key, value in settings.items() if (key, value) not in blanks}
 
 
-def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notices: list[str]) -> bytes:
+def _sections(result: Fit | Study, figures: Figures) -> dict[str, dict[str, list[Any]]]:
     summary, tables = result.summary, result.tables
     sections: dict[str, dict[str, list[Any]]] = {}
     for entry, image in figures.values():
@@ -203,8 +206,15 @@ def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notice
             (entry.caption, base64.b64encode(image).decode())
         )
     for name, (section, *_) in _TABLES.items():
-        if len(tables.get(name, ())):
+        if len(tables.get(name, ())) and "stock" not in tables[name]:  # those are shown with each stock
             sections.setdefault(section, {"figures": [], "tables": []})["tables"].append(_table(name, tables, summary))
+    return sections
+
+
+def page(result: Fit | Study, figures: Figures, notices: list[str], of_stocks: Mapping[str, Figures]) -> bytes:
+    summary, sections, stocks = result.summary, _sections(result, figures), stocks_of(result)
+    for stock, own in stocks.items():
+        sections |= {f"{stock}: {name}": each for name, each in _sections(own, of_stocks[stock]).items()}
     if isinstance(result, Fit):
         title, lines = f"{summary['name']}: stock assessment", headline(summary) + posterior_lines(summary)
         # What was projected or advised may have come from the command line, and not from the run file.
@@ -213,11 +223,9 @@ def page(result: Fit | Study, figures: Mapping[str, tuple[Entry, bytes]], notice
             "Versions, settings and inputs": dict(summary) | {"settings": {**origin(result).run.settings, **as_run}}
         }
     else:
-        title, lines, runs = (
-            f"{summary['name']}: comparison of runs",
-            _comparison_headline(tables["comparison"]),
-            summary["runs"],
-        )
+        title, runs = f"{summary['name']}: comparison of runs", summary["runs"]
+        lines = [f"{name}: {' '.join(_comparison_headline(own.tables['comparison']))}" for name, own in stocks.items()]
+        lines = lines or _comparison_headline(result.tables["comparison"])
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(
         files(__package__).joinpath("page.html").read_text("utf-8")
     )

@@ -17,7 +17,7 @@ from butterfish_sca.config.schema import Config
 from butterfish_sca.data.files import Files
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.results.draws import Draws
-from butterfish_sca.results.fit import Fit, Origin, Study, draws_of, origin, parts
+from butterfish_sca.results.fit import Fit, Origin, Study, draws_of, origin, parts, stocks_of
 from butterfish_sca.results.migration import from_format_1
 from butterfish_sca.results.writing import finish_interrupted
 
@@ -54,6 +54,7 @@ def _pack_study(study: Study) -> dict[str, Any]:
         "warnings": study.warnings,
         "notices": study.notices,
         "tables": tables,
+        "stocks": {name: _pack_study(own) for name, own in stocks_of(study).items() if isinstance(own, Study)},
     }
 
 
@@ -65,7 +66,10 @@ def _unpack_study(stored: dict[str, Any]) -> Study:
         name: pd.DataFrame({c["name"]: column(c["values"], c["is_real"]) for c in columns})
         for name, columns in stored["tables"].items()
     }
-    return Study(stored["kind"], tables, stored["summary"], stored["warnings"], stored["notices"])
+    summary, stocks = stored["summary"], {name: _unpack_study(own) for name, own in stored.get("stocks", {}).items()}
+    if stored["kind"] == "fit":
+        summary |= {key: math.inf for key in ("nll", "aic", "max_gradient") if summary[key] is None}
+    return Study(stored["kind"], tables, summary, stored["warnings"], stored["notices"], _stocks=stocks)
 
 
 def _pack_draws(draws: Draws) -> dict[str, bytes]:
@@ -127,11 +131,8 @@ def unpack(raw: bytes, label: str) -> Fit:
             files = Files(None, {path: archive.read(member) for path, member in head["inputs"].items()})
             own, *studies = map(_unpack_study, json.loads(archive.read("results.json")))
             studies = [replace(s, _draws=_unpack_draws(archive)) if s.kind == "posterior" else s for s in studies]
-        summary = dict(own.summary)
-        summary |= {key: math.inf for key in ("nll", "aic", "max_gradient") if summary[key] is None}
-        own = Study(own.kind, own.tables, summary, own.warnings, own.notices)
         if head["format_version"] == 1:
-            head = from_format_1(head, first_age=summary["ages"][0])
+            head = from_format_1(head, first_age=own.summary["ages"][0])
         config = validated(Config, head["settings"], label)
         run = Run(head["settings"], config, files, label, model_version=int(head["model_version"]))
         return Fit(own, Origin(run, head["estimates"]), {study.kind: study for study in studies})

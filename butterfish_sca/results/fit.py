@@ -1,8 +1,9 @@
 """What fits and studies return. Plain data: reading or plotting a result needs no JAX."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -26,6 +27,7 @@ class Study:
     notices: list[str] = field(default_factory=list)
     _fit: "Fit | None" = None  # the fit that it is a study of
     _draws: Draws | None = None  # of a posterior
+    _stocks: Mapping[str, "Study"] = field(default_factory=dict)  # of a joint fit: each stock's own part
 
     @property
     def table(self) -> pd.DataFrame:
@@ -66,6 +68,8 @@ class Fit:
     @property
     def summary(self) -> dict[str, Any]:
         merged = {key: value for part in self._parts for key, value in part.summary.items()}
+        if self._own._stocks:
+            merged["stocks"] = {name: own.summary for name, own in self.stocks.items()}
         return merged | {"warnings": self.warnings, "notices": self.notices}
 
     @property
@@ -96,6 +100,23 @@ class Fit:
     def reference_points(self) -> pd.DataFrame:
         return self._own.tables["reference_points"]
 
+    @cached_property
+    def stocks(self) -> dict[str, "Fit"]:
+        """Of a joint fit: each stock's own results, by name, as a fit of one stock has them."""
+        if not self._own._stocks:
+            return {}
+        from butterfish_sca.config.stocks import stock_runs
+
+        runs = stock_runs(self._origin.run)
+        return {
+            name: Fit(
+                own,
+                Origin(runs[name], {}),
+                {kind: study._stocks[name] for kind, study in self._studies.items() if name in study._stocks},
+            )
+            for name, own in self._own._stocks.items()
+        }
+
     def including(self, *studies: Study) -> "Fit":
         """This fit with the studies' tables, for saving and reporting. A study replaces an earlier one of its kind."""
         for study in studies:
@@ -108,9 +129,8 @@ class Fit:
 
     def _repr_html_(self) -> str:
         lines = "".join(f"<p>{html.escape(line)}</p>" for line in headline(self.summary))
-        recent = self.timeseries.filter(
-            ["year", "ssb", "ssb_cv", "f", "f_cv", "recruitment", "recruitment_cv", "m2"]
-        ).tail(5)
+        columns = ["stock", "year", "ssb", "ssb_cv", "f", "f_cv", "recruitment", "recruitment_cv", "m2"]
+        recent = (self.timeseries.groupby("stock").tail(1) if self.stocks else self.timeseries.tail(5)).filter(columns)
         tables = "".join(t.to_html(index=False, float_format=number) for t in (self.reference_points, recent))
         return f"<h4>{html.escape(self.summary['name'])}</h4>{lines}{_messages(self.warnings)}{tables}"
 
@@ -140,6 +160,29 @@ def study_of(
     notices: Sequence[str] = (),
 ) -> Study:
     return Study(kind, tables, summary, list(warnings), list(notices), fit)
+
+
+def joined(kind: str, stocks: Mapping[str, Study], stacked: Collection[str], fit: Fit | None = None) -> Study:
+    """One study of several stocks, from each one's own. The tables to be `stacked` get a column for the stock."""
+    tables = {}
+    for key in stacked:
+        if found := {name: own.tables[key] for name, own in stocks.items() if key in own.tables}:
+            tables[key] = pd.concat(found, names=["stock"]).reset_index(level=0).reset_index(drop=True)
+
+    def said(texts: Mapping[str, list[str]]) -> list[str]:
+        """What all say is said once."""
+        shared = [text for text in next(iter(texts.values()), []) if all(text in each for each in texts.values())]
+        return shared + [f"{name}: {text}" for name, each in texts.items() for text in each if text not in shared]
+
+    warnings = said({name: own.warnings for name, own in stocks.items()})
+    notices = said({name: own.notices for name, own in stocks.items()})
+    summary = {"stocks": {name: own.summary for name, own in stocks.items()}}
+    return Study(kind, tables, summary, warnings, notices, fit, _stocks=dict(stocks))
+
+
+def stocks_of(result: Fit | Study) -> Mapping[str, Fit | Study]:
+    """Empty unless it is of a joint fit."""
+    return result.stocks if isinstance(result, Fit) else result._stocks
 
 
 def studied(study: Study) -> Fit | None:

@@ -18,11 +18,11 @@ def shown_projections(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{n.replace("_simulated", "").removesuffix("_median"): simulated[n] for n in simulated})
 
 
-def projection_basis(table: pd.DataFrame, intervals: bool = True) -> str:
+def projection_basis(table: pd.DataFrame) -> str:
     if not is_stochastic(table):
-        return f"The path without future shocks{', with 95% intervals by the delta method' if intervals else ''}."
+        return "The path without future shocks, with 95% intervals by the delta method."
     return (
-        f"Medians{' and 95% intervals' if intervals else ''} of the stochastic runs. The risk of overfishing is given "
+        "Medians and 95% intervals of the stochastic runs. The risk of overfishing is given "
         "for the rule followed exactly, and for its median catches set as quotas."
     )
 
@@ -31,5 +31,16 @@ def shown_advice(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """The interim years and then those of advice."""
     table = pd.concat([tables[name] for name in ("advice_interim", "advice") if name in tables], ignore_index=True)
     table = table.rename(columns={"catch": "interim_catch"})
-    columns = ["year", "interim_catch", "ofl", "abc", "f", "ssb", "ssb_over_b_spr", "p_overfishing"]
+    columns = [
+        "year",
+        "interim_catch",
+        "ofl",
+        "abc",
+        "f",
+        "ssb",
+        "ssb_lower",
+        "ssb_upper",
+        "ssb_over_b_spr",
+        "p_overfishing",
+    ]
     return table.filter([*columns, "p_overfishing_at_ofl_cv", "p_overfished"])

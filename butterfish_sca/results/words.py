@@ -39,6 +39,9 @@ def headline(summary: Mapping[str, Any]) -> list[str]:
     )
     if not summary["converged"]:
         return [f"The fit did NOT converge ({facts}). Do not use its numbers for advice."]
+    if "stocks" in summary:
+        by_stock = (f"{name}: {' '.join(headline(own)[1:])}" for name, own in summary["stocks"].items())
+        return [f"The joint fit converged ({facts}).", *by_stock]
     status, points = summary["status"], summary["reference_points"]
     percent, unit, year = f"{summary['spr_percent']:g}%", summary["units"]["biomass"], status["year"]
     lines = [f"The fit converged ({facts})."]

@@ -116,7 +116,7 @@ def test_residuals_of_a_models_own_simulation_are_standard_normal(tmp_path, like
     simulate(Scenario(survival_sd=0.3), 6, tmp_path)
     settings = {"composition": {"likelihood": likelihood}, "surveys": {"survey1": {"sample_size": 300}}}
     solution = base_of(fit(tmp_path, **settings)).solution
-    stock = simulate_fit(solution, np.random.default_rng(1)).into(solution.problem.inputs).stock
+    stock = simulate_fit(solution, np.random.default_rng(1)).stocks[0].into(solution.problem.inputs).stock
     for name, table in folder_tables(stock).items():
         table.to_csv(tmp_path / "data" / f"{name}.csv", index=False)
     residuals = bsca.one_step_ahead(fit(tmp_path, **settings)).table["residual"]

@@ -12,7 +12,6 @@ from scipy import stats
 import butterfish_sca as bsca
 from butterfish_sca.diagnostics.simulate import simulate
 from butterfish_sca.fitting.basis import base_of
-from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.mixing import mixing
 from butterfish_sca.inference.nuts import Nuts
@@ -118,7 +117,7 @@ def test_simulation_based_calibration(small):
         }
         point = fitted.optimum.point._replace(theta=problem.theta(truth))
         data = simulate(Solution(problem, replace(fitted.optimum, point=point)), random)
-        density = Density(Solution(Problem(problem.run, data.into(problem.inputs)), data.truth.optimum))
+        density = Density(Solution(data.fitted_by(problem), data.truth.optimum))
         sampler = Nuts(density.likelihood, density.whitening(density.mode()), 0.85)
         block = Chains(sampler, 1, number, "", bsca.Compute(1)).extend(100)
         places = [problem.positions[name] for name in truth]

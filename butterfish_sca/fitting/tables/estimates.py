@@ -1,19 +1,19 @@
 """A solution's estimates, with 95% intervals."""
 
-from collections.abc import Callable
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 from butterfish_sca.data.yearly import on_years
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import AS_FITTED, Solution, main_series
+from butterfish_sca.fitting.solution import Solution, main_series
 from butterfish_sca.fitting.tables.columns import Z95, Columns, grid, interval, intervals
 from butterfish_sca.forms.parameters import IDENTITY, Role
-from butterfish_sca.inference.delta import from_nudged
-from butterfish_sca.model.other_points import other_points, yearly_points
+from butterfish_sca.model.other_points import other_points, points_at_scaled_m2, yearly_points
 from butterfish_sca.model.per_recruit import ReferencePoints
-from butterfish_sca.model.reported import Positive
+from butterfish_sca.model.reported import Positive, Reports
 
 M2_SCALES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 
@@ -21,9 +21,9 @@ M2_SCALES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 def yearly_quantities(problem: Problem, logs: Positive) -> Columns:
     """By their names in timeseries.csv."""
     named: Columns = main_series(logs) | {"biomass": logs.biomass, "catch": logs.catch, "m1": logs.m1}
-    if problem.run.config.predation:
+    if problem.run.config.predation or problem.inputs.is_joint:
         named["m2"] = logs.m2
-    if problem.inputs.predators:
+    if problem.inputs.predators or problem.inputs.is_joint:
         named["consumption"] = logs.consumption
     named |= {"f_over_f_spr": logs.spr_status.f, "ssb_over_b_spr": logs.spr_status.ssb}
     if logs.msy_status:
@@ -54,16 +54,16 @@ def further_points(solution: Solution, logs: Positive) -> Columns:
     return other_points(solution.stock, solution.population, logs, percents)
 
 
-def _further_estimates(solution: Solution) -> tuple[Columns, Columns]:
-    """The further reference points and those by year, each as its log and that's standard error."""
-    squares: list[Columns] = []
-    for batch in solution.propagator.nudges(solution.optimum, AS_FITTED):
-        both = further_points(solution, batch.log), yearly_points(solution.stock, solution.population, batch.log)
-        found = [{name: from_nudged(rows) for name, rows in each.items()} for each in both]
-        for before, own in zip(squares, found, strict=False):
-            own |= {name: (value, np.hypot(error, before[name][1])) for name, (value, error) in own.items()}
-        squares = found
-    return squares[0], squares[1]
+def _further_estimates(solution: Solution) -> Iterator[tuple[Columns, Columns]]:
+    """The further reference points, those by year, and those with M2 scaled: their logs, and those' errors."""
+
+    def derived(found: Reports) -> list[Columns]:
+        given = solution.stock, solution.population, found.stocks[solution.problem.index].log
+        scaled = points_at_scaled_m2(*given, M2_SCALES) if solution.problem.inputs.has_m2 else {}
+        # JAX would sort a plain dict.
+        return list(map(OrderedDict, (further_points(solution, given[2]), yearly_points(*given), scaled)))
+
+    return zip(*solution.propagator.estimate(solution.optimum, derived), strict=True)
 
 
 def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
@@ -76,16 +76,13 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         return intervals(pick(values), pick(errors))
 
     points, point_errors = named_points(values.points), named_points(errors.points)
-    further, by_year = _further_estimates(solution)
-    for name, (value, error) in further.items():
-        points[name], point_errors[name] = value, error
+    further, by_year, scaled = _further_estimates(solution)
+    points, point_errors = points | further[0], point_errors | further[1]
     of_points = interval("estimate", list(points.values()), list(point_errors.values()))
     tables = {
         "timeseries": {"year": years} | of(lambda logs: yearly_quantities(problem, logs)),
         "reference_points": {"name": list(points)} | {k.removeprefix("estimate_"): v for k, v in of_points.items()},
-        "reference_points_by_year": {"year": years}
-        | {key: column for name, pair in by_year.items() for key, column in interval(name, *pair).items()},
-        "parameters": _parameters(solution),
+        "reference_points_by_year": {"year": years} | intervals(*by_year),
         "numbers_at_age": grid(year=years, age=ages) | of(lambda logs: {"numbers": logs.numbers}),
         "mortality_at_age": grid(year=years, age=ages)
         | of(lambda logs: {"m1": logs.m1_at_age, "m2": logs.m2_at_age, "f": logs.f_at_age}),
@@ -101,10 +98,11 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         "catchability": grid(source=surveys, year=years) | of(lambda logs: {"q": logs.q}),
     }
     frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
+    frames["parameters"] = parameter_table(solution)
     if inputs.covariates:
         frames["covariates"] = _covariates(solution)
-    if inputs.predators:
-        frames["m2_scaling"] = _m2_scaling(solution)
+    if inputs.has_m2:
+        frames["m2_scaling"] = pd.DataFrame({"m2_scale": M2_SCALES} | intervals(*scaled))
     if problem.run.config.predation:
         frames["predation"] = _consumption_beside_catch(solution)
     if (scale := solution.values.log_consumption_scale) is not None:
@@ -113,10 +111,11 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def _parameters(solution: Solution) -> Columns:
+def parameter_table(solution: Solution) -> pd.DataFrame:
     optimum, problem = solution.optimum, solution.problem
     errors = dict(zip(optimum.interior.tolist(), np.sqrt((optimum.root**2).sum(1)).tolist(), strict=True))
-    if (of_all := solution.errors.parameters) is not None:
+    if problem.integrated:
+        of_all = solution.propagator.estimate(optimum, lambda found: found.parameters)[1]
         errors |= {problem.positions[p.name]: float(of_all[problem.positions[p.name]]) for p in problem.integrated}
     rows = []
     for name, p in problem.parameters.items():
@@ -127,8 +126,7 @@ def _parameters(solution: Solution) -> Columns:
             lowest, highest = (bound * p.scale + p.shift for bound in p.bounds)
             low, high = np.clip([low, high], lowest if p.link is IDENTITY else 0, highest)
         rows.append((name, p.shown(theta), error * p.slope(theta), low, high, status))
-    headers = ("name", "estimate", "se", "lower", "upper", "status")
-    return dict(zip(headers, map(list, zip(*rows, strict=True)), strict=True))
+    return pd.DataFrame(rows, columns=["name", "estimate", "se", "lower", "upper", "status"])
 
 
 def _covariates(solution: Solution) -> pd.DataFrame:
@@ -147,16 +145,6 @@ def _covariates(solution: Solution) -> pd.DataFrame:
         }
         frames.append(pd.DataFrame(columns | {"lower": value - Z95 * error, "upper": value + Z95 * error}))
     return pd.concat(frames, ignore_index=True)
-
-
-def _m2_scaling(solution: Solution) -> pd.DataFrame:
-    """The reference points with M2 scaled and all else as fitted."""
-    rows = []
-    for scale in M2_SCALES:
-        values, errors = solution.propagator.estimate(solution.optimum, np.float64(scale))
-        columns = intervals(_spr_points(values.log.points), _spr_points(errors.log.points))
-        rows.append({"m2_scale": scale} | {name: column[0] for name, column in columns.items()})
-    return pd.DataFrame(rows)
 
 
 def _consumption_beside_catch(solution: Solution) -> pd.DataFrame:

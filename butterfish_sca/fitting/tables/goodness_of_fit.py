@@ -1,5 +1,7 @@
 """How the model fits its data: observed beside predicted, and the likelihood's parts."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -33,7 +35,7 @@ def goodness_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         "totals": pd.DataFrame(totals),
         **dict(zip(COMPOSITION_TABLES, binned, strict=False)),
         "rmse": pd.DataFrame(rmse, columns=["source", "kind", "n", "rmse"]),
-        "likelihood": pd.DataFrame(likelihood_parts(solution).items(), columns=["component", "nll"]),
+        "likelihood": likelihood_table(likelihood_parts(solution)),
     }
 
 
@@ -46,8 +48,16 @@ def _compositions(solution: Solution, counts: Counts, model: Compositions) -> pd
     )
 
 
+def likelihood_table(parts: Mapping[str, float]) -> pd.DataFrame:
+    return pd.DataFrame(parts.items(), columns=["component", "nll"])
+
+
 def likelihood_parts(solution: Solution) -> dict[str, float]:
     """They sum to the fit's nll."""
+    return with_the_rest(solution, stock_parts(solution))
+
+
+def stock_parts(solution: Solution) -> dict[str, float]:
     problem, stock, population, parts = solution.problem, solution.stock, solution.population, {}
     totals = stock.totals.nll(solution.predicted.log_total)
     compositions = [each.nll(solution.predicted.log_composition) for each in stock.compositions]
@@ -65,6 +75,12 @@ def likelihood_parts(solution: Solution) -> dict[str, float]:
         parts[f"{block.name}: process"] = field.nll()
     if stock.penalties:
         parts |= {f"{name}: penalty": value for name, value in sorted(stock.penalties.terms(stock, population).items())}
+    return {name: float(value) for name, value in parts.items()}
+
+
+def with_the_rest(solution: Solution, known: Mapping[str, float]) -> dict[str, float]:
+    """The priors, and what the Laplace approximation adds."""
+    problem, parts = solution.problem, dict(known)
     if penalties := problem.assembly.data.penalties:
         values = penalties.penalty(solution.theta[list(problem.structure.penalised)])
         parts |= {f"{name}: prior": value for name, value in zip(problem.penalties, values, strict=True)}

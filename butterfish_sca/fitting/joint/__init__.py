@@ -1,0 +1,1 @@
+"""Fitting several stocks together."""

@@ -1,0 +1,82 @@
+"""What summary.json says of a fit."""
+
+import hashlib
+import platform
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.fitting.verdict import Verdict
+from butterfish_sca.model.reference_years import reference_spans
+from butterfish_sca.model.specification import Specification
+from butterfish_sca.version import __version__
+
+
+def finite(value: Any) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def fit_summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    problem, optimum = solution.problem, solution.optimum
+    config, stock, count = problem.run.config, problem.inputs.stock, len(problem.box.free)
+    last, points = tables["timeseries"].iloc[-1], tables["reference_points"]
+    status: dict[str, Any] = {"year": problem.last_year}
+    status |= {key: finite(last[key]) for key in last.index if key in ("ssb", "f") or "_over_" in key}
+    known = verdict.converged and status["f_over_f_spr"] is not None
+    status |= {
+        "overfishing": status["f_over_f_spr"] > 1 if known else None,
+        "overfished": status["ssb_over_b_spr"] < config.reference_points.overfished_below if known else None,
+    }
+    average, recruitment = reference_spans(problem.context)
+    return {
+        "name": stock.name,
+        "model": config.model,
+        "estimation": config.estimation,
+        "converged": verdict.converged,
+        "nll": optimum.point.nll,
+        "n_parameters": count,
+        "n_random_effects": sum(block.start.size for block in problem.assembly.blocks),
+        "n_integrated": len(problem.integrated),
+        "aic": 2 * optimum.point.nll + 2 * count,
+        "max_gradient": optimum.max_gradient,
+        "reference_points": dict(zip(points["name"], map(finite, points["estimate"]), strict=True)),
+        "status": status,
+        "spr_percent": config.reference_points.spr_percent,
+        "overfished_below": config.reference_points.overfished_below,
+        "average_years": list(average),
+        "recruitment_years": list(recruitment),
+        "f_ages": [stock.ages[at] for at in stock.f_ages],
+        "ages": stock.ages,
+        "units": config.units.model_dump(),
+        "at_bound": verdict.at_bound,
+        "confounded": verdict.confounded,
+        "likelihood_digest": likelihood_digest(problem),
+        "versions": {
+            "butterfish-sca": __version__,
+            "python": platform.python_version(),
+            "jax": jax.__version__,
+            "numpy": np.__version__,
+        },
+        "checksums": problem.run.files.checksums(),
+    }
+
+
+def likelihood_digest(problem: Specification) -> str | None:
+    """Equal for fits of the same observations under the same composition likelihoods, whose AICs compare."""
+    if not problem.objective.is_likelihood:
+        return None
+    samples, parts = problem.samples, []
+    for counts in samples.counts:
+        for row, form in enumerate(counts.likelihoods):
+            totals, used = problem.stock.totals.log_observed[row][samples.has_total[row]], counts.used[row]
+            sizes = counts.size[row][used] if form and form.of_counts else np.empty(0)
+            if (len(totals) and counts is samples.ages) or used.any():
+                numbers = np.concatenate([totals, counts.proportions[row][used].ravel(), sizes])
+                parts.append((form.name if form else "none").encode() + numbers.astype("f4").tobytes())
+    parts += [covariate.value.astype("f4").tobytes() for covariate in problem.inputs.covariates.values()]
+    parts += [p.name.encode() for p in problem.integrated]  # their flat priors put the nll on another scale
+    parts += [repr(each).encode() for each in problem.priors.items() if problem.run.config.parameters.priors_in_fit]
+    return hashlib.sha256(b"".join(sorted(parts))).hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Several stocks in one model, where predation follows from the predators' numbers, rations and diets."""

@@ -1,0 +1,63 @@
+"""A rough M2 from the data alone, so that the prey start with enough fish to feed their predators."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from butterfish_sca.config.run import Run
+from butterfish_sca.model import survival
+from butterfish_sca.model.joint.food_web import Meals
+from butterfish_sca.model.joint.inputs import Food, JointInputs
+from butterfish_sca.model.specification import Specification
+
+HIGHEST_GUESS, STEPS = 3.0, 25
+FAR_TOO_MUCH = 100  # times a stock's guessed biomass, eaten in a year
+
+
+class Rough(NamedTuple):
+    m2: dict[str, np.ndarray]  # by stock, [ages]
+    mean_numbers: np.ndarray  # [prey classes]
+
+
+def rough_predation(run: Run, joint: JointInputs) -> Rough:
+    """Each stock is guessed as steady under its M1 and M2, and M2 as what the diets take from that."""
+    food = joint.food
+    assert food is not None
+    contexts = [Specification(joint.runs[name], inputs).context for name, inputs in joint.stocks.items()]
+    of_stocks, n_prey = [food.classes.of[name] for name in joint.stocks], food.classes.n_prey
+    weight, ration, m2 = food.weight.mean(0)[:n_prey], food.ration.mean(0), np.zeros(n_prey)
+    for step in range(STEPS):
+        by_stock = []
+        for context, own in zip(contexts, of_stocks, strict=True):
+            guess = replace(context, inputs=replace(context.inputs, rough_m2=m2[own])).guess
+            z = context.stock.natural_mortality.mean(0) + m2[own] + guess.f.sum(0).mean()
+            by_stock.append(guess.numbers * survival.mean_share_alive(z))
+        mean = np.hstack([*by_stock, food.other_numbers[: len(joint.years)].mean(0)])
+        biomass = np.maximum(mean[:n_prey] * weight, 1e-100)
+        eaten = (mean * ration)[:, None] * _diets(food, mean, biomass)
+        if step == 0:
+            _check_demand(run, food, eaten, biomass)
+        m2 += 0.3 * (np.minimum(eaten.sum(0) / biomass, HIGHEST_GUESS) - m2)
+    return Rough({name: m2[own] for name, own in zip(joint.stocks, of_stocks, strict=True)}, mean[:n_prey])
+
+
+def _diets(food: Food, mean_numbers: np.ndarray, biomass: np.ndarray) -> np.ndarray:
+    if food.suitability is None and food.diet:
+        return food.diet.shares.sum(0) / np.maximum(food.diet.is_seen.sum(0), 1)[:, None]
+    return np.asarray(
+        Meals.of(mean_numbers, biomass, food.ration.mean(0), np.asarray(food.suitability), food.other_food).diet
+    )
+
+
+def _check_demand(run: Run, food: Food, eaten: np.ndarray, biomass: np.ndarray) -> None:
+    """This catches the units of a predator whose weight is not known."""
+    for predator in food.classes.others:
+        for prey in food.classes.stocks:
+            own = food.classes.of[prey]
+            if (times := eaten[food.classes.of[predator], own].sum() / biomass[own].sum()) > FAR_TOO_MUCH:
+                cause = (
+                    f"{predator} would eat about {times:,.0f} times the biomass of {prey} in a year. Check the units: "
+                    "its numbers and its ration must be in those of the stocks' numbers and weights"
+                )
+                raise run.fault("predation.ration", cause)
