@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: assessment test test-slow lint
+.PHONY: assessment test test-slow test-r lint
 
 assessment: .venv/.product
 	$(BIN)/butterfish-sca fit inputs/butterfish/run.toml --out results
@@ -11,6 +11,12 @@ test: .venv/.tools
 
 test-slow: .venv/.tools
 	$(BIN)/pytest -n 2 -m slow
+
+test-r: .venv/.product
+	mkdir -p build && cd build && R CMD build ../r
+	cd build && BUTTERFISH_SCA=$(CURDIR)/$(BIN)/butterfish-sca XDG_CACHE_HOME=$(CURDIR)/.pytest_cache/compiled \
+		R CMD check --no-manual butterfishsca_*.tar.gz
+	grep "Status: OK" build/butterfishsca.Rcheck/00check.log
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

@@ -1,13 +1,18 @@
 """Fitting, projecting and saving, as users call them."""
 
-from collections.abc import Callable, Iterable, Mapping
+import contextlib
+import tempfile
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from butterfish_sca.config.run import open_run
+from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.execution.jobs import Compute
-from butterfish_sca.results.fit import Fit, Study, origin, studied, study_of, with_its_fit
+from butterfish_sca.results import archive
+from butterfish_sca.results.fit import Fit, Study, is_same_fit, origin, studied, study_of, with_its_fit, with_studies_of
 from butterfish_sca.results.folder import write_folder
+from butterfish_sca.results.writing import WAITING, check_folder, locked
 
 
 def fit(
@@ -102,14 +107,39 @@ def save(
 ) -> list[str]:
     """Write a result's tables and summary and, with `report`, its figures and report.html. Returns notices.
 
-    A study of a fit is saved together with that fit. An earlier result in the folder is replaced whole or not at
-    all. The fit's own input files, and any in `inputs`, are never written over.
+    A study of a fit is saved together with that fit, and with any other studies of it that the folder has. An earlier
+    result there is replaced whole or not at all. The fit's input files, and any in `inputs`, are never written over.
     """
     if isinstance(result, Study) and studied(result):
-        result = with_its_fit(result)
+        return save_beside(with_its_fit(result), [result.kind], Path(folder), report, inputs)
     drawn = {}
     if report:
         from butterfish_sca.report.files import report_files  # matplotlib is slow to import
 
         drawn = report_files(result)
     return write_folder(result, Path(folder), drawn, map(Path, inputs))
+
+
+def save_beside(
+    fit: Fit,
+    fresh: Collection[str],
+    folder: Path,
+    report: bool,
+    inputs: Iterable[str | Path] = (),
+    began_there: bool = False,
+) -> list[str]:
+    """Keep what another command has added to the same fit meanwhile. Only the `fresh` kinds of study replace those."""
+    check_folder(folder)
+    with locked(folder):
+        theirs = None
+        with contextlib.suppress(InputError):
+            theirs = archive.load(folder)
+        if theirs and is_same_fit(theirs, fit):
+            fit = with_studies_of(fit, theirs, but_not=fresh)
+        elif theirs and began_there:
+            waiting = Path(tempfile.mkdtemp(prefix=f"{WAITING}-", dir=folder))
+            save(fit, waiting, report=report)
+            raise bad_input(
+                folder, "", f"another fit was saved here meanwhile, and is kept. This result is in {waiting}"
+            )
+        return save(fit, folder, report=report, inputs=inputs)

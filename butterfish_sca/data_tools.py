@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.config import defaults
 from butterfish_sca.config.edits import edited_stock
 from butterfish_sca.config.run import open_run
+from butterfish_sca.config.slips import slips
 from butterfish_sca.data.asap3.write import asap3_text
 from butterfish_sca.data.folder.write import folder_tables
 from butterfish_sca.data.read import data_format
@@ -72,7 +74,7 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
 def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
     """Validate what `fit` would be given, as it would, and tabulate the data for plotting."""
     run = open_run(source)
-    run = run.changed(changes) if changes else run
+    run = defaults.with_defaults(run.changed(changes) if changes else run)
     if not run.config.stocks:
         return _checked(Specification(run, prepare(run)))
     whole = JointSpecification(run, prepare_joint(run))
@@ -118,4 +120,4 @@ def _checked(problem: Specification) -> Study:
         "n_parameters": len(problem.free),
         "checksums": run.files.checksums(),
     }
-    return Study("check", tables, summary, notices=[*run.files.notices, *samples.notices])
+    return Study("check", tables, summary, slips(run, problem.inputs), [*run.files.notices, *samples.notices])

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+MOST_FAULTS = 30
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place in it and the cause."""
@@ -10,6 +12,15 @@ class InputError(ValueError):
 
 def bad_input(file: object, place: str, cause: str) -> InputError:
     return InputError(f"{file}, {place}: {cause}" if place else f"{file}: {cause}")
+
+
+def raise_all(faults: Iterable[object]) -> None:
+    """One error for all of them, if there are any."""
+    texts = list(dict.fromkeys(map(str, faults)))
+    if len(texts) > MOST_FAULTS:
+        texts[MOST_FAULTS:] = [f"... and {len(texts) - MOST_FAULTS} more."]
+    if texts:
+        raise InputError("\n".join(texts))
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

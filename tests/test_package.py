@@ -22,6 +22,7 @@ LAYERS = [
         "advice",
         "estimators",
         "report",
+        "calls",
         "api",
         "data_tools",
         "cli",
@@ -70,3 +71,22 @@ def test_links_lead_to_files_and_to_the_functions_that_they_name(page):
         assert path.exists(), target
         if path.suffix == ".py" and (name := re.fullmatch(r"`(?:\w+\.)*(\w+)`", text)) and name[1] != "py":
             assert name[1] in {getattr(node, "name", "") for node in ast.walk(ast.parse(path.read_text("utf-8")))}, text
+
+
+def test_numbers_and_single_values_as_r_gives_them(butterfish):
+    as_r = {"years": [1989.0, 2019.0], "numbers": {"ar1": "year"}, "retrospective": {"peels": 2.0}}
+    assert bsca.check(EXAMPLE / "run.toml", as_r).summary["n_parameters"] == 75
+    assert bsca.retrospective(butterfish, 1.0, compute=bsca.Compute(1.0)).table["peel"].max() == 1
+    assert bsca.plan_b(EXAMPLE / "run.toml", surveys="neamap_fall").summary["plan_b"]["surveys"] == ["neamap_fall"]
+
+
+def test_a_fit_is_in_double_precision_whatever_a_notebook_has_set(butterfish):
+    import jax
+
+    jax.config.update("jax_enable_x64", False)
+    try:
+        assert bsca.fit(EXAMPLE / "run.toml").nll == butterfish.nll and not jax.config.jax_enable_x64
+    finally:
+        jax.config.update("jax_enable_x64", True)
+    with jax.enable_x64(False):
+        assert bsca.fit(EXAMPLE / "run.toml").nll == butterfish.nll

@@ -186,6 +186,7 @@ class Futures:
             m2_scale * found.eaten_weight[:, year],
             deviations,
             maturity * spawning_weight,
+            biology.usual_lateness(average),
             stock_weight,
             self._rates(found.average, year),
             self._rates(found.last, year),

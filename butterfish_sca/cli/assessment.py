@@ -75,7 +75,9 @@ def sample(
             compute = display.compute(workers, None, folder, "Draws")
             result = result.including(bsca.sample(result, draws, chains=chains, seed=seed, compute=compute))
             result = projected_again(result)
-        notices = common.write(result, folder, no_report, display)
+        notices = common.write_beside(
+            result, ("posterior", "projections", "advice"), source, folder, no_report, display
+        )
     common.conclude(result, folder, notices, [*posterior_lines(result.summary), *future_lines(result)])
     if not result.summary["posterior"]["converged"]:
         print("The chains are poor: the results are written, and marked so.", file=sys.stderr)
@@ -127,8 +129,12 @@ def report(
     out: OutOrSource = None,
 ) -> None:
     """Write a saved fit's tables, figures and report, without refitting."""
+    from butterfish_sca.results.fit import parts
+
     folder = common.study_folder(saved, out)
     with common.working(folder) as display:
         result = bsca.load(saved)
-        notices = common.write(result, folder, False, display)
+        notices = common.write_beside(
+            result, [each.kind for each in parts(result)] * (folder != saved), saved, folder, False, display
+        )
     common.conclude(result, folder, notices)

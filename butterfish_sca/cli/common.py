@@ -115,16 +115,32 @@ def run_study(
     lines: Callable[["bsca.Study"], Iterable[str]] | None = None,
 ) -> None:
     """Fit or load, do the study if the fit converged, and write both."""
-    folder, found = study_folder(source, out), None
+    from butterfish_sca.results.fit import blaming, with_its_fit
+
+    folder = study_folder(source, out)
     with working(folder) as display:
         fit = open_fit(source, device, display)
-        if fit.converged:
-            found = study(fit, display, folder)
-        notices = write(found or fit, folder, no_report, display)
+        with blaming(fit):
+            found = study(fit, display, folder) if fit.converged else None
+        result = with_its_fit(found) if found else fit
+        notices = write_beside(result, [found.kind] if found else [], source, folder, no_report, display)
     shown = [] if found is None or not found.tables else lines(found) if lines else [table_text(found.table)]
-    from butterfish_sca.results.fit import with_its_fit
+    conclude(result, folder, notices, [*shown] if found else ["The study was not done."])
 
-    conclude(with_its_fit(found) if found else fit, folder, notices, [*shown] if found else ["The study was not done."])
+
+def write_beside(
+    fit: "bsca.Fit", fresh: Sequence[str], source: Path, out: Path, no_report: bool, display: Display
+) -> list[str]:
+    """A fit from `source`, with these kinds of study newly done."""
+    from butterfish_sca.api import save_beside
+    from butterfish_sca.results.fit import blaming
+
+    if not no_report:
+        display.say("Drawing figures")
+    with blaming(fit):
+        return save_beside(
+            fit, fresh, out, not no_report, began_there=source.resolve() == out.resolve() and is_saved(source)
+        )
 
 
 def write(
@@ -153,10 +169,14 @@ def rho_text(rho: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {'unknown' if math.isnan(value) else f'{value:.3f}'}" for name, value in rho.items())
 
 
-def show(lines: Iterable[str]) -> None:
+def printable(text: str) -> str:
     """Names may hold control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def show(lines: Iterable[str]) -> None:
     for line in lines:
-        print("".join(c if c.isprintable() or c == "\n" else " " for c in line))
+        print(printable(line))
 
 
 def conclude(

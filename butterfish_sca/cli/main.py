@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from butterfish_sca import InputError, __version__
-from butterfish_sca.cli import advice, assessment, diagnostics, inputs
-from butterfish_sca.cli.common import BAD_INPUT
+from butterfish_sca.cli import advice, assessment, bridge_to_r, diagnostics, inputs
+from butterfish_sca.cli.common import BAD_INPUT, printable
 
 app = typer.Typer(
     add_completion=False,
@@ -48,6 +48,7 @@ _COMMANDS: list[Callable[..., None]] = [
 ]
 for command in _COMMANDS:
     app.command(short_help=command.__doc__)(command)
+app.command(hidden=True)(bridge_to_r.from_r)
 
 
 def _show_version(asked: bool) -> None:
@@ -74,7 +75,7 @@ def main() -> None:
     try:
         app(prog_name="butterfish-sca")
     except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(printable(f"Error: {error}"), file=sys.stderr)
         sys.exit(BAD_INPUT)
     except OSError as error:
         print(

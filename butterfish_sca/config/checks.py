@@ -1,5 +1,7 @@
 """Checks that need the run file and the data together, and notices of what will have no effect."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from butterfish_sca.config.inputs import Inputs, Stream
@@ -9,7 +11,7 @@ from butterfish_sca.data.asap3.settings import idle_switches
 from butterfish_sca.data.limits import MAX_SOURCES, MAX_YEARS
 from butterfish_sca.data.stock import UNINFORMATIVE_CV, Stock
 from butterfish_sca.data.text import spans
-from butterfish_sca.errors import bad_input, suggest
+from butterfish_sca.errors import InputError, bad_input, raise_all, suggest
 
 FEWEST_YEARS_IN_A_PEEL = 5
 
@@ -34,8 +36,7 @@ def check_data(run: Run, inputs: Inputs) -> None:
             raise bad_input(
                 label, f"survey {survey.name}", "it can't be used: its ages, month or selectivity are filler"
             )
-    for stream in inputs.streams:
-        _check_stream(run, label, stock, stream)
+    raise_all([fault for stream in inputs.streams for fault in _faults_of(run, label, stock, stream)])
     if not any((fleet.catch.total > 0).any() for fleet in stock.fleets):
         raise bad_input(label, "catch", "no year has a catch above zero")
     if (barren := ~(stock.fecundity > 0).any(1)).any():
@@ -57,7 +58,7 @@ def check_data(run: Run, inputs: Inputs) -> None:
         run.files.note(notice)
 
 
-def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
+def _faults_of(run: Run, label: str, stock: Stock, stream: Stream) -> Iterator[InputError]:
     series, ages = stream.series, slice(stream.age_range[0], stream.age_range[1] + 1)
     table = f"[{stream.table}.NAME]"
     seen, sampled = series.total > 0, (series.at_age[:, ages] > 0).any(1)
@@ -83,11 +84,10 @@ def _check_stream(run: Run, label: str, stock: Stock, stream: Stream) -> None:
             run.files.note(f"{stream.name}: some length classes are missing in {years}, and count as zero there.")
     for cause, where in faults.items():
         if where.any():
-            raise bad_input(label, stream.name, cause.format(spans(stock.years[where])))
+            yield bad_input(label, stream.name, cause.format(spans(stock.years[where])))
     if (partial := sampled & np.isnan(series.at_age[:, ages]).any(1) & (series.sample_size > 0) & (not ignored)).any():
-        run.files.note(
-            f"{stream.name}: some ages are missing in {spans(stock.years[partial])}, and count as zero there."
-        )
+        fate = "count as zero there" if stock.missing_ages_are_zero else "only the others are fitted there"
+        run.files.note(f"{stream.name}: some ages are missing in {spans(stock.years[partial])}, and {fate}.")
     if (vague := seen & (series.cv == UNINFORMATIVE_CV)).any():
         run.files.note(f"{stream.name}: a CV of zero or less means 100, as in ASAP3 ({spans(stock.years[vague])}).")
     if stream.kind == "survey" and (series.total == 0).any():

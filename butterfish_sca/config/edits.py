@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.sources import Blocks, by_age, weighted
 from butterfish_sca.data import yearly
+from butterfish_sca.data.plus_group import with_plus_group
 from butterfish_sca.data.read import data_format, read_stock
 from butterfish_sca.data.stock import Fleet, Stock, Survey
 from butterfish_sca.errors import suggest
@@ -17,14 +16,14 @@ from butterfish_sca.errors import suggest
 
 def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
     """All but predation; and the stock with every survey, used or not."""
-    config, as_given = run.config, _as_given(run)
-    whole, blocks = edited_stock(run, as_given)
+    config, given = run.config, as_given(run)
+    whole, blocks = edited_stock(run, given)
     stock = replace(whole, surveys=tuple(survey for survey in whole.surveys if survey.use))
     own: dict[str, schema.Observed] = {**config.fleets, **config.surveys}
     sources: list[Fleet | Survey] = [*stock.fleets, *stock.surveys]
     inputs = Inputs(
         stock,
-        first_year_of_data=as_given.first_year,
+        first_year_of_data=given.first_year,
         has_growth=config.growth is not None,
         likelihoods={
             s.name: own.get(s.name, schema.Observed()).likelihood or config.composition.likelihood for s in sources
@@ -42,16 +41,18 @@ def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
     return inputs, whole, blocks
 
 
-def _as_given(run: Run) -> Stock:
+def as_given(run: Run) -> Stock:
     if run.config.stocks:
         raise run.fault("stocks", "this takes one stock, so give one stock's own run file")
-    return read_stock(run.files, run.config.data)
+    if run.config.lowestoft and run.files.listing(run.config.data) is None:
+        raise run.fault("lowestoft", "this names the files of a folder, and data is no folder")
+    return read_stock(run.files, run.config.data, run.config.lowestoft, as_at_first=run.model_version < 2)
 
 
-def edited_stock(run: Run, as_given: Stock | None = None) -> tuple[Stock, Blocks]:
+def edited_stock(run: Run, given: Stock | None = None) -> tuple[Stock, Blocks]:
     """The stock with the run file's ages, years, M, CVs, sample sizes and selectivity."""
     config = run.config
-    stock = _relabelled(run, as_given or _as_given(run))
+    stock = _relabelled(run, given or as_given(run))
     _refuse_unknown(run, "fleets", config.fleets, [fleet.name for fleet in stock.fleets])
     _refuse_unknown(run, "surveys", config.surveys, [survey.name for survey in stock.surveys])
     if config.natural_mortality.value is not None:
@@ -81,6 +82,11 @@ def _relabelled(run: Run, stock: Stock) -> Stock:
         if not stock.years[0] <= first < last <= stock.years[-1]:
             raise run.fault("years", f"give two or more years within the data's, {stock.years[0]} to {stock.years[-1]}")
         stock = stock.between(first, last)
+    if config.plus_group not in (None, stock.ages[-1]):
+        if config.plus_group not in stock.ages[1:]:
+            raise run.fault("plus_group", f"it must be from {stock.ages[1]} to {stock.ages[-1]}")
+        stock = replace(stock, f_ages=(0, 0)) if config.f_ages else stock
+        stock = with_plus_group(stock, config.plus_group or 0, run.files.note)
     if config.f_ages:
         if not set(config.f_ages) <= set(stock.ages):
             raise run.fault("f_ages", f"the stock's ages are {stock.ages[0]} to {stock.ages[-1]}")
@@ -91,10 +97,9 @@ def _relabelled(run: Run, stock: Stock) -> Stock:
             "The data don't say which ages reported F covers, so it is the mean of all. Set f_ages = [first, last]."
         )
     if config.spawning_time is not None:
-        stock = replace(stock, spawning_time=config.spawning_time)
-    if np.isnan(stock.spawning_time):
-        cause = "pf.dat and pm.dat don't give one share of the year before spawning, so the run file must"
-        raise run.fault("spawning_time", cause)
+        if stock.before_spawning:
+            run.files.note("spawning_time takes the place of the data's own shares of F and of M before spawning.")
+        stock = replace(stock, spawning_time=config.spawning_time, before_spawning=None)
     return replace(stock, name=config.name or stock.name)
 
 

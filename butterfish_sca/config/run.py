@@ -210,22 +210,46 @@ def validated(model: type[Model], settings: Mapping[str, Any], label: str, text:
     except ValidationError as failure:
         errors = failure.errors()
     # A misspelt key explains a missing one; among a union's complaints the deepest is the telling one.
-    error = max(errors, key=lambda e: (e["type"] == "extra_forbidden", len(_keys(settings, e["loc"]))))
-    keys = _keys(settings, error["loc"])
-    if error["type"] == "extra_forbidden":
-        known = _known_keys(model, keys[:-1])
-        if model is Config and len(keys) == 1:
-            known.append("extends")
-        cause = f"unknown key. {suggest(keys[-1], known)}"
-    elif error["type"] == "missing":
-        keys, cause = [*keys, str(error["loc"][-1])], "this key is needed"
-    else:
-        same = [e["msg"] for e in errors if _keys(settings, e["loc"]) == keys]
-        wanted = [m.removeprefix("Value error, ").removeprefix("Input should be ") for m in dict.fromkeys(same)]
-        cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", ", or ".join(wanted))
-        if error["msg"].startswith("Input should be"):
-            cause = f"{error['input']!r} should be {cause}"
-    raise bad_input(label, _place(text, keys), cause)
+    if any(error["type"] == "extra_forbidden" for error in errors):
+        errors = [error for error in errors if error["type"] != "missing"]
+    by_key: dict[tuple[str, ...], list[Any]] = {}
+    for error in errors:
+        missing = [str(error["loc"][-1])] if error["type"] == "missing" else []
+        by_key.setdefault((*_keys(settings, error["loc"]), *missing), []).append(error)
+    deepest = [keys for keys in by_key if not any(other[: len(keys)] == keys != other for other in by_key)]
+    raise InputError("\n".join(str(bad_input(label, _place(text, k), _cause(model, k, by_key[k]))) for k in deepest))
+
+
+def _cause(model: type[BaseModel], keys: tuple[str, ...], errors: list[Any]) -> str:
+    if errors[0]["type"] == "missing":
+        return "this key is needed"
+    if any(error["type"] == "extra_forbidden" for error in errors):
+        known = _known_keys(model, keys[:-1]) + (["extends"] if model is Config and len(keys) == 1 else [])
+        homes = [home for home in _homes(model, keys[-1]) if home != list(keys[:-1])]
+        if not homes:
+            return f"unknown key. {suggest(keys[-1], known)}"
+        places = [f"in [{'.'.join(home)}]" if home else "at the top, before any [table]" for home in homes[:3]]
+        return f"unknown key here. It belongs {' or '.join(places)}."
+    wanted = [each["msg"].removeprefix("Value error, ").removeprefix("Input should be ") for each in errors]
+    cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", ", or ".join(dict.fromkeys(wanted)))
+    return f"{errors[0]['input']!r} should be {cause}" if errors[0]["msg"].startswith("Input should be") else cause
+
+
+def _homes(annotation: Any, key: str, within: tuple[Any, ...] = ()) -> list[list[str]]:
+    """The tables that have this key, the outermost first."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if annotation in within:
+            return []
+        fields = annotation.model_fields
+        inner = [
+            [name, *home]
+            for name, each in fields.items()
+            for home in _homes(each.annotation, key, (*within, annotation))
+        ]
+        return sorted([[]] * (key in fields or (key == "extends" and annotation is Config)) + inner, key=len)
+    if typing.get_origin(annotation) is dict:
+        return [["NAME", *home] for home in _homes(typing.get_args(annotation)[1], key, within)]
+    return [home for member in typing.get_args(annotation) for home in _homes(member, key, within)]
 
 
 def _keys(settings: Any, location: Sequence[int | str]) -> list[str]:

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from butterfish_sca.config.future import Advice, Projection
 from butterfish_sca.config.section import NotNegative, Positive, Section, Span
+from butterfish_sca.data.lowestoft.finding import NAMES as LOWESTOFT_FILES
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
@@ -276,7 +277,9 @@ class Config(Section):
     name: str | None = None
     model: Literal["state-space", "asap3"] = "state-space"
     estimation: Literal["ml", "reml"] = "ml"
+    lowestoft: dict[Annotated[str, _one_of(LOWESTOFT_FILES)], str] = {}
     first_age: int | None = Field(default=None, ge=0, le=100)
+    plus_group: int | None = None
     years: Span | None = None
     f_ages: Span | None = None
     spawning_time: float | None = Field(default=None, ge=0, le=1)

@@ -84,7 +84,7 @@ def with_its_projection(run: Run, name: str, own: Run) -> Run:
         left_out = ("stocks", "share", *_RULES) if its.keys() & set(_RULES) else ("stocks",)
         whole = {each: value for each, value in scenario.items() if each not in left_out} | its
         scenarios[label] = whole if whole.keys() & set(_RULES) else {"f": "last"} | whole
-        for each in (settings, whole, *whole.get("rules", [])):
+        for each in (settings, whole, *(rules if isinstance(rules := whole.get("rules", []), list) else [rules])):
             for refused in each.keys() & {"p_star", "rebuild", "m2", "m2_scale"}:
                 raise run.fault(key, f"a joint projection has no {refused}")
     return own.changed({"projection": settings | {"scenarios": scenarios}}, f"{run.label} (stock {name})")

@@ -7,11 +7,14 @@ workers on other machines get them without needing the disk.
 import codecs
 import hashlib
 import posixpath
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from butterfish_sca.data.limits import MAX_BYTES
-from butterfish_sca.errors import bad_input
+from butterfish_sca.errors import InputError, bad_input, raise_all
 
 MEMORY = "<memory>"  # the folder of the tables that were given in memory; no real one has this name
 _MARKS = (
@@ -34,6 +37,28 @@ class Files:
     folder: Path | None
     contents: dict[str, bytes] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    places: dict[tuple[str, str, int], tuple[str, int]] = field(default_factory=dict)  # table, owner, year: file, line
+    faults: list[str] | None = None  # while they are being gathered
+
+    @contextmanager
+    def gathering(self) -> Iterator[Callable[..., Any]]:
+        """For reporting all faults at once. It gives `attempt(function, ...)`, whose result is None after a fault."""
+        faults = self.faults = []
+
+        def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+            try:
+                return function(*arguments)
+            except InputError as error:
+                faults.append(str(error))
+                return None
+
+        try:
+            yield attempt
+        except InputError as error:
+            faults.append(str(error))
+        finally:
+            self.faults = None
+        raise_all(faults)
 
     def fork(self) -> "Files":
         return Files(self.folder, dict(self.contents))

@@ -1,20 +1,27 @@
 """Reading stock data in whichever format it is."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from butterfish_sca.data.asap3.read import read_asap3
 from butterfish_sca.data.files import Files
 from butterfish_sca.data.folder.read import read_folder
-from butterfish_sca.data.lowestoft import is_lowestoft, read_lowestoft
+from butterfish_sca.data.lowestoft.finding import is_lowestoft
+from butterfish_sca.data.lowestoft.read import read_lowestoft
 from butterfish_sca.data.stock import Stock
 from butterfish_sca.data.table import is_workbook
 
 
-def data_format(files: Files, path: str) -> str:
+def data_format(files: Files, path: str, lowestoft: Mapping[Any, str] | None = None) -> str:
+    """`lowestoft` are the files of that format that a run file names."""
     names = files.listing(path)
     if names is None:
         return "tables" if is_workbook(files, path) else "asap3"
-    return "lowestoft" if is_lowestoft(names) and "stock.csv" not in map(str.lower, names) else "tables"
+    return "lowestoft" if lowestoft or is_lowestoft(names) else "tables"
 
 
-def read_stock(files: Files, path: str) -> Stock:
-    readers = {"asap3": read_asap3, "tables": read_folder, "lowestoft": read_lowestoft}
-    return readers[data_format(files, path)](files, path)
+def read_stock(files: Files, path: str, lowestoft: Mapping[Any, str] | None = None, as_at_first: bool = False) -> Stock:
+    kind = data_format(files, path, lowestoft)
+    if kind == "lowestoft":
+        return read_lowestoft(files, path, lowestoft or {}, as_at_first)
+    return (read_asap3 if kind == "asap3" else read_folder)(files, path)

@@ -1,5 +1,6 @@
 """What values each kind of field may hold. Every reader checks against these."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,27 +22,29 @@ class Rule:
         return replace(self, may_be_missing=True)
 
     def first_fault(self, values: np.ndarray) -> tuple[int, str] | None:
-        """The flat position of the first value that breaks the rule, and why. NaN is a missing value."""
+        return next(self.faults(values), None)
+
+    def faults(self, values: np.ndarray) -> Iterator[tuple[int, str]]:
+        """The flat position of each value that breaks the rule, and why. NaN is a missing value."""
         flat = np.ravel(values)
         missing = np.isnan(flat)
         too_low = flat <= self.low if self.open_low else flat < self.low
         fraction = self.whole & ~missing & (flat != np.round(flat))
         tiny = (flat != 0) & (np.abs(flat) < SMALLEST)
         bad = tiny | too_low | (flat > self.high) | fraction | (missing & (not self.may_be_missing))
-        if not bad.any():
-            return None
-        at = int(bad.argmax())
-        if missing[at]:
-            return at, "the value is missing, and this field needs one"
-        if tiny[at]:
-            return at, f"{flat[at]:g} is too near zero to compute with"
-        if fraction[at]:
-            return at, f"{flat[at]:g} is not a whole number"
-        if not too_low[at]:
-            return at, f"{flat[at]:g} is above {self.high:g}, the most that is allowed"
-        if self.low == 0 and flat[at] < 0:
-            return at, f"{flat[at]:g} is negative"
-        return at, f"{flat[at]:g} must be {'above' if self.open_low else 'at least'} {self.low:g}"
+        for at in np.flatnonzero(bad).tolist():
+            if missing[at]:
+                yield at, "the value is missing, and this field needs one"
+            elif tiny[at]:
+                yield at, f"{flat[at]:g} is too near zero to compute with"
+            elif fraction[at]:
+                yield at, f"{flat[at]:g} is not a whole number"
+            elif not too_low[at]:
+                yield at, f"{flat[at]:g} is above {self.high:g}, the most that is allowed"
+            elif self.low == 0 and flat[at] < 0:
+                yield at, f"{flat[at]:g} is negative"
+            else:
+                yield at, f"{flat[at]:g} must be {'above' if self.open_low else 'at least'} {self.low:g}"
 
 
 def whole(low: float, high: float) -> Rule:

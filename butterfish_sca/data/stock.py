@@ -158,6 +158,14 @@ class Stock:
     maturity_is_fecundity: bool = False
     asap3: Mapping[str, np.ndarray] = field(default_factory=dict)  # phases, lambdas and guesses, if given
     length_keys: Mapping[str, LengthKey] = field(default_factory=dict)  # by source; that of all others has no name
+    before_spawning: tuple[np.ndarray, np.ndarray] | None = None  # the shares of F and of M, if not all one
+    missing_ages_are_zero: bool = True  # or else they were not observed, and a total is of the other ages
+
+    def spawning_after(self, f_share: np.ndarray, m_share: np.ndarray) -> "Stock":
+        """With these shares of each year's and age's F and M before spawning."""
+        if len(np.unique([f_share, m_share])) == 1:
+            return replace(self, spawning_time=float(m_share[0, 0]), before_spawning=None)
+        return replace(self, spawning_time=float(np.median(m_share)), before_spawning=(f_share, m_share))
 
     @property
     def years(self) -> np.ndarray:
@@ -195,6 +203,7 @@ class Stock:
             maturity=self.maturity[keep],
             spawning_weight=self.spawning_weight[keep],
             stock_weight=self.stock_weight[keep],
+            before_spawning=self.before_spawning and (self.before_spawning[0][keep], self.before_spawning[1][keep]),
             fleets=fleets,
             surveys=tuple(replace(s, index=s.index.rows(keep)) for s in self.surveys),
             asap3=settings.for_years(self.asap3, keep, keeps_last=last == self.years[-1]),

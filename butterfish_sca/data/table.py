@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,11 +18,12 @@ from butterfish_sca.data.files import Files, normal_path
 from butterfish_sca.data.limits import MAX_AGES, MAX_BYTES, MAX_COLUMNS, MAX_ROWS
 from butterfish_sca.data.rules import YEAR, Rule
 from butterfish_sca.data.text import unguard
-from butterfish_sca.errors import InputError, bad_input, suggest
+from butterfish_sca.errors import InputError, bad_input, raise_all, suggest
 
 Row = tuple[int, list[str]]  # line number, cells
 _AGE = re.compile(r"(?:age|a|x)?_?([0-9]{1,3})(?:_?(?:\+|plus))?")
 _TITLE_ROWS = 200
+_UNSTORED = "\0"  # a formula without a value, which matters only in a table that is read
 _DELIMITERS = ",;\t|"
 
 
@@ -42,6 +44,7 @@ class Table:
     dialect: str  # the delimiter, or "sheet"
     mark: str | None  # the decimal mark, or None when the file doesn't show it
     asked: set[str] = field(default_factory=set)
+    gathered: list[str] | None = None  # where the faults of single values go, if reading is to go on after them
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -100,9 +103,19 @@ class Table:
     def numbers(self, column: str, rule: Rule) -> np.ndarray:
         """An absent column is all missing."""
         self.asked.add(column)
-        values = np.array([self.number(row, column) for row in range(len(self))])
-        if fault := rule.first_fault(values):
-            raise self.fault(fault[0], column, fault[1])
+        values, faults = np.full(len(self), np.nan), {}
+        for row in range(len(self)):
+            try:
+                values[row] = self.number(row, column)
+            except InputError as error:
+                faults[row] = str(error)
+        faults = {row: str(self.fault(row, column, cause)) for row, cause in rule.faults(values)} | faults
+        texts = [faults[row] for row in sorted(faults)]
+        if self.gathered is None or rule.whole:  # a year or an age says where the other values go
+            raise_all(texts)
+        else:
+            self.gathered += texts
+            values[list(faults)] = np.clip(1.0, rule.low, rule.high)
         return values
 
     def years(self, within: Sequence[object] | None = None) -> np.ndarray:
@@ -113,8 +126,7 @@ class Table:
 
     def refuse_any(self, where: ArrayLike, column: str, cause: str) -> None:
         """`where` has a flag for each row, in the file's order."""
-        if len(rows := np.flatnonzero(where)):
-            raise self.fault(int(rows[0]), column, cause)
+        raise_all(self.fault(int(row), column, cause) for row in np.flatnonzero(where))
 
     def refuse_repeats(self, column: str, keys: Sequence[object]) -> None:
         seen: dict[object, int] = {}
@@ -176,7 +188,9 @@ def read_table(files: Files, path: str, required: Sequence[str], sheet: str | No
         names = ", ".join(dialect for dialect, *_ in found)
         raise bad_input(label, "", f"several sheets hold such a table ({names}). Keep one in this workbook")
     dialect, line, keys, rows = found[0]
-    return _build(label, line, keys, rows, dialect if not is_workbook(files, path) else "sheet")
+    table = _build(label, line, keys, rows, dialect if not is_workbook(files, path) else "sheet")
+    table.gathered = files.faults
+    return table
 
 
 def _is_header(keys: list[str], required: Sequence[str]) -> bool:
@@ -198,6 +212,9 @@ def _build(label: str, header_line: int, keys: list[str], rows: Iterator[Row], d
         if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
             continue
         if dialect == "sheet":
+            if _UNSTORED in cells:
+                cause = "a formula has no stored value. Open the workbook in a spreadsheet and save it"
+                raise bad_input(label, f"line {line}", cause)
             cells = cells + [""] * (width - len(cells))
         # Cells left of the first header are row labels, as R and pandas write them.
         stray = any(cell and (at >= width or (at > first and not keys[at])) for at, cell in enumerate(cells))
@@ -258,13 +275,10 @@ def read_workbook(files: Files, path: str) -> dict[str, list[Row]]:
             sheet.reset_dimensions()  # some programs write wrong ones, which would cut rows off
             source.reset_dimensions()
             rows = sheets[sheet.title] = []
-            for line, (row, typed) in enumerate(zip(sheet.values, source.values, strict=True), start=1):
+            for line, (row, typed) in enumerate(zip(sheet.rows, source.values, strict=True), start=1):
                 if line > MAX_ROWS or len(row) > MAX_COLUMNS:
                     raise bad_input(label, f"sheet {sheet.title}", "over the limit of rows or columns")
-                if any(value is None and text is not None for value, text in zip(row, typed, strict=True)):
-                    cause = "a formula has no stored value. Open the workbook in a spreadsheet and save it"
-                    raise bad_input(label, f"sheet {sheet.title}, line {line}", cause)
-                rows.append((line, [_cell_text(value) for value in row] or [""]))
+                rows.append((line, list(map(_cell_text, row, typed)) or [""]))
         return sheets
     except InputError:
         raise
@@ -272,7 +286,10 @@ def read_workbook(files: Files, path: str) -> dict[str, list[Row]]:
         raise bad_input(label, "", f"not a readable Excel workbook ({error})") from None
 
 
-def _cell_text(value: object) -> str:
+def _cell_text(cell: Any, typed: object) -> str:
+    value = cell.value
+    if value is None and typed is not None and cell.data_type not in ("str", "s"):  # those are formulas that give ""
+        return _UNSTORED
     if isinstance(value, float):
         text = repr(value)
         return text + "0" if re.fullmatch(r"-?[0-9]+\.[0-9]{3}", text) else text  # never taken for thousands

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.run_set import open_run_set
 from butterfish_sca.diagnostics.compare import compare
@@ -37,7 +38,7 @@ def sensitivity(
     finished: Callable[[str, Fit], None] | None = None,
 ) -> Study:
     """Fit every run of a set file and compare them. `finished` is given each run's name and Fit as it ends."""
-    runs = open_run_set(path)
+    runs = {name: with_defaults(run) for name, run in open_run_set(path).items()}
     find_device(device)
     for run in runs.values():
         # Refuse bad input before any fit, and read every file.

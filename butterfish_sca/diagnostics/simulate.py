@@ -36,6 +36,8 @@ class Observations:
                 counts = at_length[0][:, : len(old.lengths.classes)]
                 old = replace(old, lengths=replace(old.lengths, counts=counts))
             is_new = (old.total > 0) | ((old.total == 0) & (total > 0) & (name in inputs.detection_limits))
+            if not inputs.stock.missing_ages_are_zero:
+                at_age = np.where(np.isnan(old.at_age), np.nan, np.where(np.isnan(at_age), old.at_age, at_age))
             return replace(old, total=np.where(is_new, total, old.total), at_age=at_age)
 
         def fleet(old: Fleet) -> Fleet:

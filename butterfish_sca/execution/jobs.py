@@ -31,6 +31,10 @@ class Compute:
     checkpoints: str | Path | None = None
     progress: Callable[[int, int], None] | None = None
 
+    def __post_init__(self) -> None:
+        if isinstance(self.workers, float) and self.workers.is_integer():  # as R gives it
+            object.__setattr__(self, "workers", int(self.workers))
+
 
 @dataclass
 class Results:

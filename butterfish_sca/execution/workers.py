@@ -91,15 +91,19 @@ def _next(waiting: "queue.SimpleQueue[str]") -> str | None:
 
 def _warm_up(parent: int) -> None:
     """Import the engine, and leave when the parent does, however it goes."""
+    import psutil
+
     import butterfish_sca.fitting.assess  # noqa: F401
 
+    # On Windows a process keeps its dead parent's id, and a virtual environment puts a launcher between the two.
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with contextlib.suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class _Helper:

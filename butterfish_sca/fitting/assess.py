@@ -4,7 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import Run
+from butterfish_sca.config.slips import slips
 from butterfish_sca.fitting.cautions import cautions
 from butterfish_sca.fitting.descent import OPTIMIZERS, Progress
 from butterfish_sca.fitting.joint.assess import assess_joint
@@ -25,6 +27,7 @@ from butterfish_sca.results.fit import Fit, Origin, Study
 def assess(
     run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None, progress: Progress | None = None
 ) -> Fit:
+    run = with_defaults(run)
     if run.config.stocks:
         return assess_joint(run, optimizer, device, progress)
     problem = Problem(run, prepare(run), device)
@@ -45,7 +48,13 @@ def assess(
             if outcome.optima:
                 tables["optima"] = outcome.table()
             warnings, notices = ([], []) if problem.is_restricted else reml_advice(outcome.chosen)
-            warnings = [*outcome.warnings, *verdict.warnings, *cautions(solution, tables), *warnings]
+            warnings = [
+                *slips(run, problem.inputs),
+                *outcome.warnings,
+                *verdict.warnings,
+                *cautions(solution, tables),
+                *warnings,
+            ]
     summary = fit_summary(solution, verdict, tables) | {"optimizer": optimizer}
     notices = [
         *run.files.notices,

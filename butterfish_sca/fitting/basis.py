@@ -63,7 +63,7 @@ def refuse_joint(fit: Fit, study: str) -> None:
 def base_of(fit: Fit) -> Base:
     if joint := fit.summary.get("stock_of"):
         raise InputError(f"{origin(fit).run.label}: this is one stock of {joint}, and a study needs that whole fit")
-    run, estimates, device = origin(fit)
+    run, estimates, device, _ = origin(fit)
     run = run.detached()
     digest = hashlib.sha256(json.dumps([run.digest, estimates["parameters"]]).encode()).hexdigest()
     return Base(run, estimates, fit.nll, device, digest)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.config.slips import FAR_OVER_CATCH
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.recruitment import CURVES
@@ -13,7 +14,6 @@ from butterfish_sca.model.per_recruit import HIGHEST_F
 from butterfish_sca.model.reference_years import pattern_warnings
 
 PLAUSIBLE_M2 = (5e-4, 3.0)  # of consumption over mean biomass, in the median year
-PLAUSIBLE_OVER_CATCH = 200
 NOTABLE_SHARE = 0.01  # of a fleet's deaths, by weight
 
 
@@ -62,11 +62,15 @@ def _of_uncounted_deaths(solution: Solution) -> Iterator[str]:
 
 def _of_consumption(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     if "predation" in tables and (eaten := tables["predation"].query("consumption > 0")).size:
-        share, over_catch = eaten["approximate_m2"].median(), eaten["consumption_over_catch"].median()
-        if not PLAUSIBLE_M2[0] < share < PLAUSIBLE_M2[1] or over_catch > PLAUSIBLE_OVER_CATCH:
+        share = eaten["approximate_m2"].median()
+        # Far too much has had its warning before the fit, which may then have swollen the stock to feed it.
+        if (
+            not PLAUSIBLE_M2[0] < share < PLAUSIBLE_M2[1]
+            and not eaten["consumption_over_catch"].median() > FAR_OVER_CATCH
+        ):
             yield (
-                f"Consumption is implausible for this stock: in the median year it is {share:.2g} times its mean "
-                f"biomass and {over_catch:.2g} times the catch. Check its units, which must be those of the catch."
+                f"Consumption is implausibly {'large' if share > 1 else 'small'} for this stock: in the median year it "
+                f"is {share:.2g} times its mean biomass. Check its units, which must be those of the catch."
             )
 
 

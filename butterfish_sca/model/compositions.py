@@ -63,7 +63,8 @@ class Compositions:
         key: Key | None = None if counts.key is None else GivenKey(counts.key)
         if is_length and context.config.growth:
             key = Growth.declare(context, counts.labels.shape[1])
-        return cls(units(context, [stream.composition_in_weight for stream in streams]), tuple(stacks), key)
+        in_weight = [stream.composition_in_weight for stream in streams]
+        return cls(units(context, in_weight) * context.samples.observed, tuple(stacks), key)
 
     def log_binned(self, log_predicted: Array) -> Array:
         return log_predicted if self.key is None else xp.log(xp.exp(log_predicted) @ self.key.chances() + 1e-60)

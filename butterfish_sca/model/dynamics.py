@@ -82,7 +82,7 @@ def _log_numbers(cycle: LifeCycle, last: State, year: Year) -> Array:
     if cycle.lag:
         parents = last.spawners[..., 0]
     else:  # the recruits are immature, so the older fish are all the spawners
-        parents = survival.spawning_biomass(older, year.z[..., 1:], year.fecundity[1:], cycle.spawning_time)
+        parents = survival.spawning_biomass(older, year.z[..., 1:], year.fecundity[..., 1:], cycle.spawning_time)
     recruits = cycle.recruitment.log_expected(parents, last.log_numbers[..., 0]) + year.deviations[..., 0]
     return xp.concatenate([recruits[..., None], older], axis=-1)
 

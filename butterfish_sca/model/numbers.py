@@ -115,7 +115,7 @@ class Numbers(ABC):
 
 def _known_path(cycle: LifeCycle, first: Array, known: Array, biology: Biology, rates: Mortality) -> Path:
     no_deviations = np.zeros((len(known), len(first)))
-    return Path(cycle._replace(recruitment=None), first, rates.z, biology.fecundity, known, no_deviations)
+    return Path(cycle._replace(recruitment=None), first, rates.z, biology.output(rates), known, no_deviations)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from butterfish_sca.forms.recruitment import StockRecruit
 from butterfish_sca.model import survival
+from butterfish_sca.model.biology import Lateness, spawning_output
 from butterfish_sca.model.mortality.fishing import ReportedF
 from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.stock_model import StockModel
@@ -28,6 +29,7 @@ class Averages(NamedTuple):
     landed_weight: Array  # [ages]: landed F times the fleets' weights
     fecundity: Array  # [ages]
     spawning_time: float
+    lateness: Lateness | None
     stock_weight: Array  # [ages]
     reported: ReportedF
     recruits: Array  # arithmetic mean over the recruitment years
@@ -37,7 +39,9 @@ class Averages(NamedTuple):
         return self.m1 + self.m2 + xp.asarray(f)[..., None] * self.pattern
 
     def spawners_per_recruit(self, f: Array | float) -> Array:
-        return survival.spawners_per_recruit(self.z(f), self.fecundity, self.spawning_time)
+        fished = xp.asarray(f)[..., None] * self.pattern
+        output = spawning_output(self.fecundity, self.lateness, fished, self.m1 + self.m2)
+        return survival.spawners_per_recruit(self.z(f), output, self.spawning_time)
 
     def reported_f(self, f: Array | float) -> Array:
         """If it is weighted, then by the numbers of this equilibrium."""
@@ -78,6 +82,7 @@ def averaged(
         landed_weight=landed / level,
         fecundity=(years @ biology.maturity) * (years @ biology.spawning_weight),
         spawning_time=biology.spawning_time,
+        lateness=biology.usual_lateness(years),
         stock_weight=years @ biology.stock_weight,
         reported=fishing.reported,
         recruits=recruits,

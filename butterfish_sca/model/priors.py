@@ -20,6 +20,7 @@ from butterfish_sca.errors import suggest
 from butterfish_sca.forms.parameters import ATANH, IDENTITY, LOG, LOGIT, Limits, Parameter, Role
 from butterfish_sca.forms.recruitment import StockRecruit
 from butterfish_sca.model import survival
+from butterfish_sca.model.biology import spawning_output
 from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.stock_model import Penalties, StockModel
 from butterfish_sca.numerics import Array, xp
@@ -143,7 +144,9 @@ class SteepnessPrior(Penalties):
     def terms(self, stock: StockModel, population: Population) -> dict[str, Array]:
         years, biology = stock.reference.average_years, stock.biology
         fecundity = (years @ biology.maturity) * (years @ biology.spawning_weight)
-        unfished = survival.spawners_per_recruit(years @ population.mortality.m1, fecundity, biology.spawning_time)
+        m = years @ population.mortality.m1
+        fecundity = spawning_output(fecundity, biology.usual_lateness(years), 0.0, m)
+        unfished = survival.spawners_per_recruit(m, fecundity, biology.spawning_time)
 
         def on_own_scale(per_recruit: Array) -> Array:
             steepness = cast(StockRecruit, population.cycle.recruitment).steepness(per_recruit)

@@ -9,6 +9,7 @@ import numpy as np
 
 from butterfish_sca.forms.recruitment import Recruitment
 from butterfish_sca.model import dynamics, survival
+from butterfish_sca.model.biology import Lateness, spawning_output
 from butterfish_sca.model.dynamics import LifeCycle, State, Year
 from butterfish_sca.model.mortality.fishing import ReportedF
 from butterfish_sca.model.per_recruit import HIGHEST_F, LOWEST_F
@@ -67,10 +68,14 @@ class Conditions(NamedTuple):
     eaten_weight: Array  # [draws, ages]
     deviations: Array  # [draws, ages]
     fecundity: Array  # [ages]
+    lateness: Lateness | None
     stock_weight: Array  # [ages]
     average: FleetRates
     last: FleetRates
     reported: ReportedF
+
+    def output(self, f_at_age: Array | float) -> Array:
+        return spawning_output(self.fecundity, self.lateness, f_at_age, self.natural)
 
 
 class Outcome(NamedTuple):
@@ -132,7 +137,7 @@ class FutureYear:
 
     def _step(self, f_at_age: Array | float) -> State:
         given = self.conditions
-        year = Year(given.natural + f_at_age, given.fecundity, np.zeros(0), given.deviations)
+        year = Year(given.natural + f_at_age, given.output(f_at_age), np.zeros(0), given.deviations)
         return dynamics.step([given.cycle], [self.before], [year])[0]
 
     def _settle(self) -> None:
@@ -202,7 +207,9 @@ class FutureYear:
         )
         return Outcome(
             ssb=np.asarray(
-                survival.spawning_biomass(state.log_numbers, state.z, given.fecundity, given.cycle.spawning_time)
+                survival.spawning_biomass(
+                    state.log_numbers, state.z, given.output(self.f_at_age), given.cycle.spawning_time
+                )
             ),
             f=np.asarray(given.reported.of(self.f_at_age, self.numbers, given.stock_weight)),
             catch=(caught * landed).sum(-1),

@@ -51,6 +51,7 @@ class Counts:
 @dataclass(frozen=True)
 class Samples:
     in_range: np.ndarray  # [series, years, ages]
+    observed: np.ndarray  # the same: those of them that each year's total and sample are of
     has_total: np.ndarray  # [series, years]
     ages: Counts
     lengths: Counts | None
@@ -88,14 +89,14 @@ def _counts(
     return Counts(kind, labels, values, values.any(-1), size, np.array(is_single), exist, exist, forms, key)
 
 
-def _of_ages(inputs: Inputs, in_range: np.ndarray, counted: np.ndarray) -> Counts:
+def _of_ages(inputs: Inputs, in_range: np.ndarray, observed: np.ndarray, counted: np.ndarray) -> Counts:
     streams, ages = inputs.streams, np.arange(len(inputs.stock.ages))
-    values, exist, key = np.nan_to_num([s.series.at_age for s in streams]), in_range, None
+    values, exist, key = np.nan_to_num([s.series.at_age for s in streams]), observed, None
     if inputs.ageing_errors or inputs.plus_groups:
         oldest = np.array([inputs.plus_groups.get(s.name, ages[-1]) for s in streams])
         pools = (np.minimum(ages, oldest[:, None])[..., None] == ages) * in_range[:, 0, :, None] * 1.0
         key = np.array([inputs.ageing_errors.get(s.name, np.eye(len(ages))) for s in streams]) @ pools
-        values, exist = values @ pools, pools.any(1, keepdims=True)
+        values, exist = values @ pools, observed @ pools > 0
     size, is_single = np.array([s.series.sample_size for s in streams]), [s.name in inputs.pooled for s in streams]
     labels = np.tile(inputs.stock.ages, (len(streams), 1))
     return _counts(inputs, "age", labels, values, size, is_single, exist, key, counted)
@@ -127,7 +128,12 @@ def all_samples(inputs: Inputs, counted: np.ndarray) -> Samples:
     in_range = np.repeat(in_range, len(stock.years), axis=1)
     has_total = (np.array([s.series.total for s in streams]) > 0) & counted
     blocks = {name: stock.blocks[name] for name in inputs.block_names}
-    return Samples(in_range, has_total, _of_ages(inputs, in_range, counted), _of_lengths(inputs, counted), blocks, [])
+    observed = in_range
+    if not stock.missing_ages_are_zero:
+        known = in_range & ~np.isnan([s.series.at_age for s in streams])
+        observed = np.where(known.any(-1, keepdims=True), known, in_range)
+    of_ages = _of_ages(inputs, in_range, observed, counted)
+    return Samples(in_range, observed, has_total, of_ages, _of_lengths(inputs, counted), blocks, [])
 
 
 def without_impossible_ages(inputs: Inputs, samples: Samples) -> Samples:

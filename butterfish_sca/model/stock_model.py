@@ -144,7 +144,7 @@ class Model:
         for stock, own, effect, (log_numbers, z) in zip(self.stocks, rates, effects, histories, strict=True):
             if self.interaction:
                 own = own._replace(m2=own.m2 + (z - own.z), z=z)
-            ssb = survival.spawning_biomass(log_numbers, z, stock.biology.fecundity, stock.biology.spawning_time)
+            ssb = survival.spawning_biomass(log_numbers, z, stock.biology.output(own), stock.biology.spawning_time)
             found.append(Population(own, log_numbers, ssb, stock.numbers.cycle(stock.biology, own), effect))
         return found
 

@@ -80,7 +80,7 @@ class Totals:
             used,
             np.full(used.shape, HALF_LOG_TWO_PI),
             floor,
-            units(context, [s.total_in_weight for s in streams]),
+            units(context, [s.total_in_weight for s in streams]) * context.samples.observed,
             bias_correction,
             estimated(_sd_scales(context)),
             is_limit if has_limits else None,

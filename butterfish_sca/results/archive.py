@@ -2,6 +2,7 @@
 
 import io
 import json
+import lzma
 import math
 import zipfile
 import zlib
@@ -11,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
 from butterfish_sca.config.run import Run, validated
 from butterfish_sca.config.schema import Config
@@ -19,6 +21,8 @@ from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.results.draws import Draws
 from butterfish_sca.results.fit import Fit, Origin, Study, draws_of, origin, parts, stocks_of
 from butterfish_sca.results.migration import from_format_1
+from butterfish_sca.results.stored import Column, Head, Part
+from butterfish_sca.results.words import headline
 from butterfish_sca.results.writing import finish_interrupted
 
 FILE_NAME = "saved_fit.zip"
@@ -58,18 +62,17 @@ def _pack_study(study: Study) -> dict[str, Any]:
     }
 
 
-def _unpack_study(stored: dict[str, Any]) -> Study:
-    def column(values: list[Any], is_real: bool) -> pd.Series:
-        return pd.Series(values, dtype=float if is_real else object if None in values else None)
+def _unpack_study(part: Part) -> Study:
+    def column(stored: Column) -> pd.Series:
+        return pd.Series(stored.values, dtype=float if stored.is_real else object if None in stored.values else None)
 
     tables = {
-        name: pd.DataFrame({c["name"]: column(c["values"], c["is_real"]) for c in columns})
-        for name, columns in stored["tables"].items()
+        name: pd.DataFrame({each.name: column(each) for each in columns}) for name, columns in part.tables.items()
     }
-    summary, stocks = stored["summary"], {name: _unpack_study(own) for name, own in stored.get("stocks", {}).items()}
-    if stored["kind"] == "fit":
+    summary, stocks = part.summary, {name: _unpack_study(own) for name, own in part.stocks.items()}
+    if part.kind == "fit":
         summary |= {key: math.inf for key in ("nll", "aic", "max_gradient") if summary[key] is None}
-    return Study(stored["kind"], tables, summary, stored["warnings"], stored["notices"], _stocks=stocks)
+    return Study(part.kind, tables, summary, part.warnings, part.notices, _stocks=stocks)
 
 
 def _pack_draws(draws: Draws) -> dict[str, bytes]:
@@ -82,12 +85,19 @@ def _pack_draws(draws: Draws) -> dict[str, bytes]:
     return members
 
 
+def _array(raw: bytes) -> np.ndarray:
+    """Its header may not claim more than the bytes hold, as `np.load` would make room for that first."""
+    file = io.BytesIO(raw)
+    np.lib.format.read_magic(file)
+    shape, is_by_column, kind = np.lib.format.read_array_header_1_0(file)
+    if kind.kind not in "fib":
+        raise ValueError("draws must be numbers")
+    return np.frombuffer(raw, kind, offset=file.tell()).reshape(shape, order="F" if is_by_column else "C")
+
+
 def _unpack_draws(archive: zipfile.ZipFile) -> Draws:
     index = json.loads(archive.read("draws.json"))
-    values = {
-        name: np.load(io.BytesIO(archive.read(f"draws/{at}.npy")), allow_pickle=False)
-        for at, name in enumerate(index["variables"])
-    }
+    values = {name: _array(archive.read(f"draws/{at}.npy")) for at, name in enumerate(index["variables"])}
     return Draws(values, index["axes"], index["labels"])
 
 
@@ -128,27 +138,42 @@ def unpack(raw: bytes, label: str) -> Fit:
                 raise bad_input(
                     label, "", f"a newer release saved it (format {head['format_version']}). Please upgrade"
                 )
-            files = Files(None, {path: archive.read(member) for path, member in head["inputs"].items()})
-            own, *studies = map(_unpack_study, json.loads(archive.read("results.json")))
+            members = Head.model_validate(head).inputs
+            contents = {member: archive.read(member) for member in members.values()}
+            files = Files(None, {path: contents[member] for path, member in members.items()})
+            own, *studies = (
+                _unpack_study(Part.model_validate(each)) for each in json.loads(archive.read("results.json"))
+            )
+            if own.kind != "fit":
+                raise KeyError("fit")
             studies = [replace(s, _draws=_unpack_draws(archive)) if s.kind == "posterior" else s for s in studies]
         if head["format_version"] == 1:
             head = from_format_1(head, first_age=own.summary["ages"][0])
         config = validated(Config, head["settings"], label)
         run = Run(head["settings"], config, files, label, model_version=int(head["model_version"]))
-        return Fit(own, Origin(run, head["estimates"]), {study.kind: study for study in studies})
+        fit = Fit(own, Origin(run, head["estimates"], is_loaded=True), {study.kind: study for study in studies})
+        headline(fit.summary)  # a study's summary lies over the fit's
+        return fit
     except InputError:
         raise
     except (
         zipfile.BadZipFile,
         zlib.error,
         EOFError,
-        KeyError,
+        lzma.LZMAError,
+        OSError,
+        ArithmeticError,
+        AttributeError,
+        LookupError,
         TypeError,
         ValueError,
         NotImplementedError,
         RuntimeError,
     ) as error:
-        raise bad_input(label, "", f"not a saved fit, or a damaged one ({error})") from None
+        cause = str(error)
+        if isinstance(error, ValidationError):
+            cause = f"{'.'.join(map(str, error.errors()[0]['loc']))}: {error.errors()[0]['msg']}"
+        raise bad_input(label, "", f"not a saved fit, or a damaged one ({cause[:200]})") from None
 
 
 def is_saved(path: Path) -> bool:

@@ -1,7 +1,8 @@
 """What fits and studies return. Plain data: reading or plotting a result needs no JAX."""
 
 import html
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -47,6 +48,7 @@ class Origin(NamedTuple):
     run: "Run"
     estimates: Mapping[str, Any]  # the optimum by name; see docs/outputs.md
     device: str | None = None
+    is_loaded: bool = False  # from a file, which anyone may have written
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -147,6 +149,20 @@ def parts(fit: Fit) -> list[Study]:
     return fit._parts
 
 
+@contextmanager
+def blaming(fit: Fit) -> Iterator[None]:
+    """Not all of a saved fit can be checked when it is opened, so what then goes wrong with it is bad input."""
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, AssertionError) as error:
+        if isinstance(error, InputError) or not fit._origin.is_loaded:
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(
+            f"{fit._origin.run.label}: this saved fit can't be used, and may be damaged ({cause})"
+        ) from error
+
+
 def on_device(fit: Fit, device: str | None) -> Fit:
     return replace(fit, _origin=fit._origin._replace(device=device))
 
@@ -195,6 +211,20 @@ def with_its_fit(study: Study) -> Fit:
     if study._fit is None:
         raise InputError(f"this {study.kind} study is not one of a fit")
     return study._fit.including(study)
+
+
+def is_same_fit(first: Fit, second: Fit) -> bool:
+    (run, estimates, *_), other = first._origin, second._origin
+    is_same_optimum = estimates.get("parameters") == other.estimates.get("parameters")
+    return (
+        is_same_optimum and run.digest == other.run.digest and first.summary["versions"] == second.summary["versions"]
+    )
+
+
+def with_studies_of(fit: Fit, other: Fit, but_not: Collection[str]) -> Fit:
+    """Those of the same fit as it was saved elsewhere."""
+    theirs = {kind: study for kind, study in other._studies.items() if kind not in but_not or kind not in fit._studies}
+    return replace(fit, _studies={**fit._studies, **theirs})
 
 
 def overfished_below(summary: Mapping[str, Any]) -> float:

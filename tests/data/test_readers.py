@@ -1,11 +1,12 @@
 """Input as people really save it, and as they get it wrong."""
 
 import re
+import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXAMPLE, SHARED, needs_shared, problem
+from helpers import EXAMPLE, SHARED, example_tables, needs_shared, problem
 
 import butterfish_sca as bsca
 from butterfish_sca.data import rules
@@ -177,6 +178,53 @@ def test_faults_of_an_asap3_file(dat, old, new, message):
         canonical(dat)
 
 
+def test_an_asap4_file_is_named_as_one(dat):
+    dat.write_text(dat.read_text().replace("VERSION 3.0", "VERSION 4.0").replace("\n31\n", "\n31\n1 2\n", 1))
+    with pytest.raises(bsca.InputError, match="an ASAP4 file"):
+        bsca.check(dat)
+
+
+def test_convert_writes_no_gap_that_asap3_would_use(example, tmp_path):
+    ages = example_tables()["index_at_age"].replace({"age4": {0: np.nan}})
+    ages.to_csv(example / "data" / "index_at_age.csv", index=False)
+    bsca.convert(example / "data", tmp_path / "ages.dat")
+    assert not any(np.isnan(each.index.at_age).any() for each in read_stock(*open_file(tmp_path / "ages.dat")).surveys)
+    example_tables()["catch"].drop(3).to_csv(example / "data" / "catch.csv", index=False)
+    with pytest.raises(bsca.InputError, match="missing in 1992, and ASAP3 needs"):
+        bsca.convert(example / "data", tmp_path / "catch.dat")
+
+
+def test_all_faults_are_named_at_once(example):
+    for file, old, new in (
+        ("maturity", "0.438", "43.8"),
+        ("maturity", "0.769", "much"),
+        ("catch_weight", "1990,0.02", "1990,-0.02"),
+        ("catch", "fishery,1990", "fishery,1989"),
+        ("index", "neamap_fall,2007", "neamap_fal,2007"),
+    ):
+        path = example / "data" / f"{file}.csv"
+        path.write_text(path.read_text().replace(old, new, 1))
+    with pytest.raises(bsca.InputError) as error:
+        bsca.check(example / "run.toml")
+    assert len(str(error.value).splitlines()) == 5
+    with pytest.raises(bsca.InputError, match=r"(?s)(?=.*'every' should)(?=.*belongs in \[reference_points\])"):
+        bsca.check(EXAMPLE / "run.toml", {"numbers": {"random": "every"}, "spr_percent": 40})
+
+
+def test_a_formula_matters_only_where_it_is_read(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for name, table in example_tables().items():
+            table.to_excel(book, sheet_name=name, index=False)
+        book.book.create_sheet("notes")["A1"] = "=1+1"
+        book.book["catch"]["J2"] = '=IF(1,"")'
+    with pytest.raises(bsca.InputError, match=r"sheet catch.*line 2.*no stored value"):
+        bsca.check(tmp_path / "a.xlsx")
+    with zipfile.ZipFile(tmp_path / "a.xlsx") as old, zipfile.ZipFile(tmp_path / "b.xlsx", "w") as new:
+        for name in old.namelist():  # as a spreadsheet stores the empty text
+            new.writestr(name, old.read(name).replace(b'<c r="J2"><f>', b'<c r="J2" t="str"><f>'))
+    assert len(bsca.check(tmp_path / "b.xlsx").table) == len(bsca.check(EXAMPLE / "data").table)
+
+
 def test_a_switch_without_effect_gets_a_notice(dat):
     dat.write_text(dat.read_text().replace("# Do mcmc\n0", "# Do mcmc\n1"))
     assert any("MCMC" in text for text in bsca.check(dat).notices)
@@ -187,22 +235,6 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         file.truncate(60 * 1024**2)
     with pytest.raises(bsca.InputError, match="over the limit of 50 MB"):
         bsca.check(tmp_path / "big.dat")
-
-
-def test_lowestoft(lowestoft, tmp_path):
-    stock = read_stock(*open_file(lowestoft))
-    assert stock.ages == [1, 2, 3] and stock.spawning_time == 0.25 and stock.surveys[0].month == 7
-    np.testing.assert_allclose(stock.fleets[0].catch.total, [100 + 100 + 30, 90 + 120 + 36, 80 + 140 + 42])
-    np.testing.assert_allclose(stock.surveys[0].index.total, [np.nan, 15, 8])
-    np.testing.assert_allclose(stock.natural_mortality, [[0.5, 0.3, 0.2]] * 3)
-    with pytest.raises(bsca.InputError, match="no CV above zero"):
-        bsca.check(lowestoft)
-    errors = "cv = 0.2\nsample_size = 50\n"
-    (tmp_path / "run.toml").write_text(
-        f'data = "lowestoft"\nf_ages = [2, 3]\n[fleets.fishery]\n{errors}[surveys."North Sea Q3"]\n{errors}'
-    )
-    bsca.convert(tmp_path / "run.toml", tmp_path / "tables")
-    assert bsca.check(tmp_path / "tables").table["compositions"].tolist() == [3, 2]
 
 
 @needs_shared

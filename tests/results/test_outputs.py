@@ -3,6 +3,7 @@
 import errno
 import json
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,33 @@ def test_a_crash_while_files_are_moved_is_finished_by_the_next_reader(tmp_path, 
         writing.write_results(tmp_path, "fit", {"a.csv": b"new", "b.csv": b"new"})
     assert writing.finish_interrupted(tmp_path) == []
     assert (tmp_path / "a.csv").read_bytes() == (tmp_path / "b.csv").read_bytes() == b"new"
+
+
+@pytest.mark.parametrize("held", ["b.csv", "stale.csv"])
+def test_a_file_held_open_leaves_all_old_and_keeps_the_new(tmp_path, monkeypatch, held):
+    writing.write_results(tmp_path, "fit", dict.fromkeys(("a.csv", "b.csv", "stale.csv"), b"old"))
+    (tmp_path / "c.csv").write_bytes(b"theirs")
+    before, move = contents(tmp_path), Path.replace
+
+    def as_on_windows(source, target):
+        if tmp_path / held in (source, target):
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return move(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with pytest.raises(bsca.InputError, match=f"{held}.*close it.*not_in_place-1"):
+        writing.write_results(tmp_path, "fit", dict.fromkeys(("a.csv", "c.csv", "b.csv"), b"new"))
+    assert {name: raw for name, raw in contents(tmp_path).items() if len(name.parts) == 1} == before
+    assert [path.read_bytes() for path in (tmp_path / "not_in_place-1").glob("*.csv")] == [b"new"] * 3
+
+
+def test_two_studies_of_one_folder_are_both_kept(butterfish, tmp_path):
+    bsca.save(butterfish.including(bsca.retrospective(butterfish, 1)), tmp_path, report=False)
+    first, second = bsca.load(tmp_path), bsca.load(tmp_path)
+    with ThreadPoolExecutor(2) as threads:
+        studies = bsca.retrospective(first, 2), bsca.project(second, simulations=0)
+        list(threads.map(lambda study: bsca.save(study, tmp_path, report=False), studies))
+    assert bsca.load(tmp_path).tables["retrospective"]["peel"].max() == 2 and (tmp_path / "projections.csv").exists()
 
 
 def test_only_our_own_untouched_files_are_ever_removed(tmp_path):

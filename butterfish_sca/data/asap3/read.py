@@ -1,5 +1,6 @@
 """Reading an ASAP3 .dat file into a Stock."""
 
+import re
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -19,12 +20,23 @@ from butterfish_sca.data.stock import (
     parameter_rules,
 )
 from butterfish_sca.data.text import spans
+from butterfish_sca.errors import InputError, bad_input
 
 
 def read_asap3(files: Files, path: str) -> Stock:
     """The file's ages are labelled from 1, as ASAP3 does."""
-    file = Stream(files, path)
-    _check_pointers(file)
+    try:
+        file = Stream(files, path)
+        _check_pointers(file)
+    except InputError:
+        found = re.search(r"#\s*ASAP\s*(?:VERSION|V)?\s*(\d+)", files.text(path)[:300], re.IGNORECASE)
+        if found and found[1] != "3":
+            cause = (
+                f"this is an ASAP{found[1]} file, whose layout differs. Only ASAP3's is read; save it as that, or as "
+                "tables"
+            )
+            raise bad_input(files.label(path), "", cause) from None
+        raise
     years = int(file["first_year"]) + np.arange(int(file["number_of_years"]))
     fleet_names, survey_names = _names(file, files, path)
     weights = file["weight_at_age"][file["weight_pointers"][:, 0].astype(int) - 1]

@@ -4,12 +4,14 @@ import numpy as np
 
 from butterfish_sca.data.asap3.layout import FIELDS, FORMS, TEST_VALUE, form_rows, shape_of
 from butterfish_sca.data.rules import MISSING
-from butterfish_sca.data.stock import F_WEIGHTINGS, Block, Stock
-from butterfish_sca.errors import bad_input
+from butterfish_sca.data.stock import F_WEIGHTINGS, Block, Series, Stock
+from butterfish_sca.data.text import spans
+from butterfish_sca.errors import bad_input, raise_all
 
 
 def asap3_text(stock: Stock) -> str:
     """The stock must have all of ASAP3's settings."""
+    _refuse_what_it_cannot_hold(stock)
     values = {name: np.asarray(value, float) for name, value in _fields(stock).items()}
     lines = ["# ASAP VERSION 3.0", f"# {_one_line(stock.name)}; the first age is {stock.first_age}"]
     for field in FIELDS:
@@ -23,6 +25,31 @@ def asap3_text(stock: Stock) -> str:
     lines += ["######", "###### FINIS ######", "# Fleet Names", *(f"#${_one_line(f.name)}" for f in stock.fleets)]
     lines += ["# Survey Names", *(f"#${_one_line(s.name)}" for s in stock.surveys), "#", ""]
     return "\n".join(lines)
+
+
+def _refuse_what_it_cannot_hold(stock: Stock) -> None:
+    faults = []
+    for fleet in stock.fleets:
+        if (gaps := np.isnan(fleet.catch.total)).any():
+            faults.append(
+                f"the catch of {fleet.name} is missing in {spans(stock.years[gaps])}, and ASAP3 needs every year's"
+            )
+    sources = [(fleet.name, fleet.catch, fleet.age_range) for fleet in stock.fleets]
+    for name, series, (first, last) in sources + [(s.name, s.index, s.age_range) for s in stock.surveys if s.use]:
+        unknown = np.isnan(series.at_age[:, first : last + 1])
+        if not stock.missing_ages_are_zero and (partial := unknown.any(1) & ~unknown.all(1)).any():
+            faults.append(f"{name} lacks some ages in {spans(stock.years[partial])}, which ASAP3 would count as zero")
+    if stock.before_spawning:
+        faults.append(
+            "the shares of F and M before spawning differ, and ASAP3 has one. Set spawning_time in a run file"
+        )
+    raise_all(bad_input(stock.name, "as an ASAP3 file", cause) for cause in faults)
+
+
+def _survey_rows(stock: Stock, index: Series) -> np.ndarray:
+    """ASAP3 passes over an index below zero, but sums the ages as they stand."""
+    size = np.nan_to_num(index.sample_size) * ~np.isnan(index.at_age).all(1)
+    return np.column_stack([stock.years, index.total, index.cv, np.nan_to_num(index.at_age), size])
 
 
 def _one_line(text: str) -> str:
@@ -86,12 +113,7 @@ def _fields(stock: Stock) -> dict[str, object]:
         "survey_last_age": [s.age_range[1] + 1 for s in surveys],
         "survey_use_composition": [s.use_composition for s in surveys],
         "survey_use": [s.use for s in surveys],
-        "survey_data": [
-            np.column_stack(
-                [stock.years, s.index.total, s.index.cv, s.index.at_age, np.nan_to_num(s.index.sample_size)]
-            )
-            for s in surveys
-        ],
+        "survey_data": [_survey_rows(stock, s.index) for s in surveys],
         "test_value": TEST_VALUE,
     }
     for name, prefix in (("catch", "catch"), ("discards", "discard")):

@@ -1,8 +1,9 @@
 """Reading a folder of tidy tables, or one workbook with a sheet for each, into a Stock."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 
@@ -26,17 +27,22 @@ from butterfish_sca.data.stock import (
 )
 from butterfish_sca.data.table import Table, column_key, read_table, read_workbook
 from butterfish_sca.data.text import spans
-from butterfish_sca.errors import bad_input, suggest
+from butterfish_sca.errors import bad_input, raise_all, suggest
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added lengths, missing_ages, and the shares of F and M before spawning
+BEFORE_SPAWNING = ("f_before_spawning", "m_before_spawning")
 STOCK_SETTINGS = (
     "format_version", "name", "spawning_time", "f_first_age", "f_last_age", "f_weighting", "maturity_is_fecundity",
+    "missing_ages",
 )  # fmt: skip
 UNITS = ("numbers", "weight")
 # The columns by which each table's header is known.
 TABLES = {
     "stock": ["setting", "value"],
-    **{name: ["year"] for name in ("natural_mortality", "maturity", "spawning_weight", "stock_weight")},
+    **{
+        name: ["year"]
+        for name in ("natural_mortality", "maturity", "spawning_weight", "stock_weight", *BEFORE_SPAWNING)
+    },
     "fleets": ["fleet"],
     "catch": ["fleet", "year", "catch"],
     "discards": ["fleet", "year", "discards"],
@@ -100,13 +106,17 @@ class _Folder:
         names = table.names(column) if owners is not None else [""] * len(table)
         known = list(owners) if owners is not None else [""]
         grid = np.full((len(known), len(self.years), *values.shape[1:]), np.nan)
+        faults = []
         for row, (owner, year) in enumerate(zip(names, table.years(names), strict=True)):
             if owner not in known:
-                raise table.fault(row, column, f"'{owner}' is not known. {suggest(owner, known)}")
-            if not self.years[0] <= year <= self.years[-1]:
+                faults.append(table.fault(row, column, f"'{owner}' is not known. {suggest(owner, known)}"))
+            elif not self.years[0] <= year <= self.years[-1]:
                 cause = f"{year} is outside the years of natural_mortality, {self.years[0]} to {self.years[-1]}"
-                raise table.fault(row, "year", cause)
-            grid[known.index(owner), year - self.years[0]] = values[row]
+                faults.append(table.fault(row, "year", cause))
+            else:
+                grid[known.index(owner), year - self.years[0]] = values[row]
+                self.files.places[name, owner, int(year)] = table.label, table.lines[row]
+        raise_all(faults)
         for owner, rows in zip(known, grid, strict=True):
             gaps = np.isnan(rows.reshape(len(rows), -1)).all(1)
             if whole and gaps.any() and not gaps.all():
@@ -128,15 +138,16 @@ class _Folder:
     def series(self, name: str, owners: Sequence[str], default_weight: np.ndarray) -> list[Series]:
         if name not in self:
             return [empty_series(w) for w in self.at_age(f"{name}_weight", owners, rules.NOT_NEGATIVE, default_weight)]
-        table = self.table(name)
-        total, cv, size = (
-            self.spread(name, table.numbers(column, rules.NOT_NEGATIVE.optional), owners)
-            for column in (name, "cv", "sample_size")
-        )
+        total, cv, size = self.totals(name, owners)
         at_age = self.at_age(f"{name}_at_age", owners, rules.NOT_NEGATIVE.optional, np.nan)
         weight = self.weights(f"{name}_weight", owners, (total == 0) & ~(at_age > 0).any(-1), default_weight)
         lengths = self.lengths(f"{name}_at_length", owners, size)
         return [Series(*parts) for parts in zip(total, cv, at_age, size, weight, lengths, strict=True)]
+
+    def totals(self, name: str, owners: Sequence[str]) -> np.ndarray:
+        """[total, CV and sample size; owners; years]"""
+        columns = [self.table(name).numbers(key, rules.NOT_NEGATIVE.optional) for key in (name, "cv", "sample_size")]
+        return self.spread(name, np.column_stack(columns), owners).transpose(2, 0, 1)
 
     def lengths(self, name: str, owners: Sequence[str], size: np.ndarray) -> list[Lengths | None]:
         """A sample without a size of its own takes the one beside its total."""
@@ -185,7 +196,36 @@ class _Folder:
 
 
 def read_folder(files: Files, path: str) -> Stock:
-    folder = _Folder(files, path)
+    with files.gathering() as attempt:
+        folder = _Folder(files, path)
+        stock = attempt(_stock, folder, path)
+        if stock is None:  # the tables that reading didn't reach may have faults too
+            _look_over(folder, attempt)
+    return stock  # type: ignore[no-any-return]
+
+
+def _look_over(folder: _Folder, attempt: Callable[..., Any]) -> None:
+    """Each table by itself."""
+    biology = {"natural_mortality": rules.MORTALITY} | dict.fromkeys(
+        ("maturity", "spawning_weight", "stock_weight"), rules.NOT_NEGATIVE
+    )
+    if (settings := attempt(folder.table, "stock")) and "fecundity" not in str(settings.cells("setting")).lower():
+        biology["maturity"] = rules.PROPORTION
+    for name in filter(folder.__contains__, biology):
+        attempt(folder.biology, name, biology[name])
+    for name, listing in (("catch", "fleets"), ("discards", "fleets"), ("index", "surveys")):
+        listing = listing if listing in folder else "catch"
+        if name not in folder or listing not in folder or not (table := attempt(folder.table, listing)):
+            continue
+        owners = list(dict.fromkeys(table.names(TABLES[name][0], required=False)))
+        totals = attempt(folder.totals, name, owners)
+        attempt(folder.at_age, f"{name}_at_age", owners, rules.NOT_NEGATIVE.optional, np.nan)
+        took_none = np.ones((len(owners), len(folder.years)), bool) if totals is None else totals[0] == 0
+        attempt(folder.weights, f"{name}_weight", owners, took_none, np.zeros(1))
+
+
+def _stock(folder: _Folder, path: str) -> Stock:
+    files = folder.files
     settings = folder.table("stock")
     keys = settings.words("setting", STOCK_SETTINGS)
     settings.refuse_repeats("setting", keys)
@@ -220,6 +260,7 @@ def read_folder(files: Files, path: str) -> Stock:
     blocks = {name: default_block("logistic", len(folder.ages)) for name in block_names}
     if "selectivity" in folder:
         blocks |= read_blocks(folder.table("selectivity"), block_names, folder.ages)
+    has_shares = all(name in folder for name in BEFORE_SPAWNING)
     stock = Stock(
         name=row["name"].names("value")[0] if "name" in row else PurePosixPath(normal_path(path)).stem or "stock",
         first_year=int(folder.years[0]),
@@ -228,7 +269,7 @@ def read_folder(files: Files, path: str) -> Stock:
         maturity=folder.biology("maturity", rules.NOT_NEGATIVE if is_fecundity else rules.PROPORTION),
         spawning_weight=spawning_weight,
         stock_weight=stock_weight,
-        spawning_time=number("spawning_time", rules.PROPORTION),
+        spawning_time=number("spawning_time", rules.PROPORTION) if "spawning_time" in row or not has_shares else 0.0,
         f_ages=(first_f_age - folder.ages[0], last_f_age - folder.ages[0]),
         fleets=fleets,
         surveys=surveys,
@@ -236,6 +277,15 @@ def read_folder(files: Files, path: str) -> Stock:
         f_weighting=row["f_weighting"].words("value", F_WEIGHTINGS)[0] if "f_weighting" in row else "none",
         maturity_is_fecundity=is_fecundity,
     )
+    if "missing_ages" in row:
+        stock = replace(
+            stock, missing_ages_are_zero=row["missing_ages"].words("value", ("zero", "unobserved")) == ["zero"]
+        )
+    if any(name in folder for name in BEFORE_SPAWNING):
+        usual = np.full(stock.maturity.shape, stock.spawning_time)
+        stock = stock.spawning_after(
+            *(folder.biology(n, rules.PROPORTION) if n in folder else usual for n in BEFORE_SPAWNING)
+        )
     if "length_at_age" in folder:
         stock = replace(stock, length_keys=read_length_keys(files, folder.table("length_at_age"), folder.ages))
     if "asap3" in folder:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from butterfish_sca.data.asap3.layout import SETTINGS
 from butterfish_sca.data.asap3.table import setting_owners
-from butterfish_sca.data.folder.read import FORMAT_VERSION, UNITS
+from butterfish_sca.data.folder.read import BEFORE_SPAWNING, FORMAT_VERSION, UNITS
 from butterfish_sca.data.stock import Series, Stock, parameter_names, true_age_shift
 
 
@@ -16,7 +16,7 @@ def folder_tables(stock: Stock) -> dict[str, pd.DataFrame]:
     """The folder's tables by name. Those that would only repeat a default are left out."""
     first_age = stock.first_age
     settings = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1,
         "name": stock.name,
         "spawning_time": stock.spawning_time,
         "f_first_age": first_age + stock.f_ages[0],
@@ -24,7 +24,10 @@ def folder_tables(stock: Stock) -> dict[str, pd.DataFrame]:
         "f_weighting": stock.f_weighting,
         "maturity_is_fecundity": _yes(stock.maturity_is_fecundity),
     }
-    tables = {"stock": pd.DataFrame(settings.items(), columns=["setting", "value"])}
+    if not stock.missing_ages_are_zero:
+        settings["missing_ages"] = "unobserved"
+    shares = zip(BEFORE_SPAWNING, stock.before_spawning or (), strict=False)
+    tables = {name: _at_age(stock, values) for name, values in shares}
     for name in ("natural_mortality", "maturity", "spawning_weight", "stock_weight"):
         tables[name] = _at_age(stock, getattr(stock, name))
     tables["fleets"] = pd.DataFrame(
@@ -73,7 +76,11 @@ def folder_tables(stock: Stock) -> dict[str, pd.DataFrame]:
         for owner, value in zip(setting_owners(SETTINGS[name], stock, values.size), values.ravel(), strict=True)
         if not np.isnan(value)
     )
-    return {name: table for name, table in tables.items() if len(table)}
+    tables = {name: table for name, table in tables.items() if len(table)}
+    # An earlier release can still read a folder that has nothing new.
+    if "missing_ages" in settings or any("length" in name or name in BEFORE_SPAWNING for name in tables):
+        settings["format_version"] = FORMAT_VERSION
+    return {"stock": pd.DataFrame(settings.items(), columns=["setting", "value"])} | tables
 
 
 def _yes(flag: bool) -> str:

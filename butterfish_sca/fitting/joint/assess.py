@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.config.run import Run
+from butterfish_sca.config.slips import slips
 from butterfish_sca.fitting.cautions import cautions
 from butterfish_sca.fitting.descent import Progress
 from butterfish_sca.fitting.joint.problem import JointProblem
@@ -83,7 +84,7 @@ def _one_stock(name: str, own: Solution, verdict: Verdict, joint: dict[str, pd.D
     tables = with_predators(tables, joint, name) if problem.inputs.is_prey else tables
     notices = [*problem.run.files.notices, *problem.samples.notices, *weight_notices(problem.context)]
     summary = fit_summary(own, verdict, tables) | {"optimizer": optimizer}
-    return Study("fit", tables, summary, cautions(own, tables), notices)
+    return Study("fit", tables, summary, slips(problem.run, problem.inputs) + cautions(own, tables), notices)
 
 
 def _likelihood(solution: Solution, problem: JointProblem) -> pd.DataFrame:

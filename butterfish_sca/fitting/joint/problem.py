@@ -68,7 +68,7 @@ class JointProblem(JointSpecification, Problem):
                 point, quadratic, rounds = optimum.point, optimum.quadratic(problem.box.free), Rounds()
                 implied, fixed = problem._implied_at(point.theta, point.mode)
                 held = rounds.next(problem.held, implied)
-                if in_funnel(point, problem.box) or (rounds.change < 5 * SETTLED and not fixed.is_loose.any()):
+                if (in_funnel(point, problem.box) or rounds.change < 5 * SETTLED) and not fixed.is_loose.any():
                     return problem, optimum
             if (n_loose := n_loose + 1 if fixed.is_loose.any() else 0) == MOST_LOOSE_ROUNDS:
                 raise self._unsettled(fixed.is_loose)
@@ -79,6 +79,8 @@ class JointProblem(JointSpecification, Problem):
                 problem = problem.holding(held._replace(m2=problem._implied_at(point.theta, point.mode)[0].m2))
             point = problem.likelihood.at(point.theta, point.mode, LOOSE)
             if not np.isfinite(point.nll):
+                if fixed.is_loose.any():
+                    raise self._unsettled(fixed.is_loose)
                 return problem, Optimum.failed(point, problem.box)
         cause = (
             f"suitability and M2 did not settle in {MOST_ROUNDS} rounds of fitting: they still change by "

@@ -14,7 +14,7 @@ from butterfish_sca.forms.parameters import IDENTITY, Limits, Parameter, Role, a
 from butterfish_sca.forms.recruitment import StockRecruit
 from butterfish_sca.model import survival
 from butterfish_sca.model.asap3.settings import Settings
-from butterfish_sca.model.biology import Biology
+from butterfish_sca.model.biology import Biology, spawning_output
 from butterfish_sca.model.context import Context
 from butterfish_sca.model.covariates import effects_on
 from butterfish_sca.model.dynamics import LifeCycle, Path
@@ -79,6 +79,7 @@ class DeviatingRecruits(Numbers):
 
     def _curve(self, biology: Biology, rates: Mortality) -> _SteepnessCurve:
         natural, fecundity = self.last_year @ (rates.m1 + rates.m2), self.last_year @ biology.fecundity
+        fecundity = spawning_output(fecundity, biology.usual_lateness(self.last_year), 0.0, natural)
         unfished = survival.spawners_per_recruit(natural, fecundity, biology.spawning_time)
         log_r0, h = self.log_scaler - self.scaler_is_spawners * xp.log(unfished), self.steepness
         return _SteepnessCurve(log_r0 + xp.log(4 * h / (5 * h - 1)), xp.exp(log_r0) * unfished * (1 - h) / (5 * h - 1))
@@ -93,11 +94,11 @@ class DeviatingRecruits(Numbers):
 
     def path(self, biology: Biology, rates: Mortality, log_effect: Array) -> Path:
         curve, older, shifts = self._curve(biology, rates), self.log_first_older, self.deviations + log_effect
-        spawners = survival.spawning_biomass(older, rates.z[0, 1:], biology.fecundity[0, 1:], biology.spawning_time)
+        spawners = survival.spawning_biomass(older, rates.z[0, 1:], biology.output(rates)[0, 1:], biology.spawning_time)
         first = xp.concatenate([(curve.log_recruits(spawners) + shifts[0])[None], older])
         later = xp.pad(shifts[1:, None], ((0, 0), (0, len(older))))
         cycle = LifeCycle(curve, self.lag, biology.spawning_time)
-        return Path(cycle, first, rates.z, biology.fecundity, np.zeros((len(later), 0)), later)
+        return Path(cycle, first, rates.z, biology.output(rates), np.zeros((len(later), 0)), later)
 
     def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
         """The future scatters as the estimates did: about the curve, or about their mean."""

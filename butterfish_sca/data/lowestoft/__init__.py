@@ -1,0 +1,1 @@
+"""ICES's Lowestoft files, as SAM reads them."""

@@ -1,0 +1,69 @@
+# Each is one of the engine's public functions. A study returns its fit with the study's tables added.
+
+from_home <- function(source) if (is.character(source)) path.expand(source) else source
+
+bsca_example <- function(folder = tempfile("butterfish")) {
+  if (run(bsca_engine(), c("example", path.expand(folder)), "") != 0) {
+    stop("The example could not be written to ", folder, call. = FALSE)
+  }
+  file.path(folder, "run.toml")
+}
+
+bsca_fit <- function(source, changes = NULL, ..., out = NULL) {
+  call_engine("fit", list(source = from_home(source), changes = if (length(changes)) changes, ...), out)
+}
+
+bsca_check <- function(source, changes = NULL, out = NULL) {
+  call_engine("check", list(source = from_home(source), changes = if (length(changes)) changes), out)
+}
+
+bsca_load <- function(path) call_engine("load", list(path = path.expand(path)), NULL)
+
+bsca_save <- function(fit, out, report = TRUE) invisible(call_engine("load", list(path = fit$folder), out, report))
+
+bsca_report <- function(fit, open = interactive()) {
+  page <- file.path(fit$folder, "report.html")
+  if (!file.exists(page)) {
+    bsca_save(fit, fit$folder)
+  }
+  if (open) {
+    utils::browseURL(page)
+  }
+  invisible(page)
+}
+
+study <- function(name) {
+  force(name)
+  function(fit, ..., out = NULL) {
+    arguments <- list(...)
+    if (!inherits(fit, "bsca_result") || sum(nzchar(names(arguments))) < length(arguments)) {
+      stop("Give a fit, and then the other arguments by name.", call. = FALSE)
+    }
+    call_engine(name, c(list(fit = fit), arguments), out)
+  }
+}
+
+bsca_project <- study("project")
+bsca_advice <- study("catch_advice")
+bsca_sample <- study("sample")
+bsca_retro <- study("retrospective")
+bsca_history <- study("historical_retrospective")
+bsca_residuals <- study("one_step_ahead")
+bsca_profile <- study("profile")
+bsca_jitter <- study("jitter")
+bsca_self_test <- study("self_test")
+bsca_hindcast <- study("hindcast")
+bsca_reweight <- study("reweight")
+
+bsca_compare <- function(fits, out = NULL) call_engine("compare", list(fits = fits), out, report = TRUE)
+
+bsca_sensitivity <- function(path, ..., out = NULL) {
+  call_engine("sensitivity", list(path = path.expand(path), ...), out, report = TRUE)
+}
+
+print.bsca_result <- function(x, ...) {
+  tables <- names(x)[vapply(x, is.data.frame, NA)]
+  lines <- c(x$name, x$headline, sprintf("Warning: %s", x$warnings), paste("Tables:", paste(tables, collapse = ", ")))
+  writeLines(strwrap(lines, exdent = 2))
+  invisible(x)
+}
