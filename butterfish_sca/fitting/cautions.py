@@ -15,6 +15,7 @@ from butterfish_sca.model.reference_years import pattern_warnings
 
 PLAUSIBLE_M2 = (5e-4, 3.0)  # of consumption over mean biomass, in the median year
 NOTABLE_SHARE = 0.01  # of a fleet's deaths, by weight
+WELL_SELECTED = 0.5  # of a source's fullest selectivity
 
 
 def cautions(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
@@ -24,6 +25,7 @@ def cautions(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
         *_of_reference_points(solution),
         *pattern_warnings(problem.context),
         *_of_uncounted_deaths(solution),
+        *_of_unseen_spawners(solution),
         *_of_consumption(tables),
         *_of_shared_error(solution),
     ]
@@ -57,6 +59,25 @@ def _of_uncounted_deaths(solution: Solution) -> Iterator[str]:
         yield (
             f"Outside the ages that it counts lies {', and '.join(found)}. Those fish die, but are in no catch, yield "
             "or quota. If it doesn't take them, give it a selectivity by age that is fixed at 0 there."
+        )
+
+
+def _of_unseen_spawners(solution: Solution) -> Iterator[str]:
+    """If every selectivity falls with age, old fish that are there can't be told from old fish that have died."""
+    samples, inputs = solution.problem.samples, solution.problem.inputs
+    own = [stream.kind != "discards" for stream in inputs.streams]  # those with a row of selectivity
+    counted = solution.population.mortality.selectivity * samples.in_range[own]
+    means = counted[samples.has_composition[own].any(axis=1)].mean(axis=1)
+    if not len(means):
+        return
+    seen = (means / np.maximum(means.max(axis=1, keepdims=True), 1e-300)).max(axis=0) >= WELL_SELECTED
+    first_unseen = len(seen) - int(seen[::-1].argmax())
+    spawners = np.exp(solution.population.log_numbers[-1]) * solution.stock.biology.fecundity[-1]
+    if (share := spawners[first_unseen:].sum() / spawners.sum()) > 0.5:
+        yield (
+            f"{share:.0%} of the last year's mature weight is at age {inputs.stock.ages[first_unseen]} "
+            f"and older, where every source of compositions has a selectivity below {WELL_SELECTED:g}. The data barely "
+            'see those fish, so SSB may be far too high. Compare with `selectivity.form = "logistic"` for one source.'
         )
 
 

@@ -97,3 +97,14 @@ class TestRealStocks:
     def test_whams_predator_fleet_is_still_to_be_had(self):
         expected = json.loads((SHARED / "cases/predation_fleet_as_wham/expected.json").read_text())
         assert case("cases/predation_fleet_as_wham").nll == pytest.approx(expected["nll"], abs=1e-3)
+
+
+def test_spawners_that_no_source_sees_are_warned_of(tmp_path):
+    simulate(Scenario(years=20, surveys=1), 1, tmp_path)
+    settings = {"data": tmp_path / "data", "parameters": {"search": False}}
+    fitted = bsca.fit(settings)
+    fleet, survey = fitted.tables["selectivity"]["source"].unique()
+    dome = {"selectivity": {"form": "by-age", "fixed": {str(age): 1.0 if age == 2 else 0.1 for age in range(6)}}}
+    domed = bsca.fit(settings, {"fleets": {fleet: dome}, "surveys": {survey: dome}})
+    assert any("is at age 3 and older" in text for text in domed.warnings)
+    assert not any("barely see" in text for text in fitted.warnings)
