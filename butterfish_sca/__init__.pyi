@@ -8,10 +8,10 @@ from .data_tools import convert as convert
 from .data_tools import write_example as write_example
 from .diagnostics.compare import compare as compare
 from .diagnostics.hindcast import hindcast as hindcast
+from .diagnostics.history import historical_retrospective as historical_retrospective
 from .diagnostics.jitter import jitter as jitter
 from .diagnostics.profile import profile as profile
 from .diagnostics.residuals import one_step_ahead as one_step_ahead
-from .diagnostics.retrospective import historical_retrospective as historical_retrospective
 from .diagnostics.retrospective import retrospective as retrospective
 from .diagnostics.reweight import reweight as reweight
 from .diagnostics.self_test import self_test as self_test
@@ -29,4 +29,6 @@ from .report.figures import figure_names as figure_names
 from .results.archive import load as load
 from .results.fit import Fit as Fit
 from .results.fit import Study as Study
+from .updating.bridge import bridge as bridge
+from .updating.new_year import update as update
 from .version import __version__ as __version__

@@ -59,8 +59,9 @@ def _with_studies(result: Fit, compute: Compute | None, progress: Callable[[str]
                 ["Peels, projections and residuals were not done, as the fit did not converge."],
             )
         )
+    from butterfish_sca.diagnostics.history import historical_retrospective
     from butterfish_sca.diagnostics.residuals import one_step_ahead
-    from butterfish_sca.diagnostics.retrospective import historical_retrospective, retrospective
+    from butterfish_sca.diagnostics.retrospective import retrospective
 
     if config.retrospective.peels:
         progress("Peels")

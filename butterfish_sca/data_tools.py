@@ -20,6 +20,7 @@ from butterfish_sca.data.stock import log_sd
 from butterfish_sca.data.text import csv_bytes
 from butterfish_sca.errors import bad_input
 from butterfish_sca.fitting.tables.columns import COMPOSITION_TABLES, counts_table
+from butterfish_sca.fitting.tables.inputs import input_tables
 from butterfish_sca.model.asap3.settings import with_defaults
 from butterfish_sca.model.joint.inputs import prepare_joint
 from butterfish_sca.model.joint.specification import JointSpecification
@@ -103,14 +104,11 @@ def _checked(problem: Specification) -> Study:
             )
         )
     binned = [counts_table(problem.inputs, counts, counts.proportions > 0) for counts in samples.counts]
-    biology = {name: getattr(stock, name).ravel() for name in ("natural_mortality", "maturity", "spawning_weight")}
     tables = {
         "sources": pd.DataFrame(overview, columns=["source", "kind", "years", "totals", "compositions"]),
         "totals": pd.concat(totals, ignore_index=True),
         **dict(zip(COMPOSITION_TABLES, binned, strict=False)),
-        "biology": pd.DataFrame(
-            {"year": np.repeat(stock.years, len(stock.ages)), "age": np.tile(stock.ages, len(stock.years)), **biology}
-        ),
+        **input_tables(problem.inputs, stock.natural_mortality),
     }
     summary = {
         "name": stock.name,

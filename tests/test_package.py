@@ -19,6 +19,7 @@ LAYERS = [
         "execution",
         "posterior",
         "diagnostics",
+        "updating",
         "advice",
         "estimators",
         "report",

@@ -11,7 +11,9 @@ from butterfish_sca.cli import common
 from butterfish_sca.cli.advice import future_lines
 from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Seed, Source, Workers
 
-COMPARISON_COLUMNS = "^(stock|run|converged|nll|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$"
+COMPARISON_COLUMNS = (
+    "^(stock|run|converged|nll|aic_group|delta_aic|rho_ssb|rho_f|peels|f_spr|b_spr|year|.*_over_._spr)$"
+)
 
 
 def fit(

@@ -152,12 +152,10 @@ def write(
 
 
 def table_text(table: "pd.DataFrame", pattern: str = "", most_rows: int | None = 60) -> str:
-    from butterfish_sca.results.words import number
+    from butterfish_sca.results.words import formats
 
     table = table.filter(regex=pattern) if pattern else table
-    exact = {name: "{:.3f}".format for name in ("nll", "nll_change", "delta_aic") if name in table}
-    exact |= {name: "{:.2f}".format for name in table if name.startswith("p_") and table[name].notna().all()}
-    return str(table.to_string(index=False, float_format=number, formatters=exact, na_rep="", max_rows=most_rows))
+    return str(table.to_string(**formats(table), max_rows=most_rows))
 
 
 def by_stock(summary: Mapping[str, Any]) -> list[tuple[str, Mapping[str, Any]]]:

@@ -61,7 +61,11 @@ def retro(
 def history(
     source: Source,
     earlier: Annotated[
-        Path, typer.Argument(help="A CSV of assessment, year, ssb, f and recruitment.", show_default=False)
+        list[Path],
+        typer.Argument(
+            help="Saved fits, timeseries.csv files, or CSVs of assessment, year, ssb, f and recruitment.",
+            show_default=False,
+        ),
     ],
     out: OutOrSource = None,
     no_report: NoReport = False,

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from butterfish_sca import InputError, __version__
-from butterfish_sca.cli import advice, assessment, bridge_to_r, diagnostics, inputs
+from butterfish_sca.cli import advice, assessment, bridge_to_r, diagnostics, inputs, updating
 from butterfish_sca.cli.common import BAD_INPUT, printable
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ _COMMANDS: list[Callable[..., None]] = [
     inputs.example,
     inputs.check,
     inputs.convert,
+    updating.update,
+    updating.bridge,
     assessment.fit,
     assessment.sample,
     advice.project,

@@ -7,6 +7,7 @@ from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.sources import Blocks, by_age, weighted
+from butterfish_sca.config.spans import check_edits, with_edits
 from butterfish_sca.data import yearly
 from butterfish_sca.data.plus_group import with_plus_group
 from butterfish_sca.data.read import data_format, read_stock
@@ -51,14 +52,16 @@ def as_given(run: Run) -> Stock:
 
 def edited_stock(run: Run, given: Stock | None = None) -> tuple[Stock, Blocks]:
     """The stock with the run file's ages, years, M, CVs, sample sizes and selectivity."""
-    config = run.config
-    stock = _relabelled(run, given or as_given(run))
+    config, given = run.config, given or as_given(run)
+    check_edits(run, given)
+    stock = _relabelled(run, labelled(run, given))
     _refuse_unknown(run, "fleets", config.fleets, [fleet.name for fleet in stock.fleets])
     _refuse_unknown(run, "surveys", config.surveys, [survey.name for survey in stock.surveys])
     if config.natural_mortality.value is not None:
         stock = replace(
             stock, natural_mortality=by_age(run, "natural_mortality.value", config.natural_mortality.value, stock)
         )
+    stock = with_edits(run, stock)
     blocks = Blocks(run, stock)
     fleets = tuple(_fleet(run, stock, blocks, fleet) for fleet in stock.fleets)
     surveys = tuple(_survey(run, stock, blocks, survey) for survey in stock.surveys)
@@ -71,12 +74,24 @@ def _refuse_unknown(run: Run, table: str, given: Iterable[str], known: list[str]
             raise run.fault(f"{table}.{name}", f"the data have no {table[:-1]} of this name. {suggest(name, known)}")
 
 
-def _relabelled(run: Run, stock: Stock) -> Stock:
+def labelled(run: Run, stock: Stock) -> Stock:
+    """With what its format can't say: the first age, and the ages of reported F."""
     config = run.config
     if config.first_age not in (None, stock.first_age):
         if data_format(run.files, config.data) != "asap3":
             raise run.fault("first_age", f"the data's own ages start at {stock.first_age}")
         stock = replace(stock, first_age=config.first_age or 0)
+    if stock.f_ages[0] >= 0:
+        return stock
+    if not config.f_ages:
+        run.files.note(
+            "The data don't say which ages reported F covers, so it is the mean of all. Set f_ages = [first, last]."
+        )
+    return replace(stock, f_ages=(0, len(stock.ages) - 1))
+
+
+def _relabelled(run: Run, stock: Stock) -> Stock:
+    config = run.config
     if config.years:
         first, last = config.years
         if not stock.years[0] <= first < last <= stock.years[-1]:
@@ -91,11 +106,6 @@ def _relabelled(run: Run, stock: Stock) -> Stock:
         if not set(config.f_ages) <= set(stock.ages):
             raise run.fault("f_ages", f"the stock's ages are {stock.ages[0]} to {stock.ages[-1]}")
         stock = replace(stock, f_ages=(config.f_ages[0] - stock.first_age, config.f_ages[1] - stock.first_age))
-    if stock.f_ages[0] < 0:
-        stock = replace(stock, f_ages=(0, len(stock.ages) - 1))
-        run.files.note(
-            "The data don't say which ages reported F covers, so it is the mean of all. Set f_ages = [first, last]."
-        )
     if config.spawning_time is not None:
         if stock.before_spawning:
             run.files.note("spawning_time takes the place of the data's own shares of F and of M before spawning.")

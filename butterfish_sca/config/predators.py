@@ -9,6 +9,7 @@ from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.sources import Blocks, by_age, weighted
+from butterfish_sca.config.spans import with_edits
 from butterfish_sca.data import rules, yearly
 from butterfish_sca.data.stock import Fleet, Series, Stock, empty_series
 from butterfish_sca.data.text import spans
@@ -198,4 +199,5 @@ def _residual_mortality(run: Run, predation: schema.Predation, stock: Stock) -> 
         return stock.natural_mortality
     if mortality.value is not None:
         raise run.fault("natural_mortality.value", "predation.residual_mortality sets M1 too; keep one of them")
-    return by_age(run, "predation.residual_mortality", predation.residual_mortality, stock)
+    given = by_age(run, "predation.residual_mortality", predation.residual_mortality, stock)
+    return with_edits(run, replace(stock, natural_mortality=given), only="natural_mortality").natural_mortality

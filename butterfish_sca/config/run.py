@@ -157,6 +157,8 @@ def rebased(settings: Any, written_in: Path, read_from: Path, key: str = "") -> 
             name: rebased(value, written_in, read_from, "data" if key == "stocks" else name)
             for name, value in settings.items()
         }
+    if isinstance(settings, list) and key == "history":
+        return [rebased(each, written_in, read_from, key) for each in settings]
     is_path = key in PATH_KEYS and not (key == "suitability" and settings in SUITABILITIES)
     if isinstance(settings, str) and is_path and not Path(settings).is_absolute():
         return Path(os.path.relpath(written_in / settings, read_from)).as_posix()

@@ -102,6 +102,29 @@ class NaturalMortality(Section):
     random: Random | None = None
 
 
+class Edit(Section):
+    of: Literal["natural_mortality", "weights", "spawning_weight", "stock_weight", "catch_weight", "catch"]
+    fleet: str | None = None
+    first_year: int | None = None
+    last_year: int | None = None
+    full_in: int | None = None
+    scale: Positive | list[Positive] | None = None
+    value: Positive | list[Positive] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.scale is None) == (self.value is None):
+            raise ValueError("give either scale or value")
+        if self.fleet is not None and not self.of.startswith("catch"):
+            raise ValueError("fleet goes with catch and catch_weight")
+        if self.full_in is not None and self.first_year is None:
+            raise ValueError("full_in needs first_year, where the ramp starts")
+        years = [year for year in (self.first_year, self.full_in, self.last_year) if year is not None]
+        if years != sorted(years):
+            raise ValueError("first_year, full_in and last_year must come in that order")
+        return self
+
+
 class Selectivity(Section):
     form: Annotated[str, _one_of(selectivity.FORMS)] | None = None
     fixed: Named = {}
@@ -258,7 +281,7 @@ class ReferencePoints(Section):
 
 class Retrospective(Section):
     peels: int = Field(default=0, ge=0, le=100)
-    history: str | None = None
+    history: list[str] = []
 
 
 class Residuals(Section):
@@ -290,6 +313,7 @@ class Config(Section):
     composition: Composition = Field(default_factory=Composition)
     growth: Growth | None = None
     natural_mortality: NaturalMortality = Field(default_factory=NaturalMortality)
+    edits: dict[str, Edit] = {}
     fleets: dict[str, Fleet] = {}
     surveys: dict[str, Survey] = {}
     covariates: dict[str, Covariate] = {}

@@ -24,4 +24,4 @@ def read_stock(files: Files, path: str, lowestoft: Mapping[Any, str] | None = No
     kind = data_format(files, path, lowestoft)
     if kind == "lowestoft":
         return read_lowestoft(files, path, lowestoft or {}, as_at_first)
-    return (read_asap3 if kind == "asap3" else read_folder)(files, path)
+    return read_asap3(files, path) if kind == "asap3" else read_folder(files, path, as_at_first)

@@ -22,6 +22,7 @@ from butterfish_sca.errors import InputError, bad_input, raise_all, suggest
 
 Row = tuple[int, list[str]]  # line number, cells
 _AGE = re.compile(r"(?:age|a|x)?_?([0-9]{1,3})(?:_?(?:\+|plus))?")
+TO_FILL = "FILL"  # marks a new year's observations
 _TITLE_ROWS = 200
 _UNSTORED = "\0"  # a formula without a value, which matters only in a table that is read
 _DELIMITERS = ",;\t|"
@@ -90,6 +91,9 @@ class Table:
     def number(self, row: int, column: str) -> float:
         self.asked.add(column)
         cell = self.rows[row][self.columns[column]] if column in self.columns else ""
+        if cell == TO_FILL:
+            cause = f"{TO_FILL} is yet to be replaced. Clear it if nothing was observed"
+            raise bad_input(self.label, f"line {self.lines[row]}", cause)
         value = numerals.parse(cell, self.mark or ".")
         if value is None:
             other = numerals.parse(cell, "." if self.mark == "," else ",")

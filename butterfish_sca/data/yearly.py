@@ -132,9 +132,15 @@ def read_availability(files: Files, path: str, years: np.ndarray, needed: np.nda
 
 
 def read_history(files: Files, path: str) -> dict[str, Any]:
-    """Earlier assessments' series, as columns."""
-    table = read_table(files, path, ["assessment", "year"])
-    names, quantities = table.names("assessment"), ("ssb", "f", "recruitment")
+    """Earlier assessments' series, as columns. A fit's own series, or its folder, is one assessment."""
+    if files.listing(path) is not None:
+        path = f"{path}/timeseries.csv"
+    elif path.lower().endswith(".zip"):
+        raise bad_input(files.label(path), "", "in a run file, name that fit's folder or its timeseries.csv")
+    table, quantities = read_table(files, path, ["year"]), ("ssb", "f", "recruitment")
+    if "stock" in table and "assessment" not in table:
+        raise bad_input(table.label, "column 'stock'", "this is a joint fit's. Give one stock's own, in stocks/NAME")
+    names = table.names("assessment") if "assessment" in table else [f"to {table.years().max()}"] * len(table)
     if not any(name in table for name in quantities):
         raise bad_input(table.label, "header", "no column for any of ssb, f and recruitment")
     values = {name: table.numbers(name, rules.NOT_NEGATIVE.optional) for name in quantities}

@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError
 from butterfish_sca.results.fit import Fit, Study, joined, origin, overfished_below
 
+_STATUS_INTERVALS = [f"{ratio}_{end}" for ratio in ("f_over_f_spr", "ssb_over_b_spr") for end in ("lower", "upper")]
 SERIES = "^(year|(ssb|f|recruitment|m2)(_lower|_upper)?)$"
 
 
@@ -45,6 +47,12 @@ def _overview(fits: Mapping[str, Fit]) -> dict[str, Any]:
     }
 
 
+def _peels(fit: Fit) -> int | None:
+    """How many its rho rests on."""
+    table = fit.tables.get("retrospective")
+    return None if table is None else int(table.query("peel > 0 and converged")["peel"].nunique())
+
+
 def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
     groups: dict[str, int] = {}
     rows, warnings = [], []
@@ -62,7 +70,8 @@ def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
             for key in ("year", "ssb", "f", "f_over_f_spr", "ssb_over_b_spr", "overfishing", "overfished")
         }
         row |= {"n_at_bound": len(summary["at_bound"]), "n_warnings": len(fit.warnings)}
-        rows.append(row | {"overfished_below": overfished_below(summary)})
+        row |= {"overfished_below": overfished_below(summary), "peels": _peels(fit)}
+        rows.append(row | {key: status[key] for key in _STATUS_INTERVALS})
         if fit.converged:
             warnings += [f"Run {name}: {text}" for text in fit.warnings]
         else:
@@ -75,7 +84,12 @@ def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
         table.insert(
             7, "delta_aic", (table["aic"] - peers.transform("min")).where(peers.transform("size") > 1).astype(float)
         )
-        table["aic_group"] = pd.Series([row["aic_group"] for row in rows], dtype=object)
+        for key in ("aic_group", "peels"):  # whole numbers with blanks
+            table[key] = pd.Series([row[key] for row in rows], dtype=object)
+        if len(years := table["year"][table["converged"]].unique()) > 1:
+            warnings.insert(
+                0, f"The runs end in different years ({spans(years)}), and each one's status is of its own."
+            )
     frames = [
         fit.timeseries.filter(regex=SERIES).assign(run=name, converged=fit.converged) for name, fit in fits.items()
     ]

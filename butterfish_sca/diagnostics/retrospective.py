@@ -1,19 +1,16 @@
-"""Peels with Mohn's rho, and the comparison with earlier assessments."""
+"""Peels, and Mohn's rho."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from butterfish_sca.config.checks import check_peels
-from butterfish_sca.data.files import open_file
 from butterfish_sca.data.text import spans
-from butterfish_sca.data.yearly import read_history
 from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute, Results, run_jobs
 from butterfish_sca.execution.workers import Job
-from butterfish_sca.fitting.basis import Base, base_of, refuse_joint
+from butterfish_sca.fitting.basis import Base, base_of
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.fitting.tables.columns import is_zero
@@ -68,7 +65,7 @@ def _of_one_stock(fit: Fit, solution: Solution, peels: dict[int, Any], numbers: 
     table = pd.concat(frames, ignore_index=True)[["peel", "year", *QUANTITIES, "converged"]]
     ends = table[(table["peel"] > 0) & table["converged"]].groupby("peel").tail(1)
     unfished = full["year"][~solution.problem.context.any_fished]
-    rho = _mohns_rho(ends.assign(f=ends["f"].mask(ends["year"].isin(unfished))), full)
+    rho = mohns_rho(ends.assign(f=ends["f"].mask(ends["year"].isin(unfished))), full)
     warnings, notices = list(results.warnings), results.notices
     if skipped := set(ends["year"]) & set(unfished):
         notices.append(f"No fleet fished in {spans(skipped)}, so Mohn's rho of F leaves out the peels that end then.")
@@ -102,7 +99,7 @@ def _rho_at_age(fit: Fit, peels: dict[int, Any]) -> pd.DataFrame:
     return pd.DataFrame({"age": full.columns, "rho": np.mean(errors, axis=0) if errors else np.nan})
 
 
-def _mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
+def mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
     """The mean relative difference of each series' last value from the full fit's in that year."""
     reference = full.set_index("year").reindex(ends["year"])
     return {q: float((ends[q] / reference[q].where(reference[q] > 0).to_numpy() - 1).mean()) for q in QUANTITIES}
@@ -120,20 +117,3 @@ def _adjusted_status(fit: Fit, rho: dict[str, float]) -> dict[str, Any]:
         "overfishing": bool(f > 1) if known else None,
         "overfished": bool(ssb < overfished_below(fit.summary)) if known else None,
     }
-
-
-def historical_retrospective(fit: Fit, history: str | Path | None = None) -> Study:
-    """Set the fit beside earlier assessments: a CSV of assessment, year, and any of ssb, f and recruitment."""
-    refuse_joint(fit, "history")
-    named = origin(fit).run.config.retrospective.history
-    if history is None and named is None:
-        raise origin(fit).run.fault("retrospective.history", "no file of earlier assessments is given")
-    earlier = pd.DataFrame(
-        read_history(*open_file(history)) if history else read_history(origin(fit).run.files, named or "")
-    )
-    earlier = earlier.sort_values("year", kind="stable")
-    current = fit.timeseries[["year", *QUANTITIES]].assign(assessment="this fit")
-    rho = _mohns_rho(earlier.groupby("assessment").tail(1), fit.timeseries)
-    return study_of(
-        fit, "history", {"history": pd.concat([earlier, current], ignore_index=True)}, {"historical_rho": rho}, []
-    )

@@ -1,6 +1,6 @@
 """Fitting and comparing a set of runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from butterfish_sca.config.run import Run
 from butterfish_sca.config.run_set import open_run_set
 from butterfish_sca.diagnostics.compare import compare
 from butterfish_sca.diagnostics.retrospective import retrospective
-from butterfish_sca.execution.jobs import Compute, run_jobs
+from butterfish_sca.execution.jobs import Compute, Results, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.assess import assess
 from butterfish_sca.fitting.problem import find_device
@@ -23,11 +23,40 @@ from butterfish_sca.results.archive import pack, unpack
 from butterfish_sca.results.fit import Fit, Study
 
 
-def _fit_run(run: Run, device: str | None) -> bytes:
+def _fit_run(run: Run, device: str | None, peels: bool) -> bytes:
     fit = assess(run, device=device)
-    if run.config.retrospective.peels and fit.converged:
+    if peels and run.config.retrospective.peels and fit.converged:
         fit = fit.including(retrospective(fit, compute=Compute(workers=1)))
     return pack(fit)
+
+
+def refuse_bad_input(run: Run) -> None:
+    """This also reads every file that the run names."""
+    if run.config.stocks:
+        JointSpecification(run, prepare_joint(run))
+    else:
+        Specification(run, prepare(run))
+
+
+def fit_runs(
+    runs: Mapping[str, Run],
+    device: str | None,
+    compute: Compute | None,
+    finished: Callable[[str, Fit], None] | None = None,
+    peels: bool = True,
+) -> Results:
+    find_device(device)
+    for run in runs.values():
+        refuse_bad_input(run)
+    jobs = {name: Job(_fit_run, (run.detached(), device, peels), [run.digest, peels]) for name, run in runs.items()}
+
+    def keep(name: str, raw: bytes) -> Fit:
+        fit = unpack(raw, runs[name].label)
+        if finished:
+            finished(name, fit)
+        return fit
+
+    return run_jobs(jobs, compute, keep)
 
 
 def sensitivity(
@@ -39,22 +68,7 @@ def sensitivity(
 ) -> Study:
     """Fit every run of a set file and compare them. `finished` is given each run's name and Fit as it ends."""
     runs = {name: with_defaults(run) for name, run in open_run_set(path).items()}
-    find_device(device)
-    for run in runs.values():
-        # Refuse bad input before any fit, and read every file.
-        if run.config.stocks:
-            JointSpecification(run, prepare_joint(run))
-        else:
-            Specification(run, prepare(run))
-    jobs = {name: Job(_fit_run, (run.detached(), device), run.digest) for name, run in runs.items()}
-
-    def keep(name: str, raw: bytes) -> Fit:
-        fit = unpack(raw, runs[name].label)
-        if finished:
-            finished(name, fit)
-        return fit
-
-    results = run_jobs(jobs, compute, keep)
+    results = fit_runs(runs, device, compute, finished)
     study = compare(results.found)
     tables = dict(study.tables)
     if results.failed:

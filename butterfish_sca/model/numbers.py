@@ -108,6 +108,10 @@ class Numbers(ABC):
         """How many years apart two random effects can be and still meet; None if survival carries them on for ever."""
         return None
 
+    def log_deviations(self, population: Population) -> Array:
+        """[the last years, width]: log N less its expectation. Free recruits have none, so their mean stands in."""
+        return (population.log_recruits - population.log_recruits.mean())[:, None]
+
     def nll(self, population: Population) -> Array | None:
         """Of the numbers' own random process, if they have one."""
         return None
@@ -198,8 +202,7 @@ class RandomNumbers(Numbers):
         is_early = 1.0 * (np.arange(1, len(self.log_numbers) + 1) < self.lag)
         return is_early * (0.0 if self.log_early_factor is None else self.log_early_factor)
 
-    def deviations(self, population: Population) -> Array:
-        """[years - 1, width]: log N less its expectation."""
+    def log_deviations(self, population: Population) -> Array:
         logs = population.log_numbers
         expected = (population.log_expected_recruits() + self.log_early())[:, None]
         if self.width > 1:
@@ -209,12 +212,12 @@ class RandomNumbers(Numbers):
         return self.log_numbers - expected
 
     def nll(self, population: Population) -> Array:
-        return self.process.nll(self.deviations(population))
+        return self.process.nll(self.log_deviations(population))
 
     def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
         # With the process's own mean taken out, the median tends to the level.
         log_level = log_mean - self.process.terms(self.width).mean[0]
-        last = self.deviations(past)[-1]
+        last = self.log_deviations(past)[-1]
         of_recruits = xp.where(to_mean, past.log_recruits[-1] - log_level, last[0])
         last = xp.concatenate([of_recruits[None], last[1:]])
         return Future(self.process.generate(normals, last), log_level, self._centring(len(normals)))

@@ -34,8 +34,8 @@ def prepare(run: Run) -> Inputs:
     keys.check_lengths(run, inputs, [fleet.name for fleet in as_read.fleets] + [each.name for each in as_read.surveys])
     check_future_of(run, inputs)
     checks.check_data(run, inputs)
-    if config.retrospective.history:
-        yearly.read_history(run.files, config.retrospective.history)  # a fault in it should come before the fit
+    for path in config.retrospective.history:
+        yearly.read_history(run.files, path)  # a fault in it should come before the fit
     return objective.completed(run, inputs, as_read)
 
 

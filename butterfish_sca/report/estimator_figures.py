@@ -94,6 +94,8 @@ def prey_at_age(source: Source) -> Figure:
     finish(shares, "Age", "Share of the prey")
     weights.plot(table["age"], table["weight_kg"], "o-", color=BLUE)
     finish(weights, "Age", "Mean weight of one eaten (kg)")
+    for each in (shares, weights):
+        each.set_xticks(table["age"])
     return figure
 
 

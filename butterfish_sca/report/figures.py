@@ -12,10 +12,11 @@ from matplotlib.figure import Figure
 
 from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.report import advice_figures as future
+from butterfish_sca.report import age_figures, length_figures
+from butterfish_sca.report import composition_figures as compositions
 from butterfish_sca.report import estimator_figures as inputs
 from butterfish_sca.report import fit_figures as fits
 from butterfish_sca.report import joint_figures as joint
-from butterfish_sca.report import length_figures
 from butterfish_sca.report import posterior_figures as posterior
 from butterfish_sca.report import stock_figures as stock
 from butterfish_sca.report import study_figures as studies
@@ -35,7 +36,7 @@ def _any_converged(table: str) -> Callable[[Source], bool]:
     return lambda source: bool(source[table]["converged"].any())
 
 
-FITS = "Fits to the data"
+FITS, MODEL = "Fits to the data", "The model and its data"
 _BEFORE_FITS = {
     "timeseries": Entry(
         "Stock history",
@@ -47,7 +48,8 @@ _BEFORE_FITS = {
         "Stock history",
         "timeseries",
         stock.kobe,
-        "Each year's status. The intervals include the reference points' uncertainty.",
+        "Each year's status. The key gives the chance that the last year lies in each quadrant, by the delta method. "
+        "Chances and intervals include the reference points' uncertainty, and are not adjusted by Mohn's rho.",
         lambda s: s.summary["reference_points"]["f_spr"] is not None,
     ),
     "advice": Entry(
@@ -64,10 +66,32 @@ _BEFORE_FITS = {
         "Comparison",
         "comparison",
         studies.comparison_status,
-        "Each converged run's status in its last year, against its own reference points.",
+        "Each converged run's status in its own last year, against its own reference points, with 95% intervals.",
         _any_converged("comparison"),
     ),
-    "biology": Entry(FITS, "biology", fits.biology, "Natural mortality, maturity and weight at age."),
+    "bridge_steps": Entry(
+        "Bridge", "bridge_steps", studies.bridge_steps, "What each step does.", _any_converged("bridge_steps")
+    ),
+    "bridge": Entry("Bridge", "bridge", studies.bridge, "The converged steps' series.", _any_converged("bridge")),
+    "coverage": Entry(MODEL, "totals", fits.coverage, "Which source covers which years."),
+    "biology": Entry(MODEL, "biology", fits.biology, "Natural mortality, maturity, and weights in the data's units."),
+    "at_age": Entry("The stock at age", "numbers_at_age", age_figures.at_age, "Numbers and fishing mortality."),
+    "deviations": Entry(
+        "The stock at age",
+        "deviations",
+        age_figures.deviations,
+        "Log numbers less those expected: of recruits from the recruitment model (or from their mean, if they are "
+        "free), and of older fish from the year before and its mortality. Blue is more fish than expected.",
+    ),
+    "indices": Entry(
+        FITS,
+        "catchability",
+        fits.indices,
+        "The indices on the log scale, on which they are fitted, with their catchability q.",
+    ),
+    "mean_age": Entry(
+        FITS, "mean_age", compositions.mean_age, "Mean age. The intervals are those of each sample's likelihood."
+    ),
 }
 _AFTER_FITS = {
     "osa_residuals": Entry(
@@ -75,6 +99,12 @@ _AFTER_FITS = {
         "osa_residuals",
         fits.one_step_ahead,
         "If the model is right, these are independent and standard normal.",
+    ),
+    "osa_quantiles": Entry(
+        "One-step-ahead residuals",
+        "osa_residuals",
+        fits.one_step_ahead_quantiles,
+        "By source. Points that are steeper than the line vary more than the model expects.",
     ),
     "osa_residuals_by_age": Entry(
         "One-step-ahead residuals",
@@ -236,19 +266,20 @@ def entries(result: Fit | Study) -> dict[str, Entry]:
     if stocks_of(result):
         return {name: entry for name, entry in _OF_SEVERAL_STOCKS.items() if len(own.get(entry.table, ()))}
     observed = own["totals"].query("observed > 0")["source"] if "totals" in own else []
-    by_source = {
-        f"fit_{name}": Entry(
-            FITS,
-            "totals",
-            partial(fits.one_source, name=name),
-            f"{name}. The longest error bars are cut off. Residuals are observed less predicted, and hollow "
-            "bubbles are negative.",
+    by_source = {}
+    for name in dict.fromkeys(observed):
+        caption = (
+            "The longest error bars are cut off. Residuals are observed less predicted, and hollow bubbles are "
+            "negative."
         )
-        for name in dict.fromkeys(observed)
-    }
+        by_source[f"fit_{name}"] = Entry(FITS, "totals", partial(fits.one_source, name=name), f"{name}. {caption}")
     for name in dict.fromkeys(own["length_compositions"]["source"] if "length_compositions" in own else []):
         draw = partial(length_figures.one_source, name=name)
         by_source[f"lengths_{name}"] = Entry(FITS, "length_compositions", draw, f"The lengths of {name}.")
+    for kind, table in (("age", "compositions"), ("length", "length_compositions")):
+        for name in dict.fromkeys(own[table]["source"] if "predicted" in own.get(table, ()) else []):
+            draw, caption = partial(compositions.by_year, name=name, kind=kind), f"{name}. All years share one scale."
+            by_source[f"by_year_{kind}s_{name}"] = Entry("Compositions by year", table, draw, caption)
     known = _BEFORE_FITS | by_source | _AFTER_FITS
     return {name: entry for name, entry in known.items() if len(own.get(entry.table, ())) and entry.applies(source)}
 
@@ -266,7 +297,7 @@ def figure(result: Fit | Study, name: str | None = None) -> Figure:
         raise InputError(f"this result has no figure '{name}'. {suggest(name, known)}")
     with matplotlib.rc_context(STYLE):
         drawn = known[name].draw(source)
-        if source.summary.get("converged") is False and "comparison" not in source.tables:
+        if source.summary.get("converged") is False and "runs" not in source.summary:
             drawn.text(
                 0.5,
                 0.5,

@@ -1,14 +1,20 @@
 """Figures of the data, and of how the model fits them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from butterfish_sca.report.style import (
     BLUE,
+    COLOURS,
+    GREEN,
     GREY,
+    ORANGE,
     VERMILION,
     Source,
     brief,
@@ -17,8 +23,10 @@ from butterfish_sca.report.style import (
     groups,
     legend_below,
     named,
+    note,
     panels,
 )
+from butterfish_sca.results.words import number
 
 
 def _observed(axes: Axes, table: pd.DataFrame) -> None:
@@ -73,6 +81,65 @@ def one_source(source: Source, name: str) -> Figure:
     return figure
 
 
+def coverage(source: Source) -> Figure:
+    """Which source has what, in which years."""
+    totals = source["totals"]
+    kinds = [("Total", totals[totals["observed"] > 0], BLUE), ("Ages", source["compositions"], ORANGE)]
+    kinds += [("Lengths", source["length_compositions"], GREEN)] if "length_compositions" in source.tables else []
+    rows = {name: row for row, name in enumerate(dict.fromkeys(n for _, table, _ in kinds for n in table["source"]))}
+    figure, (axes,) = panels(1, height=0.9 + 0.15 * len(kinds) * len(rows))
+    for at, (label, table, colour) in enumerate(kinds):
+        own, shift = table[["source", "year"]].drop_duplicates(), 0.7 * ((at + 0.5) / len(kinds) - 0.5)
+        axes.plot(own["year"], own["source"].map(rows) + shift, "s", color=colour, label=label)
+    finish(axes, "Year", "", from_zero=False)
+    axes.set_yticks(list(rows.values()), list(map(brief, rows)))
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.grid(False)
+    legend_below(figure, axes)
+    return figure
+
+
+def indices(source: Source) -> Figure:
+    totals, q = source["totals"].query("kind == 'survey'"), source["catchability"]
+    surveys = list(totals[totals["log_sd"].notna()].groupby("source", sort=False))
+    figure, axes = panels(len(surveys), 2, height=2.2)
+    for each, (name, seen) in zip(axes, surveys, strict=True):
+        look: dict[str, Any] = {"fmt": "o", "color": "black", "markersize": 3, "elinewidth": 0.6}
+        each.errorbar(seen["year"], np.log(seen["observed"]), 1.96 * seen["log_sd"], **look, label="Observed, 95%")
+        own = totals[(totals["source"] == name) & totals["year"].between(seen["year"].min(), seen["year"].max())]
+        each.plot(own["year"], np.log(own["predicted"]), color=BLUE, label="Predicted")
+        values = q["q"][(q["source"] == name) & q["year"].isin(seen["year"])]
+        ends = " to ".join(dict.fromkeys(map(number, (values.min(), values.max()))))
+        finish(each, "Year", "Log index", f"{brief(name)[:30]}: q = {ends}", from_zero=False)
+        logs = np.log([*seen["observed"], *own["predicted"]])
+        if 1.96 * seen["log_sd"].max() > 3:
+            each.set_ylim(logs.min() - 3, logs.max() + 3)
+            note(each, "The longest bars are cut off")
+    legend_below(figure, axes[0])
+    return figure
+
+
+def _quantiles(axes: Axes, residuals: pd.Series, **look: Any) -> None:
+    expected = ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
+    axes.plot(expected, expected, color=GREY, linewidth=0.8)
+    axes.plot(expected, np.sort(residuals), "o", markersize=2.5, **look)
+
+
+def one_step_ahead_quantiles(source: Source) -> Figure:
+    table = source["osa_residuals"].dropna(subset="residual")
+    colours = dict(zip(table["kind"].unique(), COLOURS, strict=False))
+    sources = list(table.groupby("source", sort=False))
+    figure, axes = panels(len(sources), 3, height=2.3)
+    for each, (name, own) in zip(axes, sources, strict=True):
+        for kind, rows in own.groupby("kind", sort=False):
+            _quantiles(each, rows["residual"], color=colours[kind])
+        finish(each, "Standard normal quantile", "Residual", name, from_zero=False)
+    for kind, colour in colours.items():
+        axes[0].plot([], [], "o", color=colour, label=f"{kind.capitalize()}s")
+    legend_below(figure, axes[0])
+    return figure
+
+
 def one_step_ahead(source: Source) -> Figure:
     table = source["osa_residuals"].dropna(subset="residual")
     kinds = list(table.groupby("kind", sort=False))
@@ -87,9 +154,7 @@ def one_step_ahead(source: Source) -> Figure:
             by_year.scatter(rows["year"], rows["residual"], s=10, alpha=0.8, **styles[name])
         by_year.axhline(0, color="black", linewidth=0.6)
         finish(by_year, "Year", "Residual", f"{kind.capitalize()}s", from_zero=False)
-        expected = ndtri((np.arange(len(own)) + 0.5) / len(own))
-        quantiles.plot(expected, expected, color=GREY, linewidth=0.8)
-        quantiles.plot(expected, np.sort(own["residual"]), "o", color=BLUE, markersize=2.5)
+        _quantiles(quantiles, own["residual"], color=BLUE)
         finish(
             quantiles,
             "Standard normal quantile",
@@ -111,19 +176,24 @@ def one_step_ahead_by_age(source: Source) -> Figure:
     for each, ((name, kind), own) in zip(axes, sources, strict=True):
         bubbles(each, own, "residual", 2, along="length" if kind == "length" else "age")
         finish(each, "Year", "Length class" if kind == "length" else "Age", name, from_zero=False)
+        if kind != "length":
+            source.mark_ages(each.yaxis)
     return figure
 
 
 def biology(source: Source) -> Figure:
-    labels = {
-        "natural_mortality": "M (per year)",
-        "maturity": "Maturity",
-        "spawning_weight": "Spawning weight (the data's units)",
-    }
-    figure, axes = panels(3, 3, height=3)
-    for each, (name, label) in zip(axes, labels.items(), strict=True):
-        for age, own, look in groups(source["biology"], "age"):
-            each.plot(own["year"], own[name], **look, label=f"Age {age}")
-        finish(each, "Year", label)
-    legend_below(figure, axes[0], 10)
+    labels = {"natural_mortality": "M, without predation", "maturity": "Maturity"}
+    labels |= {"spawning_weight": "Spawning weight", "stock_weight": "Weight on 1 January"}
+    shown = [(title, source["biology"], name) for name, title in labels.items()]
+    shown += [(f"Weight in {n}", own, "weight") for n, own in source["catch_weights"].groupby("source", sort=False)]
+    figure, axes = panels(len(shown), 3, height=2.4)
+    ages = source.summary["ages"]
+    colours = colormaps["viridis"](np.linspace(0, 0.92, len(ages)))
+    for each, (title, table, name) in zip(axes, shown, strict=True):
+        each.set_prop_cycle(color=colours)
+        values = table.pivot(index="year", columns="age", values=name)
+        each.plot(values.index, values, label=[f"Age {age}{'+' * (age == ages[-1])}" for age in ages])
+        finish(each, "Year", "", title)
+        each.set_ylim(top=1.08 * values.max(axis=None))
+    legend_below(figure, axes[0], 8)
     return figure

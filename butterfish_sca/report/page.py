@@ -10,7 +10,9 @@ import jinja2
 import pandas as pd
 
 from butterfish_sca.config.run import toml_text
-from butterfish_sca.report.figures import FITS, Entry
+from butterfish_sca.data.text import spans
+from butterfish_sca.report.figures import FITS, MODEL, Entry
+from butterfish_sca.report.statement import statement
 from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, stocks_of
 from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections
 from butterfish_sca.results.words import headline, number, posterior_lines
@@ -21,9 +23,17 @@ _TABLES = {
     "comparison": (
         "Comparison",
         "The runs. AIC differences are given only within a group of the same data and composition likelihoods.",
-        "^(run|converged|nll|n_parameters|aic_group|delta_aic|rho_ssb|f_spr|b_spr|.*_over_.*)$",
+        "^(run|converged|nll|n_parameters|aic_group|delta_aic|rho_ssb|rho_f|peels|f_spr|b_spr|year|.*_over_._spr)$",
         False,
     ),
+    "bridge_steps": (
+        "Bridge",
+        "Each step adds one change to those above it, so their order matters. Values are of the last year that both "
+        "assessments have. Status is against each step's own reference points.",
+        "^(step|converged|last_year|(ssb|f|recruitment)(_change_percent)?|.*_over_.*)$",
+        False,
+    ),
+    "catchability": ("Selectivity and catchability", "Catchability in the last year, with 95% intervals.", "", False),
     "diet_fit": ("Predation", "The diets, observed and predicted", "", True),
     "suitability": ("Predation", "Suitability; by size, it is the mean of the years", "", True),
     "timeseries": (
@@ -101,6 +111,11 @@ _WORDS = {
     "p_overfishing_at_ofl_cv": "P(overfishing) at the OFL's CV",
     "p_rebuilt": "P(rebuilt)",
     "rho_ssb": "Rho of SSB",
+    "rho_f": "Rho of F",
+    "q": "q",
+    **{f"q_{name}": name.capitalize() for name in ("lower", "upper")},
+    "q_cv": "CV",
+    **{f"{name}_change_percent": "Change (%)" for name in ("ssb", "f", "recruitment")},
 }
 _CAPITALS = {"ssb", "f", "cv", "se", "sd", "m2", "aic", "rmse", "mase", "ofl", "abc"}
 _IN_BIOMASS = re.compile(r"(ssb|biomass|catch|interim_catch|discards|consumption|ofl|abc|b_spr)(_lower|_upper)?")
@@ -131,6 +146,8 @@ def _cell(column: str, value: Any) -> str:
         return "yes" if value else "no"
     if column.startswith("p_"):
         return f"{value:.2f}"
+    if column.endswith("_change_percent"):
+        return f"{value:+.1f}"
     if column in ("year", "aic_group") or column.endswith("year_rebuilt") or isinstance(value, int):
         return f"{value:.0f}"
     return f"{value:.2f}" if column in ("nll", "aic", "delta_aic", "nll_change") else number(value)
@@ -140,6 +157,8 @@ def _table(name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, 
     (_, caption, pattern, folded), frame = _TABLES[name], tables[name]
     if name == "projections":
         caption, frame = projection_basis(frame), shown_projections(frame)
+    if name == "catchability":
+        frame = frame.groupby("source", sort=False).tail(1).drop(columns="year")
     if name == "advice":
         caption, frame = summary["advice_basis"], shown_advice(tables)
     if name.endswith("reference_points"):
@@ -150,11 +169,11 @@ def _table(name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, 
     )
     frame = frame.dropna(axis="columns", how="all")
     if name == "reference_points":
-        spans = ["-".join(map(str, summary[key])) for key in ("average_years", "recruitment_years")]
+        periods = ["-".join(map(str, summary[key])) for key in ("average_years", "recruitment_years")]
         units = summary["units"]
         caption += (
             f" SSB below {overfished_below(summary):g} times B{percent} is overfished."
-            f" They use the averages of {spans[0]} and the recruitment of {spans[1]}; biomass and yield are in "
+            f" They use the averages of {periods[0]} and the recruitment of {periods[1]}; biomass and yield are in "
             f"{units['biomass']}, and recruitment in {units['numbers']}."
         )
     if name == "self_test":
@@ -187,8 +206,38 @@ def _comparison_headline(table: pd.DataFrame) -> list[str]:
             f"Of those, {counts['overfished']} find the stock overfished and {counts['overfishing']} find overfishing."
         )
         ssb, f = (" to ".join(map(number, good[key].agg(["min", "max"]))) for key in ("ssb_over_b_spr", "f_over_f_spr"))
-        lines.append(f"In the last year, SSB is {ssb} times its reference point, and F is {f} times its own.")
+        years = good["year"].unique()
+        when = f"{years[0]:.0f}" if len(years) == 1 else f"each run's last year ({spans(years)})"
+        lines.append(f"In {when}, SSB is {ssb} times its reference point, and F is {f} times its own.")
     return lines
+
+
+def _bridge_headline(table: pd.DataFrame) -> list[str]:
+    good = table[table["converged"].astype(bool)]
+    lines = [f"{len(good)} of {len(table)} steps converged."]
+    if len(good) > 1:
+        ssb, f = (" to ".join(map(number, good[key].iloc[[0, -1]])) for key in ("ssb", "f"))
+        largest = good.loc[good["ssb_change_percent"].abs().idxmax()]
+        lines.append(f"In {largest['year']}, SSB goes from {ssb}, and F from {f}.")
+        lines.append(f"The step that moves SSB most, by {largest['ssb_change_percent']:+.1f}%, is: {largest['step']}.")
+    return lines
+
+
+def _for_a_manager(fit: Fit) -> list[str]:
+    """Status and advice first; how the fit went comes last, unless it went wrong."""
+    summary, tables = fit.summary, fit.tables
+    verdict, *lines = headline(summary)
+    if not fit.converged:
+        return [verdict]
+    if (adjusted := summary.get("rho_adjusted_status", {})).get("overfished") is not None:
+        lines.append(
+            f"Adjusted for the retrospective pattern, the ratios are {number(adjusted['f_over_f_spr'])} for F and "
+            f"{number(adjusted['ssb_over_b_spr'])} for SSB."
+        )
+    if len(tables.get("advice", ())):
+        abc = ", ".join(f"{number(row.abc)} in {row.year}" for row in tables["advice"].head(5).itertuples())
+        lines.append(f"The acceptable biological catch, in {summary['units']['biomass']}, is {abc}.")
+    return [*lines, verdict, *posterior_lines(summary)]
 
 
 def _without_blanks(settings: Any) -> Any:
@@ -208,6 +257,8 @@ def _sections(result: Fit | Study, figures: Figures) -> dict[str, dict[str, list
     for name, (section, *_) in _TABLES.items():
         if len(tables.get(name, ())) and "stock" not in tables[name]:  # those are shown with each stock
             sections.setdefault(section, {"figures": [], "tables": []})["tables"].append(_table(name, tables, summary))
+    if isinstance(result, Fit):
+        sections.setdefault(MODEL, {"figures": [], "tables": []})["text"] = statement(result)
     return sections
 
 
@@ -216,12 +267,15 @@ def page(result: Fit | Study, figures: Figures, notices: list[str], of_stocks: M
     for stock, own in stocks.items():
         sections |= {f"{stock}: {name}": each for name, each in _sections(own, of_stocks[stock]).items()}
     if isinstance(result, Fit):
-        title, lines = f"{summary['name']}: stock assessment", headline(summary) + posterior_lines(summary)
+        title, lines = f"{summary['name']}: stock assessment", _for_a_manager(result)
         # What was projected or advised may have come from the command line, and not from the run file.
         as_run = {key: _without_blanks(summary[key]) for key in ("projection", "advice") if key in summary}
         runs = {
             "Versions, settings and inputs": dict(summary) | {"settings": {**origin(result).run.settings, **as_run}}
         }
+    elif result.kind == "bridge":
+        title, runs = f"{summary['name']}: from the old assessment to the new", summary["runs"]
+        lines = _bridge_headline(result.table)
     else:
         title, runs = f"{summary['name']}: comparison of runs", summary["runs"]
         lines = [f"{name}: {' '.join(_comparison_headline(own.tables['comparison']))}" for name, own in stocks.items()]

@@ -1,5 +1,7 @@
 """Figures of the stock: its history, status, mortality and productivity."""
 
+from itertools import zip_longest
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -22,6 +24,8 @@ from butterfish_sca.report.style import (
 )
 from butterfish_sca.results.fit import overfished_below
 from butterfish_sca.results.words import number
+
+YELLOW = "#F0E442"
 
 
 def timeseries(source: Source) -> Figure:
@@ -52,19 +56,23 @@ def kobe(source: Source) -> Figure:
     table = source["timeseries"]
     figure, (axes,) = panels(1, height=4.8)
     x, y, last = table["ssb_over_b_spr"], table["f_over_f_spr"], table.iloc[-1]
+    adjusted = source.summary.get("rho_adjusted_status", {})
     right, top = (
-        1.1 * max(values.max(), min(last[f"{values.name}_upper"], 3 * values.max()), 1.2) for values in (x, y)
+        1.1 * np.nanmax([v.max(), min(last[f"{v.name}_upper"], 3 * v.max()), 1.2, adjusted.get(v.name) or 0])
+        for v in (x, y)
     )
+    chances = source.tables["status_probabilities"]["probability"] if "status_probabilities" in source.tables else []
     limit, squashed = overfished_below(source.summary), bool(0 < y.min() <= y.max() < 0.2)
     top *= 1 + squashed
-    for (left, width), (bottom, height), colour, text in (
-        ((limit, right - limit), (0, 1), SKY, ""),
-        ((limit, right - limit), (1, top - 1), ORANGE, "Overfishing"),
-        ((0, limit), (0, 1), ORANGE, "Overfished"),
-        ((0, limit), (1, top - 1), VERMILION, "Both"),
+    for (left, width), (bottom, height), colour, text, chance in zip_longest(
+        [(limit, right - limit)] * 2 + [(0, limit)] * 2,
+        [(0, 1), (1, top - 1)] * 2,
+        (SKY, ORANGE, YELLOW, VERMILION),
+        ("Neither", "Overfishing", "Overfished", "Both"),
+        chances,
     ):
-        axes.bar(left, height, width, bottom, align="edge", color=colour, alpha=0.16)
-        axes.annotate(text, (left, bottom + height), xytext=(4, -4), textcoords="offset points", va="top", color=GREY)
+        label = text if chance is None else f"{text}: {chance:.0%}"
+        axes.bar(left, height, width, bottom, align="edge", color=colour, alpha=0.22, label=label)
     axes.axvline(1, color=GREY, linestyle=":")
     axes.plot(x, y, color=GREY, linewidth=0.7)
     dots = axes.scatter(x, y, c=table["year"], cmap="cividis_r", zorder=3, s=22)
@@ -83,7 +91,10 @@ def kobe(source: Source) -> Figure:
         zorder=4,
         label=f"{last['year']:.0f}, with 95% intervals{', cut off at the edge' if is_cut else ''}",
     )
-    axes.legend(loc="upper right")
+    if adjusted.get("overfished") is not None:
+        look = {"markersize": 13, "markeredgecolor": "black", "zorder": 5}
+        axes.plot(adjusted[x.name], adjusted[y.name], "*", color="white", **look, label="Adjusted by Mohn's rho")  # type: ignore[arg-type]
+    legend_below(figure, axes, 3)
     figure.colorbar(dots, label="Year", format="%d")
     axes.set(xlim=(0, right), ylim=(0, top))
     axes.grid(False)

@@ -1,6 +1,7 @@
 """Figures of peels, projections, simulations and comparisons."""
 
 from collections.abc import Sequence
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from butterfish_sca.report.style import (
     groups,
     legend_below,
     named,
+    note,
     panels,
 )
 from butterfish_sca.results.words import number
@@ -86,6 +88,7 @@ def comparison(source: Source) -> Figure:
 
 def comparison_status(source: Source) -> Figure:
     table = source["comparison"].query("converged == True")[::-1]
+    names = [f"{brief(run)} ({year:.0f})" for run, year in zip(table["run"], table["year"], strict=True)]
     figure, axes = panels(2, 2, height=1 + 0.26 * len(table))
     for each, (name, limit, label) in zip(
         axes,
@@ -95,11 +98,32 @@ def comparison_status(source: Source) -> Figure:
         ),
         strict=True,
     ):
-        each.plot(table[name], np.arange(len(table)), "o", color=BLUE, markersize=6)
+        rows, edge = np.arange(len(table)), 3 * max(table[name].max(), 0.5)
+        each.hlines(rows, table[f"{name}_lower"], table[f"{name}_upper"].clip(upper=edge), color=BLUE, linewidth=1)
+        each.plot(table[name], rows, "o", color=BLUE, markersize=6)
+        if table[f"{name}_upper"].max() > edge:
+            note(each, "The longest intervals are cut off")
         each.vlines(limit, np.arange(len(table)) - 0.5, np.arange(len(table)) + 0.5, color=VERMILION)
-        each.set_yticks(np.arange(len(table)), [brief(run) if each is axes[0] else "" for run in table["run"]])
+        each.set_yticks(np.arange(len(table)), names if each is axes[0] else [""] * len(table))
         each.set_xlim(left=0)
         finish(each, label, "", from_zero=False)
+    return figure
+
+
+def bridge(source: Source) -> Figure:
+    return _overlaid(source, source["bridge"].query("converged"), "step")
+
+
+def bridge_steps(source: Source) -> Figure:
+    table = source["bridge_steps"].query("converged")
+    rows, (figure, axes) = np.arange(len(table)), panels(3, 3, height=1 + 0.3 * len(table))
+    for each, name in zip(axes, MAIN, strict=True):
+        each.plot(table[name], rows, "o-", color=BLUE, markersize=6)
+        each.axvline(table[name].iloc[0], color=GREY, linestyle=":")
+        each.set_yticks(rows, [shorten(step, 45, placeholder="...") * (each is axes[0]) for step in table["step"]])
+        each.set_ylim(len(table) - 0.5, -0.5)
+        each.locator_params(axis="x", nbins=3)
+        finish(each, source.label(name), "", f"In {source.summary['common_year']}", from_zero=False)
     return figure
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from butterfish_sca.results.fit import overfished_below
 from butterfish_sca.results.words import number
@@ -18,6 +18,8 @@ from butterfish_sca.results.words import number
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+# For more lines than those can tell apart: Paul Tol's muted set.
+MORE_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#117733")
 GREY = "#666666"
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a name with dollar signs is still just a name
@@ -63,7 +65,9 @@ class Source:
         }[quantity]
 
     def mark_ages(self, axis: Axis) -> None:
-        oldest = self.summary["ages"][-1]
+        ages = self.summary["ages"]
+        oldest = ages[-1]
+        axis.set_major_locator(FixedLocator(ages[::-1][:: math.ceil(len(ages) / 8)][::-1]))
         axis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:g}{'+' if age == oldest else ''}"))
 
     @property
@@ -96,9 +100,9 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
     """An empty `x` is a year axis shared with the panel below."""
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(brief(title), loc="left")
-    if x in ("Year", "Age", "Jitter", ""):
+    if x in ("Year", "Jitter", ""):
         axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
-    elif axes.get_xscale() == "linear" and not axes.xaxis.have_units():
+    elif x != "Age" and axes.get_xscale() == "linear" and not axes.xaxis.have_units():
         axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     if from_zero:
         axes.set_ylim(bottom=0)
@@ -117,7 +121,7 @@ def named(name: object) -> str:
 def looks() -> Iterator[dict[str, Any]]:
     """Colour and dashes, so that many lines stay apart."""
     while True:
-        for dashes, colour in product(("-", "--", ":", "-."), COLOURS):
+        for dashes, colour in product(("-", "--", ":", "-."), COLOURS + MORE_COLOURS):
             yield {"color": colour, "linestyle": dashes}
 
 

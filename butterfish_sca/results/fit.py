@@ -11,7 +11,7 @@ import pandas as pd
 
 from butterfish_sca.errors import InputError
 from butterfish_sca.results.draws import Draws
-from butterfish_sca.results.words import headline, number
+from butterfish_sca.results.words import formats, headline, number
 
 if TYPE_CHECKING:
     from butterfish_sca.config.run import Run
@@ -38,8 +38,13 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study {self.kind}: tables {', '.join(self.tables)}>"
 
+    def __str__(self) -> str:
+        table = [self.table.to_string(**formats(self.table), max_rows=60)] if self.tables else []
+        return "\n".join([repr(self), *table, *(f"Warning: {text}" for text in self.warnings)])
+
     def _repr_html_(self) -> str:
-        return _messages(self.warnings) + self.table.to_html(index=False, max_rows=24, float_format=number)
+        table = self.table.to_html(**formats(self.table), max_rows=24) if self.tables else ""
+        return _messages(self.warnings) + table
 
 
 class Origin(NamedTuple):

@@ -11,7 +11,7 @@ from butterfish_sca.results.writing import write_results
 
 
 def is_assessment(result: Fit | Study) -> bool:
-    return isinstance(result, Fit) or result.kind == "comparison"
+    return isinstance(result, Fit) or result.kind in ("comparison", "bridge")
 
 
 def write_folder(result: Fit | Study, folder: Path, drawn: Mapping[str, bytes], inputs: Iterable[Path]) -> list[str]:

@@ -1,6 +1,6 @@
 """Results in words and rounded numbers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,6 +11,17 @@ def number(value: float | None) -> str:
     if value is None or pd.isna(value):
         return "n/a"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def formats(table: pd.DataFrame) -> dict[str, Any]:
+    """For pandas to show a table by. Likelihoods are compared by their differences, and so keep their decimals."""
+    exact = {name: _decimals(3) for name in ("nll", "nll_change", "aic", "delta_aic") if name in table}
+    exact |= {name: _decimals(2) for name in table if name.startswith("p_")}
+    return {"index": False, "float_format": number, "formatters": exact, "na_rep": ""}
+
+
+def _decimals(count: int) -> Callable[[float], str]:
+    return lambda value: "" if pd.isna(value) else f"{value:.{count}f}"
 
 
 def posterior_lines(summary: Mapping[str, Any]) -> list[str]:

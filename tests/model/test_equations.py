@@ -153,7 +153,7 @@ def test_a_simulation_leaves_the_deviations_that_were_drawn(random):
     start = evaluated({"numbers": {"random": random, "recruitment": "ricker"}}, {"numbers": normals})
     stock, population = drawn(start.model).only()
     np.testing.assert_allclose(
-        stock.numbers.deviations(population), stock.numbers.process.generate(normals), atol=1e-12
+        stock.numbers.log_deviations(population), stock.numbers.process.generate(normals), atol=1e-12
     )
 
 

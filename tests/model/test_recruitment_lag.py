@@ -31,7 +31,7 @@ def test_any_lag_can_be_set_and_simulates_as_it_is_fitted(lag):
     stock, population = drawn(start.model).only()
     expected = stock.numbers.recruitment.log_recruits(population.ssb[:-lag])
     np.testing.assert_allclose(population.log_recruits[lag:] - expected, 0.5 * normals[lag - 1 :, 0])
-    np.testing.assert_allclose(stock.numbers.deviations(population), 0.5 * normals)
+    np.testing.assert_allclose(stock.numbers.log_deviations(population), 0.5 * normals)
 
 
 @pytest.mark.slow

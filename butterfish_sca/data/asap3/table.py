@@ -1,14 +1,15 @@
 """ASAP3's phases, lambdas and guesses as a data folder's table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.asap3.layout import Field
 from butterfish_sca.data.limits import MAX_YEARS
-from butterfish_sca.data.stock import Stock
+from butterfish_sca.data.stock import Stock, nearest_rows
 from butterfish_sca.data.table import Table
+from butterfish_sca.data.text import spans
 from butterfish_sca.errors import suggest
 
 
@@ -24,7 +25,10 @@ def setting_owners(field: Field, stock: Stock, n_values: int) -> list[str]:
     return [str(owner) for owner in owners.get(field.shape, range(1, n_values + 1))]
 
 
-def read_asap3_settings(table: Table, stock: Stock, fields: Mapping[str, Field]) -> dict[str, np.ndarray]:
+def read_asap3_settings(
+    table: Table, stock: Stock, fields: Mapping[str, Field], note: Callable[[str], None], as_at_first: bool
+) -> dict[str, np.ndarray]:
+    """`as_at_first` gives a year without a row the default, as the first release did."""
     names, owners = table.words("setting", list(fields)), table.names("of", required=False)
     owners = [owner.removesuffix(".0") if owner.removesuffix(".0").isdigit() else owner for owner in owners]
     table.refuse_repeats("setting", list(zip(names, owners, strict=True)))
@@ -40,8 +44,14 @@ def read_asap3_settings(table: Table, stock: Stock, fields: Mapping[str, Field])
                 raise table.fault(row, "of", f"'{name}' can't be of '{owner}'. {hint}")
             if fault := field.rule.first_fault(values[row]):
                 raise table.fault(row, "value", fault[1])
-        # A year or a survey that was added later has no row, and takes the default.
         found = np.array([values[row_of[owner]] if owner in row_of else field.default for owner in wanted], float)
+        known = np.isin(wanted, list(row_of))
+        if field.shape == "year one" and not known.all() and not as_at_first:
+            found = nearest_rows(found, known)
+            note(f"{table.name} has no {name} for {spans(stock.years[~known])}, so the nearest year's is used.")
+        elif not known.all() and not np.isnan(found[~known]).any():
+            lacking = ", ".join(owner for owner in wanted if owner not in row_of)
+            note(f"{table.name} has no {name} for {lacking}, so the default of {field.default:g} is used.")
         settings[name] = found if field.shape else found.reshape(())
     # These rules have no effect on a fit, and lapse when the data gain a year.
     years = settings.get("last_projection_year", 0) - stock.years[-1]

@@ -195,10 +195,10 @@ class _Folder:
         return names
 
 
-def read_folder(files: Files, path: str) -> Stock:
+def read_folder(files: Files, path: str, as_at_first: bool = False) -> Stock:
     with files.gathering() as attempt:
         folder = _Folder(files, path)
-        stock = attempt(_stock, folder, path)
+        stock = attempt(_stock, folder, path, as_at_first)
         if stock is None:  # the tables that reading didn't reach may have faults too
             _look_over(folder, attempt)
     return stock  # type: ignore[no-any-return]
@@ -224,7 +224,7 @@ def _look_over(folder: _Folder, attempt: Callable[..., Any]) -> None:
         attempt(folder.weights, f"{name}_weight", owners, took_none, np.zeros(1))
 
 
-def _stock(folder: _Folder, path: str) -> Stock:
+def _stock(folder: _Folder, path: str, as_at_first: bool) -> Stock:
     files = folder.files
     settings = folder.table("stock")
     keys = settings.words("setting", STOCK_SETTINGS)
@@ -289,7 +289,9 @@ def _stock(folder: _Folder, path: str) -> Stock:
     if "length_at_age" in folder:
         stock = replace(stock, length_keys=read_length_keys(files, folder.table("length_at_age"), folder.ages))
     if "asap3" in folder:
-        stock = replace(stock, asap3=read_asap3_settings(folder.table("asap3"), stock, SETTINGS))
+        stock = replace(
+            stock, asap3=read_asap3_settings(folder.table("asap3"), stock, SETTINGS, files.note, as_at_first)
+        )
     for table in folder.opened.values():
         table.note_unused(files)
     if unread := [

@@ -10,6 +10,8 @@ from butterfish_sca.data.yearly import on_years
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution, main_series
 from butterfish_sca.fitting.tables.columns import Z95, Columns, grid, interval, intervals
+from butterfish_sca.fitting.tables.inputs import input_tables
+from butterfish_sca.fitting.tables.status import last_status, quadrant_table
 from butterfish_sca.forms.parameters import IDENTITY, Role
 from butterfish_sca.model.other_points import other_points, points_at_scaled_m2, yearly_points
 from butterfish_sca.model.per_recruit import ReferencePoints
@@ -55,13 +57,13 @@ def further_points(solution: Solution, logs: Positive) -> Columns:
 
 
 def _further_estimates(solution: Solution) -> Iterator[tuple[Columns, Columns]]:
-    """The further reference points, those by year, and those with M2 scaled: their logs, and those' errors."""
+    """The further reference points, those by year, those with M2 scaled, and status: logs, and their errors."""
 
     def derived(found: Reports) -> list[Columns]:
         given = solution.stock, solution.population, found.stocks[solution.problem.index].log
         scaled = points_at_scaled_m2(*given, M2_SCALES) if solution.problem.inputs.has_m2 else {}
-        # JAX would sort a plain dict.
-        return list(map(OrderedDict, (further_points(solution, given[2]), yearly_points(*given), scaled)))
+        parts = further_points(solution, given[2]), yearly_points(*given), scaled, last_status(given[2])
+        return list(map(OrderedDict, parts))  # JAX would sort a plain dict
 
     return zip(*solution.propagator.estimate(solution.optimum, derived), strict=True)
 
@@ -76,7 +78,7 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         return intervals(pick(values), pick(errors))
 
     points, point_errors = named_points(values.points), named_points(errors.points)
-    further, by_year, scaled = _further_estimates(solution)
+    further, by_year, scaled, status = _further_estimates(solution)
     points, point_errors = points | further[0], point_errors | further[1]
     of_points = interval("estimate", list(points.values()), list(point_errors.values()))
     tables = {
@@ -99,6 +101,9 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     }
     frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
     frames["parameters"] = parameter_table(solution)
+    frames["status_probabilities"] = quadrant_table(*status, problem.run.config.reference_points.overfished_below)
+    frames["deviations"] = _deviations(solution)
+    frames |= input_tables(inputs, np.asarray(solution.population.mortality.m1))
     if inputs.covariates:
         frames["covariates"] = _covariates(solution)
     if inputs.has_m2:
@@ -127,6 +132,12 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
             low, high = np.clip([low, high], lowest if p.link is IDENTITY else 0, highest)
         rows.append((name, p.shown(theta), error * p.slope(theta), low, high, status))
     return pd.DataFrame(rows, columns=["name", "estimate", "se", "lower", "upper", "status"])
+
+
+def _deviations(solution: Solution) -> pd.DataFrame:
+    stock, found = solution.problem.inputs.stock, solution.stock.numbers.log_deviations(solution.population)
+    cells = grid(year=stock.years[-len(found) :], age=stock.ages[: found.shape[1]])
+    return pd.DataFrame(cells | {"deviation": np.ravel(found)})
 
 
 def _covariates(solution: Solution) -> pd.DataFrame:

@@ -34,6 +34,7 @@ def goodness_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     return {
         "totals": pd.DataFrame(totals),
         **dict(zip(COMPOSITION_TABLES, binned, strict=False)),
+        "mean_age": _mean_age(solution),
         "rmse": pd.DataFrame(rmse, columns=["source", "kind", "n", "rmse"]),
         "likelihood": likelihood_table(likelihood_parts(solution)),
     }
@@ -46,6 +47,17 @@ def _compositions(solution: Solution, counts: Counts, model: Compositions) -> pd
         sample_size=counts.size[np.nonzero(counted)[:2]],
         residual=model.pearson_residuals(shares)[counted],
     )
+
+
+def _mean_age(solution: Solution) -> pd.DataFrame:
+    """`se` is that of the observed mean, under the sample's own likelihood."""
+    inputs, counts, model = solution.problem.inputs, solution.problem.samples.ages, solution.stock.compositions[0]
+    shares, ages = model.shares(solution.predicted.log_composition), counts.labels[0].astype(float)
+    variance = model.by_series(lambda likelihood, own: likelihood.variance_of_mean(own, ages), shares)
+    columns = {"observed": counts.proportions @ ages, "predicted": shares @ ages, "se": np.sqrt(variance)}
+    cells = grid(source=[stream.name for stream in inputs.streams], year=inputs.stock.years)
+    table = pd.DataFrame(cells | {name: np.ravel(values) for name, values in columns.items()})
+    return table[counts.used.ravel()].reset_index(drop=True)
 
 
 def likelihood_table(parts: Mapping[str, float]) -> pd.DataFrame:

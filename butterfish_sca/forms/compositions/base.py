@@ -105,6 +105,12 @@ class Composition(ABC):
         """Observed less predicted, on the scale of the Pearson residuals."""
         return self.sample.observed - shares
 
+    def variance_of_mean(self, shares: Array, ages: np.ndarray) -> Array:
+        """[series, years]: of the sample's mean age, if the covariance is a multiple of a multinomial's."""
+        shares = np.asarray(shares)
+        spread = shares @ ages**2 - (shares @ ages) ** 2
+        return spread * (self.variance(shares) * self.sample.cells).sum(-1) / (shares * (1 - shares)).sum(-1)
+
     def signals(self, log_predicted: Array) -> Array:
         """The one number through which the population reaches each conditional: here the log-odds against older."""
         log_pooled = self.log_pooled(log_predicted)

@@ -77,6 +77,11 @@ class LogisticNormalMiss0(Composition):
         centring = (np.eye(n_ages) - 1 / count) * self.has_ratio[..., None, :]
         return (centring @ self.covariance(n_ages)[:, None] * centring).sum(-1) * self.sd**2
 
+    def variance_of_mean(self, shares: Array, ages: np.ndarray) -> Array:
+        """By the delta method."""
+        slopes = shares * (ages - (shares @ ages)[..., None]) * self.has_ratio * self.sd
+        return (slopes @ self.covariance(len(ages)) * slopes).sum(-1)
+
     def signals(self, log_predicted: Array) -> Array:
         return self._standardised(log_predicted)[0]
 

@@ -84,6 +84,9 @@ class DeviatingRecruits(Numbers):
         log_r0, h = self.log_scaler - self.scaler_is_spawners * xp.log(unfished), self.steepness
         return _SteepnessCurve(log_r0 + xp.log(4 * h / (5 * h - 1)), xp.exp(log_r0) * unfished * (1 - h) / (5 * h - 1))
 
+    def log_deviations(self, population: Population) -> Array:
+        return self.deviations[:, None]
+
     @property
     def deviations(self) -> Array:
         """[years]"""

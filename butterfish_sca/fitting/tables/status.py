@@ -1,0 +1,33 @@
+"""The chance of each quadrant of the Kobe plot in the last year, with the two log ratios jointly normal."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, owens_t
+
+from butterfish_sca.fitting.tables.columns import Columns, is_zero
+from butterfish_sca.model.reported import Positive
+
+
+def last_status(logs: Positive) -> Columns:
+    """The error of their sum gives their covariance."""
+    f, ssb = logs.spr_status.f[..., -1], logs.spr_status.ssb[..., -1]
+    return {"f": f, "ssb": ssb, "sum": f + ssb}
+
+
+def _both_below(h: float, k: float, rho: float) -> float:
+    """Of two standard normals, by Owen's T function."""
+    h, k, spread = h or 1e-12, k or 1e-12, np.sqrt(1 - rho**2)
+    t = owens_t(h, (k - rho * h) / (h * spread)) + owens_t(k, (h - rho * k) / (k * spread))
+    return float((ndtr(h) + ndtr(k)) / 2 - t - 0.5 * (h * k < 0))
+
+
+def quadrant_table(logs: Columns, errors: Columns, overfished_below: float) -> pd.DataFrame:
+    f_sd, ssb_sd = (np.maximum(errors[name], 1e-12) for name in ("f", "ssb"))
+    rho = np.clip((errors["sum"] ** 2 - f_sd**2 - ssb_sd**2) / (2 * f_sd * ssb_sd), -1 + 1e-9, 1 - 1e-9)
+    low, high = (np.log(overfished_below) - logs["ssb"]) / ssb_sd, logs["f"] / f_sd
+    if is_zero(logs["f"]):
+        high, rho = -40.0, 0.0
+    both = _both_below(np.clip(low, -40, 40), np.clip(high, -40, 40), -rho)
+    chances = [1 - ndtr(low) - ndtr(high) + both, ndtr(high) - both, ndtr(low) - both, both]
+    sides = {"overfished": [False, False, True, True], "overfishing": [False, True, False, True]}
+    return pd.DataFrame(sides | {"probability": np.clip(chances, 0, 1)})

@@ -1,0 +1,1 @@
+"""The yearly update: laying out a new year, and bridging from the last assessment."""
