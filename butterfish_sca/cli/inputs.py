@@ -17,9 +17,18 @@ Data = Annotated[
     ),
 ]
 Draws = Annotated[int, typer.Option(help="Random draws; for a Bayesian model, in each of four chains.")]
+Column = Annotated[
+    list[str] | None, typer.Option(metavar="OURS=YOURS", help="Your name for one of the columns. It can be repeated.")
+]
 
 
-def _estimate(
+def mapped(pairs: list[str] | None) -> dict[str, str]:
+    for pair in (pair for pair in pairs or [] if "=" not in pair):
+        raise bsca.InputError(f"--column: '{pair}' should be like number=expcatchnum")
+    return {ours.strip(): theirs for ours, _, theirs in (pair.partition("=") for pair in pairs or [])}
+
+
+def estimate(
     estimator: Callable[[], "bsca.Study"],
     inputs: Sequence[Path | None],
     out: Path,
@@ -36,6 +45,11 @@ def _estimate(
     if "mean_consumption_mt" in result.summary:
         lines.append(f"Mean consumption: {number(result.summary['mean_consumption_mt'])} mt a year.")
     lines += [f"  {lengths}: {number(mt)} mt" for lengths, mt in result.summary.get("mean_by_length_mt", {}).items()]
+    if "regimes" in result.summary:
+        lines.append(
+            "For the last regime: reference_points.recruitment_years = "
+            f"{result.summary['regimes']['recruitment_years']}"
+        )
     if "max_r_hat" in result.summary:
         lines.append(
             "Largest R-hat {max_r_hat:.3f}; smallest effective sample size {min_effective_sample_size:.0f}.".format(
@@ -122,7 +136,7 @@ def consumption(
             seed=seed,
         )
 
-    _estimate(estimator, [means, prey_lengths], out, no_report, columns="^(year|consumption_mt|cv|scale_cv|complete)$")
+    estimate(estimator, [means, prey_lengths], out, no_report, columns="^(year|consumption_mt|cv|scale_cv|complete)$")
 
 
 def stomachs(
@@ -130,17 +144,18 @@ def stomachs(
         Path, typer.Argument(help="A CSV with a row for each prey in each stomach.", show_default=False)
     ],
     predators: Annotated[
-        Path,
+        Path | None,
         typer.Argument(help="A CSV of each predator-season's group, temperature and abundance.", show_default=False),
-    ],
+    ] = None,
+    column: Column = None,
     min_stomachs: Annotated[int, typer.Option(help="Fewer than this make a predator-season missing.")] = 25,
     seed: Seed = 1,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
 ) -> None:
     """Mean stomach contents from single stomachs, for `consumption`."""
-    _estimate(
-        lambda: bsca.stomach_means(stomachs, predators, min_stomachs=min_stomachs, seed=seed),
+    estimate(
+        lambda: bsca.stomach_means(stomachs, predators, min_stomachs=min_stomachs, seed=seed, columns=mapped(column)),
         [stomachs, predators],
         out,
         no_report,
@@ -187,7 +202,7 @@ def prey_ages(
             mortality=mortality,
         )
 
-    _estimate(estimator, [lengths, consumption], out, no_report)
+    estimate(estimator, [lengths, consumption], out, no_report)
 
 
 def abundance(
@@ -202,7 +217,7 @@ def abundance(
     no_report: NoReport = False,
 ) -> None:
     """Predator abundance by swept area."""
-    _estimate(
+    estimate(
         lambda: bsca.predator_abundance(survey, catchability=catchability, q=q, draws=draws, seed=seed),
         [survey, catchability],
         out,
@@ -220,4 +235,4 @@ def combine(
     no_report: NoReport = False,
 ) -> None:
     """One index from several noisy surveys (Conn's model)."""
-    _estimate(lambda: bsca.combine_indices(indices, name=name, draws=draws, seed=seed), [indices], out, no_report)
+    estimate(lambda: bsca.combine_indices(indices, name=name, draws=draws, seed=seed), [indices], out, no_report)

@@ -38,4 +38,6 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
             fits = [mark for mark, form in _FORMS.items() if form.fullmatch(cell.replace("−", "-"))]
             if len(fits) == 1:
                 proven.add(fits[0])
+            if "." in proven:  # which settles it
+                break
     return proven

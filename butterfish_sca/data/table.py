@@ -46,6 +46,20 @@ class Table:
     mark: str | None  # the decimal mark, or None when the file doesn't show it
     asked: set[str] = field(default_factory=set)
     gathered: list[str] | None = None  # where the faults of single values go, if reading is to go on after them
+    typed: dict[str, str] = field(default_factory=dict)  # the file's own names for renamed columns
+
+    def rename(self, names: Mapping[str, Sequence[str]]) -> None:
+        """Give each of these names to one column, or to the joined text of several."""
+        positions = {}
+        for name, parts in names.items():
+            at = [self.columns[part] for part in parts]
+            if len(at) > 1:
+                width = max(map(len, self.rows))
+                for row in self.rows:
+                    row += [*[""] * (width - len(row)), " ".join(row[each] for each in at).strip()]
+            positions[name], self.typed[name] = at[0] if len(at) == 1 else width, "+".join(parts)
+            self.asked |= set(parts)
+        self.columns |= positions
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -59,7 +73,7 @@ class Table:
         return self.label.replace("\\", "/").rsplit("/", 1)[-1]
 
     def fault(self, row: int, column: str, cause: str) -> InputError:
-        return bad_input(self.label, f"line {self.lines[row]}, column '{column}'", cause)
+        return bad_input(self.label, f"line {self.lines[row]}, column '{self.typed.get(column, column)}'", cause)
 
     def cells(self, column: str) -> list[str]:
         self.asked.add(column)
@@ -68,7 +82,9 @@ class Table:
         return [row[self.columns[column]] for row in self.rows]
 
     def names(self, column: str, required: bool = True) -> list[str]:
-        names = [unicodedata.normalize("NFC", unguard(cell)) for cell in self.cells(column)]
+        cells = self.cells(column)
+        clean = {cell: unicodedata.normalize("NFC", unguard(cell)) for cell in set(cells)}
+        names = [clean[cell] for cell in cells]
         if required and "" in names:
             raise self.fault(names.index(""), column, "the name is missing")
         return names
@@ -76,13 +92,13 @@ class Table:
     def words(self, column: str, choices: Sequence[str], default: str | None = None) -> list[str]:
         """Each cell as one of `choices`, whatever its case and spacing."""
         known = {column_key(choice): choice for choice in choices}
-        words = []
-        for row, cell in enumerate(self.cells(column)):
+        cells, words = self.cells(column), {}
+        for cell in dict.fromkeys(cells):
             word = known.get(column_key(cell), default if cell.lower() in numerals.MISSING_WORDS else None)
             if word is None:
-                raise self.fault(row, column, f"'{cell}' is not known. {suggest(cell, choices)}")
-            words.append(word)
-        return words
+                raise self.fault(cells.index(cell), column, f"'{cell}' is not known. {suggest(cell, choices)}")
+            words[cell] = word
+        return [words[cell] for cell in cells]
 
     def switches(self, column: str, default: bool) -> list[bool]:
         words = self.words(column, ("yes", "no", "true", "false", "1", "0"), "yes" if default else "no")
@@ -106,13 +122,14 @@ class Table:
 
     def numbers(self, column: str, rule: Rule) -> np.ndarray:
         """An absent column is all missing."""
-        self.asked.add(column)
-        values, faults = np.full(len(self), np.nan), {}
-        for row in range(len(self)):
-            try:
-                values[row] = self.number(row, column)
-            except InputError as error:
-                faults[row] = str(error)
+        cells, parsed, faults = self.cells(column), {}, {}
+        for row, cell in enumerate(cells):
+            if cell not in parsed:  # a long table has few distinct values
+                try:
+                    parsed[cell] = self.number(row, column)
+                except InputError as error:
+                    faults[row] = str(error)
+        values = np.array([parsed.get(cell, np.nan) for cell in cells], float)
         faults = {row: str(self.fault(row, column, cause)) for row, cause in rule.faults(values)} | faults
         texts = [faults[row] for row in sorted(faults)]
         if self.gathered is None or rule.whole:  # a year or an age says where the other values go

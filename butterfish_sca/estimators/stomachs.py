@@ -1,33 +1,49 @@
 """From single stomachs to predator-season means, by the two-stage cluster estimator."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from scipy.special import entr
 
 from butterfish_sca.data import rules
-from butterfish_sca.data.files import open_file
-from butterfish_sca.data.table import read_table
+from butterfish_sca.data.table import Table
 from butterfish_sca.errors import bad_input, suggest
 from butterfish_sca.estimators.means import KEYS, predator_seasons, require_constant, seasons
 from butterfish_sca.estimators.options import SEED, check_options
+from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, listed
 from butterfish_sca.results.fit import Study
 
 ORDERS = 100  # random orders of the stomachs, for the diversity curve
 LONGEST_CURVE = 200
 LEVEL_SLOPE = 0.1
 _STOMACH = [*KEYS, "tow", "stomach"]
+_REQUIRED = [*_STOMACH, "length_cm", "number_at_length", "prey", "prey_g"]
+_OPTIONAL = ["number_in_tow", "sex"]
+_OF_PREDATORS = ["group", "temperature_c", "abundance"]
+UNSEEN = ("blown", "everted", "regurgitated")
+# The food habits tables of the Northeast Fisheries Science Center.
+NEFSC = {
+    **{"predator": "pdcomnam", "tow": "cruise6+station", "stomach": "pdid", "sex": "catsex", "length_cm": "pdlen"},
+    **{"number_at_length": "numlen", "number_in_tow": "catnum", "prey": "pynam", "prey_g": "pyamtw"},
+}
 
 
-def stomach_means(stomachs: str | Path, predators: str | Path, *, min_stomachs: int = 25, seed: int = 1) -> Study:
-    """Mean stomach contents by prey, with empty stomachs, ready for `consumption`.
+def stomach_means(
+    stomachs: Raw, predators: Raw | None = None, *, min_stomachs: int = 25, seed: int = 1, columns: Columns = None
+) -> Study:
+    """Mean stomach contents by prey, with empty stomachs. With `predators`, they are ready for `consumption`.
 
     A predator-season with fewer than `min_stomachs` of a large enough size is missing, not zero.
     """
     check_options(min_stomachs=(min_stomachs, rules.whole(1, 1e6)), seed=(seed, SEED))
-    known, notices = _read_predators(predators)
-    items = _read_stomachs(stomachs, known, notices)
+    reader = Reader(columns, [*_REQUIRED, *_OPTIONAL, *_OF_PREDATORS])
+    table, items = _read_stomachs(reader, stomachs)
+    if predators is None:
+        known = items[KEYS].drop_duplicates().sort_values(KEYS).assign(min_length_cm=0.0)
+        reader.notices.append(f"For consumption, the means still need each predator's {', '.join(_OF_PREDATORS)}.")
+    else:
+        known = _read_predators(reader, predators, table, items)
+    items = _without_unseen(_sexes_together(items), reader)
+    notices = reader.finish()
     small = items["length_cm"] < items[KEYS].merge(known, how="left")["min_length_cm"]
     if small.any():
         notices.append(
@@ -36,7 +52,7 @@ def stomach_means(stomachs: str | Path, predators: str | Path, *, min_stomachs: 
     items = items[~small]
     prey = sorted(set(items["prey"]) - {""})
     if not prey:
-        raise bad_input(stomachs, "column 'prey'", "no stomach of a large enough predator holds any prey")
+        raise bad_input(table.label, "column 'prey'", "no stomach of a large enough predator holds any prey")
     contents = items.groupby([*_STOMACH, "length_cm", "number_at_length", "number_in_tow", "prey"], dropna=False)[
         "prey_g"
     ].sum()
@@ -54,12 +70,11 @@ def stomach_means(stomachs: str | Path, predators: str | Path, *, min_stomachs: 
             ]
     means = pd.DataFrame(rows)
     lacking = means[means["prey_g"].isna()]
-    listed = "; ".join(" ".join(map(str, key)) for key in lacking[KEYS].head(8).itertuples(index=False))
     warnings = []
     if len(lacking):
         warnings.append(
             f"{len(lacking)} predator-seasons have fewer than {min_stomachs} stomachs, and are missing, not zero: "
-            f"{listed}{'; ...' if len(lacking) > 8 else ''}."
+            f"{listed(lacking[KEYS].itertuples(index=False))}."
         )
     curves, sizes = _diversity(contents, min_stomachs, np.random.default_rng(seed))
     tables = {"means": means, "diversity": curves, "sample_sizes": sizes}
@@ -84,23 +99,27 @@ def cluster_mean(contents: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.sqrt(variance)
 
 
-def _read_predators(path: str | Path) -> tuple[pd.DataFrame, list[str]]:
-    files, name = open_file(path)
-    table = read_table(files, name, [*KEYS, "group", "temperature_c", "abundance"])
+def _read_predators(reader: Reader, source: Raw, stomachs: Table, items: pd.DataFrame) -> pd.DataFrame:
+    table = reader.read(source, "predators", [*KEYS, *_OF_PREDATORS])
     frame = predator_seasons(table).assign(min_length_cm=table.numbers("min_length_cm", rules.NOT_NEGATIVE.optional))
     table.refuse_repeats("season", list(frame[KEYS].itertuples(index=False)))
-    table.note_unused(files)
-    return frame, files.notices
+    for row in np.flatnonzero(~among(items, frame, KEYS))[:1]:
+        key = items[KEYS].iloc[row].tolist()
+        hint = "" if key[0] in set(frame["predator"]) else suggest(key[0], set(frame["predator"]))
+        raise stomachs.fault(
+            row, "predator", f"the predators' table has no row for {listed([tuple(key)])}. {hint}".strip()
+        )
+    return frame
 
 
-def _read_stomachs(path: str | Path, known: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
-    files, name = open_file(path)
-    table = read_table(files, name, [*_STOMACH, "length_cm", "number_at_length", "prey", "prey_g"])
+def _read_stomachs(reader: Reader, source: Raw) -> tuple[Table, pd.DataFrame]:
+    table = reader.read(source, "stomachs", _REQUIRED, _OPTIONAL, or_else=NEFSC)
     frame = pd.DataFrame(
         {
             **{column: table.names(column) for column in ("predator", "tow", "stomach")},
             "year": table.numbers("year", rules.YEAR).astype(int),
             "season": seasons(table),
+            "sex": table.names("sex", required=False) if "sex" in table.typed else "",
             **{column: table.numbers(column, rules.POSITIVE) for column in ("length_cm", "number_at_length")},
             "number_in_tow": table.numbers("number_in_tow", rules.POSITIVE.optional),
             "prey": [
@@ -110,22 +129,29 @@ def _read_stomachs(path: str | Path, known: pd.DataFrame, notices: list[str]) ->
             "prey_g": table.numbers("prey_g", rules.NOT_NEGATIVE.optional),
         }
     )
-    named, listed = frame["prey"] != "", set(known[KEYS].itertuples(index=False, name=None))
-    table.refuse_any(named & frame["prey_g"].isna(), "prey_g", "a named prey needs a weight")
+    named, unseen = frame["prey"] != "", frame["prey"].str.casefold().isin(UNSEEN)
+    table.refuse_any(named & ~unseen & frame["prey_g"].isna(), "prey_g", "a named prey needs a weight")
     table.refuse_any(~named & (frame["prey_g"] > 0), "prey", "a weight needs the name of its prey")
-    for row, key in enumerate(frame[KEYS].itertuples(index=False, name=None)):
-        if key not in listed:
-            hint = "" if key[0] in set(known["predator"]) else suggest(key[0], set(known["predator"]))
-            raise table.fault(
-                row, "predator", f"the predators' table has no row for {' '.join(map(str, key))}. {hint}".strip()
-            )
     require_constant(table, frame, _STOMACH, ["length_cm"])
-    require_constant(table, frame, [*KEYS, "tow", "length_cm"], ["number_at_length"])
-    require_constant(table, frame, [*KEYS, "tow"], ["number_in_tow"])
-    frame["number_in_tow"] = frame.groupby([*KEYS, "tow"])["number_in_tow"].transform("first")
-    table.note_unused(files)
-    notices += files.notices
-    return frame
+    require_constant(table, frame, [*KEYS, "tow", "sex", "length_cm"], ["number_at_length"])
+    require_constant(table, frame, [*KEYS, "tow", "sex"], ["number_in_tow"])
+    return table, frame
+
+
+def _sexes_together(items: pd.DataFrame) -> pd.DataFrame:
+    """Where a tow's predators were counted by sex, those counts are added up."""
+    for name, keys in (("number_at_length", [*KEYS, "tow", "length_cm"]), ("number_in_tow", [*KEYS, "tow"])):
+        totals = items.groupby([*keys, "sex"])[name].first().groupby(keys).sum(min_count=1)
+        items = items.drop(columns=name).merge(totals.reset_index(), how="left")
+    return items
+
+
+def _without_unseen(items: pd.DataFrame, reader: Reader) -> pd.DataFrame:
+    """A blown stomach's contents are unknown: it is not an empty one."""
+    unseen = items[items["prey"].str.casefold().isin(UNSEEN) & items["prey_g"].isna()]
+    if len(unseen):
+        reader.notices.append(f"{unseen.groupby(_STOMACH).ngroups} stomachs were blown or everted, and are left out.")
+    return items[~among(items, unseen, _STOMACH)].reset_index(drop=True)
 
 
 def _diversity(contents: pd.DataFrame, minimum: int, random: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -18,6 +18,7 @@ from butterfish_sca.report import estimator_figures as inputs
 from butterfish_sca.report import fit_figures as fits
 from butterfish_sca.report import joint_figures as joint
 from butterfish_sca.report import posterior_figures as posterior
+from butterfish_sca.report import raw_figures as raw
 from butterfish_sca.report import stock_figures as stock
 from butterfish_sca.report import study_figures as studies
 from butterfish_sca.report.style import STYLE, VERMILION, Drawing, Source
@@ -233,6 +234,20 @@ _AFTER_FITS = {
     "diversity": Entry("Inputs", "diversity", inputs.diversity, "Diet diversity against sample size."),
     "prey_at_age": Entry("Inputs", "prey_at_age", inputs.prey_at_age, "The prey's ages and weights."),
     "abundance": Entry("Inputs", "abundance", inputs.abundance, "Swept-area estimates with 95% intervals."),
+    **{
+        name: Entry("Inputs", table, draw, "")
+        for name, table, draw in (
+            ("discards", "discards_by_stratum", raw.discards),
+            ("survey_index", "survey_means", raw.survey_index),
+            ("age_length_key", "age_length_key", raw.at_age),
+            ("growth", "growth", raw.growth),
+            ("length_weight", "length_weight", raw.length_weight),
+            ("maturity", "maturity_fits", raw.maturity),
+            ("mortality_estimates", "mortality_estimates", raw.mortality_estimates),
+            ("lorenzen", "natural_mortality", raw.mortality_at_age),
+            ("regimes", "regimes", raw.regimes),
+        )
+    },
     "combined_index": Entry(
         "Inputs", "combined_index", inputs.combined_index, "The combined index with its 95% interval."
     ),

@@ -19,6 +19,10 @@ def write_folder(result: Fit | Study, folder: Path, drawn: Mapping[str, bytes], 
     kind = result.kind if isinstance(result, Study) and not is_assessment(result) else "assessment"
     protected = [*inputs, *(origin(result).run.files.on_disk() if isinstance(result, Fit) else [])]
     files = _files(result)
+    if kind == "growth" and not any((folder / name).exists() for name in ("saved_fit.zip", "report.html")):
+        files["summary.json"] = files["growth.json"]
+    if kind == "natural_mortality" and (changes := result.summary[kind]["changes"]):
+        files["mortality_prior.toml"] = toml_text(changes).encode()
     for name, own in stocks_of(result).items():
         files |= {f"{stock_folder(name)}/{path}": content for path, content in _files(own).items()}
     return write_results(folder, kind, {**files, **drawn}, protected)

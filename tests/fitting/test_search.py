@@ -32,7 +32,7 @@ def test_the_best_optimum_is_reported_with_the_way_to_the_other():
 
 def test_a_clean_fit_is_searched_only_when_asked(butterfish, monkeypatch):
     asked = bsca.fit(EXAMPLE / "run.toml", {"parameters": {"search": True}})
-    assert asked.nll == butterfish.nll and "no other optimum" in asked.notices[-1]
+    assert asked.nll == butterfish.nll and any("no other optimum" in text for text in asked.notices)
     with pytest.raises(bsca.InputError, match="finds only 1"):
         bsca.fit(EXAMPLE / "run.toml", {"parameters": {"optimum": 2}})
     monkeypatch.setattr(search, "other_starts", lambda *_: pytest.fail("it searched"))

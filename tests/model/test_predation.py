@@ -82,7 +82,7 @@ def test_a_fleet_of_the_data_can_be_declared_a_predator(example, fleet):
     bsca.convert(example / "data", example / "two.dat")
     declared = {key: value for key, value in FLEET.items() if key != "consumption"} | {"fleet": "hake"}
     fit = bsca.fit(example / "run.toml", {"data": "two.dat", "first_age": 0, "predation": declared})
-    assert fit.summary["reference_points"] == pytest.approx(fleet.summary["reference_points"], rel=1e-6)
+    np.testing.assert_allclose(fit.reference_points["estimate"], fleet.reference_points["estimate"], rtol=1e-6)
 
 
 def test_context_leaves_the_fit_unchanged(butterfish):
@@ -93,10 +93,10 @@ def test_context_leaves_the_fit_unchanged(butterfish):
     assert table["approximate_m2"][2016] == pytest.approx(30769 / table["mean_biomass"][2016])
 
 
-@pytest.mark.parametrize("slip", [1e-3, 1e3])
-def test_a_slip_of_units_is_warned_of(slip):
+@pytest.mark.parametrize(("slip", "words"), [(1e-3, "implausibly small"), (1e3, "Is it in kg?")])
+def test_a_slip_of_units_is_warned_of(slip, words):
     fit = bsca.fit(EXAMPLE / "predation_context.toml", {"predation": {"consumption_multiplier": slip}})
-    assert "implausible" in fit.warnings[0]
+    assert words in fit.warnings[0]
 
 
 def test_two_predators_with_random_m2_and_estimated_selectivity_are_recovered(tmp_path):

@@ -39,7 +39,7 @@ def test_the_error_of_mean_age_is_that_of_the_likelihoods_own_draws(form):
     likelihood, ages = model.stock.compositions[0].stacks[0].likelihood, np.arange(5.0)
     shares, random = likelihood.shares(model.predicted.log_composition), np.random.default_rng(1)
     draws = np.array([likelihood.draw(np.asarray(shares), random) for _ in range(300)])
-    used = likelihood.sample.used
+    used = likelihood.sample.used > 0
     spread = (draws @ ages)[:, used] / draws.sum(-1)[:, used]
     with np.errstate(all="ignore"):
         ratios = spread.std(0) / np.sqrt(likelihood.variance_of_mean(shares, ages)[used])

@@ -209,7 +209,11 @@ def _look_over(folder: _Folder, attempt: Callable[..., Any]) -> None:
     biology = {"natural_mortality": rules.MORTALITY} | dict.fromkeys(
         ("maturity", "spawning_weight", "stock_weight"), rules.NOT_NEGATIVE
     )
-    if (settings := attempt(folder.table, "stock")) and "fecundity" not in str(settings.cells("setting")).lower():
+    settings = attempt(folder.table, "stock")
+    given = (
+        dict(zip(map(column_key, settings.cells("setting")), settings.cells("value"), strict=True)) if settings else {}
+    )
+    if settings and given.get("maturity_is_fecundity", "no").lower() in ("no", "false", "0"):
         biology["maturity"] = rules.PROPORTION
     for name in filter(folder.__contains__, biology):
         attempt(folder.biology, name, biology[name])

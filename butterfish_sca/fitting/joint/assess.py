@@ -42,6 +42,8 @@ def assess_joint(run: Run, optimizer: str, device: str | None, progress: Progres
         helper.submit(prepare_programs, problem)
         outcome = best_optimum(problem, optimizer, progress)
         _, solution, verdict = outcome.chosen
+        if not np.isfinite(solution.nll):
+            problem.refuse_unsettled_start()
         assert isinstance(solution.problem, JointProblem)
         problem, food = solution.problem, problem.joint.food
         if progress:

@@ -31,8 +31,10 @@ class JointProblem(JointSpecification, Problem):
     ) -> None:
         JointSpecification.__init__(self, run, joint, last_year, held)
         self._lay_out(device)
+        self.loose_at_start = np.zeros(0, bool)
         if self.held and held is None:
             fixed = self._implied_at(self.theta(), self.effects())[1]
+            self.loose_at_start = fixed.is_loose
             self._hold(self.held._replace(m2=fixed.m2, passes=min(fixed.passes, 4)))
             self._lay_out(device)
 
@@ -88,6 +90,11 @@ class JointProblem(JointSpecification, Problem):
             "q of each prey can help"
         )
         raise self.joint_run.fault("predation", cause)
+
+    def refuse_unsettled_start(self) -> None:
+        """For a fit whose likelihood could not be computed: this is then the cause."""
+        if self.loose_at_start.any():
+            raise self._unsettled(self.loose_at_start)
 
     def _unsettled(self, is_loose: np.ndarray) -> InputError:
         assert self.joint.food is not None

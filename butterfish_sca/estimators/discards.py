@@ -1,0 +1,168 @@
+"""Discards from observed trips, by the combined ratio of discarded to all kept (Wigley and others, 2007).
+
+In a stratum whose quarters q have N trips, of which n were observed with discards d and kept weight k:
+
+    R = Σ N·mean(d) / Σ N·mean(k)
+    var(R) = Σ N²·(1 − n/N)·var(d − R·k)/n / (Σ N·mean(k))²
+
+The stratum's discards are R times the weight that all its trips kept. Without quarters the sums have one term.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.data import rules
+from butterfish_sca.data.text import spans
+from butterfish_sca.errors import bad_input
+from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, labels, listed, years
+from butterfish_sca.results.fit import Study
+
+KEYS = ["year", "stratum"]
+_COLUMNS = [*KEYS, "quarter", "discarded", "kept_all", "trips", "landings"]
+
+
+class Ratio(NamedTuple):
+    value: float
+    variance: float
+    basis: str
+
+
+def discards(
+    trips: Raw, fleets: Raw, *, landings: Raw | None = None, fleet: str = "fishery", columns: Columns = None
+) -> Study:
+    """Yearly discards with their CV; and with `landings` (year, landings), the total catch with its CV.
+
+    `trips` has a row for each observed trip: year, stratum, discarded, kept_all. `fleets` has all trips' totals:
+    year, stratum, kept_all, trips. Both may have a quarter. `fleet` names the result, as a data folder needs.
+    """
+    reader = Reader(columns, _COLUMNS)
+    observed, totals = _read(reader, trips, fleets)
+    landed = None if landings is None else _landings(reader, landings, set(totals["year"]))
+    notices, samples = reader.finish(), _Samples(observed)
+    rows = [samples.raised(key, own) for key, own in totals.groupby(KEYS)]
+    by_stratum = pd.DataFrame(rows)
+    # Strata that borrow the same trips share their error, which adds before it is squared.
+    errors = by_stratum.groupby(["year", "sample"])["se"].sum(min_count=1) ** 2
+    total, se = by_stratum.groupby("year")["discards"].sum(), np.sqrt(errors.groupby("year").sum(min_count=1))
+    borrowed = by_stratum[by_stratum["observed_trips"] == 0]
+    share = borrowed.groupby("year")["discards"].sum().reindex(total.index, fill_value=0) / total
+    tables = {
+        "discards": _for_a_folder(fleet, "discards", total, se),
+        "discards_by_stratum": by_stratum.drop(columns="sample").assign(cv=by_stratum["se"] / by_stratum["discards"]),
+    }
+    if landed is not None:
+        tables["catch"] = _for_a_folder(fleet, "catch", total + landed, se)
+        notices.append("The catch's CV takes the landings as exact.")
+    unusual = by_stratum[by_stratum["basis"] != "its own trips"]
+    for basis, own in unusual.groupby(unusual["basis"].str.partition(" of ")[0] if len(unusual) else "basis"):
+        notices.append(f"{len(own)} strata rest on {basis}: {listed(own[KEYS].itertuples(index=False))}.")
+    warnings = []
+    if unseen := set(total.index) - set(observed["year"]):
+        warnings.append(f"No trip was observed in {spans(unseen)}, so all ratios there are borrowed.")
+    if mostly := set(share.index[share > 0.5]) - unseen:
+        warnings.append(f"In {spans(mostly)}, most discards rest on borrowed ratios. The CV leaves out that bias.")
+    if exact := set(se.index[~(se > 0)]):
+        warnings.append(f"The trips of {spans(exact)} show no sampling error, so the CV is blank. A fit needs one.")
+    summary = {"mean": total.mean(), "observed_trips": len(observed), "borrowed_strata": len(borrowed)}
+    return Study("discards", tables, {"discards": summary}, warnings, notices)
+
+
+def _for_a_folder(fleet: str, name: str, total: pd.Series, se: pd.Series) -> pd.DataFrame:
+    table = pd.DataFrame({name: total, "cv": (se / total).where(se > 0)}).rename_axis("year").reset_index()
+    return table.assign(fleet=fleet)[["fleet", "year", name, "cv"]]
+
+
+def _landings(reader: Reader, source: Raw, fished: set[int]) -> pd.Series:
+    table = reader.read(source, "landings", ["year", "landings"])
+    landed = pd.Series(table.numbers("landings", rules.NOT_NEGATIVE), table.years())
+    if lacking := fished ^ set(landed.index):
+        raise bad_input(table.label, "column 'year'", f"only one of landings and fleets has {spans(lacking)}")
+    return landed
+
+
+def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.DataFrame]:
+    seen = reader.read(trips, "trips", [*KEYS, "discarded", "kept_all"], ["quarter"])
+    whole = reader.read(fleets, "fleets", [*KEYS, "kept_all", "trips"], ["quarter"])
+    if "quarter" in whole and "quarter" not in seen:
+        reader.notices.append("The trips have no quarter, so the fleets' quarters are added up.")
+    observed, totals = (
+        pd.DataFrame(
+            {
+                "year": years(table),
+                "stratum": table.names("stratum"),
+                "quarter": labels(table, "quarter") if "quarter" in whole else "all",
+                **{name: table.numbers(name, rules.NOT_NEGATIVE) for name in ("kept_all", other)},
+            }
+        )
+        for table, other in ((seen, "discarded"), (whole, "trips"))
+    )
+    whole.refuse_repeats("stratum", list(totals[[*KEYS, "quarter"]].itertuples(index=False)))
+    keys = [*KEYS, "quarter"] if "quarter" in seen else KEYS
+    seen.refuse_any(~among(observed, totals, keys), "stratum", f"{whole.name} has no row for its {', '.join(keys)}")
+    counts = totals[keys].merge(observed.groupby(keys).size().rename("n").reset_index(), how="left")["n"]
+    too_few = counts > totals.groupby(keys)["trips"].transform("sum")
+    whole.refuse_any(too_few, "trips", "fewer than were observed")
+    if not (observed["kept_all"] > 0).any():
+        raise bad_input(seen.label, "column 'kept_all'", "no trip kept anything, so there is no ratio")
+    return observed, totals
+
+
+class _Samples:
+    def __init__(self, observed: pd.DataFrame) -> None:
+        self.all = observed
+        self.own = dict(iter(observed.groupby(KEYS)))
+        self.usable = [key for key, own in self.own.items() if own["kept_all"].any()]
+        self.lent: dict[tuple[Any, ...], Ratio] = {}
+
+    def raised(self, key: tuple[int, str], totals: pd.DataFrame) -> dict[str, Any]:
+        kept, own = totals["kept_all"].sum(), self.own.get(key)
+        if not kept:
+            ratio, sample = Ratio(np.nan, np.nan, "no kept weight, and so have no discards"), (key,)
+        elif own is not None and key in self.usable:
+            ratio, sample = self._own(key, own, totals), (key,)
+        else:
+            ratio, sample = self._borrowed(key)
+        row = {"year": key[0], "stratum": key[1], "kept_all": kept, "trips": totals["trips"].sum()}
+        row |= {"observed_trips": 0 if own is None else len(own), "ratio": ratio.value}
+        raised = {"discards": kept * ratio.value, "se": kept * np.sqrt(ratio.variance)} if kept else {"discards": 0.0}
+        return row | {"se": 0.0} | raised | {"basis": ratio.basis, "sample": str(sample)}
+
+    def _own(self, key: tuple[int, str], own: pd.DataFrame, totals: pd.DataFrame) -> Ratio:
+        fished = totals[totals["trips"] > 0]
+        quarters = [own[own["quarter"] == quarter] for quarter in fished["quarter"]]
+        if min(map(len, quarters)) > 1:
+            return Ratio(*combined_ratio(quarters, fished["trips"].to_numpy()), "its own trips")
+        value, variance = combined_ratio([own], np.array([totals["trips"].sum()]))
+        if len(own) > 1:
+            return Ratio(value, variance, "their trips without quarters, as one has fewer than two")
+        return Ratio(value, self._for_one_trip(key[1]), "one trip, with the variance between other trips")
+
+    def _for_one_trip(self, stratum: str) -> float:
+        """The variance of a ratio from one trip: of that stratum in any year, or else of any stratum."""
+        own = self.all[self.all["stratum"] == stratum]
+        trips = own if len(own) > 1 and own["kept_all"].any() else self.all
+        return len(trips) * combined_ratio([trips], None)[1]
+
+    def _borrowed(self, key: tuple[int, str]) -> tuple[Ratio, tuple[Any, ...]]:
+        """From that stratum's nearest observed years; or if it has none, from all strata in the nearest year."""
+        same = [each for each in self.usable if each[1] == key[1]]
+        nearest = min(abs(year - key[0]) for year, _ in same or self.usable)
+        lenders = tuple(each for each in same or self.usable if abs(each[0] - key[0]) == nearest)
+        if lenders not in self.lent:
+            trips = pd.concat([self.own[each] for each in lenders])
+            value, variance = combined_ratio([trips], None)
+            self.lent[lenders] = Ratio(value, variance if len(trips) > 1 else self._for_one_trip(key[1]), "")
+        whose = "that stratum's nearest trips" if same else "the trips in all strata"
+        return self.lent[lenders]._replace(basis=f"{whose} of {spans(year for year, _ in lenders)}"), lenders
+
+
+def combined_ratio(samples: list[pd.DataFrame], all_trips: np.ndarray | None) -> tuple[float, float]:
+    """The ratio and its variance. Without `all_trips`, one sample stands for other trips than its own."""
+    n = np.array([len(each) for each in samples])
+    weights, unseen = (np.ones(1), np.ones(1)) if all_trips is None else (all_trips, 1 - n / all_trips)
+    discarded, kept = (weights @ [each[name].mean() for each in samples] for name in ("discarded", "kept_all"))
+    ratio = discarded / kept
+    spread = np.array([(each["discarded"] - ratio * each["kept_all"]).var() for each in samples])
+    return float(ratio), float(weights**2 @ (unseen * spread / n) / kept**2)
