@@ -1,16 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: assessment test test-slow test-r lint
+.PHONY: assessment test test-slow test-long test-r lint site
 
 assessment: .venv/.product
 	$(BIN)/butterfish-sca fit inputs/butterfish/run.toml --out results
 
 test: .venv/.tools
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not long"
 
 test-slow: .venv/.tools
 	$(BIN)/pytest -n 2 -m slow
+
+test-long: .venv/.tools
+	$(BIN)/pytest -n 2 -m long
+
+site: .venv/.tools
+	$(BIN)/mkdocs build
 
 test-r: .venv/.product
 	mkdir -p build && cd build && R CMD build ../r

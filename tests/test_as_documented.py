@@ -4,14 +4,18 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import nbformat
 import pytest
-from helpers import ROOT
+from helpers import EXAMPLE, ROOT
 from nbclient import NotebookClient
 
-pytestmark = pytest.mark.slow
+import butterfish_sca as bsca
+
+# The other pages run MCMC, joint fits or hundreds of refits.
+IN_CI = ("tutorial", "data", "raw-data", "outputs", "python", "advice", "projections")
 
 
 def run(*command, **options):
@@ -20,6 +24,7 @@ def run(*command, **options):
     return done.stdout
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebook(path, tmp_path):
     notebook = NotebookClient(nbformat.read(path, 4), timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
@@ -29,8 +34,11 @@ def test_notebook(path, tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in sorted(ROOT.glob("docs/*.md")) if re.search("```(sh|python)", p.read_text("utf-8"))],
-    ids=lambda p: p.stem,
+    [
+        pytest.param(page, id=page.stem, marks=pytest.mark.slow if page.stem in IN_CI else pytest.mark.long)
+        for page in sorted(ROOT.glob("docs/*.md"))
+        if re.search("```(sh|python)", page.read_text("utf-8"))
+    ],
 )
 def test_a_pages_commands_work(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
@@ -39,7 +47,22 @@ def test_a_pages_commands_work(page, tmp_path):
         run(*(["bash", "-ec"] if language == "sh" else ["python", "-c"]), code, cwd=tmp_path, env=environment)
 
 
-@pytest.mark.parametrize("how", ["wheel", "git"])
+def test_the_run_file_for_wham_users_is_valid():
+    text = re.search("```toml\n(.*?)```", (ROOT / "docs" / "from-asap3-and-wham.md").read_text("utf-8"), re.DOTALL)[1]
+    text = text.replace('"stock.dat"', repr(str(EXAMPLE / "data"))).replace("fleet1", "fishery")
+    assert bsca.check(tomllib.loads(text.replace("index1", "neamap_fall"))).summary["n_parameters"] > 60
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_can_be_read_without_running_it(path):
+    outputs = [output for cell in nbformat.read(path, 4).cells for output in cell.get("outputs", [])]
+    assert any("image/png" in each.get("data", {}) for each in outputs)
+    assert not any(each.output_type == "error" for each in outputs)
+
+
+@pytest.mark.parametrize(
+    "how", [pytest.param("wheel", marks=pytest.mark.slow), pytest.param("git", marks=pytest.mark.long)]
+)
 def test_a_fresh_install_runs_the_example(how, tmp_path):
     if how == "git" and not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")

@@ -11,13 +11,14 @@ import butterfish_sca as bsca
 RECORDED = json.loads((DATA / "recorded_fits.json").read_text())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_results_are_as_recorded(name):
     recorded = RECORDED[name]
     fit = bsca.fit(EXAMPLE / recorded["run"], recorded["changes"])
     assert fit.converged and fit.nll == pytest.approx(recorded["nll"], abs=1e-5)
-    assert fit.summary["reference_points"] == pytest.approx(recorded["reference_points"], rel=1e-4)
+    points = {name: fit.summary["reference_points"][name] for name in recorded["reference_points"]}
+    assert points == pytest.approx(recorded["reference_points"], rel=1e-4)
     projected = bsca.project(fit, recorded["scenarios"], simulations=0).table
     for table, columns in ((fit.timeseries[::5], recorded["timeseries"]), (projected, recorded["projections"])):
         for column, values in columns.items():

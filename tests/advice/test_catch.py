@@ -78,7 +78,7 @@ def test_two_methods_are_refused(butterfish):
         advice(butterfish, p_star=0.4, f_share=0.75)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_command_and_how_to_repeat_it(butterfish, tmp_path):
     bsca.save(butterfish, tmp_path, report=False)
     done = cli("advice", tmp_path, "--interim-catch", 4321, "--years", 2, "--f-share", 0.5)

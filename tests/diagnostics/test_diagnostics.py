@@ -142,7 +142,7 @@ def test_every_study_works_on_asap3s_objective(asap3):
     assert [far["ssb"], far["catch"]] == pytest.approx([points["b_spr"], points["yield_spr"]])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_every_study_works_with_predation():
     fit = bsca.fit(EXAMPLE / "predation_fleet.toml")
     assert np.isfinite(list(bsca.retrospective(fit, 3).summary["mohns_rho"].values())).all()
@@ -154,6 +154,6 @@ def test_every_study_works_with_predation():
     assert bsca.reweight(fit).summary["reweighting"]["converged"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_butterfish_self_test_converges(butterfish):
     assert bsca.self_test(butterfish, 100).summary["self_test"]["converged"] >= 99

@@ -66,7 +66,7 @@ def test_maximum_likelihood_says_when_it_matters():
     assert abs(change) > 0.05 and ("higher" if change > 0 else "lower") in said
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_other_studies(restricted):
     assert bsca.self_test(restricted, 4).summary["self_test"]["converged"] == 4
     assert bsca.jitter(restricted, 3).table["nll"].min() == pytest.approx(restricted.nll, abs=1e-4)
@@ -77,7 +77,7 @@ def test_the_other_studies(restricted):
     assert bsca.hindcast(restricted, 1, horizon=1).tables["hindcast_mase"]["mase"].between(0, 20).any()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_with_a_predator_that_eats_next_to_nothing(restricted):
     eaten = {"mode": "fleet", "consumption": "predation/consumption.csv", "selectivity": [1, 0.5, 0.25, 0.1, 0.1]}
     idle = bsca.fit(RUN, REML | {"predation": eaten | {"consumption_multiplier": 1e-4}})
@@ -95,7 +95,7 @@ def test_a_prior_and_the_data_add_their_precisions(butterfish):
     assert unused.nll == pytest.approx(butterfish.nll)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_tight_prior_sets_steepness():
     priors = {"recruitment.steepness": {"mean": 0.62, "sd": 0.002}}
     fit = bsca.fit(SIMULATED / "recruits_at_age_3" / "run.toml", {"parameters": {"priors": priors}}, studies=False)

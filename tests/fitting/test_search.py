@@ -39,7 +39,7 @@ def test_a_clean_fit_is_searched_only_when_asked(butterfish, monkeypatch):
     assert bsca.fit(EXAMPLE / "run.toml").nll == butterfish.nll
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_collapsed_composition_error_is_named_and_never_offered_for_fixing(tmp_path):
     simulate(Scenario(years=20, surveys=1, survival_sd=0.4, sample_size=10**7), 1, tmp_path)
     settings = {"numbers": {"random": "all"}, "composition": {"likelihood": "logistic-normal-miss0"}}
@@ -53,7 +53,7 @@ def case(name, changes=None):
 
 
 @needs_shared
-@pytest.mark.slow
+@pytest.mark.long
 class TestRealStocks:
     def test_pollock_is_at_least_as_good_as_whams_optimum(self):
         fit = case("cases/pollock_two_optima")

@@ -13,7 +13,7 @@ def test_the_curve_is_a_stick_with_a_rounded_corner():
     np.testing.assert_allclose(over_stick, [1, 1, 1, 0.976, 1, 1], atol=0.002)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_recovers_it_and_fishes_near_its_corner_at_msy(tmp_path):
     simulate(
         Scenario(recruitment_sd=0.15, expected_recruits=lambda ssb: 15 * min(ssb, 7e4), survey_cv=0.1), 5, tmp_path

@@ -25,7 +25,7 @@ EVERYTHING = {
 
 
 @pytest.mark.parametrize(
-    ("changes", "run"), [({}, "run.toml"), pytest.param(EVERYTHING, "predation_fleet.toml", marks=pytest.mark.slow)]
+    ("changes", "run"), [({}, "run.toml"), pytest.param(EVERYTHING, "predation_fleet.toml", marks=pytest.mark.long)]
 )
 def test_the_stock_model_is_as_banded_as_it_claims(changes, run):
     model = problem(changes, EXAMPLE / run)

@@ -62,7 +62,7 @@ def test_mortality_can_follow_another_stocks_numbers(tmp_path):
     np.testing.assert_allclose(np.exp(prey.log_numbers[1:, 1:3]), alive[:-1, :2])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_interacting_stocks_stay_banded(tmp_path):
     assembly, theta = joined([stock(tmp_path, "all"), stock(tmp_path, "all", ages=3)], attack=1e-6)
     structure = assembly.structure

@@ -83,7 +83,7 @@ def test_a_covariate_on_q(tmp_path):
 CURVES = {"beverton-holt": lambda s, a, b: a * s / (1 + b * s), "ricker": lambda s, a, b: a * s * np.exp(-b * s)}
 
 
-@pytest.mark.parametrize("form", ["beverton-holt", pytest.param("ricker", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("form", ["beverton-holt", pytest.param("ricker", marks=pytest.mark.long)])
 def test_a_stock_recruit_curve_and_its_msy(tmp_path, form):
     curve = CURVES[form]
     scenario = Scenario(recruitment_sd=0.1, expected_recruits=lambda ssb: curve(ssb, 25, 1e-5), **PRECISE)
@@ -109,7 +109,7 @@ def test_a_stock_recruit_curve_and_its_msy(tmp_path, form):
     assert [far["ssb"], far["catch"]] == pytest.approx([points["b_msy"], points["msy"]], rel=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("likelihood", ["dirichlet-multinomial", "dirichlet-pool0", "logistic-normal-ar1-miss0"])
 def test_residuals_of_a_models_own_simulation_are_standard_normal(tmp_path, likelihood):
 

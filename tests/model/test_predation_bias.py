@@ -41,7 +41,7 @@ def test_an_integrated_m2_can_be_fixed_and_peeled():
     np.testing.assert_allclose(peel["ssb"], shorter.timeseries["ssb"], rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("zeros", ["censored", "missing"])
 def test_an_integrated_m2_keeps_the_hessian_as_banded_as_it_claims(zeros):
     model = problem({"predation": FLEET | {"consumption": with_zeros(2000), "zeros": zeros}})
@@ -115,7 +115,7 @@ def test_a_shared_error_widens_m2_by_its_own_deviation_and_leaves_its_level():
     assert fit(consumption_multiplier=0.001, scale_cv=0.5).nll == pytest.approx(shared.nll)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_bundled_predators_selectivity_falls_with_age():
     found = bsca.fit(EXAMPLE / "predation_fleet.toml")
     selectivity = found.tables["selectivity"].query("source == 'predators' and year == 2019")["selectivity"]

@@ -34,7 +34,7 @@ def test_any_lag_can_be_set_and_simulates_as_it_is_fitted(lag):
     np.testing.assert_allclose(stock.numbers.log_deviations(population), 0.5 * normals)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_band_widens_with_the_lag():
     model = problem(
         {"numbers": {"random": "all", "ar1": ["year"]}, "parameters": {"start": {"numbers.rho_year": 0.5}}}, RUN

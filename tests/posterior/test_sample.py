@@ -104,7 +104,7 @@ def test_short_chains_exit_1_and_are_not_projected_from(small, tmp_path):
     assert "chains are poor" in bsca.project(bsca.load(tmp_path)).warnings[-1]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_simulation_based_calibration(small):
     """Parameters drawn from their priors rank uniformly among the draws from data simulated with them."""
     fitted, ranks = base_of(small).solution, []
@@ -127,7 +127,7 @@ def test_simulation_based_calibration(small):
     np.testing.assert_allclose(np.std(ranks, axis=0), np.sqrt(1 / 12), rtol=0.15)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_asap3s_objective(tmp_path):
     done = cli("sample", EXAMPLE / "asap3_run036.toml", "--out", tmp_path)
     found = json.loads((tmp_path / "summary.json").read_text())["posterior"]

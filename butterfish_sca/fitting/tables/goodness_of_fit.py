@@ -53,7 +53,9 @@ def _mean_age(solution: Solution) -> pd.DataFrame:
     """`se` is that of the observed mean, under the sample's own likelihood."""
     inputs, counts, model = solution.problem.inputs, solution.problem.samples.ages, solution.stock.compositions[0]
     shares, ages = model.shares(solution.predicted.log_composition), counts.labels[0].astype(float)
-    variance = model.by_series(lambda likelihood, own: likelihood.variance_of_mean(own, ages), shares)
+    variance = np.zeros(counts.used.shape)
+    for stack in model.stacks:
+        variance[list(stack.rows)] = stack.likelihood.variance_of_mean(stack.own(shares), ages)
     columns = {"observed": counts.proportions @ ages, "predicted": shares @ ages, "se": np.sqrt(variance)}
     cells = grid(source=[stream.name for stream in inputs.streams], year=inputs.stock.years)
     table = pd.DataFrame(cells | {name: np.ravel(values) for name, values in columns.items()})

@@ -103,7 +103,7 @@ def changed(settings, **stocks):
     return settings | {"stocks": {name: own | stocks.get(name, {}) for name, own in settings["stocks"].items()}}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_without_links_any_years_and_modes_give_the_separate_fits(world):
     prey, predator = (
         {"years": [1983, 1999], "numbers": {"random": "recruitment"}},
@@ -113,7 +113,7 @@ def test_without_links_any_years_and_modes_give_the_separate_fits(world):
     assert_same_as_apart(bsca.fit({"stocks": stocks}), stocks)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_by_size_with_other_years_and_a_predator_of_given_numbers(world):
     settings, food = (
         changed(world[0], prey={"years": [1982, 1999]}, predator1={"years": [1980, 1997]}),
@@ -182,7 +182,7 @@ def test_a_self_test_has_each_stocks_errors(fit):
     assert abs(errors["median_relative_error"]["prey", "m2"]) < 0.15
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_commands(world, tmp_path):
     settings = json.loads(json.dumps(world[0], default=str))
     for name, own in settings["stocks"].items():
@@ -254,7 +254,7 @@ def test_predators_that_want_more_than_there_is(world):
         bsca.fit(world[0], fixed | {"predation": {"suitability": only_prey.assign(suitability=1.0), "ration": ration}})
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @needs_shared
 def test_the_bering_sea_beside_ceattle():
     case = SHARED / "cases" / "joint_bering_sea"
