@@ -5,8 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 
-from butterfish_sca.report.style import BLUE, VERMILION, Source, finish, panels
+from butterfish_sca.report.style import BLUE, VERMILION, Source, finish, panels, tick
 
 
 def _tiles(
@@ -15,7 +16,7 @@ def _tiles(
     values = table.pivot(index="age", columns="year", values=column)
     years, ages = (np.append(axis, axis[-1] + 1) - 0.5 for axis in (values.columns, values.index))
     tiles = axes.pcolormesh(years, ages, values, norm=norm, cmap=cmap)
-    axes.figure.colorbar(tiles, ax=axes, label=label, pad=0.015)
+    axes.figure.colorbar(tiles, ax=axes, label=label, pad=0.015, format=FuncFormatter(tick))
     finish(axes, "Year", "Age", from_zero=False)
     source.mark_ages(axes.yaxis)
     axes.grid(False)

@@ -331,8 +331,15 @@ def figure(result: Fit | Study, name: str | None = None) -> Figure:
 
 
 def png(drawn: Figure) -> bytes:
-    buffer = io.BytesIO()
+    """Laid out once and drawn once; `savefig` would draw it twice."""
+    buffer, layout, dpi = io.BytesIO(), drawn.get_layout_engine(), drawn.dpi
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks, and crowded layouts
-        drawn.savefig(buffer, format="png", dpi=130, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+        drawn.dpi = 130
+        if layout:
+            layout.execute(drawn)
+        drawn.set_layout_engine("none")
+        FigureCanvasAgg(drawn).print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
+        drawn.set_layout_engine(layout)
+        drawn.dpi = dpi
     return buffer.getvalue()

@@ -26,6 +26,7 @@ STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "figure.constrained_layout.wspace": 0.05,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # finding a title's place is slow, and nothing lies above the axes but legends
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -78,7 +79,7 @@ class Source:
 Drawing = Callable[[Source], Figure]
 
 
-def _tick(value: float, _: int | None) -> str:
+def tick(value: float, _: int | None) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:g}"
 
 
@@ -90,7 +91,7 @@ def panels(count: int, columns: int = 1, height: float = 2.5, share_x: bool = Fa
     for spare in axes[count:]:
         spare.remove()
     for each in axes[:count]:
-        each.yaxis.set_major_formatter(FuncFormatter(_tick))
+        each.yaxis.set_major_formatter(FuncFormatter(tick))
         each.grid(axis="y", color="#e6e6e6")
         each.set_axisbelow(True)
     return figure, axes[:count]
@@ -103,7 +104,7 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
     if x in ("Year", "Jitter", ""):
         axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
     elif x != "Age" and axes.get_xscale() == "linear" and not axes.xaxis.have_units():
-        axes.xaxis.set_major_formatter(FuncFormatter(_tick))
+        axes.xaxis.set_major_formatter(FuncFormatter(tick))
     if from_zero:
         axes.set_ylim(bottom=0)
 
