@@ -47,6 +47,9 @@ def historical_retrospective(
     earlier = pd.concat(tables, ignore_index=True).sort_values("year", kind="stable")
     current = fit.timeseries[["year", *QUANTITIES]].assign(assessment=CURRENT)
     rho = mohns_rho(earlier.groupby("assessment").tail(1), fit.timeseries)
+    ends = earlier.groupby("assessment")["year"].max()
+    if later := list(ends.index[ends > current["year"].max()]):
+        warnings.append(f"These end after this fit, and so don't count in rho: {', '.join(later)}.")
     table = pd.concat([earlier, current], ignore_index=True)
     return study_of(fit, "history", {"history": table}, {"historical_rho": rho}, warnings)
 

@@ -60,16 +60,23 @@ def age_length_keys(
     reader = Reader(columns, [*_OPTIONAL, "length", "age", "catch"])
     otoliths = reader.read(ages, "ages", ["length", "age"], _OPTIONAL)
     table = otoliths if lengths is None else reader.read(lengths, "lengths", ["length"], _OPTIONAL)
-    aged = _fish(otoliths, class_width).assign(age=otoliths.numbers("age", _AGE.optional))
-    measured = aged if lengths is None else _fish(table, class_width)
+    given = otoliths.numbers("age", _AGE.optional)
+    aged = _with_lengths(reader, otoliths, _fish(otoliths, class_width).assign(age=given))
+    measured = aged if lengths is None else _with_lengths(reader, table, _fish(table, class_width))
+    for first, last in (span for span in pool if not measured["year"].between(*span).any()):
+        raise InputError(f"pool: no fish was measured in {first} to {last}")
     if lengths is not None and aged["age"].isna().any():
         reader.notices.append(f"{aged['age'].isna().sum()} rows of {otoliths.name} have no age, and are in no key.")
-    true_ages = _true_ages(otoliths, aged["age"].to_numpy(), first_age, plus_group)
+    true_ages = _true_ages(otoliths, given, first_age, plus_group)
     aged = aged[aged["age"].notna() & (aged["number"] > 0)].assign(age=lambda t: t["age"].clip(upper=true_ages[-1]))
     a, b = length_weight or (np.nan, 1.0)
     measured = measured.assign(mass=measured["number"] * a * measured["length"] ** b)
+    warnings: list[str] = []
     if catch is not None:
-        measured = _raised(reader, catch, measured, length_weight)
+        measured = _raised(reader, catch, measured, length_weight, warnings)
+    for source, own in measured.groupby("source"):
+        if none := set(range(own["year"].min(), own["year"].max() + 1)) - set(own["year"][own["number"] > 0]):
+            reader.notices.append(f"{source} has no lengths in {spans(none)}, and so no ages.")
     by = [key for key in SAMPLE if all(_has(each, key) for each in (otoliths, table))]
     keys = _Keys(aged, by, true_ages, np.unique([*aged["class"].unique(), *measured["class"].unique()]), smooth)
     parts, used = [], []
@@ -85,10 +92,10 @@ def age_length_keys(
         raise bad_input(table.label, "column 'number'", "no fish were measured")
     applied = pd.concat(used, ignore_index=True)
     tables = _yearly(pd.concat(parts), "survey" if "survey" in table else "fleet", "year" in table, reader)
-    notices, warnings = reader.finish(), []
+    notices = reader.finish()
     for basis, own in applied[applied["basis"] != "its own"].groupby("basis"):
         samples = own[[key for key in SAMPLE if _has(table, key)]].drop_duplicates().itertuples(index=False)
-        notices.append(f"The key of {basis} serves: {listed(samples)}.")
+        notices.append(f"These take the key of {basis}: {listed(samples)}.")
     if len(holes := applied[applied["aged"] == 0]):
         notices.append(f"{len(holes)} length classes with fish have none aged, and take the multinomial fit's shares.")
         share = holes.groupby(SAMPLE)["number"].sum() / applied.groupby(SAMPLE)["number"].sum()
@@ -109,7 +116,7 @@ def _has(table: Table, key: str) -> bool:
 
 def _fish(table: Table, class_width: float) -> pd.DataFrame:
     """A class is known by its lower end."""
-    length = table.numbers("length", rules.POSITIVE)
+    length = table.numbers("length", rules.POSITIVE.optional)
     return pd.DataFrame(
         {
             "source": labels(table, "survey" if "survey" in table else "fleet", "fishery"),
@@ -122,6 +129,12 @@ def _fish(table: Table, class_width: float) -> pd.DataFrame:
     )
 
 
+def _with_lengths(reader: Reader, table: Table, fish: pd.DataFrame) -> pd.DataFrame:
+    if (lacking := fish["length"].isna()).any():
+        reader.notices.append(f"{lacking.sum()} rows of {table.name} have no length, and are left out.")
+    return fish[~lacking]
+
+
 def _true_ages(table: Table, ages: np.ndarray, first: int | None, oldest: int | None) -> np.ndarray:
     if np.isnan(ages).all():
         raise bad_input(table.label, "column 'age'", "no fish has an age")
@@ -131,13 +144,17 @@ def _true_ages(table: Table, ages: np.ndarray, first: int | None, oldest: int | 
     return np.arange(first, oldest + 1)
 
 
-def _raised(reader: Reader, source: Raw, measured: pd.DataFrame, length_weight: object) -> pd.DataFrame:
+def _raised(
+    reader: Reader, source: Raw, measured: pd.DataFrame, length_weight: object, warnings: list[str]
+) -> pd.DataFrame:
     if length_weight is None:
         raise InputError("catch: raising lengths to a catch needs length_weight")
     table = reader.read(source, "catch", ["year", "catch"], ["season", "fleet"])
     catch = pd.DataFrame({"source": labels(table, "fleet"), "year": years(table)})
     catch["season"] = [name.casefold() for name in labels(table, "season")]
     by = [key for key in SAMPLE if _has(table, key)]
+    if "source" in by and catch["source"].nunique() == 1 and set(measured["source"]) == {"fishery"}:
+        measured = measured.assign(source=catch["source"][0])
     table.refuse_repeats("year", list(catch[by].itertuples(index=False)))
     both = measured.merge(catch[by].assign(catch=table.numbers("catch", rules.NOT_NEGATIVE)), how="outer")
     if len(lacking := both[both["catch"].isna()]):
@@ -145,8 +162,9 @@ def _raised(reader: Reader, source: Raw, measured: pd.DataFrame, length_weight: 
             table.label, "", f"no catch for {listed(lacking[by].drop_duplicates().itertuples(index=False))}"
         )
     if len(lacking := both[both["number"].isna() & (both["catch"] > 0)]):
-        reader.notices.append(
-            f"These catches have no lengths, so no ages: {listed(lacking[by].itertuples(index=False))}."
+        warnings.append(
+            "These catches have no lengths, so the numbers at age lack them. Lend them another sample's lengths: "
+            f"{listed(lacking[by].itertuples(index=False))}."
         )
     factor = both["catch"] / both.groupby(by)["mass"].transform("sum")
     return both.assign(number=both["number"] * factor, mass=both["mass"] * factor).dropna(subset="length")
@@ -167,9 +185,9 @@ class _Keys:
             same["year"], own = counts["year"].between(first, last).to_numpy(), f"{first}-{last} pooled"
         choices = {
             own: same["source"] & same["season"] & same["year"],
-            "all years, as too few were aged,": same["source"] & same["season"],
-            "all years and seasons, as too few were aged,": same["source"],
-            "all aged fish, as too few were aged,": np.ones(len(counts), bool),
+            "all years, as too few were aged": same["source"] & same["season"],
+            "all years and seasons, as too few were aged": same["source"],
+            "all sources, as too few were aged": np.ones(len(counts), bool),
         }
         least = min(least, counts["number"].sum())
         basis, rows = next((name, rows) for name, rows in choices.items() if counts["number"][rows].sum() >= least)

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.data import rules
+from butterfish_sca.data.stock import nearest_rows
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input
-from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, labels, listed, years
+from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, codes, gaps, labels, listed, years
 from butterfish_sca.results.fit import Study
 
 KEYS = ["year", "stratum"]
@@ -46,7 +47,7 @@ def discards(
     # Strata that borrow the same trips share their error, which adds before it is squared.
     errors = by_stratum.groupby(["year", "sample"])["se"].sum(min_count=1) ** 2
     total, se = by_stratum.groupby("year")["discards"].sum(), np.sqrt(errors.groupby("year").sum(min_count=1))
-    borrowed = by_stratum[by_stratum["observed_trips"] == 0]
+    borrowed = by_stratum[by_stratum["borrowed"]]
     share = borrowed.groupby("year")["discards"].sum().reindex(total.index, fill_value=0) / total
     tables = {
         "discards": _for_a_folder(fleet, "discards", total, se),
@@ -57,8 +58,16 @@ def discards(
         notices.append("The catch's CV takes the landings as exact.")
     unusual = by_stratum[by_stratum["basis"] != "its own trips"]
     for basis, own in unusual.groupby(unusual["basis"].str.partition(" of ")[0] if len(unusual) else "basis"):
-        notices.append(f"{len(own)} strata rest on {basis}: {listed(own[KEYS].itertuples(index=False))}.")
+        notices.append(f"These strata rest on {basis}: {listed(own[KEYS].itertuples(index=False))}.")
     warnings = []
+    if missing := gaps(total.index):
+        notices.append(f"The tables have nothing of {missing}.")
+    kept = observed.groupby(KEYS)["kept_all"].sum()
+    over = kept > 1.2 * totals.groupby(KEYS)["kept_all"].sum().reindex(kept.index)
+    if over.any():
+        warnings.append(
+            f"The observed trips kept more than all trips did. Check the units: {listed(kept.index[over])}."
+        )
     if unseen := set(total.index) - set(observed["year"]):
         warnings.append(f"No trip was observed in {spans(unseen)}, so all ratios there are borrowed.")
     if mostly := set(share.index[share > 0.5]) - unseen:
@@ -77,9 +86,11 @@ def _for_a_folder(fleet: str, name: str, total: pd.Series, se: pd.Series) -> pd.
 def _landings(reader: Reader, source: Raw, fished: set[int]) -> pd.Series:
     table = reader.read(source, "landings", ["year", "landings"])
     landed = pd.Series(table.numbers("landings", rules.NOT_NEGATIVE), table.years())
-    if lacking := fished ^ set(landed.index):
-        raise bad_input(table.label, "column 'year'", f"only one of landings and fleets has {spans(lacking)}")
-    return landed
+    if lacking := fished - set(landed.index):
+        raise bad_input(table.label, "column 'year'", f"no row for {spans(lacking)}")
+    if further := set(landed.index) - fished:
+        reader.notices.append(f"The landings of {spans(further)} have no discards, and are not in the catch's table.")
+    return landed[sorted(fished)]
 
 
 def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -91,7 +102,7 @@ def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.Dat
         pd.DataFrame(
             {
                 "year": years(table),
-                "stratum": table.names("stratum"),
+                "stratum": codes(table, "stratum"),
                 "quarter": labels(table, "quarter") if "quarter" in whole else "all",
                 **{name: table.numbers(name, rules.NOT_NEGATIVE) for name in ("kept_all", other)},
             }
@@ -118,25 +129,36 @@ class _Samples:
 
     def raised(self, key: tuple[int, str], totals: pd.DataFrame) -> dict[str, Any]:
         kept, own = totals["kept_all"].sum(), self.own.get(key)
+        row: dict[str, Any] = {"year": key[0], "stratum": key[1], "kept_all": kept, "trips": totals["trips"].sum()}
+        row |= {"observed_trips": 0 if own is None else len(own), "ratio": np.nan, "discards": 0.0, "se": 0.0}
+        row |= {"basis": "no kept weight, and so have no discards", "borrowed": False, "sample": str((key,))}
+        if own is not None and own["discarded"].any() and not (kept and key in self.usable):
+            mean, variance = combined_ratio([own.assign(kept_all=1.0)], np.array([row["trips"]]))
+            se = np.sqrt(variance) if len(own) > 1 else mean
+            basis = "discards a trip, as nothing was kept"
+            return row | {"discards": row["trips"] * mean, "se": row["trips"] * se, "basis": basis}
         if not kept:
-            ratio, sample = Ratio(np.nan, np.nan, "no kept weight, and so have no discards"), (key,)
-        elif own is not None and key in self.usable:
-            ratio, sample = self._own(key, own, totals), (key,)
+            return row
+        if own is not None and key in self.usable:
+            ratio = self._own(key, own, totals)
         else:
-            ratio, sample = self._borrowed(key)
-        row = {"year": key[0], "stratum": key[1], "kept_all": kept, "trips": totals["trips"].sum()}
-        row |= {"observed_trips": 0 if own is None else len(own), "ratio": ratio.value}
-        raised = {"discards": kept * ratio.value, "se": kept * np.sqrt(ratio.variance)} if kept else {"discards": 0.0}
-        return row | {"se": 0.0} | raised | {"basis": ratio.basis, "sample": str(sample)}
+            ratio, lenders = self._borrowed(key)
+            row |= {"borrowed": True, "sample": str(lenders)}
+        raised = {"discards": kept * ratio.value, "se": kept * np.sqrt(ratio.variance)}
+        return row | raised | {"ratio": ratio.value, "basis": ratio.basis}
 
     def _own(self, key: tuple[int, str], own: pd.DataFrame, totals: pd.DataFrame) -> Ratio:
-        fished = totals[totals["trips"] > 0]
-        quarters = [own[own["quarter"] == quarter] for quarter in fished["quarter"]]
-        if min(map(len, quarters)) > 1:
-            return Ratio(*combined_ratio(quarters, fished["trips"].to_numpy()), "its own trips")
+        fished = totals[totals["trips"] > 0].sort_values("quarter")
+        at = own["quarter"].map(dict(zip(fished["quarter"], range(len(fished)), strict=True))).to_numpy()
+        enough = np.bincount(at, minlength=len(fished)) > 1
+        if enough.any():
+            joins = nearest_rows(np.arange(len(fished)), enough)
+            samples = [own[joins[at] == each] for each in np.flatnonzero(enough)]
+            basis = "its own trips" if enough.all() else "quarters joined to the nearest with two observed trips"
+            return Ratio(*combined_ratio(samples, np.bincount(joins, fished["trips"], len(fished))[enough]), basis)
         value, variance = combined_ratio([own], np.array([totals["trips"].sum()]))
         if len(own) > 1:
-            return Ratio(value, variance, "their trips without quarters, as one has fewer than two")
+            return Ratio(value, variance, "their trips without quarters, as none has two")
         return Ratio(value, self._for_one_trip(key[1]), "one trip, with the variance between other trips")
 
     def _for_one_trip(self, stratum: str) -> float:

@@ -3,14 +3,14 @@
 length = L∞·(1 − exp(−k·(age − t₀)))        log weight = log a + b·log length
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
 from butterfish_sca.data import rules
-from butterfish_sca.data.table import Table, column_key
+from butterfish_sca.data.table import Table
 from butterfish_sca.errors import bad_input
 from butterfish_sca.estimators.raw import Columns, Raw, Reader
 from butterfish_sca.results.fit import Study
@@ -24,9 +24,16 @@ class UnfitError(ValueError):
     """These fish can't give the curve, for the reason in the message."""
 
 
+def read_fish(
+    source: Raw, columns: Columns, by: str | None, required: list[str], optional: Sequence[str] = ()
+) -> tuple[Reader, Table]:
+    reader = Reader({**(columns or {}), **({"group": by} if by else {})}, [*required, *optional, "group"])
+    return reader, reader.read(source, "fish", [*required, "group"] if by else required, optional)
+
+
 def fish_of(reader: Reader, table: Table, by: str | None, values: dict[str, np.ndarray]) -> pd.DataFrame:
     """Those that have all the values."""
-    groups = table.names(column_key(by), required=False) if by else ""
+    groups = table.names("group", required=False) if by else ""
     frame = pd.DataFrame({"group": groups, **values}).replace({"group": {"": "unknown", "NA": "unknown"}})
     if (lacking := frame.isna().any(axis=1)).any():
         reader.notices.append(f"{lacking.sum()} of {len(frame)} rows lack {' or '.join(values)}, and are left out.")
@@ -57,8 +64,7 @@ def _study(kind: str, fits: pd.DataFrame, fish: pd.DataFrame, warnings: list[str
 
 def growth(fish: Raw, *, by: str | None = None, columns: Columns = None) -> Study:
     """Von Bertalanffy's curve, from a table of age and length: for all fish, and for each value of the column `by`."""
-    reader, warnings = Reader(columns, ["age", "length"]), list[str]()
-    table = reader.read(fish, "fish", ["age", "length", *map(column_key, filter(None, [by]))])
+    (reader, table), warnings = read_fish(fish, columns, by, ["age", "length"]), list[str]()
     values = {
         "age": table.numbers("age", rules.Rule(0, 500).optional),
         "length": table.numbers("length", rules.POSITIVE.optional),
@@ -69,6 +75,10 @@ def growth(fish: Raw, *, by: str | None = None, columns: Columns = None) -> Stud
         (fits["l_inf_se"] > 0.25 * fits["l_inf"]) | (fits["l_inf"] > 1.5 * frame["length"].max())
     ]:
         warnings.append(f"For {name}, length barely levels off with age, so L∞ and k say little apart.")
+    if (far := frame["age"] > 4 * max(frame["age"].quantile(0.75), 5)).any():
+        warnings.append(
+            f"{far.sum()} fish are far older than the rest, up to {frame['age'].max():g}. Is that a code for no age?"
+        )
     return _study("growth", fits, frame, warnings, reader.finish())
 
 
@@ -109,14 +119,19 @@ def _von_bertalanffy(fish: pd.DataFrame) -> Fitted:
 
 def length_weight(fish: Raw, *, by: str | None = None, columns: Columns = None) -> Study:
     """Weight = a·length^b, from a table of length and weight. `a` gives the mean, and exp(`log_a`) the median."""
-    reader, warnings = Reader(columns, ["length", "weight"]), list[str]()
-    table = reader.read(fish, "fish", ["length", "weight", *map(column_key, filter(None, [by]))])
+    (reader, table), warnings = read_fish(fish, columns, by, ["length", "weight"]), list[str]()
     frame = fish_of(
         reader, table, by, {name: table.numbers(name, rules.POSITIVE.optional) for name in ("length", "weight")}
     )
     fits = pd.DataFrame(by_group(table, frame, by, _power, warnings))
     for row in fits[(fits["b"] - 3).abs() > 0.7].itertuples():
         warnings.append(f"For {row.group}, b is {row.b:.2f}, where fish have about 3. Check for mixed units.")
+    residuals = np.log(frame["weight"]) - fits["b"][0] * np.log(frame["length"])
+    if (far := (residuals - residuals.median()).abs() > np.log(5)).any():
+        first = table.lines[far.idxmax()]
+        warnings.append(
+            f"{far.sum()} fish are over 5 times too heavy or light, the first on line {first}. They are in the fit."
+        )
     return _study("length_weight", fits, frame, warnings, reader.finish())
 
 

@@ -8,10 +8,9 @@ from scipy.special import expit
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.limits import MAX_AGES, MAX_YEARS
-from butterfish_sca.data.table import column_key
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input
-from butterfish_sca.estimators.growth import Fitted, UnfitError, by_group, fish_of
+from butterfish_sca.estimators.growth import Fitted, UnfitError, by_group, fish_of, read_fish
 from butterfish_sca.estimators.logit import fit_logit
 from butterfish_sca.estimators.options import check_options
 from butterfish_sca.estimators.raw import Columns, Raw, Reader, wide, years
@@ -35,8 +34,7 @@ def maturity(
 
     A year with fewer than `min_fish`, or whose fish give no curve, takes the ogive of all years.
     """
-    reader, warnings = Reader(columns, ["mature", "length", "age", "year"]), list[str]()
-    table = reader.read(fish, "fish", ["mature", *map(column_key, filter(None, [by]))], ["length", "age", "year"])
+    (reader, table), warnings = read_fish(fish, columns, by, ["mature"], ["length", "age", "year"]), list[str]()
     if not (measures := [name for name in _HALF if name in table]):
         raise bad_input(table.label, "header", "no column for 'length' or 'age'")
     mature = np.array([_WORDS.get(word, np.nan) for word in table.words("mature", list(_WORDS), "")])
@@ -44,6 +42,11 @@ def maturity(
     for measure in measures:
         values = {"mature": mature, measure: table.numbers(measure, rules.NOT_NEGATIVE.optional)}
         frame = fish_of(reader, table, by, values)
+        try:
+            _logistic(frame, measure)
+        except UnfitError as error:
+            warnings.append(f"There is no {_HALF[measure].upper()}: {error}.")
+            continue
         fits.append(
             pd.DataFrame(by_group(table, frame, by, partial(_logistic, measure=measure), warnings)).assign(of=measure)
         )
@@ -63,6 +66,15 @@ def maturity(
             if np.ptp(dates := years(table)) >= MAX_YEARS:
                 raise bad_input(table.label, "column 'year'", f"over the limit of {MAX_YEARS} years")
             tables = _by_year(frame.assign(year=dates[frame.index]), np.arange(first, oldest + 1), min_fish, reader)
+        elif measure == "age":
+            ages = np.arange(int(frame["age"].min()), int(frame["age"].max()) + 1)
+            tables = {
+                "maturity_at_age": pd.DataFrame(
+                    {"age": ages, "maturity": expit(pooled["slope"] * (ages - pooled["half"]))}
+                )
+            }
+    if not fits:
+        raise bad_input(table.label, "", " ".join(warnings))
     together = pd.concat(fits, ignore_index=True)
     main = {"maturity_fits": together[["of", *together.columns.drop("of")]]}
     observed = {"maturity_observed": pd.concat(shares, ignore_index=True)[["of", "x", "n", "share"]]}
@@ -71,6 +83,8 @@ def maturity(
 
 def _logistic(fish: pd.DataFrame, measure: str) -> Fitted:
     mature, immature = (fish[measure][fish["mature"] == side] for side in (1, 0))
+    if fish.empty:
+        raise UnfitError(f"no fish has both its {measure} and its maturity")
     if not (mature.min() < immature.max() and immature.min() < mature.max()):
         raise UnfitError(f"mature and immature fish don't overlap in {measure}, so the curve's slope is unknown")
     counts = fish.groupby(measure)["mature"].agg(["size", "sum"])

@@ -45,7 +45,7 @@ def natural_mortality(
         raise InputError("give max_age; or l_inf, k and length; or weights")
     reader, tables, median = Reader(columns, ["year"]), {}, np.nan
     summary: dict[str, object] = {name.lower(): float(value) for name, value in estimates.items()}
-    changes = {}
+    changes, warnings = {}, []
     if estimates:
         logs, variance = np.log(list(estimates.values())), np.log1p(cv**2)
         median, sd = float(np.exp(logs.mean())), np.sqrt(variance + logs.var())
@@ -57,13 +57,19 @@ def natural_mortality(
     if weights is not None:
         read = reader.read(weights, "weights", ["year"])
         ages = list(read.ages())
-        at_age = 3.69 * (1000 * read.at_age(ages, rules.POSITIVE)) ** LORENZEN_EXPONENT
+        kg = read.at_age(ages, rules.POSITIVE)
+        at_age = 3.69 * (1000 * kg) ** LORENZEN_EXPONENT
+        if np.median(kg) > 30:
+            warnings.append(
+                f"The median weight is {np.median(kg):.0f} kg. If these are grams, Lorenzen's M is 8 times too low."
+            )
         summary["lorenzen_mean"] = float(at_age.mean())
         if estimates:
             reader.notices.append(f"Lorenzen's M has a mean of {at_age.mean():.3g}, and is scaled to {median:.3g}.")
+            reader.notices.append("Use either M at age or the prior: a fit that estimates M takes it as one constant.")
             at_age *= median / at_age.mean()
         tables["natural_mortality"] = pd.DataFrame(at_age, columns=[f"age{age}" for age in ages])
         tables["natural_mortality"].insert(0, "year", read.years())
     return Study(
-        "natural_mortality", tables, {"natural_mortality": summary | {"changes": changes}}, [], reader.finish()
+        "natural_mortality", tables, {"natural_mortality": summary | {"changes": changes}}, warnings, reader.finish()
     )

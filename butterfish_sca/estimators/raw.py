@@ -1,5 +1,6 @@
 """Raw tables under their own column names."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -10,6 +11,7 @@ import pandas as pd
 from butterfish_sca.data import memory, rules
 from butterfish_sca.data.files import Files, open_file
 from butterfish_sca.data.table import Table, column_key, read_table
+from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError, suggest
 
 Raw: TypeAlias = str | Path | pd.DataFrame
@@ -75,6 +77,19 @@ def _parts(name: str) -> list[str]:
 
 def years(table: Table) -> np.ndarray:
     return table.numbers("year", rules.YEAR).astype(int)
+
+
+def codes(table: Table, column: str) -> list[str]:
+    """Names that are often numbers, which programs write as 01010, 1010 or 1010.0."""
+    names = table.names(column)
+    plain = {name: re.sub(r"^0*([0-9]+)(\.0*)?$", r"\1", name) for name in set(names)}
+    return [plain[name] for name in names]
+
+
+def gaps(years: Iterable[int]) -> str:
+    """The years that are missing between the first and the last."""
+    seen = set(years)
+    return spans(set(range(min(seen), max(seen))) - seen)
 
 
 def labels(table: Table, column: str, default: str = "all") -> list[str]:

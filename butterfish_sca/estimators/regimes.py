@@ -11,10 +11,9 @@ import pandas as pd
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.limits import MAX_YEARS
-from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.estimators.options import check_options
-from butterfish_sca.estimators.raw import Columns, Raw, Reader
+from butterfish_sca.estimators.raw import Columns, Raw, Reader, gaps
 from butterfish_sca.results.fit import Study
 
 MOST_CHANGES = 5
@@ -38,8 +37,8 @@ def regimes(
         raise bad_input(table.label, "", f"{n} values, where {2 * min_years} to {MAX_YEARS} are needed")
     if (changes or 0) >= n // min_years:
         raise InputError(f"changes: {n} values hold at most {n // min_years - 1}, with {min_years} in each regime")
-    if gaps := set(range(years[0], years[-1])) - set(years):
-        reader.notices.append(f"There is no value for {spans(gaps)}.")
+    if missing := gaps(years):
+        reader.notices.append(f"There is no value for {missing}.")
     costs = _costs(values, min_years)
     splits = _best_splits(costs, max(changes or 0, min(MOST_CHANGES, n // min_years - 1)))
     floor = 1e-12 * (np.abs(values).max() or 1) ** 2

@@ -12,7 +12,7 @@ from butterfish_sca.data import rules
 from butterfish_sca.data.table import Table
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.estimators.options import check_options
-from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, labels, listed, years
+from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, codes, gaps, labels, listed, years
 from butterfish_sca.results.fit import Study
 
 YEAR = ["survey", "year"]
@@ -47,29 +47,31 @@ def survey_index(
         raise InputError(f"units: '{units}' should be 'numbers' or 'weight'")
     reader = Reader(columns, [*TOW, *_OPTIONAL, *_CALIBRATION, "number", "area", "length"])
     table = reader.read(
-        tows, "tows", ["year", "stratum", "tow", "number", *["weight"] * (units == "weight")], _OPTIONAL
+        tows, "tows", ["year", "stratum", "tow", "number" if units == "numbers" else "weight"], [*_OPTIONAL, "number"]
     )
-    frame = _tows(table, survey, swept_area)
+    frame = _tows(reader, table, survey, swept_area, units)
     quantities = [name for name in ("number", "weight") if name in frame]
     design = _design(frame, table, reader.read(strata, "strata", ["stratum", "area"], ["survey"]))
     errors = _calibrate(frame, table, reader, calibration, quantities)
     means = design.groupby(YEAR).agg(tows=("n", "sum"), strata=("n", "size"), coverage=("coverage", "first"))
-    means["positive_tows"] = (frame["number"] > 0).groupby([frame[key] for key in YEAR]).sum()
+    chosen = "number" if units == "numbers" else "weight"
+    means["positive_tows"] = (frame[chosen] > 0).groupby([frame[key] for key in YEAR]).sum()
     for name in quantities:
         means[[name, f"{name}_cv"]] = stratified(frame.assign(value=frame[name]), design, errors[name])
     usable = means["coverage"] >= min_coverage
-    chosen = "number" if units == "numbers" else "weight"
     index = pd.DataFrame({"index": means[chosen], "cv": means[f"{chosen}_cv"], "sample_size": means["positive_tows"]})
     tables = {"index": index.where(usable).reset_index(), "survey_means": means.reset_index()}
     tables["positive_tows"] = screen = _screen(means[usable], min_positive)
+    if lengths is not None and "number" not in frame:
+        raise bad_input(table.label, "header", "no column for 'number', which the lengths are raised to")
     if lengths is not None:
-        at_length = stratified(_at_length(reader, lengths, frame), design, errors["number"], ["length"])
+        at_length = stratified(_at_length(reader, lengths, frame, design), design, errors["number"], ["length"])
         at_length = at_length.set_axis(["number", "cv"], axis=1).reset_index()
         tables["survey_lengths"] = at_length[among(at_length, means[usable].reset_index(), YEAR)]
     notices, warnings = reader.finish(), []
     if len(single := design[design["n"] == 1]):
         notices.append(
-            f"{len(single)} strata have one tow, and take the mean CV² of that year's other strata: "
+            f"Strata with one tow take the mean CV² of that year's other strata: "
             f"{listed(single[STRATUM].itertuples(index=False))}."
         )
     if len(partial := means["coverage"][usable & (means["coverage"] < 1 - 1e-9)]):
@@ -83,7 +85,12 @@ def survey_index(
         warnings.append(f"The tows can't give a CV, which a fit needs: {listed(unknown)}.")
     if len(empty := index.index[usable & (index["index"] == 0)]):
         notices.append(f"Nothing was caught, and a fit leaves out an index of zero: {listed(empty)}.")
-    if (frame["number"] > 0).all():
+    for name, own in frame.groupby("survey")["year"]:
+        if missing := gaps(own.unique()):
+            notices.append(f"{name} has no tows in {missing}.")
+    if "season" in table and frame.assign(season=table.cells("season")).groupby(YEAR)["season"].nunique().max() > 1:
+        warnings.append("Several seasons are pooled in one index. For an index of each, give --column survey=season.")
+    if (frame[chosen] > 0).all():
         warnings.append(
             "Every tow caught some. If tows that caught none are left out of the table, the index is too high."
         )
@@ -95,9 +102,9 @@ def survey_index(
     return Study("survey_index", tables, {"survey_index": summary}, warnings, notices)
 
 
-def _tows(table: Table, survey: str, swept_area: float | None) -> pd.DataFrame:
+def _tows(reader: Reader, table: Table, survey: str, swept_area: float | None, units: str) -> pd.DataFrame:
     frame = pd.DataFrame({"survey": labels(table, "survey", survey), "year": years(table)})
-    frame = frame.assign(stratum=table.names("stratum"), tow=table.names("tow"), vessel=labels(table, "vessel"))
+    frame = frame.assign(stratum=codes(table, "stratum"), tow=codes(table, "tow"), vessel=labels(table, "vessel"))
     table.refuse_any(
         frame.duplicated(TOW), "tow", "an earlier row has this tow too. Add its rows up, or name tows apart"
     )
@@ -107,19 +114,22 @@ def _tows(table: Table, survey: str, swept_area: float | None) -> pd.DataFrame:
         own = table.numbers("swept_area", rules.POSITIVE.optional if swept_area else rules.POSITIVE)
         frame["swept_area"] = np.where(np.isnan(own), swept_area or 0, own)
     for name in ("number", "weight"):
-        if name in table:
-            frame[name] = table.numbers(name, rules.NOT_NEGATIVE) / frame.get("swept_area", 1.0)
+        values = table.numbers(name, rules.NOT_NEGATIVE if units.startswith(name) else rules.NOT_NEGATIVE.optional)
+        if not np.isnan(values).any():
+            frame[name] = values / frame.get("swept_area", 1.0)
+        elif name in table:
+            reader.notices.append(f"{np.isnan(values).sum()} tows have no {name}, so there is no mean {name}.")
     return frame
 
 
 def _design(frame: pd.DataFrame, tows: Table, table: Table) -> pd.DataFrame:
     """Each sampled stratum's tows and its weight in the year's result."""
-    strata = pd.DataFrame({"stratum": table.names("stratum"), "area": table.numbers("area", rules.POSITIVE)})
+    strata = pd.DataFrame({"stratum": codes(table, "stratum"), "area": table.numbers("area", rules.POSITIVE)})
     if "survey" in table:
         strata["survey"] = table.names("survey")
     else:
         strata = strata.merge(frame[["survey"]].drop_duplicates(), how="cross")
-    table.refuse_repeats("stratum", list(zip(labels(table, "survey"), table.names("stratum"), strict=True)))
+    table.refuse_repeats("stratum", list(zip(labels(table, "survey"), codes(table, "stratum"), strict=True)))
     tows.refuse_any(~among(frame, strata, ["survey", "stratum"]), "stratum", f"{table.name} has no such stratum")
     strata["whole"] = strata.groupby("survey")["area"].transform("sum")
     design = frame.groupby(STRATUM).size().rename("n").reset_index().merge(strata)
@@ -144,7 +154,9 @@ def _calibrate(
     for name in quantities:
         prefix = "weight_" if name == "weight" and "weight_factor" in table else ""
         factors = dict(zip(vessels, table.numbers(f"{prefix}factor", rules.POSITIVE), strict=True))
-        cvs = np.nan_to_num(table.numbers(f"{prefix}cv", rules.NOT_NEGATIVE.optional))
+        cvs = np.nan_to_num(
+            table.numbers(f"{prefix}cv" if f"{prefix}cv" in table else "cv", rules.NOT_NEGATIVE.optional)
+        )
         frame[name] /= frame["vessel"].map(factors).fillna(1.0)
         errors[name] = dict(zip(vessels, cvs, strict=True))
     reader.notices.append(
@@ -175,13 +187,13 @@ def stratified(
     return pd.DataFrame({"mean": total, "cv": np.sqrt(variance) / total.where(total > 0)})
 
 
-def _at_length(reader: Reader, source: Raw, tows: pd.DataFrame) -> pd.DataFrame:
+def _at_length(reader: Reader, source: Raw, tows: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
     """Each tow's measured fish are raised to its whole catch."""
     table = reader.read(source, "lengths", ["year", "stratum", "tow", "length"], ["number", "survey"])
     if "survey" not in table and tows["survey"].nunique() > 1:
         raise bad_input(table.label, "header", "no column for 'survey', and the tows are of several")
     frame = pd.DataFrame({"survey": labels(table, "survey", tows["survey"].iloc[0]), "year": years(table)})
-    frame = frame.assign(stratum=table.names("stratum"), tow=table.names("tow"))
+    frame = frame.assign(stratum=codes(table, "stratum"), tow=codes(table, "tow"))
     frame["length"] = table.numbers("length", rules.POSITIVE)
     frame["value"] = table.numbers("number", rules.NOT_NEGATIVE) if "number" in table else 1.0
     positive = tows[tows["number"] > 0]
@@ -190,11 +202,15 @@ def _at_length(reader: Reader, source: Raw, tows: pd.DataFrame) -> pd.DataFrame:
     frame["value"] /= frame.groupby(TOW)["value"].transform("sum")
     measured = frame.merge(positive)
     if len(others := positive[~among(positive, frame, TOW)]):
-        raised = (measured["value"] * measured["number"]).groupby([measured[key] for key in [*YEAR, "length"]]).sum()
-        shares = (raised / raised.groupby(YEAR).transform("sum")).rename("value").reset_index()
-        measured = pd.concat([measured, others.merge(shares)])
-        reader.notices.append(f"{len(others)} tows caught fish and measured none. They take their year's lengths.")
-        if len(lacking := others[~among(others, shares, YEAR)][YEAR].drop_duplicates()):
+        reader.notices.append(
+            f"{len(others)} tows measured none of their fish, and take their stratum's lengths, or else their year's."
+        )
+        raised = measured.merge(design).eval("value = value * number * share / n")
+        for keys in (STRATUM, YEAR):
+            sums = raised.groupby([*keys, "length"])["value"].sum()
+            shares = (sums / sums.groupby(keys).transform("sum")).reset_index()
+            measured, others = pd.concat([measured, others.merge(shares)]), others[~among(others, shares, keys)]
+        if len(lacking := others[YEAR].drop_duplicates()):
             reader.notices.append(f"These have no lengths at all: {listed(lacking.itertuples(index=False))}.")
     return measured.assign(value=measured["value"] * measured["number"])
 

@@ -14,7 +14,13 @@ from butterfish_sca.estimators.growth import length_at
 from butterfish_sca.report.style import BLUE, GREY, ORANGE, Source, bubbles, finish, groups, legend_below, named, panels
 
 
+def _every_year(table: pd.DataFrame) -> pd.DataFrame:
+    """So that lines break at a gap."""
+    return table.set_index("year").reindex(range(table["year"].min(), table["year"].max() + 1)).reset_index()
+
+
 def _with_errors(axes: Axes, table: pd.DataFrame, name: str) -> None:
+    table = _every_year(table)
     value, reach = table[name], np.exp(1.96 * log_sd(table["cv"].fillna(0).to_numpy()))
     axes.errorbar(
         table["year"], value, [value - value / reach, value * (reach - 1)], fmt="o-", color=BLUE, elinewidth=0.6
@@ -26,7 +32,7 @@ def discards(source: Source) -> Figure:
     _with_errors(total, source["discards"], "discards")
     finish(total, "", "Discards, with 95% intervals")
     strata = source["discards_by_stratum"]
-    is_own, base = strata["observed_trips"] > 0, 0.0
+    is_own, base = ~strata["borrowed"], 0.0
     for label, rows, colour in (("Observed strata", is_own, BLUE), ("Strata that borrow a ratio", ~is_own, ORANGE)):
         sums = (strata["discards"] * rows).groupby(strata["year"]).sum()
         parts.bar(sums.index, sums, bottom=base, color=colour, label=label)
@@ -44,13 +50,15 @@ def survey_index(source: Source) -> Figure:
         finish(
             index, "Year", f"{about['units'].capitalize()} {'in the area' if about['is_swept_area'] else 'a tow'}", name
         )
-        means = source["survey_means"][source["survey_means"]["survey"] == name]
+        means = _every_year(source["survey_means"][source["survey_means"]["survey"] == name])
         shares.plot(
             means["year"], 100 * means["positive_tows"] / means["tows"], "o-", color=BLUE, label="Tows that caught any"
         )
-        shares.plot(means["year"], 100 * means["coverage"], "--", color=ORANGE, label="Area sampled")
+        shares.plot(means["year"], 100 * means["coverage"], ".--", color=ORANGE, label="Area sampled")
         finish(shares, "Year", "%")
         shares.set_ylim(0, 105)
+        for each in (index, shares):
+            each.set_xlim(own["year"].min() - 1, own["year"].max() + 1)
     legend_below(figure, axes[1])
     return figure
 
@@ -62,7 +70,8 @@ def at_age(source: Source) -> Figure:
     shares = key.filter(regex=r"^age\d")
     by_length = shares.mul(key["number"], axis=0).groupby(key["length"]).sum()
     for name, values, look in groups(by_length.div(by_length.sum(axis=1), axis=0).stack().reset_index(), "level_1"):
-        pooled.plot(values["length"], values[0], **look, label=f"Age {name[3:]}")
+        pooled.plot(values["length"], values[0], **look, label=name[3:] + "+" * (name == shares.columns[-1]))
+    pooled.legend(title="Age", loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + shares.shape[1] // 12)
     finish(pooled, "Length class", "Share", "The keys, pooled")
     for each, (name, own) in zip(axes, sources, strict=True):
         if "year" in own:
@@ -72,7 +81,7 @@ def at_age(source: Source) -> Figure:
             each.bar(own["age"], own["proportion"], yerr=1.96 * own["proportion_se"], color=BLUE)
             finish(each, "Age", "Proportion, with 95% intervals", name)
         source.mark_ages(each.yaxis if "year" in own else each.xaxis)
-    legend_below(figure, pooled, 8)
+
     return figure
 
 
@@ -107,6 +116,7 @@ def maturity(source: Source) -> Figure:
         each.plot(seen["x"], seen["share"], "o", color="black", markersize=3, label="Observed, all fish")
         for name, fit, look in groups(fits[fits["of"] == measure], "group"):
             each.plot(grid, expit(fit["slope"].iloc[0] * (grid - fit["half"].iloc[0])), **look, label=named(name))
+            each.errorbar(fit["half"], [0.5], xerr=1.96 * fit["half_se"], fmt="|", color=look["color"], markersize=10)
         finish(each, "Age (years)" if measure == "age" else "Length", "Share mature")
     if yearly is not None:
         own = yearly[~yearly["is_pooled"]]

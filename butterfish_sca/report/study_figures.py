@@ -116,14 +116,16 @@ def bridge(source: Source) -> Figure:
 
 def bridge_steps(source: Source) -> Figure:
     table = source["bridge_steps"].query("converged")
-    rows, (figure, axes) = np.arange(len(table)), panels(3, 3, height=1 + 0.3 * len(table))
-    for each, name in zip(axes, MAIN, strict=True):
+    rows, (figure, axes) = np.arange(len(table)), panels(6, 3, height=1 + 0.3 * len(table))
+    labels = {name: source.label(name) for name in MAIN}
+    labels |= {"ssb_over_b_spr": "SSB / B%SPR", "f_over_f_spr": "F / F%SPR", "b_spr": source.label("b_spr")}
+    for each, name in zip(axes, labels, strict=True):
         each.plot(table[name], rows, "o-", color=BLUE, markersize=6)
         each.axvline(table[name].iloc[0], color=GREY, linestyle=":")
-        each.set_yticks(rows, [shorten(step, 45, placeholder="...") * (each is axes[0]) for step in table["step"]])
+        each.set_yticks(rows, [shorten(step, 45, placeholder="...") * (each in axes[::3]) for step in table["step"]])
         each.set_ylim(len(table) - 0.5, -0.5)
         each.locator_params(axis="x", nbins=3)
-        finish(each, source.label(name), "", f"In {source.summary['common_year']}", from_zero=False)
+        finish(each, labels[name], "", f"In {source.summary['common_year']}" * (name != "b_spr"), from_zero=False)
     return figure
 
 

@@ -59,6 +59,8 @@ def bridge(
     study = _study(fits, int(min(start.stock.years[-1], end.stock.years[-1])))
     summary = {**study.summary, "converged": study.summary["converged"] and not results.failed}
     notices = results.notices + ["The two assessments give the same fit."] * (len(fits) == 1)
+    if 1 < len(fits) < len(found):
+        notices.append(f"{len(found) - len(fits)} further fits, made as checks, changed nothing and are not shown.")
     return replace(study, summary=summary, warnings=results.warnings + study.warnings, notices=notices)
 
 

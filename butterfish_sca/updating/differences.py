@@ -63,7 +63,13 @@ class Stage:
         """With those of `new` that begin with these keys, in place of its own."""
         kept = {keys: value for keys, value in self.settings.items() if keys[: len(start)] != start}
         taken = {keys: value for keys, value in new.settings.items() if keys[: len(start)] == start}
-        return replace(self, settings=kept | taken, files={**self.files, **new.files})
+        # Edits are made in their order: the new run's, once only its edits are left.
+        settings, order = kept | taken, [keys[:2] for keys in (*self.settings, *new.settings)]
+        theirs = [keys[:2] for keys in new.settings]
+        if start[0] == "edits" and all(keys[:2] in theirs for keys in settings if keys[0] == "edits"):
+            order = [*theirs, *order]
+        settings = dict(sorted(settings.items(), key=lambda item: order.index(item[0][:2])))
+        return replace(self, settings=settings, files={**self.files, **new.files})
 
 
 class Change(NamedTuple):
@@ -123,6 +129,21 @@ def _named(sources: tuple[Source, ...], name: str) -> Source:
     return next(each for each in sources if each.name == name)
 
 
+def _fitted(source: Fleet | Survey) -> tuple[Any, ...]:
+    """Its data, without the filler that formats write differently."""
+
+    def of(series: Series) -> tuple[Any, ...]:
+        has_total, has_ages = series.total > 0, (series.at_age > 0).any(1)
+        ages = np.where(series.at_age > 0, series.at_age, 0), np.where(has_ages, series.sample_size, 0)
+        return np.where(has_total, series.total, 0), np.where(has_total, series.cv, 0), *ages, series.lengths
+
+    if isinstance(source, Survey):
+        in_weight = source.total_in_weight or source.composition_in_weight
+        return *of(source.index), source.index.weight if in_weight else None
+    discards = (*of(source.discards), source.discards.weight, source.release) if source.has_discards else ()
+    return *of(source.catch), source.catch.total == 0, source.catch.weight, discards
+
+
 def _revisions(old: Stage, new: Stage, first: int, last: int) -> Iterator[Change]:
     """Within the years that both have."""
     was, now = old.stock.between(first, last), new.stock.between(first, last)
@@ -135,11 +156,12 @@ def _revisions(old: Stage, new: Stage, first: int, last: int) -> Iterator[Change
         yield Change("The catch in its new fleets", partial(_with_fleets, new=new, now=now))
     else:
         for fleet in was.fleets:
-            if differ(fleet, _with_catch(fleet, revised := _named(now.fleets, fleet.name))):
+            if differ(_fitted(fleet), _fitted(revised := _named(now.fleets, fleet.name))):
                 yield Change(f"Revised data of {fleet.name}", partial(_with_data, source=revised))
     for survey in was.surveys:
-        if not _only_in((survey,), now.surveys) and differ(survey.index, _named(now.surveys, survey.name).index):
-            yield Change(f"Revised data of {survey.name}", partial(_with_data, source=_named(now.surveys, survey.name)))
+        if not _only_in((survey,), now.surveys) and differ(_fitted(survey), _fitted(_named(now.surveys, survey.name))):
+            make = partial(_with_data, source=_named(now.surveys, survey.name))
+            yield Change(f"Revised data of {survey.name}", make, if_it_matters=not survey.use)
     for survey in _only_in(was.surveys, now.surveys):
         yield Change(f"Survey {survey.name} dropped", partial(_without_survey, new=new, name=survey.name))
 

@@ -153,6 +153,11 @@ def _for_new_years(settings: dict[str, Any], new: np.ndarray) -> list[str]:
         settings["years"] = [years[0], int(new[-1])]
     elif years:
         notices.append(f"The run's years end in {years[1]}, so it leaves the new ones out until you change that.")
+    for name, edit in settings.get("edits", {}).items():
+        if "last_year" not in edit and edit["of"] == "catch" and not isinstance(edit.get("scale"), int | float):
+            edit["last_year"] = years[1] if years and years[1] < new[0] else int(new[0]) - 1
+        elif "last_year" not in edit:
+            notices.append(f"[edits.{name}] has no last_year, so it also changes what you give for the new years.")
     if settings.get("advice", {}).get("interim_catch"):
         settings["advice"]["interim_catch"] = [TO_FILL] * np.size(settings["advice"]["interim_catch"])
     if settings.get("retrospective", {}).pop("history", None):

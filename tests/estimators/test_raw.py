@@ -102,7 +102,7 @@ def test_the_index_at_length_adds_up_with_subsamples_and_unmeasured_tows():
         "year stratum tow length", (2000, "a", 1, 10), (2000, "a", 1, 12), (2000, "a", 2, 12), (2000, "b", 0, 10)
     )
     study = bsca.survey_index(TOWS, STRATA, lengths=lengths)
-    small = 0.75 * 2 / 3 + 0.25 * (10 + 30 * 12 / 22) / 2
+    small = 0.75 * 2 / 3 + 0.25 * (10 + 30) / 2
     assert study.tables["survey_lengths"]["number"].tolist() == pytest.approx([small, 8 - small])
 
 
@@ -237,3 +237,36 @@ def test_from_simulated_trips_tows_and_otoliths_to_a_fit_that_recovers_the_truth
     for name in ("ssb", "f"):
         errors = np.log(found["fit"].timeseries[name] / found["truth"][name])
         assert abs(errors.mean()) < 0.1 and errors.abs().max() < 0.3
+
+
+def test_a_thin_quarter_leaves_the_other_quarters_their_weights():
+    trips = pd.DataFrame(
+        {"year": 2000, "stratum": "a", "quarter": [1, 1, 2, 2], "discarded": [1, 1.2, 10, 12], "kept_all": 10}
+    )
+    fleets = frame(
+        "year stratum quarter kept_all trips",
+        (2000, "a", 1, 9000, 900),
+        (2000, "a", 2, 1000, 100),
+        (2000, "a", 3, 10, 1),
+    )
+    assert bsca.discards(trips, fleets).table["discards"][0] == pytest.approx(900 * 1.1 + 101 * 11)
+
+
+def test_trips_that_kept_nothing_keep_their_discards():
+    trips = pd.concat([TRIPS, frame("year stratum discarded kept_all", (2000, "b", 400, 0), (2000, "b", 600, 0))])
+    study = bsca.discards(trips, pd.concat([FLEETS, frame("year stratum kept_all trips", (2000, "b", 0, 10))]))
+    assert study.table["discards"][0] == pytest.approx(60 + 5000)
+    assert "Check the units" in bsca.discards(TRIPS.eval("kept_all = kept_all * 2204"), FLEETS).warnings[0]
+
+
+def test_odd_but_ordinary_tows():
+    tows, strata = TOWS.replace({"stratum": {"a": "01010", "b": "2.0"}}), STRATA.assign(stratum=[1010, 2])
+    assert bsca.survey_index(tows.assign(weight=[None, 1, 1, 1, 1]), strata).table["index"][0] == 8
+    assert bsca.survey_index(tows.rename(columns={"number": "weight"}), strata, units="weight").table["index"][0] == 8
+    assert "survey=season" in bsca.survey_index(tows.assign(season=list("ssfsf")), strata).warnings[0]
+
+
+def test_one_measure_of_maturity_that_fails_leaves_the_other():
+    fish = frame("length age mature", (10, 1, 0), (12, 1, 0), (11, 2, 1), (13, 2, 1))
+    study = bsca.maturity(fish)
+    assert study.summary["maturity"]["l50"] == pytest.approx(11.5) and "no A50" in study.warnings[0]

@@ -6,6 +6,7 @@ import pytest
 from helpers import EXAMPLE, cli, problem, tables_of
 
 import butterfish_sca as bsca
+from butterfish_sca.config.edits import edited_stock
 from butterfish_sca.config.run import open_run
 from butterfish_sca.updating.bridge import _steps
 from butterfish_sca.updating.differences import Stage, changes, differ
@@ -85,3 +86,22 @@ def test_history_takes_fits_saved_fits_and_their_series(butterfish, tmp_path):
     assert set(study.table["assessment"]) == {"to 2018", "to 2018 (2)", "to 2018 (3)", "this fit"}
     named = bsca.fit(EXAMPLE / "run.toml", {"retrospective": {"history": tmp_path}})
     assert [each.summary["historical_rho"]["ssb"] for each in (study, named)] == pytest.approx([rho, rho])
+
+
+def test_a_changed_edit_keeps_its_place():
+    def stage(value):
+        edits = {"a": {"of": "natural_mortality", "value": value}, "b": {"of": "natural_mortality", "scale": 2.0}}
+        return Stage.of(open_run(EXAMPLE / "run.toml").changed({"edits": edits}))
+
+    ((_, run),) = _steps(stage(0.3), list(changes(stage(0.3), stage(0.4))))
+    assert edited_stock(run)[0].natural_mortality[0, 0] == 0.8
+
+
+def test_an_updated_asap3_file_has_no_revisions_and_keeps_its_new_catch(tmp_path):
+    bsca.convert(EXAMPLE / "asap3_run036.toml", tmp_path / "stock.dat")
+    old = {"data": tmp_path / "stock.dat", "edits": {"c": {"of": "catch", "first_year": 2019, "value": 500.0}}}
+    bsca.update(old, tmp_path / "next")
+    filled(tmp_path / "next", "777")
+    new = open_run(tmp_path / "next" / "run.toml")
+    assert not [each for each in changes(Stage.of(open_run(old)), Stage.of(new)) if "Revised" in each.name]
+    assert edited_stock(new)[0].fleets[0].catch.total[-2:].tolist() == [500, 777]
