@@ -48,6 +48,9 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
     run, out = open_run(source), Path(out)
     run = run if first_age is None else run.changed({"first_age": first_age})
     stock, _ = edited_stock(run)
+    own = [*run.config.fleets.values(), *run.config.surveys.values()]
+    if run.config.composition.ageing_error or any(each.ageing_error or each.plus_group is not None for each in own):
+        run.files.note("Ageing error and a source's own plus group stay in the run file, and are not in these data.")
     series = [*(fleet.catch for fleet in stock.fleets), *(survey.index for survey in stock.surveys if survey.use)]
     lacks_errors = any(((each.total > 0) & np.isnan(each.cv)).any() for each in series)
     if out.suffix.lower() != ".dat":

@@ -61,16 +61,27 @@ def test_a_notebook_can_be_read_without_running_it(path):
 
 
 @pytest.mark.parametrize(
-    "how", [pytest.param("wheel", marks=pytest.mark.slow), pytest.param("git", marks=pytest.mark.long)]
+    "how",
+    [
+        pytest.param("wheel", marks=pytest.mark.slow),
+        *(pytest.param(how, marks=pytest.mark.long) for how in ("git", "lowest versions", "python3.13")),
+    ],
 )
 def test_a_fresh_install_runs_the_example(how, tmp_path):
     if how == "git" and not (ROOT / ".git").exists():
         pytest.skip("not a git checkout")
-    run(sys.executable, "-m", "venv", tmp_path / "env")
+    python, wanted = how if how.startswith("python") else sys.executable, [ROOT]
+    if subprocess.run(f'"{python}" -V', shell=True, capture_output=True, check=False).returncode:
+        pytest.skip(f"no {python} here")
+    run(python, "-m", "venv", tmp_path / "env")
     tools = tmp_path / "env" / "bin"
     if how == "wheel":
         run(tools / "pip", "wheel", "--no-deps", "-w", tmp_path, ROOT)
-    run(tools / "pip", "install", next(tmp_path.glob("*.whl")) if how == "wheel" else f"git+{ROOT.as_uri()}")
+        wanted = list(tmp_path.glob("*.whl"))
+    if how == "lowest versions":
+        needs = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["dependencies"]
+        wanted += [re.sub(r">=([\d.]+).*", r"==\1", each) for each in needs]
+    run(tools / "pip", "install", "--no-compile", *([f"git+{ROOT.as_uri()}"] if how == "git" else wanted))
     run(tools / "butterfish-sca", "example", "in", cwd=tmp_path)
     assert "B50% = 39,678 mt" in run(tools / "butterfish-sca", "fit", "in/run.toml", "--out", "out", cwd=tmp_path)
     assert "F50% = 6.66" in (tmp_path / "out" / "report.html").read_text("utf-8")

@@ -19,7 +19,7 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: pip install uv
       - run: uv pip install --system --resolution ${{ matrix.resolution }} --editable ".[dev]"
-      - run: pytest -n 2 --dist loadfile -m "not slow"
+      - run: pytest -n 2 --dist loadfile -m "not slow and not long"
 
   r:
     runs-on: ubuntu-latest

@@ -21,6 +21,7 @@ from butterfish_sca.model.numbers import scatter
 from butterfish_sca.model.outlook import Choices, Outlook, Pattern, normal_shapes, outlook
 from butterfish_sca.model.projection import Conditions, FleetRates, FutureRecruitment, FutureYear, Orders
 from butterfish_sca.model.reference_years import usual_weight
+from butterfish_sca.model.reported import most_eaten
 from butterfish_sca.numerics import Array, tree
 from butterfish_sca.posterior.density import sampled_problem
 from butterfish_sca.posterior.quantities import points_of
@@ -157,7 +158,8 @@ class Futures:
     def reported_m2(self) -> np.ndarray:
         """[draws, years]"""
         if self.joint_m2:
-            return np.column_stack([m2.max(1) for m2 in self.joint_m2.values()])
+            age = most_eaten(self.solution.population.mortality.m2)
+            return np.column_stack([m2 @ age for m2 in self.joint_m2.values()])
         return (self.assumed.m2_scale or 0.0) * np.asarray(self.outlook.reported_m2)
 
     def _given(self, values: Any, year: int, otherwise: Array) -> Array:

@@ -54,9 +54,9 @@ def from_r(request: Path, answer: Path) -> None:
             if "argument" not in str(error):
                 raise
             raise bsca.InputError(f"{asked['function']}: {error}") from None
-        new = result.warnings
+        new = {"new_warnings": result.warnings, "new_notices": result.notices}
         if asked["function"] in _OF_A_FIT:
             result = with_its_fit(result)
             result = projected_again(result) if asked["function"] == "sample" else result
         bsca.save(result, out, report=asked["report"])
-    answer.write_bytes(json_bytes(_encoded(result) | {"new_warnings": new}))
+    answer.write_bytes(json_bytes(_encoded(result) | new))

@@ -227,6 +227,8 @@ def _cause(model: type[BaseModel], keys: tuple[str, ...], errors: list[Any]) -> 
         return "this key is needed"
     if any(error["type"] == "extra_forbidden" for error in errors):
         known = _known_keys(model, keys[:-1]) + (["extends"] if model is Config and len(keys) == 1 else [])
+        if model is Config and keys == ("extends",):
+            return "only a run file can extend another. Give that file, and these keys as changes."
         homes = [home for home in _homes(model, keys[-1]) if home != list(keys[:-1])]
         if not homes:
             return f"unknown key. {suggest(keys[-1], known)}"

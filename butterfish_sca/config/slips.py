@@ -52,7 +52,7 @@ def _jumps(run: Run, inputs: Inputs, stream: Stream) -> Iterator[str]:
             yield (
                 f"{_place(run, table, stream.source, years[odd[0]])}: the {table} of {stream.source} in "
                 f"{spans(years[odd])} is {_times(ratio)} that of its other years. Is it in another unit, such as kg "
-                "for tonnes?"
+                "for tonnes, or are they?"
             )
 
 
@@ -87,12 +87,29 @@ def _weights(run: Run, inputs: Inputs) -> Iterator[str]:
     for key, own in tables.items():
         typical = np.array([np.median(column[column > 0]) if (column > 0).any() else 1.0 for column in own.T])
         by_year = np.array([np.median((row / typical)[row > 0]) if (row > 0).any() else 0.0 for row in own])
+        # The heaviest of the other ages allows for a plus group, and for recruits that weigh next to nothing.
+        others = np.array([np.delete(typical, at).max() for at in range(len(typical))])
+        heavy = (own > WEIGHT_JUMP * others) | ((own > 3 * WEIGHT_JUMP * typical) & (own > others))
+        for year, at in np.argwhere(heavy & (by_year < WEIGHT_JUMP)[:, None])[:1]:
+            yield (
+                f"{place(key, stock.years[year])} have {own[year, at]:g} at age {stock.ages[at]}, far above the rest. "
+                "Is it in g?"
+            )
         for odd, ratio in _odd_years(by_year, WEIGHT_JUMP):
             years = stock.years[odd]
             yield (
                 f"{place(key, years[0])} in {spans(years)} are {_times(ratio)} those of the other years. Are they in "
                 "another unit, such as g for kg?"
             )
+    for fleet in stock.fleets:
+        if (
+            lacking := (
+                (fleet.catch.at_age > 0.05 * np.nansum(fleet.catch.at_age, 1, keepdims=True))
+                & (fleet.catch.weight == 0)
+            ).any(1)
+        ).any():
+            years = stock.years[lacking]
+            yield f"{place(('catch_weight', fleet.name), years[0])} are 0 at an age that was caught, in {spans(years)}."
     if not levels:
         return
     lightest = min(levels, key=lambda key: levels[key])
@@ -128,6 +145,11 @@ def _consumption(run: Run, inputs: Inputs) -> Iterator[str]:
 
 
 def _percentages(run: Run) -> Iterator[str]:
+    for name, prior in run.config.parameters.priors.items():
+        if prior.cv and 5 <= prior.cv < 100:
+            yield str(
+                run.fault(f"parameters.priors.{name}", f"is its cv of {prior.cv:g} in percent? A CV of 30% is 0.3.")
+            )
     points = run.config.reference_points
     for key, values in (("spr_percent", [points.spr_percent]), ("other_spr_percents", points.other_spr_percents)):
         if small := [value for value in values if value < 1]:

@@ -50,7 +50,14 @@ def check_stocks(run: Run, runs: Mapping[str, Run]) -> None:
         raise run.fault("data", "a run has either data or [stocks], whose run files name their own")
     for key in sorted(config.model_fields_set - _OF_THE_WHOLE):
         is_absent = key in ("estimation", "advice", "residuals", "model")
-        raise run.fault(key, f"a joint fit has no {key}" if is_absent else "this goes in a stock's own run file")
+        raise run.fault(
+            key,
+            f"a joint fit has no choice of {key}"
+            if key in ("estimation", "model")
+            else f"a joint fit has no {key}"
+            if is_absent
+            else "this goes in a stock's own run file",
+        )
     if config.retrospective.history:
         raise run.fault("retrospective.history", "a joint fit has no historical retrospective")
     if config.predation and config.predation.mode != "joint":

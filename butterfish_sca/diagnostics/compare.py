@@ -20,6 +20,8 @@ def compare(fits: Mapping[str, Fit]) -> Study:
     `delta_aic` is given only within an `aic_group`: converged state-space fits of the same observations under the
     same composition likelihoods and priors. Restricted likelihoods must also have the same fixed effects.
     """
+    if not isinstance(fits, Mapping):
+        raise InputError('compare: give the fits by name, as in {"base": first, "other": second}')
     if not any(fit.stocks for fit in fits.values()):
         return _of_one_stock(fits)
     for name in (name for name, fit in fits.items() if not fit.stocks):

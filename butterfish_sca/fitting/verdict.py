@@ -100,10 +100,9 @@ def _of_funnel(solution: Solution) -> str:
         f"Process error has absorbed the compositions' error in {stock.years[row + 1]}: the numbers at age "
         f"{spans(ages)} "
         "can shift there at no cost. The Laplace approximation breaks down at such a point, and the likelihood has no "
-        "minimum. Check that year's catch and compositions for a conflict. Or hold the numbers more firmly: with "
-        "another "
-        'composition.likelihood, such as "dirichlet-multinomial"; with a smaller numbers.sd_survival under '
-        '[parameters.fixed]; or with numbers.random = "recruitment".'
+        "minimum. Check that year's catch and compositions for a conflict. Or hold the numbers more firmly. The "
+        'surest way is numbers.random = "recruitment"; another composition.likelihood, or a smaller '
+        "numbers.sd_survival under [parameters.fixed], may also do."
     )
 
 

@@ -59,7 +59,7 @@ class Eaten(NamedTuple):
 
     m2: Array  # [years, predators, prey classes]
     consumption: Array
-    highest_m2: Array  # [years, predators, stocks]: of any age
+    main_m2: Array  # [years, predators, stocks]: of the age that is eaten most
     total: Array  # the same: the consumption of all ages
 
 
@@ -69,15 +69,22 @@ class Reports(NamedTuple):
     parameters: Array | None = None  # θ, where some are integrated out and so have errors like these
 
 
+def most_eaten(m2: Array) -> Array:
+    """[ages], one-hot: the age whose M2 is highest over all years."""
+    is_highest = 1.0 * (m2.mean(0) == m2.mean(0).max())
+    return is_highest / is_highest.sum()
+
+
 def reports(model: Model) -> Reports:
     populations, web, eaten = model.populations(), model.interaction, None
     if isinstance(web, FoodWeb):
         meals = web.all_meals(*model.on_all_years(populations))
         m2 = meals.m2_by(web.membership)
         consumption = m2 * meals.prey_biomass[:, None]
-        highest = xp.stack([own.max(-1) for own in web.by_stock(m2)], axis=-1)
+        ages = [most_eaten(each.mortality.m2) for each in populations]
+        main = xp.stack([own @ age for own, age in zip(web.by_stock(m2), ages, strict=True)], axis=-1)
         total = xp.stack([own.sum(-1) for own in web.by_stock(consumption)], axis=-1)
-        eaten = tree.mapped(xp.log, Eaten(m2, consumption, highest, total))
+        eaten = tree.mapped(xp.log, Eaten(m2, consumption, main, total))
     return Reports(
         tuple(_reported(*each, web is not None) for each in zip(model.stocks, populations, strict=True)), eaten
     )
@@ -120,7 +127,7 @@ def _reported(stock: StockModel, population: Population, is_joint: bool) -> Repo
     )
     if is_joint:
         eaten = survival.baranov(numbers, rates.m2, rates.z) * stock_weight
-        positive = positive._replace(m2=rates.m2.max(-1), consumption=eaten.sum(-1))
+        positive = positive._replace(m2=rates.m2 @ most_eaten(rates.m2), consumption=eaten.sum(-1))
     logs = tree.mapped(xp.log, positive)._replace(numbers=population.log_numbers)
     shared = stock.totals.shared_error
     covariates = tuple(covariate.latent() for covariate in stock.covariates)

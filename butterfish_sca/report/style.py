@@ -55,7 +55,7 @@ class Source:
             "ssb": f"SSB ({units['biomass']})",
             "f": f"F{f_ages} (per year)",
             "recruitment": f"Recruits{recruits} ({units['numbers']})",
-            "m2": "M2 (per year)",
+            "m2": f"M2, age {self.summary['m2_age']} (per year)" if "m2_age" in self.summary else "M2 (per year)",
             "catch": f"Catch ({units['biomass']})",
             "consumption": f"Consumption ({units['biomass']})",
             "discards": f"Discards ({units['biomass']})",

@@ -27,10 +27,15 @@ run <- function(command, arguments, log) {
 
 # Data frames and fits are marked, and a named vector is a table of settings.
 encoded <- function(value) {
+  if (is.atomic(value) && anyNA(value)) {
+    stop(errorCondition("A setting is NA.", class = "bsca_input_error"))
+  }
   if (inherits(value, "bsca_result")) {
     list(.fit = value$folder)
   } else if (is.data.frame(value)) {
-    list(.table = lapply(value, function(column) I(if (is.factor(column)) as.character(column) else column)))
+    # As text, an infinite number reaches the engine, which refuses it.
+    plain <- function(column) I(if (is.factor(column) || any(is.infinite(column))) as.character(column) else column)
+    list(.table = lapply(value, plain))
   } else if (is.matrix(value)) {
     value
   } else if (is.list(value) || !is.null(names(value))) {
@@ -88,6 +93,7 @@ call_engine <- function(name, arguments, out, report = FALSE) {
   }
   answer <- jsonlite::read_json(files[["answer"]])
   if (name != "load") {
+    for (text in answer$new_notices) message("Note: ", text)
     for (text in answer$new_warnings) warning(text, call. = FALSE)
   }
   decoded(answer, normalizePath(out))

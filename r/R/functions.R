@@ -22,6 +22,9 @@ bsca_load <- function(path) call_engine("load", list(path = path.expand(path)), 
 bsca_save <- function(fit, out, report = TRUE) invisible(call_engine("load", list(path = fit$folder), out, report))
 
 bsca_report <- function(fit, open = interactive()) {
+  if (!inherits(fit, "bsca_result")) {
+    stop("Give a whole fit. A joint fit's report has all its stocks.", call. = FALSE)
+  }
   page <- file.path(fit$folder, "report.html")
   if (!file.exists(page)) {
     bsca_save(fit, fit$folder)

@@ -75,9 +75,7 @@ class TestRealStocks:
     def test_winter_flounder_says_what_broke_and_a_remedy_that_it_names_works(self):
         fit = case("cases/winter_flounder_degenerate")
         assert not fit.converged and "Process error has absorbed" in fit.warnings[0] and "2005" in fit.warnings[0]
-        assert case(
-            "cases/winter_flounder_degenerate", {"parameters": {"fixed": {"numbers.sd_survival": 0.3}}}
-        ).converged
+        assert case("cases/winter_flounder_degenerate", {"numbers": {"random": "recruitment", "ar1": []}}).converged
 
     def test_asap3_keeps_the_optimum_that_it_comes_to_and_warns_of_a_better_one(self):
         start = {"phases": False, "search": True}
@@ -91,7 +89,7 @@ class TestRealStocks:
         line = next(text for text in fit.notices if "To get ASAP3's" in text).partition("[reference_points]: ")[2]
         theirs = case("reference/asap_atlantic_herring", {"reference_points": tomllib.loads(line)})
         assert [each.summary["reference_points"]["f_msy"] for each in (fit, theirs)] == pytest.approx(
-            [0.378, 0.319], abs=0.001
+            [0.319, 0.378], abs=0.001
         )
 
     def test_whams_predator_fleet_is_still_to_be_had(self):

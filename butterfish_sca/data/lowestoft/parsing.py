@@ -73,6 +73,14 @@ class _Lines:
             if count != usual and not of:
                 self.line = line
                 raise self.fault(f"{field} {year}", f"wrong count of values, {count} for {usual}")
+        if short := [line for line, count in zip(lines, counts, strict=True) if count < usual]:
+            self.note(
+                f"{self.name}{of} has fewer values in line {spans(short)} than in its others. If one is lost, the "
+                "ages there are shifted."
+            )
+        if len(years) > 1 and not of and [row[0] for row in rows] == list(years):
+            self.line = lines[0]
+            raise self.fault(f"{field} {years[0]}", "the first column holds the years. Take it out")
         if max(counts) > width:
             self.note(f"{self.name}{of} has columns beyond its stated ages; they are left out.")
         return np.array([row[:width] for row in rows]), lines
@@ -147,6 +155,8 @@ def read_surveys(files: Files, path: str) -> list[SurveyMatrix]:
             if ages[0] < 0 and len(ages) > 1:
                 raise lines.fault(f"ages of {name}", f"{spans(ages)} can't be: an index of biomass has the ages -1 -1")
             rows, numbers = lines.rows(f"{name} in", years, 1 + len(ages), rules.ANY.optional, f": {name}")
+            if (idle := ~(rows[:, 0] > 0) & (rows[:, 1:] > 0).any(1)).any():
+                lines.note(f"{lines.name}: {name} has no effort in {spans(np.array(years)[idle])}, and so no index.")
             values = np.where((rows[:, 1:] >= 0) & (rows[:, :1] > 0), rows[:, 1:], np.nan) / np.where(
                 rows[:, :1] > 0, rows[:, :1], 1
             )

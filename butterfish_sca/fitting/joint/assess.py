@@ -22,6 +22,7 @@ from butterfish_sca.fitting.verdict import Verdict
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.joint.inputs import prepare_joint
 from butterfish_sca.model.reference_years import weight_notices
+from butterfish_sca.model.reported import most_eaten
 from butterfish_sca.results.fit import Fit, Origin, Study, joined
 
 _OF_THE_WHOLE = (
@@ -86,6 +87,8 @@ def _one_stock(name: str, own: Solution, verdict: Verdict, joint: dict[str, pd.D
     tables = with_predators(tables, joint, name) if problem.inputs.is_prey else tables
     notices = [*problem.run.files.notices, *problem.samples.notices, *weight_notices(problem.context)]
     summary = fit_summary(own, verdict, tables) | {"optimizer": optimizer}
+    if problem.inputs.is_prey:
+        summary["m2_age"] = problem.inputs.stock.ages[int(most_eaten(own.population.mortality.m2).argmax())]
     return Study("fit", tables, summary, slips(problem.run, problem.inputs) + cautions(own, tables), notices)
 
 

@@ -44,7 +44,7 @@ def food_tables(solution: Solution, problem: JointProblem, food: Food) -> dict[s
     where = (where @ np.eye(len(stocks))[owner]) > 0
     year, predator, prey = np.nonzero(where)
     totals = {"predator": names[predator], "prey": stocks[prey], "year": years[year]}
-    totals |= interval("m2", values.highest_m2[where], errors.highest_m2[where])
+    totals |= interval("m2", values.main_m2[where], errors.main_m2[where])
     totals |= interval("consumption", values.total[where], errors.total[where])
     for name, columns in (("predation_at_age", at_age), ("predation_by_year", totals)):
         tables[name] = pd.DataFrame(columns).sort_values(["predator", "prey"], kind="stable", ignore_index=True)

@@ -16,6 +16,7 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
 from butterfish_sca.model.prepare import check_future_of, prepare
 
+ODD_RATION = 100  # times that of its other years and ages, for its weight
 PLAUSIBLE_RATION = (0.1, 100.0)  # body weights a year
 
 
@@ -119,7 +120,7 @@ def _food(run: Run, settings: schema.Predation, inputs: JointInputs) -> Food:
         food.read_suitability(files, settings.suitability, classes) if from_file else None,
         by_size,
     )
-    _check_ration(run, files.label(settings.ration or ""), found)
+    _check_ration(run, files.label(settings.ration or ""), found, years)
     _check_prey(run, settings, found)
     other_food = _other_food(run, settings.other_food or 0.0, found)
     return replace(
@@ -139,9 +140,9 @@ def _other_food(run: Run, given: float | Mapping[str, float], found: Food) -> np
     return np.array([given.get(name, 1.0) for name, _ in found.classes.labels])
 
 
-def _check_ration(run: Run, label: str, found: Food) -> None:
+def _check_ration(run: Run, label: str, found: Food, years: np.ndarray) -> None:
     for name, own in found.classes.of.items():
-        eats, ration = found.links[own].any(1), found.ration[:, own]
+        eats, ration = np.asarray(found.links[own].any(1)), found.ration[:, own]
         if not eats.any():
             if name in found.classes.others or (ration > 0).any():
                 run.files.note(f"{name} eats none of the stocks, as no row links it to one.")
@@ -151,14 +152,25 @@ def _check_ration(run: Run, label: str, found: Food) -> None:
             raise bad_input(
                 label, "", f"no ration for {name}{'' if age is None else f' at age {age}'} in the model's years"
             )
-        is_known = (ration > 0) & (found.weight[:, own] > 0)
-        times = np.median(ration[is_known] / found.weight[:, own][is_known]) if is_known.any() else 1.0
-        if not PLAUSIBLE_RATION[0] < times < PLAUSIBLE_RATION[1]:
-            cause = (
-                f"{name} would eat {times:.2g} times its weight in a year. Check the units: a ration is what one "
-                "predator eats in a year, in the units of the weights at age"
+        if not ration[:, eats].any():
+            run.files.note(f"{name} has a ration of 0 throughout, so it eats nothing.")
+        if not eats[eats.argmax() :].all():
+            idle = [age for (_, age), on in zip(found.classes.labels[own], eats, strict=True) if not on and age]
+            run.files.note(
+                f"{name} has no diet of these stocks at age {spans(idle)}."
+                + " There it eats only other food." * (not found.by_size)
             )
-            raise bad_input(label, "column 'ration'", cause)
+        is_known = (ration > 0) & (found.weight[:, own] > 0)
+        times = np.where(is_known, ration / np.where(is_known, found.weight[:, own], 1), np.nan)
+        usual = np.nanmedian(times) if is_known.any() else 1.0
+        cause = "Check the units: a ration is what one predator eats in a year, in the units of the weights at age"
+        if not PLAUSIBLE_RATION[0] < usual < PLAUSIBLE_RATION[1]:
+            raise bad_input(
+                label, "column 'ration'", f"{name} would eat {usual:.2g} times its weight in a year. {cause}"
+            )
+        for year, at in np.argwhere((times > ODD_RATION * usual) & (times > PLAUSIBLE_RATION[1]))[:1]:
+            where = f"age {found.classes.labels[own][at][1]} in {years[year]}"
+            raise bad_input(label, where, f"{name} would eat {times[year, at]:.0f} times its weight. {cause}")
 
 
 def _check_prey(run: Run, settings: schema.Predation, found: Food) -> None:

@@ -42,6 +42,20 @@ def matrix(table, column, names=tuple(STOCKS)):
     return values
 
 
+def test_m2_is_of_one_named_age_and_the_predators_add_up_to_it(fit):
+    prey = fit.stocks["prey"]
+    at_age = prey.tables["mortality_at_age"].query(f"age == {prey.summary['m2_age']}")["m2"]
+    by_predator = fit.tables["predation_by_year"].query("prey == 'prey'").groupby("year")["m2"].sum()
+    np.testing.assert_allclose([prey.timeseries["m2"], by_predator], [at_age, at_age], rtol=1e-4)
+
+
+def test_one_ration_in_grams(world):
+    ration = pd.read_csv(world[0]["predation"]["ration"])
+    ration.loc[ration.index[-1], "ration"] *= 1000
+    with pytest.raises(bsca.InputError, match="age 3 in"):
+        bsca.check(world[0], {"predation": {"ration": ration}})
+
+
 def test_the_equations_hold_in_the_output(world, fit):
     numbers, m2, f = (
         at_age(fit, "numbers_at_age", "numbers"),
@@ -232,7 +246,7 @@ def test_bad_tables(world, table, change, cause):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"estimation": "reml"}, "a joint fit has no estimation"),
+        ({"estimation": "reml"}, "a joint fit has no choice of estimation"),
         ({"numbers": {"random": "all"}}, "a stock's own run file"),
         ({"remove": ["predation.ration"]}, "ration is needed"),
         ({"stocks": {"prey": {"model": "asap3"}}}, "state-space"),
