@@ -19,7 +19,9 @@ import butterfish_sca as bsca
 
 def models(joint: dict[str, Any]) -> dict[str, dict[str, Any]]:
     prey = joint["stocks"]["prey"]
+    true_file = joint["predation"]["diet"].with_name("suitability.csv")
     return {
+        "joint, true suitability": joint | {"predation": joint["predation"] | {"suitability": true_file}},
         "joint, from diets": joint,
         "joint, by size": joint | {"predation": joint["predation"] | {"suitability": "size"}},
         "alone, the true mean M at age": {key: value for key, value in prey.items() if key != "natural_mortality"},
@@ -58,4 +60,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    cost() if sys.argv[1:] == ["cost"] else study(int(sys.argv[1]) if sys.argv[1:] else 100)
+    cost() if sys.argv[1:] == ["cost"] else study(int(sys.argv[1]) if sys.argv[1:] else 12)

@@ -64,6 +64,8 @@ def assess_joint(run: Run, optimizer: str, device: str | None, progress: Progres
     notices = [*run.files.notices, *whole.notices, *outcome.notices]
     if food and food.links.any() and not food.by_size:
         notices.append(HELD_NOTICE.format("the diets" if food.suitability is None else "its file's values"))
+    if food and food.diet and food.diet.is_pooled and food.suitability is None:
+        notices.append(_of_pooled_diets(tables["diet_fit"]))
     warnings = [*outcome.warnings, *verdict.warnings]
     for key, own in stocks.items():  # a stock's folder must stand alone
         stocks[key] = Study(
@@ -76,6 +78,15 @@ def assess_joint(run: Run, optimizer: str, device: str | None, progress: Progres
     summary["likelihood_digest"] = digest
     own = Study("fit", {**whole.tables, **tables}, summary, warnings + whole.warnings, notices, _stocks=stocks)
     return Fit(own, Origin(run, solution.estimates(), device))
+
+
+def _of_pooled_diets(diets: pd.DataFrame) -> str:
+    ratio = diets["predicted"].sum() / max(diets["observed"].sum(), 1e-300)
+    return (
+        "A pooled diet is taken as every year's. Where a prey's biomass varies much, that overstates its size and "
+        f"damps its trend; diets by year avoid it. The predicted shares of the stocks are {ratio:.2f} times the "
+        "observed."
+    )
 
 
 def _one_stock(name: str, own: Solution, verdict: Verdict, joint: dict[str, pd.DataFrame], optimizer: str) -> Study:
