@@ -27,7 +27,7 @@ def test_a_newcomers_path(tmp_path):
     replay = bsca.project(bsca.load(tmp_path / "out"), {"quota": {"catch": advice}}, simulations=5000, seed=9).table
     assert replay["p_overfishing"].tolist() == pytest.approx([0.4] * 3, abs=0.045)  # on draws that didn't set it
     assert cli("check", tmp_path / "in" / "run.toml", "--out", tmp_path / "check").returncode == 0
-    assert len(list(tmp_path.glob("check/figures/*.png"))) == 7
+    assert len(list(tmp_path.glob("check/figures/*.png"))) == 8  # six sources, their coverage, and the biology
 
 
 def test_a_bare_asap3_file_gets_asap3s_objective(example):

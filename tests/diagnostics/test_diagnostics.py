@@ -109,6 +109,7 @@ def test_reweighting_brings_the_multipliers_nearer_one(asap3):
     np.testing.assert_allclose(refit.tables["rmse"]["rmse"], study.table["rmse_after"])
 
 
+@pytest.mark.long
 def test_a_self_test_is_the_same_with_any_workers_or_batched(butterfish):
     one, two = (bsca.self_test(butterfish, 16, compute=bsca.Compute(workers=n)) for n in (1, 2))
     batched = bsca.self_test(butterfish, 16, batched=True, compute=SERIAL)

@@ -179,6 +179,7 @@ def test_swept_area_outliers_and_production(tmp_path):
     assert len(bsca.figure(study).axes) == 2
 
 
+@pytest.mark.long
 def test_the_catchability_posterior_matches_quadrature(tmp_path):
     observed = [0.3, 0.4, 0.35, 0.5]
     study = bsca.predator_abundance(
@@ -197,6 +198,7 @@ def test_the_catchability_posterior_matches_quadrature(tmp_path):
     assert first.tolist() == pytest.approx(inverse, rel=0.015) and 10.2 <= round(first.iloc[1], 1) <= 10.4
 
 
+@pytest.mark.long
 def test_conns_model_recovers_the_trend_and_feeds_a_run(tmp_path, example):
     random, years = np.random.default_rng(0), np.arange(1990, 2020)
     trend = random.normal(0, 0.8, 30)

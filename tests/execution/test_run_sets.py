@@ -20,6 +20,7 @@ GRID = (
 )
 
 
+@pytest.mark.long
 def test_a_killed_set_resumes_to_the_results_of_an_unbroken_one(example, tmp_path):
     (example / "set.toml").write_text(GRID)
     arguments = ["sensitivity", example / "set.toml", "--no-report", "--out"]
@@ -104,6 +105,7 @@ def test_a_failed_fit_and_a_killed_worker_lose_nothing_else(tmp_path):
     assert any("worker process was killed" in text for text in results.warnings)
 
 
+@pytest.mark.long
 def test_a_dask_cluster_gives_the_same_results(butterfish):
     from distributed import LocalCluster
 

@@ -51,6 +51,7 @@ def test_status_ratios_carry_the_reference_points_uncertainty(butterfish):
         assert abs(last[f"{top}_cv"] - cv[bottom]) < last[f"{ratio}_cv"] < last[f"{top}_cv"] + cv[bottom]
 
 
+@pytest.mark.long
 def test_lbfgs_reaches_the_same_optimum(butterfish):
     fit = bsca.fit(EXAMPLE / "run.toml", optimizer="lbfgs", device="cpu")
     assert fit.converged
@@ -81,6 +82,7 @@ def test_a_bound_is_named_with_a_line_that_fixes_it(example):
     assert not mended.warnings and mended.nll == pytest.approx(fit.nll, abs=1e-6)
 
 
+@pytest.mark.long
 def test_a_free_albatross_q_is_named_as_confounded_and_never_shown_as_a_success(example, tmp_path):
     run = example / "run.toml"
     run.write_text(run.read_text().replace("fixed = true", "fixed = false") + "\n[retrospective]\npeels = 2\n")

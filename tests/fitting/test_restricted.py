@@ -40,6 +40,7 @@ def test_a_change_of_a_surveys_units_changes_nothing(restricted):
     np.testing.assert_allclose(other.timeseries[["ssb", "ssb_cv"]], restricted.timeseries[["ssb", "ssb_cv"]], rtol=1e-3)
 
 
+@pytest.mark.long
 def test_a_peel_is_a_fit_to_the_shorter_data_and_a_saved_fit_projects(restricted, tmp_path):
     bsca.save(restricted, tmp_path, report=False)
     saved = bsca.load(tmp_path)
@@ -48,6 +49,7 @@ def test_a_peel_is_a_fit_to_the_shorter_data_and_a_saved_fit_projects(restricted
     assert not peels.warnings and abs(peels.summary["mohns_rho"]["ssb"]) < 0.3
 
 
+@pytest.mark.long
 def test_aic_is_not_compared_across_fixed_effects(restricted, butterfish):
     no_rho = bsca.fit(RUN, REML | {"parameters": {"fixed": {"numbers.rho_year": 0.0}}})
     fixed_q = bsca.fit(

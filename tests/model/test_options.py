@@ -65,6 +65,7 @@ def test_availability_and_a_cv_scale(tmp_path):
     np.testing.assert_allclose(q, estimate(found, "q.survey1")["estimate"] * availability)
 
 
+@pytest.mark.long
 def test_a_covariate_on_q(tmp_path):
     random = np.random.default_rng(0)
     temperature = random.normal(12, 1.5, 40)

@@ -99,6 +99,7 @@ def test_a_slip_of_units_is_warned_of(slip, words):
     assert words in fit.warnings[0]
 
 
+@pytest.mark.long
 def test_two_predators_with_random_m2_and_estimated_selectivity_are_recovered(tmp_path):
     scenario = Scenario(m2=(0.2, 0.8), consumption_cv=0.15, sample_size=300)
     truth = simulate(scenario, 1, tmp_path)

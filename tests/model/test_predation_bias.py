@@ -31,6 +31,7 @@ def test_a_predator_that_eats_next_to_nothing_changes_nothing(butterfish):
     assert [row["estimate"], row["se"]] == pytest.approx([last["m2"], last["m2"] * last["m2_cv"]], rel=1e-4)
 
 
+@pytest.mark.long
 def test_an_integrated_m2_can_be_fixed_and_peeled():
     fixed = bsca.fit(EXAMPLE / "run.toml", {"predation": FLEET, "parameters": {"fixed": {"m2.predators.2000": 0.5}}})
     assert fixed.timeseries.set_index("year")["m2"][2000] == pytest.approx(0.5)
@@ -49,6 +50,7 @@ def test_an_integrated_m2_keeps_the_hessian_as_banded_as_it_claims(zeros):
     assert_banded_is_dense(model.likelihood, model.theta(), model.effects())
 
 
+@pytest.mark.long
 def test_a_data_fleets_zero_is_real():
     found = bsca.fit(SIMULATED / "episodic_kills" / "run.toml", studies=False)
     assert found.summary["status"]["ssb"] == pytest.approx(8740, rel=0.005) and (found.timeseries["m2"] > 0).sum() == 3

@@ -97,6 +97,7 @@ def test_an_interrupted_run_resumes_to_the_same_draws(small, posterior, tmp_path
     pd.testing.assert_frame_equal(resumed.table, posterior.table)
 
 
+@pytest.mark.long
 def test_short_chains_exit_1_and_are_not_projected_from(small, tmp_path):
     bsca.save(small, tmp_path, report=False)
     done = cli("sample", tmp_path, "--draws", 100, "--chains", 2, "--no-report")

@@ -176,12 +176,15 @@ def test_a_saved_fit_projects_the_stocks_together(fit, tmp_path):
     for year in range(4):
         m2 = predation(numbers[year], M1 + f[year], WEIGHT, RATION, suitability)[0]
         np.testing.assert_allclose(numbers[year + 1, 1:3], (numbers[year] * np.exp(-M1 - f[year] - m2))[:2])
-        assert prey.query("scenario == 'spared'")["m2"].iloc[year] == pytest.approx(m2[:AGES].max())
+        assert prey.query("scenario == 'spared'")["m2"].iloc[year] == pytest.approx(
+            m2[fit.stocks["prey"].summary["m2_age"]]
+        )
     last = prey.groupby("scenario").last()
     assert last["catch_simulated_median"]["spared"] < 0.9 * last["catch_simulated_median"]["fished"]
     assert last["p_overfished"]["spared"] > last["p_overfished"]["fished"]
 
 
+@pytest.mark.long
 def test_a_peel_is_a_fit_to_the_shorter_data(world, fit):
     peel = bsca.retrospective(fit, 1).table.query("peel == 1")
     shorter = {"years": [1980, 1998]}
