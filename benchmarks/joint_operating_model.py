@@ -64,9 +64,7 @@ def simulate(
     for at, (name, s) in enumerate(stocks.items()):
         own = slice(at * ages, (at + 1) * ages)
         write_stock(s, random, numbers[:, own], fished[:, own], M1 + m2[:, own], folder / name)
-        truths[name] = truth(s, numbers[:, own], f[at], M1 + m2[:, own]) | {
-            "m2": m2[:, own][:, m2[:, own].mean(0).argmax()]
-        }
+        truths[name] = truth(s, numbers[:, own], f[at], M1 + m2[:, own]) | {"m2": m2[:, own]}
     names, classes = np.repeat(list(stocks), ages), np.tile(np.arange(ages), count)
     eater, eaten = np.nonzero(suitability)
     links = {"predator": names[eater], "predator_age": classes[eater], "prey": names[eaten], "prey_age": classes[eaten]}

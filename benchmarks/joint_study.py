@@ -37,12 +37,12 @@ def study(replicates: int) -> None:
             for model, own in models(settings).items():
                 fit = bsca.fit(own, {"parameters": {"search": False}})
                 converged[model] += fit.converged
-                for quantity, pairs in (
-                    errors(fit.stocks.get("prey", fit), truths["prey"]).items() if fit.converged else ()
-                ):
+                prey = fit.stocks.get("prey", fit)
+                truth = truths["prey"] | {"m2": truths["prey"]["m2"][:, prey.summary.get("m2_age", 0)]}
+                for quantity, pairs in errors(prey, truth).items() if fit.converged else ():
                     rows += [(model, quantity, *each) for each in zip(*pairs, strict=True)]
     show(rows)
-    m2 = truths["prey"]["m2"]
+    m2 = truths["prey"]["m2"].max(1)
     print(f"M2 in the last replicate runs from {m2[:5].mean():.2f} to {m2[-5:].mean():.2f}")
     print(f"Converged, of {replicates}: {dict(converged)}")
 

@@ -79,6 +79,7 @@ def test_the_equations_hold_in_the_output(world, fit):
 
 def test_it_follows_the_truth(world, fit):
     found, truth = fit.stocks["prey"].timeseries, world[1]["prey"]
+    truth = truth | {"m2": truth["m2"][:, fit.stocks["prey"].summary["m2_age"]]}
     assert fit.converged and truth["m2"].mean() > 0.2
     for name in ("ssb", "m2"):
         assert np.mean(np.abs(np.log(found[name] / truth[name])) < 2.5 * found[f"{name}_cv"]) > 0.8
