@@ -17,8 +17,8 @@ def test_the_results_are_as_recorded(name):
     recorded = RECORDED[name]
     fit = bsca.fit(EXAMPLE / recorded["run"], recorded["changes"])
     assert fit.converged and fit.nll == pytest.approx(recorded["nll"], abs=1e-5)
-    points = {name: fit.summary["reference_points"][name] for name in recorded["reference_points"]}
-    assert points == pytest.approx(recorded["reference_points"], rel=1e-4)
+    points = [[fit.summary["reference_points"][key], value] for key, value in recorded["reference_points"].items()]
+    np.testing.assert_allclose(*np.array(points, float).T, rtol=1e-4)  # one that doesn't exist is NaN
     projected = bsca.project(fit, recorded["scenarios"], simulations=0).table
     for table, columns in ((fit.timeseries[::5], recorded["timeseries"]), (projected, recorded["projections"])):
         for column, values in columns.items():
