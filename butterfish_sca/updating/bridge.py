@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,16 +9,14 @@ import pandas as pd
 from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import Run
 from butterfish_sca.diagnostics.compare import compare
+from butterfish_sca.diagnostics.retrospective import QUANTITIES
 from butterfish_sca.diagnostics.sensitivity import fit_runs, refuse_bad_input
 from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute
-from butterfish_sca.results import archive
 from butterfish_sca.results.fit import Fit, Study, overfished_below
 from butterfish_sca.updating.differences import Change, Stage, changes, differ
-from butterfish_sca.updating.settings import run_of
+from butterfish_sca.updating.settings import Assessment, opened, run_of
 
-Assessment = str | Path | Mapping[str, Any] | Fit
-QUANTITIES = ["ssb", "f", "recruitment"]
 OLD, AS_NOW, REST = "The old assessment", "Refitted by this release", "All other differences"
 SAME = 1e-4  # the relative change in a series below which a step has done nothing
 
@@ -38,13 +34,14 @@ def bridge(
     Each is a run file, bare data, a dict of settings, or a fit. The main table has each step's SSB, F, recruitment
     and status in the last year that both have. `finished` is given each step's name and Fit.
     """
+    old, new = opened(old), opened(new)
     first, last = with_defaults(run_of(old)), with_defaults(run_of(new))
     for run in (first, last):
         refuse_bad_input(run)
     start, end = Stage.of(first), Stage.of(last)
     steps = list(_steps(start, list(changes(start, end))))
     runs = {OLD: first, AS_NOW: start.run(AS_NOW)} | {change.name: run for change, run in steps} | {REST: last}
-    given = {name: fit for name, source in ((OLD, old), (REST, new)) if (fit := _fitted(source))}
+    given = {name: source for name, source in ((OLD, old), (REST, new)) if isinstance(source, Fit)}
     results = fit_runs({name: run for name, run in runs.items() if name not in given}, device, compute, peels=False)
     found = {name: fit for name in runs if (fit := given.get(name) or results.found.get(name))}
     optional = {AS_NOW, REST, *(change.name for change, _ in steps if change.if_it_matters)}
@@ -54,20 +51,15 @@ def bridge(
             fits[name] = fit
     if not fits:
         raise InputError("\n".join(results.warnings))
-    for name, fit in fits.items() if finished else ():
-        finished(name, fit)  # type: ignore[misc]
+    if finished:
+        for name, fit in fits.items():
+            finished(name, fit)
     study = _study(fits, int(min(start.stock.years[-1], end.stock.years[-1])))
     summary = {**study.summary, "converged": study.summary["converged"] and not results.failed}
     notices = results.notices + ["The two assessments give the same fit."] * (len(fits) == 1)
     if 1 < len(fits) < len(found):
         notices.append(f"{len(found) - len(fits)} further fits, made as checks, changed nothing and are not shown.")
     return replace(study, summary=summary, warnings=results.warnings + study.warnings, notices=notices)
-
-
-def _fitted(source: Assessment) -> Fit | None:
-    if isinstance(source, str | Path) and archive.is_saved(Path(source)):
-        return archive.load(source)
-    return source if isinstance(source, Fit) else None
 
 
 def _valid(stage: Stage, name: str) -> Run | None:

@@ -9,13 +9,20 @@ from butterfish_sca.config.run import Run, open_run
 from butterfish_sca.results import archive
 from butterfish_sca.results.fit import Fit, origin
 
+Assessment = str | Path | Mapping[str, Any] | Fit
 Keys = tuple[str, ...]
 
 
-def run_of(source: str | Path | Mapping[str, Any] | Fit) -> Run:
-    """Of a run file, bare data, settings, or a fit in memory or saved."""
+def opened(source: Assessment) -> Assessment:
+    """A saved fit as a Fit, and anything else as it is."""
     if isinstance(source, str | Path) and archive.is_saved(Path(source)):
-        source = archive.load(source)
+        return archive.load(source)
+    return source
+
+
+def run_of(source: Assessment) -> Run:
+    """Of a run file, bare data, settings, or a fit in memory or saved."""
+    source = opened(source)
     if isinstance(source, Fit):
         return replace(origin(source).run, files=origin(source).run.detached().files.fork())
     return open_run(source)
