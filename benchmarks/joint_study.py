@@ -23,6 +23,7 @@ def models(joint: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {
         "joint, true suitability": joint | {"predation": joint["predation"] | {"suitability": true_file}},
         "joint, from diets": joint,
+        "joint, from the mean diet": joint | {"predation": joint["predation"] | {"suitability": "mean-diet"}},
         "joint, by size": joint | {"predation": joint["predation"] | {"suitability": "size"}},
         "alone, the true mean M at age": {key: value for key, value in prey.items() if key != "natural_mortality"},
         "alone, M1 only": prey,

@@ -13,7 +13,7 @@ from butterfish_sca.forms import compositions, processes, recruitment, selectivi
 PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
 PATH_KEYS |= {"lengths", "ageing_error", "ration", "diet", "suitability", "predator_numbers"}
 JOINT_KEYS = {"ration", "diet", "suitability", "other_food", "predator_numbers"}
-SUITABILITIES = ("diet", "size")  # any other value names a file
+SUITABILITIES = ("diet", "mean-diet", "size")  # any other value names a file
 
 
 def _flattened(table: Any, prefix: str = "") -> Any:

@@ -89,7 +89,7 @@ class FoodWeb(Interaction):
         return self.meals(np.arange(len(numbers)), numbers, xp.concatenate(z, axis=-1))
 
     def nll(self, log_numbers: Sequence[Array], z: Sequence[Array]) -> Array | float:
-        if self.suitability.counts is None:
+        if self.suitability.diets is None:
             return 0.0
         meals = self.all_meals(log_numbers, z)
-        return self.suitability.nll(meals.prey_biomass, meals.food, self.other_food)
+        return self.suitability.diets.nll(meals.suitability, meals.prey_biomass, self.other_food)

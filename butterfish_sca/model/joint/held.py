@@ -1,7 +1,7 @@
 """What a joint fit holds fixed within a round, as it ties the years together or only says where to start.
 
-That is the suitability that diets give, the M2 from which each year's passes start, and the numbers of a stock outside
-its own years. Rounds of fitting go on until these are what the estimates imply.
+That is the suitability that diets give, the M2 from which each year's passes start, the numbers of a stock outside
+its own years, and those behind a pooled diet that is fitted. Rounds go on until these are what the estimates imply.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ LEFT_OUT = 0.01  # the share of a change in M2 that the passes may fail to follo
 class Held(NamedTuple):
     suitability: np.ndarray  # [predators, prey]; zeros unless it is from diets
     m2: np.ndarray  # [years, prey]
-    numbers: np.ndarray  # [years, prey]: mean numbers; zero in a stock's own years
+    numbers: np.ndarray  # [years, prey]: mean numbers; zero where none are held
     passes: int
 
     def stored(self) -> dict[str, Any]:

@@ -31,7 +31,15 @@ class Food:
     other_numbers: np.ndarray  # [years and those to come, the predators that are no stock]
     diet: Diet | None
     suitability: np.ndarray | None  # [predators, prey], from a file
-    by_size: bool
+    method: str | None  # of finding the suitability, without a file
+
+    @property
+    def by_size(self) -> bool:
+        return self.method == "size"
+
+    @property
+    def is_from_diets(self) -> bool:
+        return self.method is not None and not self.by_size
 
     @property
     def links(self) -> np.ndarray:
@@ -97,7 +105,7 @@ def projection_runs(run: Run, inputs: JointInputs) -> dict[str, Run]:
 
 
 def _food(run: Run, settings: schema.Predation, inputs: JointInputs) -> Food:
-    files, years, by_size = run.files, inputs.years, settings.suitability == "size"
+    files, years = run.files, inputs.years
     for key in sorted(settings.model_fields_set - schema.JOINT_KEYS - {"mode"}):
         raise run.fault(f"predation.{key}", 'mode = "joint" has no use for this key')
     from_file = settings.suitability not in schema.SUITABILITIES
@@ -118,7 +126,7 @@ def _food(run: Run, settings: schema.Predation, inputs: JointInputs) -> Food:
         others.numbers,
         food.read_diet(files, settings.diet, classes, years) if settings.diet else None,
         food.read_suitability(files, settings.suitability, classes) if from_file else None,
-        by_size,
+        None if from_file else settings.suitability,
     )
     _check_ration(run, files.label(settings.ration or ""), found, years)
     _check_prey(run, settings, found)

@@ -9,11 +9,12 @@ import numpy as np
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.stocks import without_the_stocks_parameters
 from butterfish_sca.model import survival
+from butterfish_sca.model.joint.diets import PooledDiets
 from butterfish_sca.model.joint.food_web import FoodWeb
 from butterfish_sca.model.joint.guess import rough_predation
 from butterfish_sca.model.joint.held import FEWEST_PASSES, HIGHEST_M2, FixedPoint, Held, fixed_point
 from butterfish_sca.model.joint.inputs import Food, JointInputs
-from butterfish_sca.model.joint.suitability import BySize, Given, Suitability, from_diets
+from butterfish_sca.model.joint.suitability import BySize, Given, Suitability, from_diets, from_mean_diet
 from butterfish_sca.model.priors import set_priors
 from butterfish_sca.model.specification import Specification, as_set, declared
 from butterfish_sca.model.stock_model import Model, together
@@ -78,9 +79,8 @@ class JointSpecification(Specification):
         membership = np.array([[name == each for each, _ in classes.labels] for name in classes.of], float)
         is_modelled = np.repeat(self.joint.is_modelled, n_ages, axis=1)
         if held is None:
-            held = Held(
-                self._from_diets(food, mean * weight), np.zeros(weight.shape), mean * ~is_modelled, FEWEST_PASSES
-            )
+            numbers = self._held_numbers(food, mean)
+            held = Held(self._from_diets(food, mean * weight), np.zeros(weight.shape), numbers, FEWEST_PASSES)
         suitability: Suitability = Given(None, held.suitability if food.suitability is None else food.suitability)
         if food.by_size:
             suitability = BySize.declare(food, mean * weight, self.counted, membership)
@@ -100,17 +100,24 @@ class JointSpecification(Specification):
         return held, web
 
     def _from_diets(self, food: Food, prey_biomass: np.ndarray) -> np.ndarray:
-        if food.by_size or food.suitability is not None:
+        if not food.is_from_diets:
             return np.zeros(food.links.shape)
-        return from_diets(food, prey_biomass, self.counted)
+        return (from_mean_diet if food.method == "mean-diet" else from_diets)(food, prey_biomass, self.counted)
+
+    def _held_numbers(self, food: Food, mean: np.ndarray) -> np.ndarray:
+        is_outside = ~np.repeat(self.joint.is_modelled, list(map(len, food.classes.stocks.values())), axis=1)
+        is_pooled = bool(food.by_size and food.diet and food.diet.is_pooled)
+        return mean * (is_outside | is_pooled)
 
     def _hold(self, held: Held) -> None:
         web, food = self.model.interaction, self.joint.food
         assert isinstance(web, FoodWeb) and food
-        is_from_diets = food.suitability is None and not food.by_size
+        suitability = Given(None, held.suitability) if food.is_from_diets else web.suitability
+        if isinstance(suitability.diets, PooledDiets):
+            suitability = replace(suitability, diets=suitability.diets._replace(held_biomass=held.numbers * web.weight))
         web = replace(
             web,
-            suitability=Given(None, held.suitability) if is_from_diets else web.suitability,
+            suitability=suitability,
             held_m2=held.m2,
             held_numbers=None if web.is_modelled is None else held.numbers,
             passes=held.passes,
@@ -127,8 +134,7 @@ class JointSpecification(Specification):
         m2 = np.hstack([each.mortality.m2[own] for each, own in zip(populations, rows, strict=True)])
         point = fixed_point(web, np.exp(log_numbers), z - m2, self.is_active)
         mean = np.exp(log_numbers) * survival.mean_share_alive(z)
-        numbers = np.zeros(mean.shape) if web.is_modelled is None else mean * (1 - web.is_modelled)
-        suitability = self._from_diets(food, mean * web.weight)
+        numbers, suitability = self._held_numbers(food, mean), self._from_diets(food, mean * web.weight)
         # Years that a peel masks have no bearing on it.
         m2 = np.where(self.is_active[:, None], np.minimum(point.m2, HIGHEST_M2), held.m2)
         return Held(suitability, m2, np.where(self.is_active[:, None], numbers, held.numbers), held.passes), point

@@ -1,44 +1,29 @@
 """How a predator class divides its attention among the prey. What it leaves goes to other food.
 
 From diets U, by weight, S is the mean over years of (U/B̄) / (Σ U/B̄ + (1 − ΣU)/other food).
+From the mean diet, S is such that the predicted diets have the observed mean.
 By size, S = s / (1 + Σ s), with s = v · exp(−(log(predator's weight / prey's weight) − η)² / (2σ²)).
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from butterfish_sca.forms.parameters import Limits, Parameter, around, estimated
+from butterfish_sca.model.joint.diets import Diets, diets_of
 from butterfish_sca.model.joint.inputs import Food
 from butterfish_sca.numerics import Array, xp
 
 
-class DietCounts(NamedTuple):
-    """Each diet's shares times its sample size."""
-
-    of_prey: Array  # [years, predators, prey]
-    of_other: Array  # [years, predators]
-
-
 @dataclass(frozen=True)
 class Suitability(ABC):
-    counts: DietCounts | None  # if it is fitted to diets
+    diets: Diets | None  # if it is fitted to them
 
     @abstractmethod
     def at(self, year: Array) -> Array:
         """[predators, prey], or that for each of several years."""
-
-    def nll(self, prey_biomass: Array, food: Array, other_food: Array) -> Array:
-        """The multinomial's, without its constant. Each diet share is S·B̄/food."""
-        assert self.counts is not None
-        (of_prey, of_other), suitability = self.counts, self.at(np.arange(len(food)))
-        # In three sums, so that the part that varies with the numbers is small.
-        shares = (of_prey * xp.log(suitability + 1e-300)).sum()
-        shares += (of_other * xp.log((1 - suitability.sum(-1)) * other_food)).sum()
-        biomass = (of_prey.sum(1) * xp.log(prey_biomass + 1e-30)).sum()
-        return ((of_prey.sum(-1) + of_other) * xp.log(food)).sum() - shares - biomass
 
 
 @dataclass(frozen=True)
@@ -56,6 +41,27 @@ def from_diets(food: Food, prey_biomass: np.ndarray, counted: np.ndarray) -> np.
     rates = shares / np.maximum(prey_biomass, 1e-100)[:, None]
     by_year = rates / (rates.sum(-1) + (1 - shares.sum(-1)) / food.other_food)[..., None]
     return (by_year * seen[..., None]).sum(0) / np.maximum(seen.sum(0), 1)[:, None]
+
+
+def from_mean_diet(food: Food, prey_biomass: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """[predators, prey]. Each kind of food is scaled in turn by its observed share over its predicted one."""
+    assert food.diet is not None
+    seen, start = food.diet.is_seen & counted[:, None], from_diets(food, prey_biomass, counted)
+    years = seen / np.maximum(seen.sum(0), 1)
+    # Other food is the last kind.
+    observed, suitability = (
+        np.column_stack([each, np.maximum(1 - each.sum(1), 0)])
+        for each in (np.einsum("yp,ypq->pq", years, food.diet.shares), start)
+    )
+    for _ in range(500):
+        available = suitability[:, :-1] @ prey_biomass.T + (suitability[:, -1] * food.other_food)[:, None]
+        weight = years.T / np.maximum(available, 1e-100)
+        per_unit = np.column_stack([weight @ prey_biomass, weight.sum(1) * food.other_food])
+        before, suitability = suitability, observed / np.maximum(per_unit, 1e-100)
+        suitability /= suitability.sum(1, keepdims=True)
+        if np.allclose(suitability, before, rtol=1e-10, atol=0):
+            break
+    return suitability[:, :-1]
 
 
 @dataclass(frozen=True)
@@ -90,11 +96,9 @@ class BySize(Suitability):
                     start, key = total / (curve[:, classes.of[prey]].sum() + 1e-9), f"vulnerability.{name}.{prey}"
                     vulnerability[row, column] = Parameter(key, start, around(start, 1e8), limits=Limits.BOTH)
                     is_link[own, classes.of[prey]] = True
-        size = np.nan_to_num(diet.sample_size) * diet.is_seen * counted[:, None]
-        size /= counted.sum() if diet.is_pooled else 1  # one sample, spread over the years
-        counts = DietCounts(size[..., None] * diet.shares * is_link, size * (1 - diet.shares.sum(-1)))
+        diets = diets_of(diet, is_link, counted, prey_biomass)
         return cls(
-            counts, estimated(vulnerability), estimated(ratio), estimated(spread), membership, is_link, log_weight
+            diets, estimated(vulnerability), estimated(ratio), estimated(spread), membership, is_link, log_weight
         )
 
     def at(self, year: Array) -> Array:
