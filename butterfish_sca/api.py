@@ -115,7 +115,7 @@ def save(
         return save_beside(with_its_fit(result), [result.kind], Path(folder), report, inputs)
     drawn = {}
     if report:
-        from butterfish_sca.report.files import report_files  # matplotlib is slow to import
+        from butterfish_sca.report.files import report_files
 
         drawn = report_files(result)
     return write_folder(result, Path(folder), drawn, map(Path, inputs))

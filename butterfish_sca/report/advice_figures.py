@@ -2,21 +2,20 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
+from butterfish_sca.report.drawing.sketch import Panel, Sketch
 from butterfish_sca.report.style import (
     BLUE,
     GREY,
+    PALE,
     VERMILION,
     Source,
     band,
+    brief,
     finish,
     groups,
-    legend_below,
-    named,
-    note,
     panels,
+    raise_top,
     ssb_lines,
 )
 from butterfish_sca.results.shown import shown_advice, shown_projections
@@ -31,7 +30,7 @@ RISKS = {
 }
 
 
-def projections(source: Source) -> Figure:
+def projections(source: Source) -> Sketch:
     table = shown_projections(source["projections"])
     past = source["timeseries"].tail(max(8, table["year"].nunique() // 3))
     names = [name for name in ("ssb", "f", "catch", "recruitment", "discards", "m2", "consumption") if name in table]
@@ -46,22 +45,22 @@ def projections(source: Source) -> Figure:
         finish(each, "Year", source.label(name))
     for each, name in zip(axes[len(names) :], risks, strict=True):
         for _, own, look in groups(table, "scenario"):
-            each.plot(own["year"], own[name], marker="o" if len(own) < 15 else "", clip_on=False, **look)
-        each.set_ylim(0, 1)
+            each.line(own["year"], own[name], marker="o" * (len(own) < 15), **look)
         finish(each, "Year", RISKS[name])
+        each.y.start, each.y.end = -0.03, 1.03
     ssb_lines(axes[0], source)
     if (f_spr := source.summary["reference_points"]["f_spr"]) is not None:
-        if f_spr < 3 * axes[1].get_ylim()[1]:
-            axes[1].axhline(f_spr, color=GREY, linestyle="--", linewidth=1)
-            axes[1].set_ylim(top=max(axes[1].get_ylim()[1], 1.1 * f_spr))
-            axes[1].set_title(f"Dashed: F{source.percent}", loc="right", size=8, color=GREY)
+        if f_spr < 3 * axes[1].y.limits[1]:
+            axes[1].level(f_spr, GREY, dashes="--", width=1)
+            raise_top(axes[1], 1.1 * f_spr)
+            axes[1].title = f"Dashed: F{source.percent}"
         else:
-            note(axes[1], f"F{source.percent} = {number(f_spr)} is far above this panel")
-    legend_below(figure, axes[0], 5)
+            axes[1].notes.append(f"F{source.percent} = {number(f_spr)} is far above this panel")
+    figure.keys = axes[0].keys
     return figure
 
 
-def _scenarios(axes: Axes, table: pd.DataFrame, name: str, last: pd.Series) -> None:
+def _scenarios(axes: Panel, table: pd.DataFrame, name: str, last: pd.Series) -> None:
     """Lines from the fit's last year. Intervals are bars side by side, as bands would hide each other."""
     count, every = table["scenario"].nunique(), -(-table["year"].nunique() // MOST_INTERVALS)
     # The F of a catch that isn't there would flatten all else.
@@ -70,48 +69,44 @@ def _scenarios(axes: Axes, table: pd.DataFrame, name: str, last: pd.Series) -> N
         if name == "f"
         else table[name]
     )
-    top = max(6 * max(lines, default=0), axes.get_ylim()[1] if name in last else 0)
+    top = max(6 * max(lines, default=0), axes.y.limits[1] if name in last else 0)
     for at, (scenario, own, look) in enumerate(groups(table, "scenario")):
         years, marked = own["year"] + 0.6 * every * ((at + 0.5) / count - 0.5), own[::-every].index
         joined = ([last["year"]], [last[name]]) if name in last else ([], [])
-        axes.plot(np.append(joined[0], own["year"]), np.append(joined[1], own[name]), **look, label=named(scenario))
+        axes.line(np.append(joined[0], own["year"]), np.append(joined[1], own[name]), **look, label=brief(scenario))
         lower, upper = (own[f"{name}_{end}"][marked].clip(upper=top) for end in ("lower", "upper"))
-        axes.vlines(years[marked], lower, upper, color=look["color"], linewidth=1.5, alpha=0.5)
+        axes.spans((years[marked], years[marked]), (lower, upper), look["colour"], alpha=0.5)
     if (highest := table[f"{name}_upper"].max()) > top > 0:
-        axes.set_ylim(top=1.15 * top)
-        note(
-            axes,
-            f"{'Lines' if table[name].max() > top else 'Intervals'} are cut off; the highest reaches {number(highest)}",
-        )
+        axes.y.end, what = 1.15 * top, "Lines" if table[name].max() > top else "Intervals"
+        axes.notes.append(f"{what} are cut off; the highest reaches {number(highest)}")
 
 
-def advice(source: Source) -> Figure:
+def advice(source: Source) -> Sketch:
     table, past = shown_advice(source.tables), source["timeseries"].tail(10)
     figure, (catch, ssb) = panels(2, 2, height=3.2)
-    catch.bar(past["year"], past["catch"], color="#BBBBBB", label="Fitted catch")
+    catch.bars(past["year"], past["catch"], PALE, label="Fitted catch")
     if "interim_catch" in table:
-        catch.bar(table["year"], table["interim_catch"], color=GREY, label="Interim catch")
-    catch.bar(table["year"], table["abc"], color=BLUE, label="ABC")
-    catch.plot(table["year"], table["ofl"], "_", color=VERMILION, markersize=14, markeredgewidth=2, label="OFL")
+        catch.bars(table["year"], table["interim_catch"], GREY, label="Interim catch")
+    catch.bars(table["year"], table["abc"], BLUE, label="ABC")
+    catch.dots(table["year"], table["ofl"], VERMILION, "OFL", shape="_", size=14)
     finish(catch, "Year", source.label("catch"))
     future = [source[name] for name in ("advice_interim", "advice") if name in source.tables]
     band(ssb, past, "ssb", colour="black")
     band(ssb, pd.concat([past.tail(1), *future]), "ssb")
     finish(ssb, "Year", source.label("ssb"))
     ssb_lines(ssb, source)
-    for each in (catch, ssb):
-        each.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, columnspacing=1, handlelength=1.5)
+    figure.keys = catch.keys + ssb.keys
     return figure
 
 
-def yearly_points(source: Source) -> Figure:
+def yearly_points(source: Source) -> Sketch:
     table, history = source["reference_points_by_year"], source["timeseries"]
     figure, axes = panels(2, 2, height=3)
     for each, (name, own) in zip(axes, (("f_spr", "f"), ("b_spr", "ssb")), strict=True):
         band(each, table, name, label="Under that year's conditions")
         if (used := source.summary["reference_points"][name]) is not None:
-            each.axhline(used, color=GREY, linestyle="--", label="The one that status is judged by")
-        each.plot(history["year"], history[own], color="black", linewidth=1, label="The stock's F and SSB")
+            each.level(used, GREY, "The one that status is judged by", dashes="--")
+        each.line(history["year"], history[own], "black", "The stock's F and SSB", width=1)
         finish(each, "Year", source.label(name))
-    legend_below(figure, axes[0])
+    figure.keys = axes[0].keys
     return figure

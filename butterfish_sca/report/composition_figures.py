@@ -3,55 +3,56 @@
 import math
 
 import numpy as np
-from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
-from butterfish_sca.report.style import BLUE, GREY, Source, brief, finish, legend_below, panels
+from butterfish_sca.report.drawing.marks import SMALL_SIZE, Text
+from butterfish_sca.report.drawing.scales import Scale
+from butterfish_sca.report.drawing.sketch import Panel, Sketch
+from butterfish_sca.report.style import BLUE, GREY, Source, brief, finish, observed, panels
 
 
-def by_year(source: Source, name: str, kind: str) -> Figure:
-    """One set of axes holds all the years' small panels, which is many times faster than one each."""
+def by_year(source: Source, name: str, kind: str) -> Sketch:
+    """One panel holds all the years' small ones."""
     table = source["compositions" if kind == "age" else "length_compositions"]
     table = table[table["source"] == name]
-    bins, years = np.unique(table[kind]), table.groupby("year")
+    seen, predicted = table["observed"].to_numpy(), table["predicted"].to_numpy()
+    bins, (years, place) = np.unique(table[kind]), np.unique(table["year"], return_inverse=True)
     columns = 8 if len(bins) <= 12 else 5
-    rows, top = math.ceil(len(years) / columns), table[["observed", "predicted"]].max(axis=None)
-    figure = Figure(figsize=(9, 0.75 * rows + 1.1), layout="constrained")
-    axes, lines, floors, points = figure.subplots(), [], [], []
+    rows, top = math.ceil(len(years) / columns), np.nanmax([seen, predicted])
 
     def across(values: np.ndarray) -> np.ndarray:
         return np.interp(values, bins[[0, -1]], [0.08, 0.88])
 
-    for at, (year, own) in enumerate(years):
-        left, bottom = at % columns, -(at // columns)
-        x = left + across(own[kind].to_numpy(float))
-        lines.append(np.column_stack([x, bottom + 0.75 * own["predicted"] / top]))
-        points.append(np.column_stack([x, bottom + 0.75 * own["observed"] / top]))
-        floors.append([(left + 0.04, bottom), (left + 0.92, bottom)])
-        axes.text(left + 0.92, bottom + 0.62, str(year), ha="right", size=7.5, color=GREY, in_layout=False)
-    axes.add_collection(LineCollection(floors, colors="#cccccc", linewidths=0.8))
-    axes.plot(*np.concatenate(points).T, "o", color="black", markersize=2.2, label="Observed")
-    axes.add_collection(LineCollection(lines, colors=BLUE, linewidths=1.2, label="Predicted"))
     marked = bins[np.unique([0, (len(bins) - 1) // 2, len(bins) - 1])]
     plus = source.summary["ages"][-1] if kind == "age" else None
-    labels = [f"{each:g}{'+' * int(each == plus)}" for each in marked]
-    used = min(columns, len(years))
-    axes.set_xticks((np.arange(used)[:, None] + across(marked)).ravel(), labels * used, size=7.5)
-    axes.set_yticks([0, 0.75], ["0", f"{top:.2f}"], size=7.5)
-    axes.set(xlim=(0, columns), ylim=(0.9 - rows, 0.85), xlabel=kind.capitalize(), ylabel="Proportion")
-    axes.set_title(f"{brief(name)}: {kind}s by year", loc="left", fontweight="bold")
-    axes.spines[:].set_visible(False)
-    legend_below(figure, axes)
-    return figure
+    ticks = {
+        column + x: f"{each:g}{'+' * int(each == plus)}"
+        for column in range(min(columns, len(years)))
+        for x, each in zip(across(marked), marked, strict=True)
+    }
+    axes = Panel(
+        Scale(kind.capitalize(), 0, columns, ticks=ticks, tick_size=SMALL_SIZE),
+        Scale("Proportion", 0.9 - rows, 0.85, ticks={0: "0", 0.75: f"{top:.2f}"}, tick_size=SMALL_SIZE),
+        has_grid=False,
+        has_frame=False,
+    )
+    left, floor = np.arange(len(years)) % columns, -(np.arange(len(years)) // columns)
+    axes.spans((left + 0.04, left + 0.92), (floor, floor), "#cccccc", width=0.8)
+    x, ends = left[place] + across(table[kind].to_numpy(float)), 1 + np.flatnonzero(np.diff(place))
+    heights = floor[place] + 0.75 * predicted / top
+    axes.line(np.insert(x, ends, np.nan), np.insert(heights, ends, np.nan), BLUE, "Predicted", width=1.2)
+    axes.dots(x, floor[place] + 0.75 * seen / top, "black", "Observed", size=2.2)
+    for year, x, y in zip(years, left + 0.92, floor + 0.7, strict=True):
+        axes.texts.append(Text(x, y, str(year), SMALL_SIZE, GREY, "right"))
+    return Sketch([axes], 1, 0.75 * rows + 1.1, f"{brief(name)}: {kind}s by year", axes.keys[::-1])
 
 
-def mean_age(source: Source) -> Figure:
+def mean_age(source: Source) -> Sketch:
     sources = list(source["mean_age"].groupby("source", sort=False))
     figure, axes = panels(len(sources), 2, height=2.1)
     for each, (name, own) in zip(axes, sources, strict=True):
-        look = {"fmt": "o", "color": "black", "markersize": 3, "elinewidth": 0.6}
-        each.errorbar(own["year"], own["observed"], 1.96 * own["se"], **look, label="Observed, 95%")  # type: ignore[arg-type]
-        each.plot(own["year"], own["predicted"], color=BLUE, label="Predicted")
+        seen, reach = own["observed"].to_numpy(), 1.96 * own["se"].to_numpy()
+        observed(each, own["year"], seen, seen - reach, seen + reach)
+        each.line(own["year"], own["predicted"], BLUE, "Predicted")
         finish(each, "Year", "Mean age", name, from_zero=False)
-    legend_below(figure, axes[0])
+    figure.keys = axes[0].keys
     return figure

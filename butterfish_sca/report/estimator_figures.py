@@ -1,8 +1,10 @@
 """Figures of the inputs that are estimated before a fit."""
 
 import numpy as np
-from matplotlib.figure import Figure
+import pandas as pd
 
+from butterfish_sca.report.drawing.scales import CIVIDIS, ColourBar, Scale
+from butterfish_sca.report.drawing.sketch import Panel, Sketch
 from butterfish_sca.report.style import (
     BLUE,
     GREY,
@@ -13,93 +15,76 @@ from butterfish_sca.report.style import (
     brief,
     finish,
     groups,
-    legend_below,
-    named,
     panels,
 )
 
 
-def consumption(source: Source) -> Figure:
+def _crosses(axes: Panel, rows: pd.DataFrame, column: str, label: str) -> None:
+    axes.dots(rows["year"], rows[column], VERMILION, label, shape="x", size=9)
+    axes.shows_keys = True
+
+
+def consumption(source: Source) -> Sketch:
     total = source["consumption"]
     figure, (overall, by_predator) = panels(2, share_x=True, height=2.8)
     band(overall, total, "consumption_mt", bounds=("lower", "upper"), marker="o")
     if len(partial := total[~total["complete"]]):
-        overall.plot(
-            partial["year"],
-            partial["consumption_mt"],
-            "x",
-            color=VERMILION,
-            markersize=9,
-            label="Some predator-seasons missing",
-        )
-        overall.legend()
+        _crosses(overall, partial, "consumption_mt", "Some predator-seasons missing")
     base = 0.0
     for name, own, look in groups(source["consumption_by_predator"], "predator"):
         eaten = own["consumption_mt"].fillna(0).to_numpy()
-        by_predator.bar(
-            own["year"],
-            eaten,
-            bottom=base,
-            color=look["color"],
-            hatch="///" if look["linestyle"] != "-" else "",
-            label=named(name),
-        )
+        by_predator.bars(own["year"], eaten, look["colour"], base, hatched=look["dashes"] != "-", label=brief(name))
         base = base + eaten
-    finish(overall, "", source.label("consumption"))
+    finish(overall, "Year", source.label("consumption"))
     finish(by_predator, "Year", source.label("consumption"))
-    legend_below(figure, by_predator, 5)
+    figure.keys = by_predator.keys
     return figure
 
 
-def consumption_by_length(source: Source) -> Figure:
+def consumption_by_length(source: Source) -> Sketch:
     figure, (axes,) = panels(1, height=3.2)
     table = source["consumption_by_length"]
     for low, own, look in groups(table, "min_cm"):
-        axes.plot(own["year"], own["consumption_mt"], **look, label=f"{low:g} to {own['max_cm'].iloc[0]:g} cm")
+        axes.line(own["year"], own["consumption_mt"], **look, label=f"{low:g} to {own['max_cm'].iloc[0]:g} cm")
     finish(axes, "Year", source.label("consumption"))
-    legend_below(figure, axes, 6)
+    figure.keys = axes.keys
     return figure
 
 
-def diet_matrix(source: Source) -> Figure:
+def diet_matrix(source: Source) -> Sketch:
     matrix = source["diet_matrix"].pivot(index="predator", columns="prey", values="share")
     figure, (axes,) = panels(1, height=1.8 + 0.35 * len(matrix))
-    figure.colorbar(
-        axes.imshow(100 * matrix.to_numpy(), cmap="cividis", aspect="auto", vmin=0),
-        label="Share of the diet by weight (%)",
-    )
-    axes.set_xticks(np.arange(matrix.shape[1]), map(brief, matrix.columns), rotation=30, ha="right")
-    axes.set_yticks(np.arange(len(matrix)), map(brief, matrix.index))
-    axes.grid(False)
-    axes.set(xlabel="Prey", ylabel="Predator")
+    rows, columns = np.indices(matrix.shape).reshape(2, -1)
+    bar = ColourBar(Scale("Share of the diet by weight (%)", start=0), CIVIDIS[::-1])
+    axes.x = Scale("Prey", ticks=dict(enumerate(map(brief, matrix.columns))), slanted=True)
+    axes.y = Scale("Predator", len(matrix) - 0.5, -0.5, ticks=dict(enumerate(map(brief, matrix.index))))
+    axes.tiles(columns, rows, 100 * matrix.to_numpy().ravel(), bar)
     return figure
 
 
-def diversity(source: Source) -> Figure:
+def diversity(source: Source) -> Sketch:
     figure, (axes,) = panels(1, height=3.4)
     for name, own, look in groups(source["diversity"], "predator"):
-        axes.plot(own["stomachs"], own["diversity"], **look, label=named(name))
-    axes.axvline(source.summary["min_stomachs"], color=GREY, linestyle="--", label="Minimum sample")
+        axes.line(own["stomachs"], own["diversity"], **look, label=brief(name))
+    axes.upright(source.summary["min_stomachs"], GREY, "Minimum sample", dashes="--")
     finish(axes, "Stomachs", "Cumulative Shannon diversity")
-    legend_below(figure, axes, 5)
+    figure.keys = axes.keys
     return figure
 
 
-def prey_at_age(source: Source) -> Figure:
+def prey_at_age(source: Source) -> Sketch:
     table = source["prey_at_age"]
     figure, (shares, weights) = panels(2, 2, height=3)
-    shares.bar(table["age"] - 0.2, table["share_of_numbers"], 0.4, color=BLUE, label="By number")
-    shares.bar(table["age"] + 0.2, table["share_of_weight"], 0.4, color=ORANGE, label="By weight")
-    shares.legend()
+    shares.bars(table["age"] - 0.2, table["share_of_numbers"], BLUE, width=0.4, label="By number")
+    shares.bars(table["age"] + 0.2, table["share_of_weight"], ORANGE, width=0.4, label="By weight")
+    shares.shows_keys = True
     finish(shares, "Age", "Share of the prey")
-    weights.plot(table["age"], table["weight_kg"], "o-", color=BLUE)
+    weights.line(table["age"], table["weight_kg"], BLUE, marker="o")
     finish(weights, "Age", "Mean weight of one eaten (kg)")
-    for each in (shares, weights):
-        each.set_xticks(table["age"])
     return figure
 
 
-def abundance(source: Source) -> Figure:
+def abundance(source: Source) -> Sketch:
     name, label = (
         ("abundance", "Abundance (fish)") if "abundance" in source["abundance"] else ("biomass_mt", "Biomass (mt)")
     )
@@ -108,33 +93,25 @@ def abundance(source: Source) -> Figure:
     for each, (predator, own) in zip(axes, predators, strict=True):
         band(each, own, name)
         if own["outlier"].any():
-            each.plot(
-                own["year"][own["outlier"]],
-                own[name][own["outlier"]],
-                "x",
-                color=VERMILION,
-                markersize=9,
-                label="Outlier",
-            )
-            each.legend()
+            _crosses(each, own[own["outlier"]], name, "Outlier")
         finish(each, "Year", label, predator)
     return figure
 
 
-def combined_index(source: Source) -> Figure:
+def combined_index(source: Source) -> Sketch:
     figure, (axes,) = panels(1, height=4)
     for name, own, look in groups(source["relative_indices"], "survey"):
         level = np.exp(np.log(own["relative_index"]).mean())
-        axes.plot(own["year"], own["relative_index"] / level, **look, linewidth=0.7, alpha=0.7, label=named(name))
+        axes.line(own["year"], own["relative_index"] / level, **look, width=0.7, alpha=0.7, label=brief(name))
     band(
         axes,
         source["combined_index"],
         "index",
         colour="black",
         bounds=("lower", "upper"),
-        linewidth=2,
+        width=2,
         label="Combined",
     )
     finish(axes, "Year", "Index over its geometric mean")
-    legend_below(figure, axes, 5)
+    figure.keys = axes.keys
     return figure

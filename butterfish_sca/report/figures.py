@@ -1,14 +1,9 @@
 """Which figures a result has, in the report's order, and drawing them."""
 
-import io
-import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import matplotlib
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
 from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.report import advice_figures as future
@@ -21,8 +16,12 @@ from butterfish_sca.report import posterior_figures as posterior
 from butterfish_sca.report import raw_figures as raw
 from butterfish_sca.report import stock_figures as stock
 from butterfish_sca.report import study_figures as studies
-from butterfish_sca.report.style import STYLE, VERMILION, Drawing, Source
+from butterfish_sca.report.drawing.sketch import Sketch
+from butterfish_sca.report.style import Drawing, Source
 from butterfish_sca.results.fit import Fit, Study, stocks_of, studied
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Entry(NamedTuple):
@@ -304,42 +303,19 @@ def figure_names(result: Fit | Study) -> list[str]:
     return list(entries(result))
 
 
-def figure(result: Fit | Study, name: str | None = None) -> Figure:
+def sketched(entry: Entry, source: Source) -> Sketch:
+    sketch = entry.draw(source)
+    if source.summary.get("converged") is False and "runs" not in source.summary:
+        sketch.stamp = "NOT CONVERGED"
+    return sketch
+
+
+def figure(result: Fit | Study, name: str | None = None) -> "Figure":
     """One of a result's figures, by default its first."""
-    known, source = entries(result), source_of(result)
+    from butterfish_sca.report.drawing.editable import matplotlib_figure  # slow to import
+
+    known = entries(result)
     name = next(iter(known), "") if name is None else name
     if name not in known:
         raise InputError(f"this result has no figure '{name}'. {suggest(name, known)}")
-    with matplotlib.rc_context(STYLE):
-        drawn = known[name].draw(source)
-        if source.summary.get("converged") is False and "runs" not in source.summary:
-            drawn.text(
-                0.5,
-                0.5,
-                "NOT CONVERGED",
-                color=VERMILION,
-                alpha=0.3,
-                size=44,
-                weight="bold",
-                ha="center",
-                va="center",
-                rotation=15,
-            )
-    FigureCanvasAgg(drawn)
-    drawn._repr_png_ = partial(png, drawn)  # type: ignore[attr-defined]  # notebooks show it without pyplot
-    return drawn
-
-
-def png(drawn: Figure) -> bytes:
-    """Laid out once and drawn once; `savefig` would draw it twice."""
-    buffer, layout, dpi = io.BytesIO(), drawn.get_layout_engine(), drawn.dpi
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # glyphs that the font lacks, and crowded layouts
-        drawn.dpi = 130
-        if layout:
-            layout.execute(drawn)
-        drawn.set_layout_engine("none")
-        FigureCanvasAgg(drawn).print_png(buffer, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-        drawn.set_layout_engine(layout)
-        drawn.dpi = dpi
-    return buffer.getvalue()
+    return matplotlib_figure(sketched(known[name], source_of(result)))

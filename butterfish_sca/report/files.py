@@ -1,19 +1,33 @@
 """A result's figures and page, as files."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 from butterfish_sca.data.text import file_stem
 from butterfish_sca.report import figures, page
+from butterfish_sca.report.drawing.pixels import png
 from butterfish_sca.results.fit import Fit, Study, stocks_of
 from butterfish_sca.results.folder import is_assessment, stock_folder
 
+BEYOND_DRAWING = (ValueError, OverflowError, IndexError)  # as a failed fit's numbers may be
+
 
 def _drawn(result: Fit | Study) -> tuple[page.Figures, list[str]]:
-    drawn, lost = {}, []
-    for name, entry in figures.entries(result).items():
+    entries, source = figures.entries(result), figures.source_of(result)
+    drawn, troubles, images = {}, {}, {}
+    # Shrinking and compressing release Python's lock. Tables are read in this thread only.
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as painters:
+        for name, entry in entries.items():
+            try:
+                images[name] = painters.submit(png, figures.sketched(entry, source))
+            except BEYOND_DRAWING as error:
+                troubles[name] = error
+    for name, image in images.items():
         try:
-            drawn[name] = entry, figures.png(figures.figure(result, name))
-        except (ValueError, OverflowError, IndexError) as error:  # a failed fit's numbers may be beyond drawing
-            lost.append(f"The figure {name} could not be drawn: {error}")
-    return drawn, lost
+            drawn[name] = entries[name], image.result()
+        except BEYOND_DRAWING as error:
+            troubles[name] = error
+    return drawn, [f"The figure {name} could not be drawn: {error}" for name, error in troubles.items()]
 
 
 def _files(

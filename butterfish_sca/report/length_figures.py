@@ -1,32 +1,39 @@
 """Figures of length compositions."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from butterfish_sca.report.style import BLUE, Source, brief, bubbles, finish, panels
+from butterfish_sca.report.drawing.sketch import Sketch
+from butterfish_sca.report.style import (
+    BLUE,
+    Source,
+    brief,
+    bubbles,
+    finish,
+    observed,
+    panels,
+)
 
 
-def one_source(source: Source, name: str) -> Figure:
+def one_source(source: Source, name: str) -> Sketch:
     table = source["length_compositions"][source["length_compositions"]["source"] == name]
     fitted, years = "predicted" in table, table["year"]
     figure, axes = panels(4 if fitted else 2, 2, height=2.6)
-    figure.suptitle(f"{brief(name)}: lengths", x=0.01, ha="left", fontweight="bold")
+    figure.title, axes[0].shows_keys = f"{brief(name)}: lengths", fitted
     pooled = table.filter(["observed", "predicted"]).groupby(table["length"]).sum() / years.nunique()
-    axes[0].plot(pooled["observed"], "o", color="black", markersize=3, label="Observed")
+    axes[0].dots(pooled.index, pooled["observed"], "black", "Observed", size=3)
     finish(axes[0], "Length class", "Proportion", "Mean of all years")
     bubbles(axes[1], table, "observed", 0.1, along="length")
     finish(axes[1], "Year", "Length class", "Observed proportions", from_zero=False)
     if not fitted:
         return figure
-    axes[0].plot(pooled["predicted"], color=BLUE, label="Predicted")
-    axes[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
+    axes[0].line(pooled.index, pooled["predicted"], BLUE, "Predicted")
     seen, mean, square = (
         (table[column] * table["length"] ** power).groupby(years).sum()
         for column, power in (("observed", 1), ("predicted", 1), ("predicted", 2))
     )
     reach = 1.96 * np.sqrt((square - mean**2).clip(lower=0) / table["sample_size"].groupby(years).first())
-    axes[2].errorbar(seen.index, seen, reach, fmt="o", color="black", markersize=3, elinewidth=0.6)
-    axes[2].plot(mean, color=BLUE)
+    observed(axes[2], seen.index, seen, seen - reach, seen + reach)
+    axes[2].line(mean.index, mean, BLUE)
     finish(axes[2], "Year", "Length class", "Mean length, with 95% from the sample size", from_zero=False)
     bubbles(axes[3], table, "residual", 2, along="length")
     finish(axes[3], "Year", "Length class", "Pearson residuals", from_zero=False)

@@ -3,24 +3,28 @@
 from itertools import zip_longest
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from butterfish_sca.report.drawing.scales import CIVIDIS, ColourBar, Scale
+from butterfish_sca.report.drawing.sketch import Panel, Sketch, Values
 from butterfish_sca.report.style import (
     BLUE,
     GREEN,
     GREY,
     ORANGE,
+    PALE,
     SKY,
     VERMILION,
     Source,
     band,
+    brief,
     finish,
     groups,
-    legend_below,
     looks,
-    named,
+    observed,
     panels,
+    raise_top,
     ssb_lines,
+    swatch,
 )
 from butterfish_sca.results.fit import overfished_below
 from butterfish_sca.results.words import number
@@ -28,31 +32,30 @@ from butterfish_sca.results.words import number
 YELLOW = "#F0E442"
 
 
-def timeseries(source: Source) -> Figure:
-    table, points = source["timeseries"], source.summary["reference_points"]
+def timeseries(source: Source) -> Sketch:
+    table, f_spr = source["timeseries"], source.summary["reference_points"]["f_spr"]
     figure, axes = panels(3, share_x=True)
     for each, name in zip(axes, ("ssb", "f", "recruitment"), strict=True):
         band(each, table, name)
         finish(each, "Year", source.label(name))
-        each.label_outer()
-    if points["f_spr"] is not None:
+        each.shows_keys = True
+    if f_spr is not None:
         ssb_lines(axes[0], source)
-        on_scale = points["f_spr"] < 2.5 * axes[1].get_ylim()[1]
-        label = f"F{source.percent} = {number(points['f_spr'])}" + (", far above this panel" if not on_scale else "")
-        axes[1].plot(
-            table["year"].iloc[[0, -1]],
-            [points["f_spr"] if on_scale else np.nan] * 2,
-            color=VERMILION,
-            linestyle="--" if on_scale else "none",
-            label=label,
-        )
-        axes[1].set_ylim(top=max(axes[1].get_ylim()[1], 1.1 * points["f_spr"] * on_scale))
-        for each in axes[:2]:
-            each.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, borderaxespad=0)
+        label = f"F{source.percent} = {number(f_spr)}"
+        if f_spr < 2.5 * axes[1].y.limits[1]:
+            axes[1].level(f_spr, VERMILION, label, dashes="--")
+            raise_top(axes[1], 1.1 * f_spr)
+        else:
+            axes[1].line([], [], "white", f"{label}, far above this panel")
     return figure
 
 
-def kobe(source: Source) -> Figure:
+def _dots_by_year(axes: Panel, x: Values, y: Values, years: Values, title: str, label: str = "") -> None:
+    axes.colour_bar = ColourBar(Scale(title, is_whole=True), CIVIDIS)
+    axes.dots(x, y, axes.colour_bar.of(years), label, size=5)
+
+
+def kobe(source: Source) -> Sketch:
     table = source["timeseries"]
     figure, (axes,) = panels(1, height=4.8)
     x, y, last = table["ssb_over_b_spr"], table["f_over_f_spr"], table.iloc[-1]
@@ -64,150 +67,109 @@ def kobe(source: Source) -> Figure:
     chances = source.tables["status_probabilities"]["probability"] if "status_probabilities" in source.tables else []
     limit, squashed = overfished_below(source.summary), bool(0 < y.min() <= y.max() < 0.2)
     top *= 1 + squashed
-    for (left, width), (bottom, height), colour, text, chance in zip_longest(
-        [(limit, right - limit)] * 2 + [(0, limit)] * 2,
-        [(0, 1), (1, top - 1)] * 2,
+    for across, up, colour, text, chance in zip_longest(
+        [(limit, np.inf)] * 2 + [(-np.inf, limit)] * 2,
+        [(-np.inf, 1), (1, np.inf)] * 2,
         (SKY, ORANGE, YELLOW, VERMILION),
         ("Neither", "Overfishing", "Overfished", "Both"),
         chances,
     ):
-        label = text if chance is None else f"{text}: {chance:.0%}"
-        axes.bar(left, height, width, bottom, align="edge", color=colour, alpha=0.22, label=label)
-    axes.axvline(1, color=GREY, linestyle=":")
-    axes.plot(x, y, color=GREY, linewidth=0.7)
-    dots = axes.scatter(x, y, c=table["year"], cmap="cividis_r", zorder=3, s=22)
-    spread = {
-        name: np.abs(last[[f"{key}_lower", f"{key}_upper"]].to_numpy(float) - last[key])[:, None]
-        for name, key in (("xerr", x.name), ("yerr", y.name))
-    }
-    is_cut = last[f"{x.name}_upper"] > right or last[f"{y.name}_upper"] > top
-    axes.errorbar(
-        x.iloc[-1],
-        y.iloc[-1],
-        **spread,
-        fmt="D",
-        color="black",
-        capsize=3,
-        zorder=4,
-        label=f"{last['year']:.0f}, with 95% intervals{', cut off at the edge' if is_cut else ''}",
-    )
+        axes.boxes(across, up, colour, text if chance is None else f"{text}: {chance:.0%}", alpha=0.22)
+    axes.upright(1, GREY, dashes=":")
+    axes.line(x, y, GREY, width=0.7)
+    _dots_by_year(axes, x, y, table["year"], "Year")
+    (x0, x1), (y0, y1) = (last[[f"{v.name}_lower", f"{v.name}_upper"]].to_numpy(float) for v in (x, y))
+    axes.spans(([x0, x.iloc[-1]], [x1, x.iloc[-1]]), ([y.iloc[-1], y0], [y.iloc[-1], y1]), "black")
+    label = f"{last['year']:.0f}, with 95% intervals{', cut off at the edge' if x1 > right or y1 > top else ''}"
+    axes.dots(x.iloc[-1], y.iloc[-1], "black", label, shape="D")
     if adjusted.get("overfished") is not None:
-        look = {"markersize": 13, "markeredgecolor": "black", "zorder": 5}
-        axes.plot(adjusted[x.name], adjusted[y.name], "*", color="white", **look, label="Adjusted by Mohn's rho")  # type: ignore[arg-type]
-    legend_below(figure, axes, 3)
-    figure.colorbar(dots, label="Year", format="%d")
-    axes.set(xlim=(0, right), ylim=(0, top))
-    axes.grid(False)
-    if squashed:
-        axes.set_yscale("log")
-        axes.set_ylim(y.min() / 2, top)
-        axes.yaxis.set_major_formatter("{x:g}")
-    finish(
-        axes,
-        f"SSB / B{source.percent}",
-        f"F / F{source.percent}" + (" (log scale)" if squashed else ""),
-        from_zero=False,
-    )
+        axes.dots(
+            adjusted[x.name], adjusted[y.name], "black", "Adjusted by Mohn's rho", size=13, shape="*", hollow=True
+        )
+    finish(axes, f"SSB / B{source.percent}", f"F / F{source.percent}" + " (log scale)" * squashed)
+    axes.x.start, axes.x.end, axes.has_grid, figure.keys = 0, right, False, axes.keys
+    axes.y.start, axes.y.end, axes.y.is_log = y.min() / 2 if squashed else 0, top, squashed
     return figure
 
 
-def mortality(source: Source) -> Figure:
+def mortality(source: Source) -> Sketch:
     table = source["mortality_at_age"]
     ages = np.unique(table["age"])
     shown = np.unique(ages[np.linspace(0, len(ages) - 1, 6).round().astype(int)])
-    parts = {"m1": ("M1 (residual)", "#BBBBBB"), "m2": ("M2 (predation)", ORANGE), "f": ("F (fishing)", BLUE)}
+    parts = {"m1": ("M1 (residual)", PALE), "m2": ("M2 (predation)", ORANGE), "f": ("F (fishing)", BLUE)}
     if not table["m2"].any():
-        parts = {"m1": ("M (natural)", "#BBBBBB"), "f": parts["f"]}
+        parts = {"m1": ("M (natural)", PALE), "f": parts["f"]}
     figure, axes = panels(len(shown), 3)
+    highest = table[list(parts)].sum(axis=1).max()
     for each, age in zip(axes, shown, strict=True):
         own = table[table["age"] == age]
-        each.stackplot(
-            own["year"],
-            own[list(parts)].T,
-            labels=[label for label, _ in parts.values()],
-            colors=[colour for _, colour in parts.values()],
-        )
+        each.stack(own["year"], {colour: own[name] for name, (_, colour) in parts.items()})
         finish(each, "Year", "Mortality (per year)", f"Age {age}{'+' if age == ages[-1] else ''}")
-        each.set_ylim(top=1.05 * table[list(parts)].sum(axis=1).max())
-    legend_below(figure, axes[0])
+        each.y.end = 1.05 * highest
+    for label, colour in parts.values():
+        swatch(axes[0], label, colour)
+    figure.keys = axes[0].keys
     return figure
 
 
-def removals(source: Source) -> Figure:
-    table = source["removals"]
+def removals(source: Source) -> Sketch:
     figure, (tonnes, rates) = panels(2, share_x=True, height=2.8)
     base = 0.0
-    for name, own, look in groups(table, "source"):
+    for name, own, look in groups(source["removals"], "source"):
         is_predator = own["kind"].iloc[0] == "predator"
-        tonnes.bar(
-            own["year"],
-            own["removals"],
-            bottom=base,
-            color=look["color"],
-            hatch="///" if is_predator else "",
-            edgecolor="white",
-            linewidth=0,
-            label=named(f"{name} ({'M2' if is_predator else 'F'})"),
-        )
+        label = brief(f"{name} ({'M2' if is_predator else 'F'})")
+        tonnes.bars(own["year"], own["removals"], look["colour"], base, hatched=is_predator, label=label)
         base = base + own["removals"].to_numpy()
-        band(rates, own, "rate", colour=look["color"], linestyle=look["linestyle"])
-    finish(tonnes, "", source.label("removals"))
+        band(rates, own, "rate", **look)
+    finish(tonnes, "Year", source.label("removals"))
     finish(rates, "Year", "Reported F, or M2 (per year)")
-    legend_below(figure, tonnes)
+    figure.keys = tonnes.keys
     return figure
 
 
-def predation(source: Source) -> Figure:
+def predation(source: Source) -> Sketch:
     table = source["predation"]
     figure, (tonnes, ratio) = panels(2, 2, height=3)
-    tonnes.plot(table["year"], table["consumption"], "o-", color=ORANGE, label="Observed consumption")
-    tonnes.plot(table["year"], table["catch"], "s-", color=BLUE, label="Observed catch")
-    tonnes.legend()
+    tonnes.line(table["year"], table["consumption"], ORANGE, "Observed consumption", marker="o")
+    tonnes.line(table["year"], table["catch"], BLUE, "Observed catch", marker="s")
     finish(tonnes, "Year", source.label("removals"))
-    ratio.plot(table["year"], table["approximate_m2"], "o-", color=ORANGE)
+    ratio.line(table["year"], table["approximate_m2"], ORANGE, marker="o")
     finish(ratio, "Year", "Consumption / mean biomass (per year)")
+    tonnes.shows_keys = True
     return figure
 
 
-def m2_scaling(source: Source) -> Figure:
+def m2_scaling(source: Source) -> Sketch:
     figure, axes = panels(2, 2, height=3)
     for each, name in zip(axes, ("f_spr", "b_spr"), strict=True):
         band(each, source["m2_scaling"], name, "m2_scale", marker="o")
-        each.axvline(1, color=GREY, linestyle=":")
+        each.upright(1, GREY, dashes=":")
         finish(each, "M2, as a multiple of its estimate", source.label(name))
     return figure
 
 
-def selectivity(source: Source) -> Figure:
+def selectivity(source: Source) -> Sketch:
     sources = list(source["selectivity"].groupby("source", sort=False))
     figure, axes = panels(len(sources), 3, height=2.3)
     for each, (name, table) in zip(axes, sources, strict=True):
-        blocks = list(table.groupby("block", sort=False))
-        for (_, own), look in zip(blocks, looks(), strict=False):
-            by_year = own.pivot(index="age", columns="year", values="selectivity")
-            varies = bool(np.ptp(by_year.to_numpy(), axis=1).max() > 1e-9)
-            if varies:
-                each.plot(by_year.index, by_year, color=look["color"], alpha=0.2, linewidth=0.7)
-            last = own[own["year"] == own["year"].max()]
-            last = last.assign(selectivity_upper=last["selectivity_upper"].clip(upper=1))
-            band(
-                each,
-                last,
-                "selectivity",
-                "age",
-                look["color"],
-                marker="o",
-                label=f"{own['year'].min()}-{own['year'].max()}",
+        blocks = table["block"].to_numpy()
+        for block, look in zip(dict.fromkeys(blocks), looks(), strict=False):
+            # Each is [years, ages].
+            years, ages, values, lower, upper = (
+                table[column].to_numpy()[blocks == block].reshape(-1, len(source.summary["ages"]))
+                for column in ("year", "age", "selectivity", "selectivity_lower", "selectivity_upper")
             )
-        if len(blocks) > 1:
-            each.legend(fontsize=7)
+            if np.ptp(values, axis=0).max() > 1e-9:
+                each.line(ages[0], values.T, look["colour"], alpha=0.2, width=0.7)
+            each.area(ages[0], lower[-1], np.minimum(upper[-1], 1), look["colour"], alpha=0.15)
+            each.line(ages[0], values[-1], look["colour"], f"{years.min()}-{years.max()}", marker="o")
         finish(each, "Age", "Selectivity", name)
-        each.set_ylim(top=1.05)
-        source.mark_ages(each.xaxis)
+        each.y.end, each.shows_keys = 1.05, len(each.keys) > 1
+        source.mark_ages(each.x)
     return figure
 
 
-def catchability(source: Source) -> Figure:
+def catchability(source: Source) -> Sketch:
     sources = [
         (name, own) for name, own in source["catchability"].groupby("source", sort=False) if own["q"].nunique() > 1
     ]
@@ -218,50 +180,35 @@ def catchability(source: Source) -> Figure:
     return figure
 
 
-def covariates(source: Source) -> Figure:
+def covariates(source: Source) -> Sketch:
     each_one = list(source["covariates"].groupby("covariate", sort=False))
     figure, axes = panels(len(each_one))
     for each, (name, own) in zip(axes, each_one, strict=True):
-        each.fill_between(own["year"], own["lower"], own["upper"], color=BLUE, alpha=0.18, linewidth=0)
-        each.plot(own["year"], own["estimate"], color=BLUE, label="Estimated")
-        each.errorbar(
-            own["year"],
-            own["observed"],
-            1.96 * own["observed_sd"],
-            fmt="o",
-            color="black",
-            elinewidth=0.6,
-            label="Observed",
-        )
+        each.area(own["year"], own["lower"], own["upper"], BLUE, alpha=0.18)
+        each.line(own["year"], own["estimate"], BLUE, "Estimated")
+        seen, reach = own["observed"], 1.96 * own["observed_sd"]
+        observed(each, own["year"], seen, seen - reach, seen + reach)
         finish(each, "Year", "Value (the covariate's units)", name, from_zero=False)
-    legend_below(figure, axes[0])
+    figure.keys = axes[0].keys
     return figure
 
 
-def stock_recruit(source: Source) -> Figure:
-    table = source["stock_recruit"]
+def stock_recruit(source: Source) -> Sketch:
+    table = source["stock_recruit"].sort_values("ssb")
     figure, (axes,) = panels(1, height=3.8)
-    dots = axes.scatter(
-        table["ssb"], table["recruitment"], c=table["year"], cmap="cividis_r", zorder=3, s=28, label="Estimated"
-    )
     if table["expected"].notna().any():
-        ordered = table.sort_values("ssb")
-        is_curve = np.count_nonzero(np.diff(np.diff(ordered["expected"]) > 0)) <= 1  # not so with covariates or a walk
-        axes.plot(
-            ordered["ssb"],
-            ordered["expected"],
-            "-" if is_curve else "+",
-            color=VERMILION,
-            label="Expected by the recruitment model",
-        )
-    legend_below(figure, axes)
-    figure.colorbar(dots, label="Year of recruitment", format="%d")
-    axes.set_xlim(left=0)
+        expected = table["ssb"], table["expected"], VERMILION, "Expected by the recruitment model"
+        if np.count_nonzero(np.diff(np.diff(table["expected"]) > 0)) <= 1:
+            axes.line(*expected)
+        else:  # with covariates or a walk, it is no curve
+            axes.dots(*expected, shape="+")
+    _dots_by_year(axes, table["ssb"], table["recruitment"], table["year"], "Year of recruitment", "Estimated")
     finish(axes, f"Parent {source.label('ssb')}", source.label("recruitment"))
+    axes.x.start, figure.keys = 0, axes.keys
     return figure
 
 
-def per_recruit(source: Source) -> Figure:
+def per_recruit(source: Source) -> Sketch:
     table, f_spr = source["per_recruit"], source.summary["reference_points"]["f_spr"]
     units = source.summary["units"]
     unit = "kg" if units == {"biomass": "mt", "numbers": "thousands"} else f"{units['biomass']} / {units['numbers']}"
@@ -271,15 +218,10 @@ def per_recruit(source: Source) -> Figure:
         (("spr_percent", "Spawners per recruit (% of unfished)"), ("yield_per_recruit", f"Yield per recruit ({unit})")),
         strict=True,
     ):
-        each.plot(table["f"], table[name], color=BLUE)
-        each.axvline(
-            source["timeseries"]["f"].iloc[-1],
-            color=GREEN,
-            linestyle=":",
-            label=f"F in {source.summary['status']['year']}",
-        )
+        each.line(table["f"], table[name], BLUE)
+        each.upright(source["timeseries"]["f"].iloc[-1], GREEN, f"F in {source.summary['status']['year']}", dashes=":")
         if f_spr is not None:
-            each.axvline(f_spr, color=VERMILION, linestyle="--", label=f"F{source.percent}")
+            each.upright(f_spr, VERMILION, f"F{source.percent}", dashes="--")
         finish(each, source.label("f"), label)
-    axes[0].legend()
+    figure.keys = axes[0].keys
     return figure

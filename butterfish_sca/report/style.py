@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
+from butterfish_sca.report.drawing.marks import GREY, Dots, Key, Shape
+from butterfish_sca.report.drawing.scales import Scale
+from butterfish_sca.report.drawing.sketch import Panel, Sketch, Values
 from butterfish_sca.results.fit import overfished_below
 from butterfish_sca.results.words import number
 
@@ -20,20 +20,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 # For more lines than those can tell apart: Paul Tol's muted set.
 MORE_COLOURS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#117733")
-GREY = "#666666"
-STYLE: dict[Any, Any] = {
-    "text.parse_math": False,  # a name with dollar signs is still just a name
-    "font.size": 9.5,
-    "figure.constrained_layout.wspace": 0.05,
-    "axes.titlesize": 10,
-    "axes.titley": 1.0,  # finding a title's place is slow, and nothing lies above the axes but legends
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-    "legend.fontsize": 8.5,
-    "lines.markersize": 4,
-}
+PALE = "#BBBBBB"
 
 
 @dataclass(frozen=True)
@@ -65,48 +52,34 @@ class Source:
             "b_spr": f"B{self.percent} ({units['biomass']})",
         }[quantity]
 
-    def mark_ages(self, axis: Axis) -> None:
+    def mark_ages(self, scale: Scale) -> None:
         ages = self.summary["ages"]
-        oldest = ages[-1]
-        axis.set_major_locator(FixedLocator(ages[::-1][:: math.ceil(len(ages) / 8)][::-1]))
-        axis.set_major_formatter(FuncFormatter(lambda age, _: f"{age:g}{'+' if age == oldest else ''}"))
+        scale.ticks = {age: f"{age}{'+' * (age == ages[-1])}" for age in ages[::-1][:: math.ceil(len(ages) / 8)][::-1]}
 
     @property
     def percent(self) -> str:
         return f"{self.summary['spr_percent']:g}%" if "spr_percent" in self.summary else "%SPR"
 
 
-Drawing = Callable[[Source], Figure]
+Drawing = Callable[[Source], Sketch]
 
 
-def tick(value: float, _: int | None) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:g}"
+def panels(count: int, columns: int = 1, height: float = 2.5, share_x: bool = False) -> tuple[Sketch, list[Panel]]:
+    if not count:
+        raise ValueError("there is nothing to show")
+    columns, axes = min(columns, count), [Panel() for _ in range(count)]
+    if share_x:
+        for at, each in enumerate(axes):
+            each.x.seen, each.x.has_numbers = axes[0].x.seen, at >= count - columns
+    return Sketch(axes, columns, height * math.ceil(count / columns) + 0.3), axes
 
 
-def panels(count: int, columns: int = 1, height: float = 2.5, share_x: bool = False) -> tuple[Figure, list[Axes]]:
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(9, height * rows + 0.3), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, sharex=share_x).ravel())
-    for spare in axes[count:]:
-        spare.remove()
-    for each in axes[:count]:
-        each.yaxis.set_major_formatter(FuncFormatter(tick))
-        each.grid(axis="y", color="#e6e6e6")
-        each.set_axisbelow(True)
-    return figure, axes[:count]
-
-
-def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
-    """An empty `x` is a year axis shared with the panel below."""
-    axes.set(xlabel=x, ylabel=y)
-    axes.set_title(brief(title), loc="left")
-    if x in ("Year", "Jitter", ""):
-        axes.xaxis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 5, 10]))
-    elif x != "Age" and axes.get_xscale() == "linear" and not axes.xaxis.have_units():
-        axes.xaxis.set_major_formatter(FuncFormatter(tick))
+def finish(axes: Panel, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
+    """A panel that shares the x axis of the one below leaves its label to that one."""
+    axes.x.label, axes.y.label, axes.title = x * axes.x.has_numbers, y, brief(title)
+    axes.x.is_whole = x in ("Year", "Jitter", "Age")
     if from_zero:
-        axes.set_ylim(bottom=0)
+        axes.y.start = 0
 
 
 def brief(name: object) -> str:
@@ -114,16 +87,11 @@ def brief(name: object) -> str:
     return text if len(text) <= 70 else text[:67] + "..."
 
 
-def named(name: object) -> str:
-    """As a legend label; matplotlib would hide one that starts with an underscore."""
-    return f" {brief(name)}" if str(name).startswith("_") else brief(name)
-
-
 def looks() -> Iterator[dict[str, Any]]:
     """Colour and dashes, so that many lines stay apart."""
     while True:
         for dashes, colour in product(("-", "--", ":", "-."), COLOURS + MORE_COLOURS):
-            yield {"color": colour, "linestyle": dashes}
+            yield {"colour": colour, "dashes": dashes}
 
 
 def groups(table: pd.DataFrame, column: str) -> Iterator[tuple[Any, pd.DataFrame, dict[str, Any]]]:
@@ -132,7 +100,7 @@ def groups(table: pd.DataFrame, column: str) -> Iterator[tuple[Any, pd.DataFrame
 
 
 def band(
-    axes: Axes,
+    axes: Panel,
     table: pd.DataFrame,
     name: str,
     x: str = "year",
@@ -143,58 +111,51 @@ def band(
     """A line with its interval. A wild interval is cut off, so the line stays readable."""
     lower, upper = (table[column] for column in bounds or (f"{name}_lower", f"{name}_upper"))
     top = 4 * table[name].abs().max()
-    axes.fill_between(table[x], lower, upper.clip(upper=top), color=colour, alpha=0.15, linewidth=0)
-    axes.plot(table[x], table[name], color=colour, **line)
+    axes.area(table[x], lower, np.minimum(upper.to_numpy(float), top), colour, alpha=0.15)
+    axes.line(table[x], table[name], colour, **line)
     if upper.max() > top:
-        note(axes, f"The interval is cut off; it reaches {number(upper.max())}")
+        axes.notes.append(f"The interval is cut off; it reaches {number(upper.max())}")
 
 
-def note(axes: Axes, text: str) -> None:
-    """Says what a panel doesn't show. Each goes under the one before."""
-    offset = (4, -3 - 10 * len(axes.texts))
-    axes.annotate(text, (0, 1), offset, "axes fraction", "offset points", va="top", size=7.5, color=GREY)
+def observed(axes: Panel, x: Values, y: Values, lower: Values, upper: Values, colour: str = "black") -> None:
+    """Points with their 95% intervals."""
+    axes.spans((x, x), (lower, upper), colour, width=0.6)
+    axes.dots(x, y, colour, "Observed, 95%", size=3)
 
 
-def ssb_lines(axes: Axes, source: Source) -> None:
+def stems(axes: Panel, x: Values, heights: Values) -> None:
+    """Blue above zero, and red below."""
+    axes.bars(x, heights, np.where(heights > 0, BLUE, VERMILION).tolist())
+    axes.level(0, "black", width=0.6)
+
+
+def swatch(axes: Panel, label: str, colour: str, alpha: float = 1.0) -> None:
+    """A legend's entry for an area."""
+    axes.keys.append(Key(label, [Shape(np.zeros(0), np.zeros(0), colour, alpha)]))
+
+
+def raise_top(axes: Panel, least: float) -> None:
+    axes.y.end = max(axes.y.limits[1], least)
+
+
+def ssb_lines(axes: Panel, source: Source) -> None:
     """The target, and the threshold below which the stock is overfished."""
     if (target := source.summary["reference_points"]["b_spr"]) is not None:
-        axes.axhline(target, color=GREY, linestyle="--", linewidth=1, label=f"B{source.percent}")
-        threshold = target * overfished_below(source.summary)
-        axes.axhline(threshold, color=VERMILION, linestyle=":", linewidth=1, label="Overfished below this")
-        axes.set_ylim(top=max(axes.get_ylim()[1], 1.25 * target))
+        axes.level(target, GREY, f"B{source.percent}", dashes="--", width=1)
+        axes.level(target * overfished_below(source.summary), VERMILION, "Overfished below this", dashes=":", width=1)
+        raise_top(axes, 1.25 * target)
 
 
-def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    if handles:
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=min(columns, max(1, 110 // (8 + max(map(len, labels)))))
-        )
-
-
-def bubbles(axes: Axes, table: pd.DataFrame, column: str, unit: float, along: str = "age") -> None:
+def bubbles(axes: Panel, table: pd.DataFrame, column: str, unit: float, along: str = "age") -> None:
     """Filled above zero and hollow below; `unit` is the value of the key's larger bubble."""
-    area = min(150, 6000 / max(table["year"].nunique(), 2.5 * table[along].nunique(), 1)) / unit
-    for own, look in (
-        (table[table[column] > 0], {"color": BLUE, "alpha": 0.6}),
-        (table[table[column] < 0], {"facecolors": "none", "edgecolors": VERMILION}),
-    ):
-        if len(own):
-            axes.scatter(
-                own["year"],
-                own[along].astype(float),
-                s=area * own[column].abs().clip(upper=4 * unit),
-                linewidths=0.8,
-                **look,
-            )
+    x, y, values = (table[name].to_numpy(float) for name in ("year", along, column))
+    across = math.sqrt(min(150, 6000 / max(len(set(x)), 2.5 * len(set(y)), 1)))
+    sizes, is_signed = across * np.sqrt(np.minimum(np.abs(values) / unit, 4)), bool((values < 0).any())
+    kinds = [(values > 0, f"{'+' * is_signed}{unit:g}", Dots(x, y, BLUE, across, alpha=0.6))]
+    kinds += [(values < 0, f"−{unit:g}", Dots(x, y, VERMILION, across, hollow=True))] * is_signed
+    for own, label, dots in kinds:
+        axes.add(dots._replace(x=x[own], y=y[own], size=sizes[own]))
+        axes.keys.append(Key(label, [dots]))
     if (largest := table[column].abs().max()) > 4 * unit:
-        note(axes, f"Bubbles stop growing at {4 * unit:g}; the largest is {number(largest)}")
-    signed = bool((table[column] < 0).any())
-    axes.scatter([], [], s=area * unit, color=BLUE, alpha=0.6, label=f"{'+' if signed else ''}{unit:g}")
-    if signed:
-        axes.scatter([], [], s=area * unit, facecolors="none", edgecolors=VERMILION, label=f"-{unit:g}")
-    axes.legend(
-        loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, handletextpad=0.2, columnspacing=0.6, borderaxespad=0
-    )
-    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.margins(y=0.14)
+        axes.notes.append(f"Bubbles stop growing at {4 * unit:g}; the largest is {number(largest)}")
+    axes.shows_keys, axes.y.is_whole, axes.y.margin = True, True, 0.14

@@ -1,0 +1,66 @@
+"""What a panel can hold. Places are in the data's units, and sizes in points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+GREY, GRID, STAMP = "#666666", "#e6e6e6", "#D55E00"
+TEXT_SIZE, TITLE_SIZE, KEY_SIZE, SMALL_SIZE = 9.5, 10.0, 8.5, 7.5
+
+
+class Line(NamedTuple):
+    """NaN breaks it. An infinite end is the panel's edge."""
+
+    x: np.ndarray
+    y: np.ndarray
+    colour: str
+    width: float = 1.5
+    dashes: str = "-"
+    alpha: float = 1.0
+
+
+class Dots(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    colour: str | list[str]
+    size: float | np.ndarray = 4.0  # across
+    shape: str = "o"  # as matplotlib names them
+    hollow: bool = False
+    alpha: float = 1.0
+
+
+class Boxes(NamedTuple):
+    x: np.ndarray  # [boxes, 2]: the two sides
+    y: np.ndarray
+    colour: str | list[str]
+    hatched: bool = False
+    alpha: float = 1.0
+
+
+class Shape(NamedTuple):
+    """A filled outline."""
+
+    x: np.ndarray
+    y: np.ndarray
+    colour: str
+    alpha: float = 1.0
+
+
+class Text(NamedTuple):
+    x: float
+    y: float
+    text: str
+    size: float = TEXT_SIZE
+    colour: str = "black"
+    align: str = "center"
+    frame: str | None = None  # the edge of a white plate behind it
+
+
+Mark = Line | Dots | Boxes | Shape
+
+
+class Key(NamedTuple):
+    """One entry of a legend."""
+
+    label: str
+    marks: list[Mark]
