@@ -9,6 +9,7 @@ from typing import Any
 from butterfish_sca.config.run import open_run
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.execution.jobs import Compute
+from butterfish_sca.progress import reported_to, tell
 from butterfish_sca.results import archive
 from butterfish_sca.results.fit import Fit, Study, is_same_fit, origin, studied, study_of, with_its_fit, with_studies_of
 from butterfish_sca.results.folder import write_folder
@@ -35,11 +36,12 @@ def fit(
     run = run.changed(changes) if changes else run
     from butterfish_sca.fitting.assess import assess
 
-    result = assess(run, optimizer, device, progress)
-    return _with_studies(result, compute, progress or (lambda _: None)) if studies else result
+    with reported_to(progress):
+        result = assess(run, optimizer, device)
+        return _with_studies(result, compute) if studies else result
 
 
-def _with_studies(result: Fit, compute: Compute | None, progress: Callable[[str], None]) -> Fit:
+def _with_studies(result: Fit, compute: Compute | None) -> Fit:
     config = origin(result).run.config
     if not (
         config.retrospective.peels
@@ -64,20 +66,20 @@ def _with_studies(result: Fit, compute: Compute | None, progress: Callable[[str]
     from butterfish_sca.diagnostics.retrospective import retrospective
 
     if config.retrospective.peels:
-        progress("Peels")
+        tell("Peels")
         result = result.including(retrospective(result, compute=compute))
     if config.retrospective.history:
         result = result.including(historical_retrospective(result))
     if config.projection:
-        progress("Projections")
+        tell("Projections")
         result = with_its_fit(project(result))
     if config.advice:
         from butterfish_sca.advice.catch import catch_advice
 
-        progress("Advice")
+        tell("Advice")
         result = with_its_fit(catch_advice(result, compute=compute))
     if config.residuals.one_step_ahead:
-        progress("One-step-ahead residuals")
+        tell("One-step-ahead residuals")
         result = result.including(one_step_ahead(result))
     return result
 

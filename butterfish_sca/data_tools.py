@@ -84,7 +84,8 @@ def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | N
     whole = JointSpecification(run, prepare_joint(run))
     study = joined("check", dict(zip(whole.names, map(_checked, whole.members), strict=True)), ["sources"])
     summary = {**study.summary, "n_parameters": len(whole.free), "checksums": run.files.checksums()}
-    return replace(study, summary=summary, notices=[*run.files.notices, *study.notices])
+    warnings, notices = [*whole.warnings, *study.warnings], [*run.files.notices, *study.notices]
+    return replace(study, summary=summary, warnings=warnings, notices=notices)
 
 
 def _checked(problem: Specification) -> Study:

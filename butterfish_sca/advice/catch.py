@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # it imports `special`, which is slow, at its first use
 
 from butterfish_sca.advice import cautions, words
 from butterfish_sca.advice.futures import Now, Source, default_count, posterior_of
@@ -85,7 +85,7 @@ def _year(manager: Manager, now: Now, settings: Advice) -> _Year:
         return _Year(ofl, float(quantile(manager.limits(now, share), 0.5)))
     p_star = manager.at_median_status(settings.p_star, now)
     if settings.ofl_cv:
-        return _Year(ofl, ofl * float(np.exp(special.ndtri(p_star) * log_sd(settings.ofl_cv))))
+        return _Year(ofl, ofl * float(np.exp(scipy.special.ndtri(p_star) * log_sd(settings.ofl_cv))))
     return _Year(ofl, float(quantile(limits, p_star)) if p_star else 0.0)
 
 
@@ -128,7 +128,7 @@ def _table(manager: Manager, settings: Advice, threshold: float) -> tuple[pd.Dat
     table["ssb_over_b_spr"] = quantile(draws["ssb_over_b_spr"], 0.5)
     table["ssb_lower"], table["ssb_upper"] = quantile(draws["ssb"], [0.025, 0.975])
     if settings.ofl_cv:
-        table["p_overfishing_at_ofl_cv"] = special.ndtr(np.log(catches / ofl) / log_sd(settings.ofl_cv))
+        table["p_overfishing_at_ofl_cv"] = scipy.special.ndtr(np.log(catches / ofl) / log_sd(settings.ofl_cv))
     warnings, is_advice = [], np.arange(len(table)) >= len(limits)
     for at in np.flatnonzero(path.outcome.short.mean(0) > 0.5):
         table.loc[at, "abc"] = taken = quantile(path.outcome.catch[:, at], 0.5)

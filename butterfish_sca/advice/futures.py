@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # it imports `special`, which is slow, at its first use
 
 from butterfish_sca.config.future import Assumptions, in_year
 from butterfish_sca.config.run import Run
@@ -93,7 +93,7 @@ class Source:
         return Futures(self, key, self._kept[stochastic][1], assumed, np.asarray(choices.recruitment_years), stochastic)
 
     def _propagator(self, problem: Problem) -> Propagator[Outlook]:
-        return Propagator(problem.likelihood, "outlook", problem.structure.compiled(outlook), self.n_normals)
+        return Propagator(problem.likelihood, *problem.assembly.compiled("outlook", outlook), self.n_normals)
 
     def _outlook(self, choices: Choices, stochastic: bool) -> Outlook:
         problem, optimum = self.solution.problem, self.solution.optimum
@@ -235,7 +235,7 @@ class Futures:
         if not self.stochastic:
             variance = scatter(logs[0], np.full(len(pool), 1 / len(pool)))[1]
             return np.log(np.exp(logs).mean(1)) + np.sqrt(variance) * normal
-        chosen = np.minimum((special.ndtr(normal) * len(pool)).astype(int), len(pool) - 1)
+        chosen = np.minimum((scipy.special.ndtr(normal) * len(pool)).astype(int), len(pool) - 1)
         return np.sort(logs)[np.arange(len(logs)), chosen]
 
     @cached_property

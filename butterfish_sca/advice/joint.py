@@ -79,7 +79,7 @@ class JointSource:
 
         if self._drawn.get(stochastic, [None])[0] != identity:
             problem, optimum = self.problem, self.solution.optimum
-            propagator = Propagator(problem.likelihood, "outlooks", problem.structure.compiled(outlooks), sum(counts))
+            propagator = Propagator(problem.likelihood, *problem.assembly.compiled("outlooks", outlooks), sum(counts))
             if stochastic:
                 found = propagator.draws(optimum, self.count, self.seed, process_positions(problem), choices)
             else:

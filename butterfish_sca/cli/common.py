@@ -2,15 +2,17 @@
 
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import butterfish_sca as bsca
+from butterfish_sca.progress import reported_to
 from butterfish_sca.results.writing import check_folder
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 NOT_CONVERGED, BAD_INPUT = 1, 2
 DEFAULT_OUT = Path("results")
 CHECKPOINTS = "checkpoints"
+LONGEST_SILENCE = 15  # seconds
 
 Source = Annotated[
     Path, typer.Argument(help="A run file, stock data, or the output folder of an earlier fit.", show_default=False)
@@ -47,7 +50,7 @@ class Display:
 
     def __init__(self) -> None:
         self.bar = None
-        self.said, self.when = "", 0.0
+        self.text, self.said, self.when = "Starting", "", time.monotonic()
         if sys.stderr.isatty():
             from rich import progress
             from rich.console import Console
@@ -62,11 +65,31 @@ class Display:
             self.task = self.bar.add_task("Starting", total=None)
 
     def say(self, text: str, done: int = 0, total: int | None = None) -> None:
+        self.text = text
         if self.bar:
             self.bar.update(self.task, description=text, completed=done, total=total)
         elif text.partition(":")[0] != self.said or time.monotonic() - self.when > 5 or done == total:
             self.said, self.when = text.partition(":")[0], time.monotonic()
             print(text, file=sys.stderr, flush=True)
+
+    @contextmanager
+    def shown(self) -> Iterator[None]:
+        """Without a bar, a long silence is broken with the step in hand and the time so far."""
+        ended, started = threading.Event(), time.monotonic()
+
+        def remind() -> None:
+            while not ended.wait(LONGEST_SILENCE / 3):
+                if time.monotonic() - self.when > LONGEST_SILENCE:
+                    self.when = time.monotonic()
+                    print(f"{self.text} ({self.when - started:.0f} s so far)", file=sys.stderr, flush=True)
+
+        if not self.bar:
+            threading.Thread(target=remind, daemon=True).start()
+        try:
+            with self.bar or nullcontext(), reported_to(self.say):
+                yield
+        finally:
+            ended.set()
 
     def compute(
         self, workers: int | None, scheduler: str | None, out: Path | None, what: str = "Fits"
@@ -81,10 +104,7 @@ class Display:
 def working(out: Path) -> Iterator[Display]:
     check_folder(out)
     display = Display()
-    if display.bar:
-        with display.bar:
-            yield display
-    else:
+    with display.shown():
         yield display
 
 

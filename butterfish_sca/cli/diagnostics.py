@@ -174,6 +174,9 @@ def selftest(
     keep_effects: Annotated[
         bool, typer.Option("--keep-effects", help="Keep the estimated random effects, and draw only observations.")
     ] = False,
+    no_errors: Annotated[
+        bool, typer.Option("--no-errors", help="Skip the standard errors, and so the coverage. It is faster.")
+    ] = False,
     seed: Seed = 1,
     batched: Batched = None,
     out: OutOrSource = None,
@@ -188,7 +191,14 @@ def selftest(
         other = open_fit(fit_with, device, display) if fit_with else None
         compute = display.compute(workers, scheduler, folder)
         return bsca.self_test(
-            fit, replicates, seed=seed, fit_with=other, new_effects=not keep_effects, batched=batched, compute=compute
+            fit,
+            replicates,
+            seed=seed,
+            fit_with=other,
+            new_effects=not keep_effects,
+            errors=not no_errors,
+            batched=batched,
+            compute=compute,
         )
 
     run_study(

@@ -1,6 +1,8 @@
 """Keeping users' text as text in the files that we write."""
 
+import csv
 import hashlib
+import io
 import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -21,14 +23,20 @@ def unguard(text: str) -> str:
 
 
 def csv_bytes(table: "pd.DataFrame") -> bytes:
-    safe = table.rename(columns=lambda name: guard(str(name)))
-    for name in safe.columns:
-        if safe[name].dtype.kind == "O":
-            safe[name] = [guard(cell) if isinstance(cell, str) else cell for cell in safe[name]]
-    text = safe.to_csv(
-        index=False, lineterminator="\n", float_format=lambda value: repr(float(value)).removesuffix(".0")
-    )
-    return text.encode()
+    """With every digit that a number needs to be read back the same."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(guard(str(name)) for name in table.columns)
+    writer.writerows(zip(*(_cells(column) for _, column in table.items()), strict=True))
+    return text.getvalue().encode()
+
+
+def _cells(column: "pd.Series") -> list[object]:
+    values, is_real = column.tolist(), column.dtype.kind == "f"
+    # A table repeats many values, and finding a number's digits is slow.
+    digits = {value: repr(float(value)).removesuffix(".0") for value in set(values)} if is_real else {}
+    cells = [digits.get(v) for v in values] if is_real else [guard(v) if isinstance(v, str) else v for v in values]
+    return ["" if is_missing else cell for cell, is_missing in zip(cells, column.isna().tolist(), strict=True)]
 
 
 def file_stem(name: str) -> str:

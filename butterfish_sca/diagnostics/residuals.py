@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+import scipy  # it imports `special`, which is slow, at its first use
 
 from butterfish_sca.fitting.basis import base_of, refuse_joint
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import LOOSE, one_thread
-from butterfish_sca.model.one_step import signal_moments
+from butterfish_sca.model.one_step import signal_moments, signals
 from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
@@ -114,11 +114,11 @@ def _filter(
         else:
             grid, weights = (_GRID, _GRID_WEIGHTS) if variance > 1e-12 else (np.zeros(1), np.ones(1))
             below, on = observation.probabilities(
-                np.clip(special.expit(mean[at] + np.sqrt(variance) * grid), 1e-15, 1 - 1e-15)
+                np.clip(scipy.special.expit(mean[at] + np.sqrt(variance) * grid), 1e-15, 1 - 1e-15)
             )
             # A count's residual is spread at random over its step of the distribution function.
             probability = weights @ below + observation.is_count * random.uniform() * (weights @ on)
-            yield special.ndtri(np.clip(probability, 1e-15, 1 - 1e-15))
+            yield scipy.special.ndtri(np.clip(probability, 1e-15, 1 - 1e-15))
             if len(grid) == 1 or not weights @ on > 0:
                 continue
             posterior = weights * on / (weights @ on)
@@ -133,7 +133,8 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
     solution = base_of(fit).solution
     problem, point = solution.problem, solution.optimum.point
     likelihood, width = problem.likelihood, max(each.labels[:, 1:].size for each in problem.samples.counts)
-    program = likelihood.program("signals", partial(signal_moments, problem.structure))
+    name, of_model = problem.assembly.compiled("signals", signals)
+    program = likelihood.program(name, partial(signal_moments, of_model))
     random = np.random.default_rng(origin(fit).run.config.residuals.seed if seed is None else seed)
     # Parameters that are integrated out stay at their estimates too, as the first data could not determine them.
     assembly, point = problem.assembly, point._replace(theta=solution.theta)

@@ -32,15 +32,17 @@ def _tracked(values: Reported, with_m2: bool) -> dict[str, np.ndarray]:
     return tracked | {"f_spr": np.atleast_1d(logs.points.spr.f), "b_spr": np.atleast_1d(logs.points.spr.ssb)}
 
 
-def _misses(true: Solution, fitted: Solution) -> dict[str, list[np.ndarray]]:
+def _misses(true: Solution, fitted: Solution, errors: bool) -> dict[str, list[np.ndarray]]:
     """Of one stock: each quantity's log error and standard error. A year without fishing has no error to measure."""
     with_m2 = true.problem.inputs.has_m2 and fitted.problem.inputs.has_m2
-    truth, error, estimate = (_tracked(each, with_m2) for each in (true.values, fitted.errors, fitted.values))
+    error = _tracked(fitted.errors, with_m2) if errors else {}
+    truth, estimate = _tracked(true.values, with_m2), _tracked(fitted.values, with_m2)
+    error = error or {name: np.full(values.shape, np.nan) for name, values in truth.items()}
     return {name: [np.where(is_zero(truth[name]), np.nan, estimate[name] - truth[name]), error[name]] for name in truth}
 
 
 def _fit_replicates(
-    operating: Base, estimating: Base, numbers: list[int], seed: int, new_effects: bool, batched: bool
+    operating: Base, estimating: Base, numbers: list[int], seed: int, new_effects: bool, batched: bool, errors: bool
 ) -> bytes:
     model, results = estimating.solution, []
     with one_thread(), np.errstate(all="ignore"):
@@ -53,8 +55,8 @@ def _fit_replicates(
         for number, each, problem, start in zip(
             numbers, data, problems, descended(problems, starts) if batched else starts, strict=True
         ):
-            solution, verdict = refit(problem, start)
-            misses = list(map(_misses, each.truth.each_stock(), solution.each_stock()))
+            solution, verdict = refit(problem, replace(start, for_errors=errors))
+            misses = [_misses(*own, errors) for own in zip(each.truth.each_stock(), solution.each_stock(), strict=True)]
             results.append(
                 {
                     "replicate": number,
@@ -74,13 +76,15 @@ def self_test(
     seed: int = 1,
     fit_with: Fit | None = None,
     new_effects: bool = True,
+    errors: bool = True,
     batched: bool | None = None,
     compute: Compute | None = None,
 ) -> Study:
     """Simulate data from `fit` at its estimates, refit each set, and measure error and interval coverage.
 
     `fit_with` makes it a cross-test: that fit's model does the refitting. Without `new_effects`, the random effects
-    stay at their estimates and only the observations are drawn. `batched` runs fits side by side on the device.
+    stay at their estimates and only the observations are drawn. Without `errors` it is faster, and gives no coverage.
+    `batched` runs fits side by side on the device.
     """
     operating, estimating = base_of(fit), base_of(fit_with or fit)
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
@@ -91,8 +95,8 @@ def self_test(
     jobs = {
         group_name("Replicate", numbers): Job(
             _fit_replicates,
-            (operating, estimating, numbers, seed, new_effects, batched),
-            [operating.digest, estimating.digest, numbers, seed, new_effects, batched],
+            (operating, estimating, numbers, seed, new_effects, batched, errors),
+            [operating.digest, estimating.digest, numbers, seed, new_effects, batched, errors],
         )
         for numbers in groups
     }
@@ -177,7 +181,7 @@ def _errors(misses: dict[str, np.ndarray], years: np.ndarray) -> tuple[pd.DataFr
             "median_relative_error": median,
             "lower": low,
             "upper": high,
-            "coverage": covered.mean() if known.any() else np.nan,
+            "coverage": covered.mean() if np.isfinite(se[known]).any() else np.nan,
         }
 
     by_year, overall = [], []

@@ -86,7 +86,9 @@ def _new_effects(fitted: Solution, random: np.random.Generator) -> tuple[Problem
     """With the problem, which for a joint model now holds the M2 and the numbers that they lead to."""
     problem, point = fitted.problem, fitted.optimum.point
     assembly = problem.assembly
-    normals = assembly.effects_by_name(assembly.bind(point.theta, random.standard_normal(len(point.mode))))
+    shocks = np.zeros(len(point.mode))
+    shocks[assembly.drawn] = random.standard_normal(len(assembly.drawn))
+    normals = assembly.effects_by_name(assembly.bind(point.theta, shocks))
     for _ in range(ROUNDS):
         model = problem.assembly.bind(point.theta, assembly.effects(fitted.theta, normals))
         if isinstance(model.interaction, FoodWeb):

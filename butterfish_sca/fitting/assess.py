@@ -8,7 +8,7 @@ from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.slips import slips
 from butterfish_sca.fitting.cautions import cautions
-from butterfish_sca.fitting.descent import OPTIMIZERS, Progress
+from butterfish_sca.fitting.descent import OPTIMIZERS
 from butterfish_sca.fitting.joint.assess import assess_joint
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.restricted import reml_advice, restricted
@@ -21,28 +21,25 @@ from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.reference_years import weight_notices
+from butterfish_sca.progress import tell
 from butterfish_sca.results.fit import Fit, Origin, Study
 
 
-def assess(
-    run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None, progress: Progress | None = None
-) -> Fit:
+def assess(run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None) -> Fit:
     run = with_defaults(run)
     if run.config.stocks:
-        return assess_joint(run, optimizer, device, progress)
+        return assess_joint(run, optimizer, device)
     problem = Problem(run, prepare(run), device)
-    if progress:
-        progress("Preparing the model (a new kind of model compiles once)")
+    tell("Preparing the model")
     with ThreadPoolExecutor(1) as helper, one_thread():
         plain = Problem(run.changed({"estimation": "ml"}), problem.inputs, device) if problem.is_restricted else problem
         for each in dict.fromkeys([plain, problem]):
             helper.submit(prepare_programs, each, with_evaluator=each is not plain, with_report=each is problem)
-        outcome = best_optimum(plain, optimizer, progress)
+        outcome = best_optimum(plain, optimizer)
         if problem.is_restricted:
-            outcome = restricted(problem, outcome, optimizer, progress)
+            outcome = restricted(problem, outcome, optimizer)
         _, solution, verdict = outcome.chosen
-        if progress:
-            progress("Standard errors")
+        tell("Standard errors")
         with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
             tables = estimate_tables(solution) | goodness_tables(solution) | curve_tables(solution)
             if outcome.optima:

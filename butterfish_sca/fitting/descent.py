@@ -1,8 +1,8 @@
 """From one start to an optimum, without an expert: when one way fails, others are tried."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +14,13 @@ from butterfish_sca.fitting.verdict import Verdict, judge
 from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.lbfgs import minimise_lbfgs
 from butterfish_sca.inference.likelihood import Point, one_thread
-from butterfish_sca.inference.optimum import Optimum
+from butterfish_sca.inference.optimum import MAX_GRADIENT, Optimum
 from butterfish_sca.inference.trust_region import Quadratic, Watcher, minimise
+from butterfish_sca.progress import reported_to, tell
 
 OPTIMIZERS = ("trust-region", "lbfgs")
 PHASE_GAIN = 1e-2
 SAME_OPTIMUM = 0.01  # in nll
-Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Start:
     effects: np.ndarray
     phased: bool = False
     quadratic: Quadratic | None = None
+    for_errors: bool = True
 
 
 class Attempt(NamedTuple):
@@ -108,19 +109,22 @@ def descend(problem: Problem, start: Start, optimizer: str = OPTIMIZERS[0], watc
     else:
         if optimizer == "lbfgs":
             point = minimise_lbfgs(likelihood, point, box)
-        problem, optimum = problem.optimised(point, start.quadratic, watch)
+        problem, optimum = problem.optimised(point, start.quadratic, watch, start.for_errors)
     solution = Solution(problem, optimum)
     return Attempt(start.how, solution, judge(solution))
 
 
-def attempts(
-    problem: Problem, first: Start | None = None, optimizer: str = OPTIMIZERS[0], progress: Progress | None = None
-) -> list[Attempt]:
+def attempts(problem: Problem, first: Start | None = None, optimizer: str = OPTIMIZERS[0]) -> list[Attempt]:
     """Until one needs no other after it."""
     if optimizer not in OPTIMIZERS:
         raise InputError(f"optimizer '{optimizer}': choose from {', '.join(OPTIMIZERS)}")
-    watch: Watcher | None = (lambda point: progress(f"Fitting: nll {point.nll:.3f}")) if progress else None
     tried: list[Attempt] = []
+    steps = count(1)
+
+    def watch(point: Point) -> None:
+        slope = problem.box.largest_gradient(point)
+        tell(f"Fitting: step {next(steps)}, nll {point.nll:.3f}, gradient {slope:.2g} (the aim is {MAX_GRADIENT:g})")
+
     with one_thread():
         for start in chain([first] if first else [], _starts(problem)):
             tried.append(descend(problem, start, optimizer, watch))
@@ -128,12 +132,12 @@ def attempts(
             same = [each for each in tried if each.solution.optimum.is_minimum and abs(each.nll - tried[-1].nll) < 1e-3]
             if len(same) > 1 or not tried[-1].verdict.worth_retrying:
                 break
-            if progress:
-                progress("That did not converge; trying another way")
+            tell("That did not converge; trying another way")
     return tried
 
 
 def refit(problem: Problem, start: Start) -> tuple[Solution, Verdict]:
     """For a study, which stays near the optimum that it is a study of, and so searches for no other."""
-    best = min(attempts(problem, start), key=lambda attempt: attempt.rank)
+    with reported_to(None):  # the study counts its fits
+        best = min(attempts(problem, start), key=lambda attempt: attempt.rank)
     return best.solution, best.verdict

@@ -10,10 +10,11 @@ import numpy as np
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError
-from butterfish_sca.inference.likelihood import Likelihood, Point
+from butterfish_sca.inference.likelihood import Likelihood, Point, Years
 from butterfish_sca.inference.optimum import Optimum, finish
 from butterfish_sca.inference.trust_region import Box, Quadratic, Watcher
-from butterfish_sca.model.assemble import Assembly, laplace
+from butterfish_sca.model.assemble import Assembly
+from butterfish_sca.model.density import laplace
 from butterfish_sca.model.specification import Specification
 
 
@@ -38,11 +39,11 @@ class Problem(Specification):
         for_sampling: bool = False,
     ) -> None:
         super().__init__(run, inputs, last_year, withheld, for_sampling)
-        self._lay_out(device)
+        self._lay_out(device, padded=not for_sampling)
 
-    def _lay_out(self, device: str | None) -> None:
+    def _lay_out(self, device: str | None, padded: bool = False) -> None:
         self.device = device
-        self.assembly = Assembly(self.model, self.parameters, self.penalties)
+        self.assembly = Assembly(self.model, self.parameters, self.penalties, padded)
         self.structure, self.positions = self.assembly.structure, self.assembly.positions
         bounds = np.array([list(map(p.link.to_fitted, p.bounds)) for p in self.free], float).reshape(-1, 2)
         self.box = Box(np.array([self.positions[p.name] for p in self.free], int), *bounds.T)
@@ -50,13 +51,16 @@ class Problem(Specification):
     @cached_property
     def likelihood(self) -> Likelihood:
         structure, device = self.structure, find_device(self.device)
-        yearly = self.assembly.yearly if self.inputs.is_joint else None
-        data, cells = self.assembly.data, structure.n_observed_cells
-        return Likelihood(laplace(structure), structure.digest, data, device, cells, yearly)
+        assembly, reach = self.assembly, structure.process_band
+        years = Years(assembly.years, structure.effect_years if reach else None, reach or 0, self.inputs.is_joint)
+        data, cells = assembly.data, structure.n_observed_cells
+        return Likelihood(laplace(structure), structure.digest, data, device, cells, years, assembly.drawn)
 
-    def optimised(self, point: Point, quadratic: Quadratic | None, watch: Watcher | None) -> tuple[Self, Optimum]:
+    def optimised(
+        self, point: Point, quadratic: Quadratic | None, watch: Watcher | None, for_errors: bool
+    ) -> tuple[Self, Optimum]:
         """With the problem that it is the optimum of, which for a joint model changes on the way."""
-        return self, finish(self.likelihood, point, self.box, quadratic, watch)
+        return self, finish(self.likelihood, point, self.box, quadratic, watch, for_errors)
 
     def peeled(self, peel: int) -> "Problem":
         return Problem(self.run, self.inputs, self.device, self.last_year - peel)

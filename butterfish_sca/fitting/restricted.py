@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from butterfish_sca.fitting.descent import Attempt, Progress, attempts, start_at
+from butterfish_sca.fitting.descent import Attempt, attempts, start_at
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.search import Outcome
 from butterfish_sca.fitting.solution import Solution
@@ -16,13 +16,13 @@ NOTABLE, SERIOUS = 0.05, 0.5  # a change in the log of SSB; and one in standard 
 STEP = 1e-3
 
 
-def restricted(problem: Problem, plain: Outcome, optimizer: str, progress: Progress | None) -> Outcome:
+def restricted(problem: Problem, plain: Outcome, optimizer: str) -> Outcome:
     """From the optimum of the plain likelihood, which has settled in which basin the other parameters lie."""
     near = plain.chosen.solution
     shown = near.problem.shown(near.theta)
     shown |= {p.name: max(shown[p.name], LEAST_START * p.scale) for p in problem.free if p.role is Role.PROCESS_SD}
     first = start_at(problem, "from the maximum-likelihood fit", shown, near.effects_by_name, margin=0.02)
-    best = min(attempts(problem, first, optimizer, progress), key=lambda attempt: attempt.rank)
+    best = min(attempts(problem, first, optimizer), key=lambda attempt: attempt.rank)
     # Integrating out what the data leave open would hide that they do.
     was, verdict = plain.chosen.verdict, best.verdict
     if not (was.converged or was.singular or was.collapsed):

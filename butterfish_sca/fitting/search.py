@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Progress, Start, attempts, descend, through_phases
+from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Start, attempts, descend, through_phases
 from butterfish_sca.fitting.other_starts import other_starts
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.tables.columns import is_zero
@@ -15,6 +15,7 @@ from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.likelihood import Point
 from butterfish_sca.inference.optimum import roughly
 from butterfish_sca.inference.trust_region import in_funnel
+from butterfish_sca.progress import tell
 from butterfish_sca.results.words import number as number_text
 
 ROUGH_GAIN = 1e-4
@@ -62,7 +63,7 @@ def _suggests_another_basin(problem: Problem, best: Attempt, tried: list[Attempt
     )
 
 
-def _explore(best: Attempt, known: list[Attempt], progress: Progress | None) -> tuple[list[Attempt], int]:
+def _explore(best: Attempt, known: list[Attempt]) -> tuple[list[Attempt], int]:
     """The new optima, and the number of starts. Each start is followed roughly, and only a new place is finished."""
     problem, starts = best.solution.problem, list(other_starts(best.solution, best.verdict.at_bound))
 
@@ -78,8 +79,7 @@ def _explore(best: Attempt, known: list[Attempt], progress: Progress | None) -> 
         for number, (start, end) in enumerate(zip(starts, pool.map(follow, starts), strict=True), start=1):
             if not in_funnel(end, problem.box):
                 ends.append((end, start.how))
-            if progress:
-                progress(f"Looking for other optima: {number} of {len(starts)} starts")
+            tell(f"Looking for other optima: {number} of {len(starts)} starts")
     seen = [each.nll for each in known if not each.verdict.singular]
     found: list[Attempt] = []
     for end, how in sorted(ends, key=lambda each: each[0].nll):
@@ -102,14 +102,14 @@ def _distinct(tried: list[Attempt]) -> list[Attempt]:
     return sorted(optima, key=lambda attempt: attempt.rank)
 
 
-def best_optimum(problem: Problem, optimizer: str, progress: Progress | None) -> Outcome:
-    settings, tried = problem.run.config.parameters, attempts(problem, None, optimizer, progress)
+def best_optimum(problem: Problem, optimizer: str) -> Outcome:
+    settings, tried = problem.run.config.parameters, attempts(problem, None, optimizer)
     chosen, optima, notices = min(tried, key=lambda attempt: attempt.rank), [], []
     n_first, is_asked = len(tried), settings.search is True or settings.optimum is not None
     is_suspect = settings.search == "auto" and _suggests_another_basin(problem, chosen, tried)
     is_costly = is_suspect and not is_asked and bool(problem.run.config.stocks)
     if (is_asked or is_suspect) and not is_costly and np.isfinite(chosen.nll):
-        found, n_starts = _explore(chosen, tried, progress)
+        found, n_starts = _explore(chosen, tried)
         tried = [*tried, *found]
         optima = _distinct([chosen, *tried])
         if settings.optimum is not None and optima:

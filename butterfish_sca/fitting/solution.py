@@ -1,6 +1,6 @@
 """A problem with its optimum, and the quantities derived from it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.model.assemble import Data
 from butterfish_sca.model.numbers import Population
+from butterfish_sca.model.padding import shortened
 from butterfish_sca.model.reported import Positive, Reported, Reports, reports
 from butterfish_sca.model.stock_model import Model, Prediction, StockModel
 from butterfish_sca.numerics import Array, xp
@@ -26,7 +27,12 @@ def propagator(problem: Problem) -> Propagator[Reports]:
             return found
         return found._replace(parameters=xp.concatenate(structure.parameters(theta, effects, data)))
 
-    return Propagator(problem.likelihood, "reported", function)
+    def in_own_years(found: Reports) -> Reports:
+        (log, covariates, scale), stock = found.stocks[0], problem.stock
+        covariates = tuple(each[..., : len(own.years)] for each, own in zip(covariates, stock.covariates, strict=True))
+        return found._replace(stocks=(Reported(shortened(log, len(stock.years)), covariates, scale),))
+
+    return Propagator(problem.likelihood, "reported", function, then=None if problem.inputs.is_joint else in_own_years)
 
 
 def prepare_programs(problem: Problem, with_evaluator: bool = False, with_report: bool = True) -> None:
@@ -92,9 +98,17 @@ class Solution:
 
     @cached_property
     def errors(self) -> Reported:
-        values, errors = self.propagator.estimate(self.optimum, lambda found: found.stocks[self.problem.index])
-        vars(self).setdefault("values", values)  # they come free
-        return errors
+        self.with_errors(lambda _: ())
+        return self.errors
+
+    def with_errors(self, derive: Callable[[Reported], Any]) -> tuple[Any, Any]:
+        """What `derive` makes of a batch of this stock's values, and its errors. Theirs come in the same pass."""
+        index = self.problem.index
+        values, errors = self.propagator.estimate(
+            self.optimum, lambda found: (found.stocks[index], derive(found.stocks[index]))
+        )
+        vars(self).update(values=values[0], errors=errors[0])
+        return values[1], errors[1]
 
     @property
     def series(self) -> dict[str, np.ndarray]:

@@ -10,6 +10,7 @@ from butterfish_sca.config.run import toml_key
 from butterfish_sca.data.text import spans
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.parameters import Limits, Parameter
+from butterfish_sca.inference.hessian import hessian
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.trust_region import in_funnel
 
@@ -49,8 +50,8 @@ def judge(solution: Solution) -> Verdict:
         failures.append(f"These ran away, as the data put no limit on them: {_listed(p.name for p in runaway)}.")
         # Held, they would hide what they are confounded with.
         held = np.array([p in at_bound for p in free])
-        hessian, sensitivity = solution.problem.likelihood.hessian(optimum.point, optimum.box.free[~held], central=True)
-        optimum = Optimum(optimum.point, optimum.box, held, hessian, sensitivity)
+        found = hessian(solution.problem.likelihood, optimum.point, optimum.box.free[~held], central=True)
+        optimum = Optimum(optimum.point, optimum.box, held, *found)
     warnings = _of_bounds(solution, [p for p in at_bound if p.name not in collapsed])
     groups = []
     if optimum.is_minimum or not collapsed:  # on the way to a collapse, the Hessian is rounding error

@@ -3,10 +3,17 @@
 H = [[A, B], [Bᵀ, C]]      A: `count` blocks of `size`;   C: `border` rows
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import lax
+
+from butterfish_sca.numerics import xp
+
+Array = Any  # of JAX; but solving works in NumPy too
+
+SMALL = 20  # rows. Up to this, a plain loop beats a call to LAPACK, and spares importing SciPy
 
 
 class Banded(NamedTuple):
@@ -24,7 +31,15 @@ class Factor(NamedTuple):
     corner: Array  # [border, border], inverted
 
 
-def _inverse_root(matrix: Array) -> Array:
+def inverse_root(matrix: Array) -> Array:
+    """L⁻¹, where L Lᵀ is the matrix."""
+    if (size := len(matrix)) <= SMALL:
+
+        def eliminate(at: Array, rows: Array) -> Array:
+            pivot, order = rows[at] / jnp.sqrt(rows[at, at]), jnp.arange(size)[:, None]
+            return jnp.where(order == at, pivot, rows - jnp.where(order > at, pivot[:size, None], 0) * pivot)
+
+        return lax.fori_loop(0, size, eliminate, jnp.hstack([matrix, jnp.eye(size)]))[:, size:]
     root = lax.linalg.cholesky(matrix, symmetrize_input=False)
     return lax.linalg.triangular_solve(root, jnp.eye(len(matrix)), left_side=True, lower=True)
 
@@ -37,12 +52,12 @@ def factorise(matrix: Banded, shift: Array | float = 0.0) -> Factor:
     def step(previous: Array, blocks: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         diagonal, below = blocks
         below = below @ previous.T
-        inverse = _inverse_root(diagonal - below @ below.T)
+        inverse = inverse_root(diagonal - below @ below.T)
         return inverse, (inverse, below)
 
     shifted = matrix.diagonal + shift * jnp.eye(size)
     if count == 1:
-        inverse, below = _inverse_root(shifted[0])[None], jnp.zeros_like(shifted)
+        inverse, below = inverse_root(shifted[0])[None], jnp.zeros_like(shifted)
     else:
         _, (inverse, below) = lax.scan(step, jnp.zeros((size, size)), (shifted, matrix.below))
     factor = Factor(inverse, below, jnp.zeros((count * size, 0)), jnp.zeros((0, 0)))
@@ -50,7 +65,7 @@ def factorise(matrix: Banded, shift: Array | float = 0.0) -> Factor:
         return factor
     edge = _forward(factor, matrix.border[:-n_border])
     corner = matrix.border[-n_border:] + shift * jnp.eye(n_border) - edge.T @ edge
-    return factor._replace(edge=edge, corner=_inverse_root(corner))
+    return factor._replace(edge=edge, corner=inverse_root(corner))
 
 
 def half_log_determinant(factor: Factor) -> Array:
@@ -65,7 +80,7 @@ def _forward(factor: Factor, right: Array) -> Array:
         return rows, rows
 
     blocks = right.reshape(*factor.inverse.shape[:2], -1)
-    return lax.scan(step, jnp.zeros_like(blocks[0]), (factor.inverse, factor.below, blocks))[1].reshape(right.shape)
+    return xp.scan(step, xp.zeros_like(blocks[0]), (factor.inverse, factor.below, blocks)).reshape(right.shape)
 
 
 def _backward(factor: Factor, right: Array) -> Array:
@@ -76,7 +91,7 @@ def _backward(factor: Factor, right: Array) -> Array:
 
     blocks = right.reshape(*factor.inverse.shape[:2], -1)
     parts = (factor.inverse, factor.below, blocks)
-    return lax.scan(step, jnp.zeros_like(blocks[0]), parts, reverse=True)[1].reshape(right.shape)
+    return xp.scan(step, xp.zeros_like(blocks[0]), parts, reverse=True).reshape(right.shape)
 
 
 def whiten(factor: Factor, right: Array) -> Array:
@@ -85,7 +100,7 @@ def whiten(factor: Factor, right: Array) -> Array:
     head = _forward(factor, right[:n])
     if not len(factor.corner):
         return head
-    return jnp.concatenate([head, factor.corner @ (right[n:] - factor.edge.T @ head)])
+    return xp.concatenate([head, factor.corner @ (right[n:] - factor.edge.T @ head)])
 
 
 def spread(factor: Factor, right: Array) -> Array:
@@ -94,7 +109,7 @@ def spread(factor: Factor, right: Array) -> Array:
     if not len(factor.corner):
         return _backward(factor, right)
     tail = factor.corner.T @ right[n:]
-    return jnp.concatenate([_backward(factor, right[:n] - factor.edge @ tail), tail])
+    return xp.concatenate([_backward(factor, right[:n] - factor.edge @ tail), tail])
 
 
 def solve(factor: Factor, right: Array) -> Array:
@@ -106,6 +121,8 @@ def selected_inverse(factor: Factor) -> Banded:
     count, size, _ = factor.inverse.shape
     n_border = len(factor.corner)
     transposed = factor.inverse.transpose(0, 2, 1)
+    if count == 1 and not n_border:
+        return Banded(transposed @ factor.inverse, factor.below, factor.edge)
     gains = jnp.roll(factor.below, -1, axis=0) @ factor.inverse  # the last is zero, as the first block below is
 
     def step(following: Array, parts: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
@@ -121,10 +138,25 @@ def selected_inverse(factor: Factor) -> Banded:
     below = jnp.roll(below, 1, axis=0)
     if not n_border:
         return Banded(diagonal, below, jnp.zeros((count * size, 0)))
-    loadings = spread(factor, jnp.eye(count * size + n_border, n_border, -count * size))
-    blocks = loadings[:-n_border].reshape(count, size, n_border)
+    more = outer_square(spread(factor, jnp.eye(count * size + n_border, n_border, -count * size)), factor)
+    return Banded(diagonal + more.diagonal, below + more.below, more.border)
+
+
+def outer_square(loadings: Array, like: Factor) -> Banded:
+    """The entries of loadings · loadingsᵀ that lie where such a matrix has entries."""
+    blocks = loadings[: len(like.edge)].reshape(*like.inverse.shape[:2], -1)
     return Banded(
-        diagonal + blocks @ blocks.transpose(0, 2, 1),
-        below + blocks @ jnp.roll(blocks, 1, axis=0).transpose(0, 2, 1),
-        loadings @ loadings[-n_border:].T,
+        blocks @ blocks.transpose(0, 2, 1),
+        blocks @ jnp.roll(blocks, 1, axis=0).transpose(0, 2, 1),
+        loadings @ loadings[len(like.edge) :].T,
     )
+
+
+def times(matrix: Banded, right: Array, rows: np.ndarray) -> Array:
+    """[count, rows, columns]: these rows of each block of H · right."""
+    count, size, _ = matrix.diagonal.shape
+    blocks, border = right[: count * size].reshape(count, size, -1), right[count * size :]
+    below = matrix.below
+    product = matrix.diagonal[:, rows] @ blocks + below[:, rows] @ jnp.roll(blocks, 1, axis=0)
+    product += jnp.roll(below.transpose(0, 2, 1)[:, rows] @ blocks, -1, axis=0)
+    return product + matrix.border[: count * size].reshape(count, size, len(border))[:, rows] @ border

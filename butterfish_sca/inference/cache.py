@@ -26,6 +26,7 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
+from butterfish_sca.progress import tell
 from butterfish_sca.version import code_digest
 
 MAX_BYTES = 500 * 1024**2
@@ -84,6 +85,7 @@ class Program:
         return int(self._compiled.memory_analysis().temp_size_in_bytes)
 
     def _compile(self, key: str, tree: Any, shapes: list[tuple[tuple[int, ...], str]]) -> Any:
+        tell("Compiling: a new kind of model does this once")
         sharding = jax.sharding.SingleDeviceSharding(self.device)
         abstract = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
         effort: dict[str, Any] = {"xla_backend_optimization_level": 0} if self.seldom else {}
@@ -103,8 +105,9 @@ class Program:
             raw = path.read_bytes()
             if hashlib.sha256(key.encode() + raw[32:]).digest() != raw[:32]:
                 return None
-            _link_lapack()
             program, inputs, outputs = pickle.loads(zlib.decompress(raw[32:]))
+            if b"lapack_" in program:
+                _link_lapack()
             compiled = serialize_executable.deserialize_and_load(
                 program, inputs, outputs, self.device.client, [self.device]
             )

@@ -16,6 +16,7 @@ from jax import Array
 from butterfish_sca.inference import banded
 from butterfish_sca.inference.likelihood import LOOSE, Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
+from butterfish_sca.progress import in_turn
 
 STEP = 1e-6  # in standard deviations
 LONG, WORST_RISE = 1.0, 8.0  # a deviation on θ's scale; and a rise in nll, where a normal's is 2
@@ -48,14 +49,29 @@ def trusted_shares(likelihood: Likelihood, optimum: Optimum) -> np.ndarray:
     return shares
 
 
+def _sum_of_squares(rows: np.ndarray) -> np.ndarray:
+    changes = rows[1:] - rows[0]
+    return np.asarray(np.einsum("i...,i...->...", changes, changes))
+
+
 def _joined(batches: list[Values]) -> Values:
     return jax.tree.map(lambda *each: np.concatenate(each), *batches)
 
 
 class Propagator(Generic[Values]):
-    """Evaluates `function(θ, u, data, extra, settings)` at many points. `extra` are further standard normals."""
+    """Evaluates `function(θ, u, data, extra, settings)` at many points. `extra` are further standard normals.
 
-    def __init__(self, likelihood: Likelihood, name: str, function: Callable[..., Values], n_extra: int = 0) -> None:
+    `then` is applied to each batch of values, in NumPy.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        name: str,
+        function: Callable[..., Values],
+        n_extra: int = 0,
+        then: Callable[[Values], Values] | None = None,
+    ) -> None:
         def many(
             theta: Array, effects: Array, normals: Array, extra: Array, factor: Any, data: Any, settings: Any
         ) -> Any:
@@ -63,7 +79,7 @@ class Propagator(Generic[Values]):
                 effects = effects + banded.spread(factor, normals.T).T
             return jax.vmap(lambda t, u, own: function(t, u, data, own, settings))(theta, effects, extra)
 
-        self.likelihood, self.n_extra = likelihood, n_extra
+        self.likelihood, self.n_extra, self.then = likelihood, n_extra, then or (lambda values: values)
         self.batch = 2 * likelihood.batch
         self.program = likelihood.program(name, many)
 
@@ -72,23 +88,25 @@ class Propagator(Generic[Values]):
         self.program.prepare(theta, effects, effects, extra, point.factor, self.likelihood.data, settings)
 
     def n_normals(self, optimum: Optimum) -> int:
-        return len(optimum.interior) + len(optimum.point.mode) + self.n_extra
+        return len(optimum.interior) + len(self.likelihood.drawn) + self.n_extra
 
     def at(self, optimum: Optimum, normals: np.ndarray, settings: Any, hold: np.ndarray | None = None) -> Values:
         """At up to `batch` rows of (a, b, extra). With `hold`, θ keeps to its box, and those positions don't move."""
         point, root = optimum.point, optimum.root
         padded = np.zeros((self.batch, normals.shape[1]))
         padded[: len(normals)] = normals
-        of_theta, of_effects, extra = np.split(padded, [len(root), len(root) + len(point.mode)], axis=1)
+        of_theta, of_drawn, extra = np.split(padded, [len(root), len(root) + len(self.likelihood.drawn)], axis=1)
+        of_effects = np.zeros((self.batch, len(point.mode)))
+        of_effects[:, self.likelihood.drawn] = of_drawn
         moves = of_theta @ root.T
         if hold is not None:
             inside, centre = optimum.box.subset(~optimum.held), point.theta[optimum.interior]
             moves = np.clip(moves, inside.lower - centre, inside.upper - centre)
         theta = np.tile(point.theta, (self.batch, 1))
         theta[:, optimum.interior] += moves if hold is None else moves * ~np.isin(optimum.interior, hold)
-        effects = point.mode + moves @ optimum.sensitivity.T
+        effects = point.mode + (moves @ optimum.sensitivity.T if moves.any() else 0 * of_effects)
         values = self.program(theta, effects, of_effects, extra, point.factor, self.likelihood.data, settings)
-        return jax.tree.map(lambda value: np.asarray(value)[: len(normals)], values)
+        return self.then(jax.tree.map(lambda value: np.asarray(value)[: len(normals)], values))
 
     def at_points(
         self,
@@ -104,18 +122,23 @@ class Propagator(Generic[Values]):
         for start in range(0, len(theta), self.batch):
             rows = np.minimum(np.arange(start, start + self.batch), len(theta) - 1)
             values = self.program(*(each[rows] for each in given), factor, self.likelihood.data, settings)
-            batches.append(keep(jax.tree.map(np.asarray, values)))
+            batches.append(keep(self.then(jax.tree.map(np.asarray, values))))
         return jax.tree.map(lambda each: each[: len(theta)], _joined(batches))
 
     def point(self, optimum: Optimum, settings: Any = ()) -> Values:
         return jax.tree.map(lambda v: v[0], self.at(optimum, np.zeros((1, self.n_normals(optimum))), settings))
 
+    def _starts(self, optimum: Optimum) -> range:
+        return range(0, max(self.n_normals(optimum), 1), self.batch - 1)
+
+    def _nudge(self, optimum: Optimum, settings: Any, start: int) -> Values:
+        count = self.n_normals(optimum)
+        rows = STEP * np.eye(min(self.batch - 1, count - start), count, start)
+        return self.at(optimum, np.concatenate([np.zeros((1, count)), rows]), settings)
+
     def nudges(self, optimum: Optimum, settings: Any = ()) -> Iterator[Values]:
         """Batches of the values and then a small step along each normal, starting with θ's flattest direction."""
-        count = self.n_normals(optimum)
-        for start in range(0, max(count, 1), self.batch - 1):
-            rows = STEP * np.eye(min(self.batch - 1, count - start), count, start)
-            yield self.at(optimum, np.concatenate([np.zeros((1, count)), rows]), settings)
+        return (self._nudge(optimum, settings, start) for start in self._starts(optimum))
 
     def nudged(self, optimum: Optimum, settings: Any = ()) -> Values:
         """The same as one batch, for working on in NumPy."""
@@ -131,12 +154,17 @@ class Propagator(Generic[Values]):
 
     def estimate(self, optimum: Optimum, derive: Callable[[Values], Any] = lambda values: values) -> tuple[Any, Any]:
         """The values and their standard errors; or those of what `derive` makes of a batch of values, in NumPy."""
-        squares = []
-        for batch in map(derive, self.nudges(optimum)):
-            with np.errstate(invalid="ignore"):  # the log of a zero has no slope
-                squares.append(jax.tree.map(lambda rows: ((rows[1:] - rows[0]) ** 2).sum(0), batch))
-            squares = [jax.tree.map(lambda *each: sum(each), *squares)]
-        return jax.tree.map(lambda rows: rows[0], batch), jax.tree.map(lambda each: np.sqrt(each) / STEP, squares[0])
+
+        def squared(start: int) -> tuple[Any, Any]:
+            with np.errstate(all="ignore"):  # the log of a zero has no slope
+                batch = derive(self._nudge(optimum, (), start))
+                return batch, jax.tree.map(_sum_of_squares, batch)
+
+        total: Any = None
+        for batch, squares in in_turn("Standard errors", squared, self._starts(optimum)):
+            values = jax.tree.map(lambda rows: rows[0], batch)
+            total = squares if total is None else jax.tree.map(np.add, total, squares)
+        return values, jax.tree.map(lambda each: np.sqrt(each) / STEP, total)
 
     def draws(self, optimum: Optimum, count: int, seed: int, hold: np.ndarray, settings: Any = ()) -> Values:
         """In opposite pairs, which steadies medians and the quantiles near them."""

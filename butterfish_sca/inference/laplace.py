@@ -32,6 +32,7 @@ class Term(NamedTuple):
     density: Density
     band: int
     cells: int  # about how many numbers its largest arrays hold
+    width: int | None = None  # if it depends on only the first effects of each row
 
 
 class Evaluation(NamedTuple):
@@ -46,6 +47,7 @@ class _Search(NamedTuple):
     value: Array
     slope: Array
     factor: Factor
+    workings: Any  # what `expand` leaves for `trace_gradient`
     step: Array
     length: Array  # the share of `step` to try next
     decrement: Array
@@ -63,28 +65,44 @@ class Laplace:
 
     @cached_property
     def _colourings(self) -> list[Colouring]:
-        return [Colouring(self.pattern, term.band) for term in self.terms]
+        return [Colouring(self.pattern, term.band, term.width) for term in self.terms]
 
     def joint(self, theta: Array, effects: Array, data: Any) -> Array:
         return _summed(term.density(theta, effects, data) for term in self.terms)
 
-    def _expand(self, theta: Array, effects: Array, data: Any) -> tuple[Array, Array, Banded]:
-        """f, f_u and H."""
+    def expand(self, theta: Array, effects: Array, data: Any) -> tuple[Array, Array, Banded, Any]:
+        """f, f_u, H, and any workings."""
         parts = []
         for term, colouring in zip(self.terms, self._colourings, strict=True):
-            value, slope, products = _products(term, colouring.seeds(), theta, effects, data)
+            value, slope, products = _products(term, colouring, theta, effects, data)
             parts.append((value, slope, colouring.unpack(lax.optimization_barrier(products))))
         value, slope, hessian = _summed(parts)
         size = hessian.diagonal.shape[1]
         padding = ~self.used[: self.pattern.size - self.pattern.border].reshape(-1, size, 1) * np.eye(size)
-        return value, slope, hessian._replace(diagonal=hessian.diagonal + padding)
+        return value, slope, hessian._replace(diagonal=hessian.diagonal + padding), ()
+
+    def blank_workings(self) -> Any:
+        return ()
+
+    def trace_gradient(
+        self, theta: Array, effects: Array, data: Any, factor: Factor, workings: Any
+    ) -> tuple[Array, Array]:
+        """Of ½ log det H, in θ and in u."""
+        return self.weighted_gradient(theta, effects, data, banded.selected_inverse(factor))
+
+    def weighted_gradient(self, theta: Array, effects: Array, data: Any, weights: Banded) -> tuple[Array, Array]:
+        """Of ½⟨weights, H⟩."""
+        return _summed(
+            _trace_gradient(term, colouring, 0.5 * colouring.pack(weights), theta, effects, data)
+            for term, colouring in zip(self.terms, self._colourings, strict=True)
+        )
 
     def find_mode(self, theta: Array, start: Array, data: Any, tolerance: Array) -> _Search:
         """Newton's method with step halving, until the decrement is below `tolerance` with H positive definite."""
 
         def iterate(last: _Search) -> _Search:
             effects = last.effects + last.length * last.step
-            value, slope, hessian = self._expand(theta, effects, data)
+            value, slope, hessian, workings = self.expand(theta, effects, data)
             factor, shifted = _definite_factor(hessian, last.factor)
             step = -banded.solve(factor, slope)
             decrement = -slope @ step
@@ -95,14 +113,13 @@ class Laplace:
             found = ~shifted & jnp.isfinite(value) & ((better & (decrement < tolerance)) | at_rounding)
             length = jnp.minimum(1.0, LONGEST_STEP / jnp.abs(step).max())
             count = jnp.where(better | jnp.isfinite(last.value), last.tries + 1, MAX_NEWTON_STEPS)
-            moved = _Search(effects, value, slope, factor, step, length, decrement, count, found)
-            stayed = last._replace(factor=factor, length=0.4 * last.length, tries=count)
+            moved = _Search(effects, value, slope, factor, workings, step, length, decrement, count, found)
+            stayed = last._replace(factor=factor, workings=workings, length=0.4 * last.length, tries=count)
             return jax.tree.map(lambda a, b: a if a is b else jnp.where(better | found, a, b), moved, stayed)
 
         zeros, unknown = jnp.zeros_like(start), jnp.array(jnp.inf)
-        first = _Search(
-            start, unknown, zeros, self.blank_factor(), zeros, jnp.array(1.0), unknown, jnp.array(0), jnp.array(False)
-        )
+        blanks = self.blank_factor(), self.blank_workings()
+        first = _Search(start, unknown, zeros, *blanks, zeros, jnp.array(1.0), unknown, jnp.array(0), jnp.array(False))
         return lax.while_loop(lambda s: ~s.found & (s.tries < MAX_NEWTON_STEPS) & (s.length > 1e-7), iterate, first)
 
     def evaluate(self, theta: Array, start: Array, data: Any, tolerance: Array) -> Evaluation:
@@ -110,11 +127,7 @@ class Laplace:
             value, gradient = jax.value_and_grad(self.joint)(theta, start, data)
             return Evaluation(value, gradient, start, None)
         mode = self.find_mode(theta, start, data, tolerance)
-        inverse = banded.selected_inverse(mode.factor)
-        trace_theta, trace_effects = _summed(
-            _trace_gradient(term, colouring.seeds(), 0.5 * colouring.pack(inverse), theta, mode.effects, data)
-            for term, colouring in zip(self.terms, self._colourings, strict=True)
-        )
+        trace_theta, trace_effects = self.trace_gradient(theta, mode.effects, data, mode.factor, mode.workings)
         back = mode.step - banded.solve(mode.factor, trace_effects)
 
         def carried_back(theta: Array) -> Array:
@@ -142,13 +155,10 @@ class Laplace:
             0, count, one, (jnp.zeros_like(points), self.blank_factor() if self.pattern.size else None)
         )
 
-    def curvature(
-        self, theta: Array, mode: Array, factor: Factor | None, data: Any, directions: Array
-    ) -> tuple[Array, Array, Array]:
-        """For each row v of `directions`: f_θθ v, f_uθ v, and dû/dθ · v."""
+    def curvature(self, theta: Array, mode: Array, data: Any, directions: Array) -> tuple[Array, Array]:
+        """For each row v of `directions`: f_θθ v and f_uθ v."""
         slopes = jax.grad(lambda theta, u: self.joint(theta, u, data), (0, 1))
-        of_theta, mixed = jax.vmap(lambda v: jax.jvp(lambda theta: slopes(theta, mode), (theta,), (v,))[1])(directions)
-        return of_theta, mixed, mixed if factor is None else -banded.solve(factor, mixed.T).T
+        return jax.vmap(lambda v: jax.jvp(lambda theta: slopes(theta, mode), (theta,), (v,))[1])(directions)
 
     def blank_factor(self) -> Factor:
         size, n_border = self.pattern.band * self.pattern.width, self.pattern.border
@@ -161,32 +171,30 @@ def _summed(parts: Iterable[Any]) -> Any:
     return jax.tree.map(lambda *each: sum(each[1:], each[0]), *parts)
 
 
-def _in_passes(term: Term, rows: Any) -> Array:
-    """[passes, rows in a pass, ...], padded with zeros."""
-    passes = -(-len(rows) // max(CELLS_AT_ONCE // term.cells, 4))
-    each = -(-len(rows) // passes)
-    return jnp.pad(rows, ((0, passes * each - len(rows)), (0, 0))).reshape(passes, each, -1)
+def _in_passes(term: Term, count: int) -> np.ndarray:
+    """The colours, [passes, colours in a pass]. Some at the end may not exist."""
+    passes = -(-count // max(CELLS_AT_ONCE // term.cells, 4))
+    return np.arange(passes * -(-count // passes)).reshape(passes, -1)
 
 
-def _products(term: Term, seeds: np.ndarray, theta: Array, effects: Array, data: Any) -> tuple[Array, Array, Array]:
+def _products(term: Term, colouring: Colouring, theta: Array, effects: Array, data: Any) -> tuple[Array, Array, Array]:
     """The term's value, its gradient in u, and its Hessian times each seed."""
     first = jax.value_and_grad(lambda u: term.density(theta, u, data))
 
-    def one_pass(seeds: Any) -> tuple[Array, Array, Array]:
-        (value, slope), (_, products) = jax.vmap(lambda seed: jax.jvp(first, (effects,), (seed,)), out_axes=(None, 0))(
-            seeds
-        )
+    def one_pass(colours: Any) -> tuple[Array, Array, Array]:
+        along = jax.vmap(lambda seed: jax.jvp(first, (effects,), (seed,)), out_axes=(None, 0))
+        (value, slope), (_, products) = along(colouring.seeds(colours))
         return value, slope, products
 
-    passes = _in_passes(term, seeds)
+    passes = _in_passes(term, colouring.n_seeds)
     if len(passes) == 1:
-        return one_pass(seeds)
+        return one_pass(passes[0])
     values, slopes, products = lax.map(one_pass, passes)
-    return values[0], slopes[0], products.reshape(-1, len(effects))[: len(seeds)]
+    return values[0], slopes[0], products.reshape(-1, len(effects))[: colouring.n_seeds]
 
 
 def _trace_gradient(
-    term: Term, seeds: np.ndarray, weights: Array, theta: Array, effects: Array, data: Any
+    term: Term, colouring: Colouring, weights: Array, theta: Array, effects: Array, data: Any
 ) -> tuple[Array, Array]:
     """The gradient in θ and u of Σ weightᵀ H seed."""
 
@@ -196,14 +204,16 @@ def _trace_gradient(
 
         return jax.jvp(along, (effects,), (weight,))[1]
 
-    def one_pass(rows: tuple[Any, Array]) -> tuple[Array, Array]:
+    def one_pass(colours: Any, weights: Array) -> tuple[Array, Array]:
+        rows = colouring.seeds(colours), weights
         return jax.grad(lambda t, u: jax.vmap(bend, (None, None, 0, 0))(t, u, *rows).sum(), (0, 1))(theta, effects)
 
-    passes = _in_passes(term, seeds), _in_passes(term, weights)
-    if len(passes[0]) == 1:
-        return one_pass((seeds, weights))
+    passes = _in_passes(term, colouring.n_seeds)
+    if len(passes) == 1:
+        return one_pass(passes[0], weights)
+    weights = jnp.pad(weights, ((0, passes.size - len(weights)), (0, 0))).reshape(*passes.shape, -1)
     zeros = jnp.zeros_like(theta), jnp.zeros_like(effects)
-    return lax.scan(lambda total, rows: (_summed([total, one_pass(rows)]), None), zeros, passes)[0]
+    return lax.scan(lambda total, rows: (_summed([total, one_pass(*rows)]), None), zeros, (passes, weights))[0]
 
 
 def _definite_factor(hessian: Banded, like: Factor) -> tuple[Factor, Array]:

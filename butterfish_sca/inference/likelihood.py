@@ -2,26 +2,27 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import scipy.linalg  # noqa: F401  (its BLAS must be loaded before threadpoolctl looks)
 import threadpoolctl
 
+from butterfish_sca.inference import banded
 from butterfish_sca.inference.banded import Factor
 from butterfish_sca.inference.cache import Program
 from butterfish_sca.inference.laplace import Laplace
+from butterfish_sca.progress import in_turn
 
 LOOSE, TIGHT = 1e-9, 1e-15  # the inner Newton decrement, while searching and at the end
-STIFF, FLATTEST = 50.0, 8  # see `_directions`
 
 
 @cache
 def _blas() -> threadpoolctl.ThreadpoolController:
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.linalg  # noqa: F401  (slow, but its BLAS must be loaded before threadpoolctl looks)
     return threadpoolctl.ThreadpoolController()
 
 
@@ -38,19 +39,43 @@ class Point(NamedTuple):
     factor: Factor | None
 
 
+class Years(NamedTuple):
+    """What is known of where in time parameters and random effects act, which lets Hessians take short cuts."""
+
+    of_parameters: np.ndarray  # [θ]: the one year on which each acts directly, or -1
+    of_effects: np.ndarray | None  # [u], if all have one, and meet only those within `reach` of it
+    reach: int
+    are_many: bool  # several stocks' yearly parameters
+
+    def colours(self, free: np.ndarray, period: int) -> np.ndarray:
+        """Numbers from 0. Only yearly parameters share one, and those lie a multiple of `period` years apart."""
+        year, order = self.of_parameters[free], np.arange(len(free))
+        rank = ((year[:, None] == year) & (order[:, None] > order)).sum(1)
+        return np.unique(
+            np.where(year >= 0, rank * period + year % period, len(free) * period + order), return_inverse=True
+        )[1]
+
+
 class Likelihood:
     """`name` identifies the model's structure: equal names and shapes share compiled programs.
 
-    `cells` is about how many numbers one pass over the model holds; it sizes batches to bound memory. `yearly`
-    marks the parameters that act directly on one year only, if the Hessian is to take a short cut among them.
+    `cells` is about how many numbers one pass over the model holds; it sizes batches to bound memory. `drawn`
+    are the places in u that a random draw moves; nothing depends on the others.
     """
 
     def __init__(
-        self, laplace: Laplace, name: str, data: Any, device: Any, cells: int, yearly: np.ndarray | None = None
+        self,
+        laplace: Laplace,
+        name: str,
+        data: Any,
+        device: Any,
+        cells: int,
+        years: Years | None = None,
+        drawn: np.ndarray | None = None,
     ) -> None:
         self.laplace, self.name, self.device = laplace, name, device
         self.host_data = data
-        self.yearly = yearly
+        self.years, self.drawn = years, np.arange(laplace.pattern.size) if drawn is None else drawn
         self.batch = int(np.clip(400_000 // cells, 4, 40))
         self.evaluator = self.program("evaluate", laplace.evaluate_rows)
         self.curver = self.program("curvature", laplace.curvature)
@@ -62,31 +87,44 @@ class Likelihood:
     def program(self, purpose: str, function: Callable[..., Any], seldom: bool = False) -> Program:
         return Program(f"{purpose} {self.name}", function, self.device, seldom)
 
-    def _evaluate(self, rows: np.ndarray, data: Any = None) -> tuple[np.ndarray, Factor | None]:
+    def at_rows(self, rows: np.ndarray, data: Any = None) -> tuple[np.ndarray, Factor | None]:
+        """Up to `batch` of them, as `Laplace.evaluate_rows` has them."""
         padded = np.zeros((self.batch, rows.shape[1]))
         padded[: len(rows)] = rows
         results, factor = self.evaluator(padded, np.int64(len(rows)), data or self.data)
         return np.asarray(results)[: len(rows)], factor
 
     def at(self, theta: np.ndarray, start: np.ndarray, tolerance: float = TIGHT, data: Any = None) -> Point:
-        (row,), factor = self._evaluate(np.concatenate([[tolerance], theta, start])[None], data)
+        (row,), factor = self.at_rows(np.concatenate([[tolerance], theta, start])[None], data)
         nll = float(row[0]) if np.isfinite(row).all() else np.inf
         return Point(theta, nll, row[1 : 1 + len(theta)], row[1 + len(theta) :], factor)
 
     def curvature(self, point: Point, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Hessian without its log-determinant's share, [free, free], and dû/dθ, [effects, free]."""
-        parts = []
-        for start in range(0, max(len(free), 1), self.batch):
-            own = free[start : start + self.batch]
-            directions = np.zeros((self.batch, len(point.theta)))
-            directions[np.arange(len(own)), own] = 1
-            products = self.curver(point.theta, point.mode, point.factor, self.data, directions)
-            parts.append([np.asarray(product)[: len(own)] for product in products])
-        direct, mixed, moves = (
-            np.nan_to_num(np.concatenate(each), posinf=0, neginf=0) for each in zip(*parts, strict=True)
+        direct, mixed = self._second_derivatives(point, free)
+        moves = mixed.T if point.factor is None else -banded.solve(Factor._make(map(np.asarray, point.factor)), mixed.T)
+        moves = np.nan_to_num(moves, posinf=0, neginf=0)
+        matrix = direct + mixed @ moves
+        return (matrix + matrix.T) / 2, moves
+
+    def _second_derivatives(self, point: Point, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """f_θθ and f_θu. In a banded model, one product serves all yearly parameters that are out of reach."""
+        years = self.years if self.years and self.years.of_effects is not None and len(free) else None
+        colours = years.colours(free, 2 * years.reach + 1) if years else np.arange(len(free))
+        count = colours.max(initial=0) + 1
+        directions = np.zeros((-(-count // self.batch) * self.batch, len(point.theta)))
+        directions[colours, free] = 1
+        batches = np.split(directions, len(directions) // self.batch)
+        parts = in_turn("Curvature", lambda own: self.curver(point.theta, point.mode, self.data, own), batches)
+        direct, mixed = (
+            np.nan_to_num(np.concatenate(each)[colours], posinf=0, neginf=0) for each in zip(*parts, strict=True)
         )
-        matrix = direct[:, free] + mixed @ moves.T
-        return (matrix + matrix.T) / 2, moves.T
+        if not years:
+            return direct[:, free], mixed
+        year = years.of_parameters[free][:, None]
+        direct = direct[:, free] * ((year < 0) | ((year.T >= 0) & (np.abs(year - year.T) <= years.reach)))
+        direct = np.where((year >= 0) & (year.T < 0), direct.T, direct)
+        return direct, mixed * ((year < 0) | (np.abs(year - years.of_effects) <= years.reach))
 
     def blank_point(self, n_parameters: int) -> Point:
         """Of the right shapes, for compiling a program before there is a real one."""
@@ -97,43 +135,4 @@ class Likelihood:
         self.evaluator.prepare(np.zeros((self.batch, 1 + len(point.theta) + len(point.mode))), np.int64(1), self.data)
 
     def prepare_curvature(self, point: Point) -> None:
-        self.curver.prepare(point.theta, point.mode, point.factor, self.data, np.zeros((self.batch, len(point.theta))))
-
-    def hessian(self, point: Point, free: np.ndarray, central: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """The whole Hessian, from differences of the exact gradient, and dû/dθ."""
-        matrix, sensitivity = self.curvature(point, free)
-        if not (len(point.mode) and len(free)):
-            return matrix, sensitivity
-        step, directions = 1e-4 if central else 1e-6, self._directions(matrix, free)
-
-        def gradients(step: float) -> np.ndarray:
-            rows = np.tile(np.concatenate([[TIGHT], point.theta, point.mode]), (len(directions), 1))
-            rows[:, 1 + free] += step * directions
-            rows[:, 1 + len(point.theta) :] += step * directions @ sensitivity.T
-            batches = np.split(rows, range(self.batch, len(rows), self.batch))
-            if self.yearly is None:
-                return np.concatenate([self._evaluate(each)[0][:, 1 + free] for each in batches])
-            # Each of these takes long enough to be worth a thread. Compiled programs release Python's lock.
-            with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as threads:
-                return np.concatenate([each[0][:, 1 + free] for each in threads.map(self._evaluate, rows[:, None])])
-
-        rows = (gradients(step) - (gradients(-step) if central else point.gradient[free])) / (step * (1 + central))
-        if len(directions) < len(free):  # add the log-determinant's share, where either side is among the directions
-            along = directions.T @ (rows - directions @ matrix)
-            rows = matrix + along + along.T - along @ directions.T @ directions
-        return np.nan_to_num((rows + rows.T) / 2, posinf=0, neginf=0), sensitivity
-
-    def _directions(self, curvature: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """Orthonormal rows, along which to take differences.
-
-        Among yearly parameters that their own data pin down, the log-determinant's share is next to nothing. It
-        matters only where they all move together, along the flattest directions.
-        """
-        is_stiff = (
-            np.zeros(len(free), bool) if self.yearly is None else self.yearly[free] & (curvature.diagonal() > STIFF)
-        )
-        if is_stiff.sum() <= 2 * FLATTEST:
-            return np.eye(len(free))
-        together = np.zeros((FLATTEST, len(free)))
-        together[:, is_stiff] = np.linalg.qr(np.linalg.eigh(curvature)[1][is_stiff, :FLATTEST])[0].T
-        return np.vstack([np.eye(len(free))[~is_stiff], together])
+        self.curver.prepare(point.theta, point.mode, self.data, np.zeros((self.batch, len(point.theta))))

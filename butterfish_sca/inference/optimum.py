@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from butterfish_sca.inference.hessian import hessian
 from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.trust_region import Box, Quadratic, Watcher, in_funnel, minimise
 
-ROUGH_GAIN, FINAL_GAIN = 1e-5, 1e-14
+ROUGH_GAIN, CLOSE_GAIN, FINAL_GAIN = 1e-5, 1e-10, 1e-14
 WEAK = 0.02  # a curvature this small may be a parameter running off toward a bound
 FLAT = 1e-4  # curvatures are raised to this, so an undetermined direction gets a standard error of 100
 MAX_GRADIENT = 1e-3
@@ -60,11 +61,11 @@ class Optimum:
 
     def quadratic(self, free: np.ndarray) -> Quadratic:
         """A first model for a nearby fit, with its own free parameters."""
-        hessian, sensitivity = 10 * np.eye(len(free)), np.zeros((len(self.point.mode), len(free)))
+        matrix, sensitivity = 10 * np.eye(len(free)), np.zeros((len(self.point.mode), len(free)))
         _, theirs, ours = np.intersect1d(free, self.interior, return_indices=True)
-        hessian[np.ix_(theirs, theirs)] = self.hessian[np.ix_(ours, ours)]
+        matrix[np.ix_(theirs, theirs)] = self.hessian[np.ix_(ours, ours)]
         sensitivity[:, theirs] = self.sensitivity[:, ours]
-        return Quadratic(hessian, sensitivity)
+        return Quadratic(matrix, sensitivity)
 
 
 def _probe(likelihood: Likelihood, point: Point, box: Box, direction: np.ndarray) -> Point:
@@ -116,9 +117,17 @@ def roughly(
 
 
 def finish(
-    likelihood: Likelihood, point: Point, box: Box, quadratic: Quadratic | None = None, watch: Watcher | None = None
+    likelihood: Likelihood,
+    point: Point,
+    box: Box,
+    quadratic: Quadratic | None = None,
+    watch: Watcher | None = None,
+    for_errors: bool = True,
 ) -> Optimum:
-    """Minimise from `point`, then take the Hessian and polish with it, until nothing moves."""
+    """Minimise from `point`, then take the Hessian and polish with it, until nothing moves.
+
+    If it is not `for_errors`, the search's own model of the Hessian will do, unless that is nearly singular.
+    """
     point, quadratic = roughly(likelihood, point, box, ROUGH_GAIN, quadratic, watch)
     curvature, central = quadratic.hessian.diagonal(), False
     for again in range(6):
@@ -130,12 +139,14 @@ def finish(
         rough = likelihood.at(probed.theta, probed.mode)
         rough = rough if np.isfinite(rough.nll) else probed
         held = _on_bound(box, rough)
-        optimum = Optimum(rough, box, held, *likelihood.hessian(rough, box.free[~held], central))
+        optimum = Optimum(rough, box, held, quadratic.hessian[np.ix_(~held, ~held)], quadratic.sensitivity[:, ~held])
+        if for_errors or again or optimum.spectrum[0].min(initial=1) < WEAK:
+            optimum = Optimum(rough, box, held, *hessian(likelihood, rough, box.free[~held], central))
         inside = box.subset(~held)
         if optimum.is_saddle:
             rough = _probe(likelihood, rough, inside, optimum.spectrum[1][:, 0])
         model = Quadratic(optimum.hessian, optimum.sensitivity)
-        point, model = minimise(likelihood, rough, inside, FINAL_GAIN, model, 20, watch)
+        point, model = minimise(likelihood, rough, inside, FINAL_GAIN if for_errors else CLOSE_GAIN, model, 20, watch)
         if optimum.n_flat:  # stop creeping along a flat valley, and settle onto its floor
             point, _ = minimise(likelihood, point, inside, FINAL_GAIN, model, 8, watch, floor=WEAK)
         quadratic = optimum.quadratic(box.free)

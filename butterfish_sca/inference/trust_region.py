@@ -8,9 +8,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from butterfish_sca.inference.likelihood import LOOSE, TIGHT, Likelihood, Point
+from butterfish_sca.numerics.cholesky import solver
 
 LONGEST_MOVE = 2.0  # of any one parameter in a step; most are logs
 REFRESH_GAIN, REFRESH_AGE = 30.0, 40  # updates mend small changes in curvature; after more, it is recomputed
@@ -57,7 +57,7 @@ def in_funnel(point: Point, box: Box) -> bool:
 
 
 def positive_definite(matrix: np.ndarray, floor: float = 1e-6) -> np.ndarray:
-    if not len(matrix) or lapack.dpotrf(matrix - floor * np.eye(len(matrix)))[1] == 0:
+    if not len(matrix) or solver(matrix - floor * np.eye(len(matrix))):
         return matrix
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(np.abs(values), max(floor, 1e-14 * values[-1]))) @ vectors.T
@@ -65,19 +65,17 @@ def positive_definite(matrix: np.ndarray, floor: float = 1e-6) -> np.ndarray:
 
 def _ball_step(hessian: np.ndarray, slope: np.ndarray, radius: float) -> np.ndarray:
     """Minimise the quadratic within about `radius` (Moré and Sorensen's iteration on the shift)."""
-    shift, identity = 0.0, np.eye(len(slope))
-    step = -slope
+    shift, step = 0.0, -slope
     for _ in range(25):
-        root, failed = lapack.dpotrf(hessian + shift * identity, lower=True)
-        if failed:
+        solve = solver(hessian + shift * np.eye(len(slope)) if shift else hessian)
+        if solve is None:
             shift = max(10 * shift, 1e-8 * hessian.diagonal().max(), 1e-12)
             continue
-        step = -lapack.dpotrs(root, slope, lower=True)[0]
+        step = -solve(slope)
         length = np.sqrt(step @ step)
         if length <= 1.1 * radius:
             return step
-        inner = lapack.dtrtrs(root, step, lower=True)[0]
-        shift += (length**2 / (inner @ inner)) * (length - radius) / radius
+        shift += (length**2 / (step @ solve(step))) * (length - radius) / radius
     return step * radius / np.sqrt(step @ step)
 
 
@@ -109,7 +107,7 @@ def _bfgs(hessian: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarr
     if seen < 0.2 * modelled:
         mix = 0.8 * modelled / (modelled - seen)
         change, seen = mix * change + (1 - mix) * expected, 0.2 * modelled
-    return hessian + np.outer(change, change / seen) - np.outer(expected, expected / modelled)
+    return hessian + np.column_stack([change, expected]) @ np.array([change / seen, -expected / modelled])
 
 
 def minimise(

@@ -20,6 +20,7 @@ from jax import Array
 
 from butterfish_sca.inference import banded
 from butterfish_sca.inference.banded import Factor
+from butterfish_sca.inference.hessian import hessian
 from butterfish_sca.inference.likelihood import Likelihood
 from butterfish_sca.inference.optimum import Optimum
 
@@ -56,15 +57,15 @@ class Whitening(NamedTuple):
     def at(cls, likelihood: Likelihood, optimum: Optimum, log_deviations: Sequence[int] = ()) -> Self:
         """From the mode of the marginal posterior. `log_deviations` are positions in θ."""
         point, free = optimum.point, optimum.box.free
-        hessian, sensitivity = optimum.hessian, optimum.sensitivity
+        matrix, sensitivity = optimum.hessian, optimum.sensitivity
         if optimum.held.any():
-            hessian, sensitivity = likelihood.hessian(point, free)
+            matrix, sensitivity = hessian(likelihood, point, free)
         funnels: tuple[Funnel, ...] = ()
         if 0 < len(point.mode) <= MOST_EFFECTS:
             columns = np.flatnonzero(np.isin(free, log_deviations))
             funnels = tuple(_funnel(likelihood, optimum, sensitivity, int(column), columns) for column in columns)
             sensitivity = np.where(np.isin(free, log_deviations), 0.0, sensitivity)
-        return cls(point.theta, free, _symmetric_root(hessian), point.mode, sensitivity, point.factor, funnels)
+        return cls(point.theta, free, _symmetric_root(matrix), point.mode, sensitivity, point.factor, funnels)
 
     @property
     def size(self) -> int:

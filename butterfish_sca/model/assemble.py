@@ -1,4 +1,4 @@
-"""From a model's parts to the vectors θ and u, the band of their Hessian, and the joint density.
+"""From a model's parts to the vectors θ and u, and the band of their Hessian.
 
 This is the only place that knows how they are laid out. θ holds the parameters in the order of their parts. Fixed
 ones stay in it, and data are arguments, so fixing a parameter or masking a year compiles nothing. With survival
@@ -6,27 +6,29 @@ random, u has a row for each year and then a border; with exact survival, every 
 
 A parameter that is integrated out keeps its place in θ, and takes its value from a place in u. A mask says which
 do; where it is off, the place in u has a standard normal density and no effect, and so integrates to 1.
+
+θ, u and the data have room for a few more years than the model has: see padding.py.
 """
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from butterfish_sca.forms.parameters import Estimated, Parameter, RandomEffects
 from butterfish_sca.inference.colouring import Pattern
-from butterfish_sca.inference.laplace import Laplace, Term
-from butterfish_sca.model.numbers import Population
+from butterfish_sca.model.padding import paddings
 from butterfish_sca.model.priors import Prior, Priors
-from butterfish_sca.model.stock_model import Model, StockModel
+from butterfish_sca.model.stock_model import Model
 from butterfish_sca.model.unbounded import Unbounded
 from butterfish_sca.numerics import Array, tree, xp
 from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
+
+Cut = tuple[slice, ...]  # of a padded array, to the model's own years; empty if it is not padded
 
 
 class Placement(NamedTuple):
@@ -50,6 +52,7 @@ class Data(NamedTuple):
     arrays: list[Array]  # the model's own
     placements: list[Placement]
     penalties: Priors | None
+    idle: Array  # [u]: the random effects of the years that only fill up
 
 
 class _Slot(NamedTuple):
@@ -78,6 +81,15 @@ class Structure:
     n_observed_cells: int  # and times series
     penalised: tuple[int, ...]  # the places in θ that have priors
     bounded: tuple[bool, ...]  # by placement
+    states: tuple[int, int, int] | None  # if survival is exact but all else is banded: its years, ages and band
+    is_wide: bool = False  # it has those states
+
+    def with_states(self) -> "Structure | None":
+        """With two more blocks of random effects, as wide as the older ages, which make it banded."""
+        if self.states is None:
+            return None
+        block = _Slot(RandomEffects, self.states[:2], row=1)
+        return replace(self, slots=(*self.slots, block, block), process_band=self.states[2], states=None, is_wide=True)
 
     @cached_property
     def digest(self) -> str:
@@ -107,25 +119,35 @@ class Structure:
         return min((slot.row for slot in self._blocks if slot.row is not None), default=0)
 
     @cached_property
+    def _columns(self) -> list[int]:
+        """Each block's first. With states, a block that goes on where the last ends takes the same columns."""
+        columns, last, width = [], (0, 0), 0
+        for slot in self._blocks:
+            if slot.row is not None:
+                follows = self.is_wide and (slot.row, slot.shape[1]) == last
+                width, last = width + (0 if follows else slot.shape[1]), (slot.row + slot.shape[0], slot.shape[1])
+            columns.append(width - slot.shape[-1] if slot.row is not None else 0)
+        return columns
+
+    @cached_property
     def pattern(self) -> Pattern:
         blocks, band = self._blocks, self.process_band
         if band is None:
             return Pattern(1, sum(math.prod(slot.block) for slot in blocks), 1)
         n_rows = max(slot.row + slot.shape[0] for slot in blocks if slot.row is not None) - self._first_row
-        width = sum(slot.shape[1] for slot in blocks if slot.row is not None)
+        width = max(at + slot.shape[1] for slot, at in zip(blocks, self._columns, strict=True) if slot.row is not None)
         border = sum(math.prod(slot.block) for slot in blocks if slot.row is None)
         return Pattern(band * math.ceil(n_rows / band), width, band, border)
 
-    def _split_effects(self, effects: Array) -> list[Array]:
+    def split_effects(self, effects: Array) -> list[Array]:
         """Each block's part of u: the random effects, and then the integrated parameters."""
-        pattern, parts, column = self.pattern, [], 0
+        pattern, parts = self.pattern, []
         flat = pattern.size - pattern.border if self.is_banded else 0
         grid = effects[:flat].reshape(-1, pattern.width) if flat else effects
-        for slot in self._blocks:
+        for slot, column in zip(self._blocks, self._columns, strict=True):
             if self.is_banded and slot.row is not None:
                 first = slot.row - self._first_row
                 parts.append(grid[first : first + slot.shape[0], column : column + slot.shape[1]])
-                column += slot.shape[1]
             else:
                 parts.append(effects[flat : flat + math.prod(slot.block)].reshape(slot.block))
                 flat += math.prod(slot.block)
@@ -133,11 +155,22 @@ class Structure:
 
     @cached_property
     def effect_positions(self) -> list[np.ndarray]:
-        return list(map(np.asarray, self._split_effects(np.arange(self.pattern.size))))
+        return list(map(np.asarray, self.split_effects(np.arange(self.pattern.size))))
+
+    @property
+    def used(self) -> np.ndarray:
+        """[u]: false where it only fills a row or a block."""
+        return np.isin(np.arange(self.pattern.size), np.concatenate([[], *map(np.ravel, self.effect_positions)]))
+
+    @property
+    def effect_years(self) -> np.ndarray | None:
+        """[u], if it is banded and has no border."""
+        pattern = self.pattern
+        return None if pattern.border else self._first_row + np.arange(pattern.size) // pattern.width
 
     def _integrated(self, effects: Array, data: Data) -> list[tuple[Array, Placement]]:
         """For each array with integrated parameters, their part of u."""
-        blocks = self._split_effects(effects)[len(self._blocks) - len(self.integrated) :]
+        blocks = self.split_effects(effects)[len(self._blocks) - len(self.integrated) :]
         return [(block.ravel(), placement) for block, placement in zip(blocks, data.placements, strict=True)]
 
     def parameters(self, theta: Array, effects: Array, data: Data) -> list[Array]:
@@ -156,28 +189,28 @@ class Structure:
 
     def prior_nll(self, theta: Array, effects: Array, data: Data) -> Array | float:
         """Of the integrated parameters' flat priors, and of any penalties."""
-        total = sum(placement.nll(v) for v, placement in self._integrated(effects, data))
+        total = data.idle @ (0.5 * effects**2 + HALF_LOG_TWO_PI)
+        total = total + sum(placement.nll(v) for v, placement in self._integrated(effects, data))
         if data.penalties is None:
             return total
         fitted = xp.concatenate(self.parameters(theta, effects, data))
         return total + data.penalties.penalty(fitted[np.array(self.penalised)]).sum()
 
-    def bind(self, theta: Array, effects: Array, data: Data) -> Model:
-        """The model with these values in it."""
+    def bind(self, theta: Array, effects: Array, data: Data, cuts: Sequence[Cut] | None = None) -> Model:
+        """The model with these values in it. Without `cuts`, it has the years that only fill up."""
         pieces = zip(self.parameters(theta, effects, data), self._of(Estimated), strict=True)
         supply = {
             Estimated: (piece.reshape(slot.shape) for piece, slot in pieces),
-            RandomEffects: iter(self._split_effects(effects)),
+            RandomEffects: iter(self.split_effects(effects)),
             np.ndarray: iter(data.arrays),
         }
-        return tree.unflatten(self.outline, [next(supply[slot.kind]) for slot in self.slots])
+        leaves = [next(supply[slot.kind]) for slot in self.slots]
+        if cuts is not None:
+            leaves = [leaf[cut] if cut else leaf for leaf, cut in zip(leaves, cuts, strict=True)]
+        return tree.unflatten(self.outline, leaves)
 
-    def compiled(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        """`function(model, ...)` as a function of (θ, u, data, ...)."""
-        return lambda theta, effects, data, *others: function(self.bind(theta, effects, data), *others)
 
-
-def _slot(leaf: Any, parameters: Mapping[str, Parameter], is_banded: bool) -> _Slot:
+def _slot(leaf: Any, cut: Cut, parameters: Mapping[str, Parameter], is_banded: bool) -> _Slot:
     if isinstance(leaf, RandomEffects):
         return _Slot(RandomEffects, leaf.shape, leaf.row)
     if not isinstance(leaf, Estimated):
@@ -187,6 +220,8 @@ def _slot(leaf: Any, parameters: Mapping[str, Parameter], is_banded: bool) -> _S
     in_effects = tuple(at for at, p in enumerate(cells) if p and p.integrated and (p.free or p.cut))
     if in_effects and is_banded and leaf.row is not None:
         return _Slot(Estimated, leaf.shape, leaf.row, tuple(range(len(cells))))
+    if in_effects:
+        in_effects += tuple(range(np.size(leaf.cells[cut]), len(cells)))  # the years to come
     return _Slot(Estimated, leaf.shape, None, in_effects)
 
 
@@ -203,14 +238,22 @@ class Assembly:
     """
 
     def __init__(
-        self, model: Model, parameters: Mapping[str, Parameter], penalties: Mapping[str, Prior] | None = None
+        self,
+        model: Model,
+        parameters: Mapping[str, Parameter],
+        penalties: Mapping[str, Prior] | None = None,
+        padded: bool = False,
     ) -> None:
-        (leaves, outline), stocks, penalties = tree.flatten(model), model.stocks, penalties or {}
+        (self._own, outline), stocks, penalties = tree.flatten(model), model.stocks, penalties or {}
+        self._paddings = list(paddings(model, len(stocks[0].years) if padded else None))
+        own_leaves = list(zip(self._own, self._paddings, strict=True))
+        self._padded = leaves = [padding.added_to(leaf) if padding else leaf for leaf, padding in own_leaves]
+        self.cuts = [tuple(map(slice, leaf.shape)) if padding else () for leaf, padding in own_leaves]
         lags = max((covariate.reach for stock in stocks for covariate in stock.covariates), default=0)
         reaches = [stock.numbers.reach for stock in stocks]
-        slots = tuple(_slot(leaf, parameters, None not in reaches) for leaf in leaves)
+        slots = tuple(_slot(*each, parameters, None not in reaches) for each in zip(leaves, self.cuts, strict=True))
         cells: list[Parameter | None] = []
-        self._placements, self._in_theta, yearly = [], [], []
+        self._placements, self._in_theta, years = [], [], []
         for leaf, slot in zip(leaves, slots, strict=True):
             if slot.kind is Estimated:
                 own = [cell and parameters[cell.name] for cell in leaf.cells.flat]
@@ -218,24 +261,45 @@ class Assembly:
                     self._in_theta.append(len(cells) + np.array(slot.in_effects))
                     self._placements.append(_placement([own[at] for at in slot.in_effects]))
                 cells += own
-                yearly += [leaf.row is not None] * len(own)
-        self.yearly = np.array(yearly)  # [θ]: those that act directly on one year only
+                rows = np.indices(leaf.shape)[0].ravel() + leaf.row if leaf.row is not None else [-1] * len(own)
+                years += list(rows)
+        self.years = np.array(years, int)  # [θ]: the one year on which each acts directly, or -1
         self.positions = {cell.name: position for position, cell in enumerate(cells) if cell}
-        self.blocks = [leaf for leaf in leaves if isinstance(leaf, RandomEffects)]
+        self.blocks = [leaf for leaf in self._own if isinstance(leaf, RandomEffects)]
         self._penalties = (
             Priors.of([parameters[name] for name in penalties], list(penalties.values())) if penalties else None
         )
+        padded_stocks = tree.unflatten(outline, leaves).stocks
+        first, memory = padded_stocks[0], stocks[0].numbers.memory
+        is_markov = memory and None in reaches and len(stocks) == 1 and not (model.interaction or first.penalties)
         self.structure = Structure(
             outline,
             slots,
             data_band=lags,
             process_band=None if None in reaches else lags + max(filter(None, reaches)),
-            n_cells=sum(stock.biology.fecundity.size for stock in stocks),
-            n_observed_cells=sum(stock.totals.units.size for stock in stocks),
+            n_cells=sum(stock.biology.fecundity.size for stock in padded_stocks),
+            n_observed_cells=sum(stock.totals.units.size for stock in padded_stocks),
             penalised=tuple(self.positions[name] for name in penalties),
             bounded=tuple(placement.bounds is not None for placement in self._placements),
+            states=(len(first.years) - 1, first.n_ages - 1, lags + memory) if memory and is_markov else None,
         )
+        self._place_effects()
         self.data = self.data_of(model)
+
+    def _place_effects(self) -> None:
+        """Where in u the model's own random effects lie, and which places a random draw moves."""
+        pattern, everywhere = self.structure.pattern, self.structure.effect_positions
+        self.block_positions = [own[: block.shape[0]] for block, own in zip(self.blocks, everywhere, strict=False)]
+        self._idle, is_own = np.zeros(pattern.size), np.zeros(pattern.size, bool)
+        for positions, own in zip(everywhere, self.block_positions, strict=False):
+            self._idle[positions[len(own) :]], is_own[own] = 1, True
+        integrated = [(slot, own) for slot, own in zip(self.structure.slots, self._own, strict=True) if slot.in_effects]
+        for positions, (slot, own) in zip(everywhere[len(self.blocks) :], integrated, strict=True):
+            is_own[positions.ravel()[np.array(slot.in_effects) < own.cells.size]] = True
+        if self.structure.is_banded:  # whole blocks of rows, as without padding, so that a seed gives the same draws
+            block, last = pattern.band * pattern.width, np.flatnonzero(is_own[: pattern.size - pattern.border])[-1]
+            is_own[: (last // block + 1) * block] = True
+        self.drawn = np.flatnonzero(is_own)
 
     def _leaves(self, model: Model, kind: type) -> list[Any]:
         return [
@@ -245,11 +309,23 @@ class Assembly:
     def data_of(self, model: Model, hold_integrated: bool = False) -> Data:
         """Of this model, or of one like it with other data. `hold_integrated` keeps every parameter as θ has it."""
         placements = [each._replace(mask=0 * each.mask) if hold_integrated else each for each in self._placements]
-        return Data([np.asarray(leaf, float) for leaf in self._leaves(model, np.ndarray)], placements, self._penalties)
+        arrays: list[Array] = [
+            np.asarray(padded if leaf is own else padding.added_to(leaf) if padding else leaf, float)
+            for leaf, own, padded, padding in zip(
+                tree.flatten(model)[0], self._own, self._padded, self._paddings, strict=True
+            )
+            if not isinstance(own, Estimated | RandomEffects)
+        ]
+        return Data(arrays, placements, self._penalties, self._idle)
 
     def bind(self, theta: np.ndarray, effects: np.ndarray) -> Model:
         """For NumPy: nothing is compiled."""
-        return self.structure.bind(theta, effects, self.data)
+        return self.structure.bind(theta, effects, self.data, self.cuts)
+
+    def compiled(self, name: str, function: Callable[..., Any]) -> tuple[str, Callable[..., Any]]:
+        """`function(model, ...)` as one of (θ, u, data, ...), in the model's own years. With a name for its program."""
+        structure, cuts = self.structure, self.cuts
+        return f"{name} {cuts}", lambda theta, u, data, *others: function(structure.bind(theta, u, data, cuts), *others)
 
     def fitted(self, theta: np.ndarray, effects: np.ndarray) -> np.ndarray:
         """θ, with the values of the parameters that are integrated out."""
@@ -261,7 +337,7 @@ class Assembly:
         Those with bounds are kept a share `margin` of their range inside them.
         """
         effects, places = np.zeros(self.structure.pattern.size), self.structure.effect_positions
-        for block, positions in zip(self.blocks, places, strict=False):
+        for block, positions in zip(self.blocks, self.block_positions, strict=True):
             given = (by_name or {}).get(block.name, ())
             effects[positions] = given if np.shape(given) == block.shape else block.start
         for positions, in_theta, (mask, bounds) in zip(
@@ -275,33 +351,3 @@ class Assembly:
     def effects_by_name(self, model: Model) -> dict[str, np.ndarray]:
         """Of a model with its values in it."""
         return dict(zip((block.name for block in self.blocks), self._leaves(model, RandomEffects), strict=True))
-
-
-@lru_cache(maxsize=64)
-def laplace(structure: Structure) -> Laplace:
-    """Data touch one year's effects and processes three, so the costly part needs the fewest products."""
-
-    def term(band: int, cells: int, *parts: Callable[[StockModel, Population], Array]) -> Term:
-        def density(theta: Array, effects: Array, data: Data) -> Array:
-            model = structure.bind(theta, effects, data)
-            populations = model.populations()
-            stocks = list(zip(model.stocks, populations, strict=True))
-            total = sum((part(*each) for part in parts for each in stocks), xp.zeros(()))
-            if model.interaction and StockModel.data_nll in parts:
-                total = total + model.interaction_nll(populations)
-            return total + structure.prior_nll(theta, effects, data) if StockModel.process_nll in parts else total
-
-        return Term(jax.jit(density, inline=True), band, cells)
-
-    used = np.zeros(structure.pattern.size, bool)
-    for positions in structure.effect_positions:
-        used[positions] = True
-    if structure.process_band is None:
-        # The years are stepped through one at a time, which is slow unless each step takes many products.
-        terms = [term(0, min(structure.n_observed_cells, 750), StockModel.data_nll, StockModel.process_nll)]
-    else:
-        terms = [
-            term(structure.data_band, structure.n_observed_cells, StockModel.data_nll),
-            term(structure.process_band, structure.n_cells, StockModel.process_nll),
-        ]
-    return Laplace(terms, structure.pattern, used)

@@ -1,12 +1,13 @@
 """What is given about the fish."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from butterfish_sca.data.stock import Stock
 from butterfish_sca.model.mortality.rates import Mortality
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearAxis, YearsBy
 
 
 class Lateness(NamedTuple):
@@ -24,12 +25,12 @@ def spawning_output(fecundity: Array, lateness: Lateness | None, f: Array | floa
 class Biology(NamedTuple):
     """Arrays are [years, ages]."""
 
-    stock_weight: Array
-    maturity: Array
-    spawning_weight: Array
-    fecundity: Array  # their product
+    stock_weight: YearsBy
+    maturity: YearsBy
+    spawning_weight: YearsBy
+    fecundity: YearsBy  # their product
     spawning_time: float
-    lateness: Lateness | None
+    lateness: Annotated[Lateness | None, YearAxis(-2)]
 
     def output(self, rates: Mortality) -> Array:
         return spawning_output(self.fecundity, self.lateness, rates.f, rates.m1 + rates.m2)

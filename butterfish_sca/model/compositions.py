@@ -12,6 +12,7 @@ from butterfish_sca.model.keys import GivenKey, Growth, Key
 from butterfish_sca.model.samples import Counts
 from butterfish_sca.model.totals import units
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearsBy
 
 
 class Stack(NamedTuple):
@@ -48,7 +49,7 @@ def sample_of(
 class Compositions:
     """Of one kind. `log_predicted` is always at true age, and all else is by this kind's bins."""
 
-    units: Array  # [series, years, ages]
+    units: YearsBy  # [series, years, ages]
     stacks: tuple[Stack, ...]
     key: Key | None
 

@@ -17,6 +17,7 @@ from butterfish_sca.model.context import Context
 from butterfish_sca.model.fields import Field, rows_over
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
+from butterfish_sca.numerics.years import ByYear, YearWeights
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,9 @@ class Covariate:
     first: int  # the model year in which it starts, counted from 0; it may be negative
     reach: int  # how far apart its lags are
     spread: float
-    observed: Array  # [its own years]
-    sd: Array
-    used: Array
+    observed: ByYear  # [its own years]
+    sd: ByYear
+    used: YearWeights
 
     @classmethod
     def declare(cls, context: Context, name: str, first_predicted_recruits: int) -> Self:
@@ -51,7 +52,7 @@ class Covariate:
         values = random_effects(stem, np.zeros((len(years) - form.years_at_level, 1)), start + min(lags))
         return cls(
             estimated(Parameter(f"{stem}.{form.level_name}", level, bounds, link=IDENTITY, scale=spread)),
-            Field(form.of_series(stem, 0.7, spread), values, start),
+            Field(form.of_series(stem, 0.7, spread), values, np.ones(values.shape[0]), start),
             first,
             max(lags) - min(lags),
             spread,

@@ -9,12 +9,14 @@ from butterfish_sca.config import schema
 from butterfish_sca.forms.parameters import random_effects
 from butterfish_sca.forms.processes import Ar1, Prior, Process
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearsBy, YearWeights
 
 
 @dataclass(frozen=True)
 class Field:
     process: Process
-    values: Array  # [rows, width]
+    values: YearsBy  # [rows, width]
+    counted: YearWeights  # [rows]
     first: int | None  # the model year of its first row, counted from 0; None if its one row holds for all years
 
     @classmethod
@@ -25,15 +27,16 @@ class Field:
         first = years[0] if "year" in random.by else None
         sizes = {"year": 1 if first is None else len(years), "age": width if "age" in random.by else 1}
         process = Ar1.declare(name, sd, [axis for axis in random.ar1 if sizes[axis] > 1], free)
-        return cls(process, random_effects(name, np.zeros((sizes["year"], sizes["age"])), first), first)
+        values = random_effects(name, np.zeros((sizes["year"], sizes["age"])), first)
+        return cls(process, values, np.ones(sizes["year"]), first)
 
     @classmethod
     def prior(cls, name: str, sd: float) -> Self:
         """One effect for all years, of known deviation."""
-        return cls(Prior.declare(name, float(sd)), random_effects(name, np.zeros((1, 1)), None), None)
+        return cls(Prior.declare(name, float(sd)), random_effects(name, np.zeros((1, 1)), None), np.ones(1), None)
 
     def nll(self) -> Array:
-        return self.process.nll(self.values)
+        return self.process.nll(self.values, self.counted)
 
     def over(self, years: range) -> Array:
         """[years, width]; zero outside its own years."""
@@ -43,7 +46,8 @@ class Field:
 
     def continued(self, normals: Array) -> Self:
         """With further years, from standard `normals`, [years, width]."""
-        return replace(self, values=xp.concatenate([self.values, self.process.generate(normals, self.values[-1])]))
+        values = xp.concatenate([self.values, self.process.generate(normals, self.values[-1])])
+        return replace(self, values=values, counted=np.ones(len(values)))
 
 
 def rows_over(values: Array, first: int, years: range) -> Array:

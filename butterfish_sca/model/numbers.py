@@ -10,6 +10,7 @@ from butterfish_sca.forms import recruitment
 from butterfish_sca.forms.parameters import RATE_BOUNDS, Limits, Parameter, Role, estimated, random_effects
 from butterfish_sca.forms.processes import Cohorts
 from butterfish_sca.forms.recruitment import Recruitment, StockRecruit
+from butterfish_sca.forms.recruitment.mean import Mean
 from butterfish_sca.model import dynamics, survival
 from butterfish_sca.model.biology import Biology
 from butterfish_sca.model.context import Context
@@ -17,6 +18,7 @@ from butterfish_sca.model.covariates import Effect, effects_on
 from butterfish_sca.model.dynamics import LifeCycle, Path
 from butterfish_sca.model.mortality.rates import Mortality
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearsBy, YearWeights
 
 
 class Population(NamedTuple):
@@ -104,9 +106,14 @@ class Numbers(ABC):
         return 1
 
     @property
+    def memory(self) -> int | None:
+        """How many years back one year's numbers look; None if the recruits may depend on all years."""
+        return None
+
+    @property
     def reach(self) -> int | None:
         """How many years apart two random effects can be and still meet; None if survival carries them on for ever."""
-        return None
+        return self.memory if self.width > 1 else None
 
     def log_deviations(self, population: Population) -> Array:
         """[the last years, width]: log N less its expectation. Free recruits have none, so their mean stands in."""
@@ -127,7 +134,7 @@ class FreeRecruits(Numbers):
     """Each year's recruitment is a parameter, and survival is exact."""
 
     first: FirstYear
-    log_recruits: Array  # [years - 1, 1]
+    log_recruits: YearsBy  # [years - 1, 1]
 
     @classmethod
     def declare(cls, context: Context, lag: int) -> Self:
@@ -138,6 +145,10 @@ class FreeRecruits(Numbers):
             for year, on in zip(context.stock.years[1:], context.active[1:].tolist(), strict=True)
         ]
         return cls((), lag, FirstYear.declare(context), estimated(recruits))
+
+    @property
+    def memory(self) -> int:
+        return 1
 
     def cycle(self, biology: Biology, rates: Mortality) -> LifeCycle:
         return LifeCycle(None, self.lag, biology.spawning_time)
@@ -158,9 +169,11 @@ class RandomNumbers(Numbers):
     first: FirstYear
     recruitment: Recruitment
     process: Cohorts
-    log_numbers: Array  # [years - 1, 1 or ages]
+    log_numbers: YearsBy  # [years - 1, 1 or ages]
+    counted: YearWeights  # [years - 1]
     # Recruits whose parents lived before the model starts have a level of their own, so as not to bend the curve.
     log_early_factor: Array | None
+    may_correlate: bool  # over years. Allowing for it lets a sensitivity set share a program
 
     @classmethod
     def declare(cls, context: Context, lag: int) -> Self:
@@ -177,7 +190,9 @@ class RandomNumbers(Numbers):
             form.declare(numbers[0], numbers @ stock.fecundity.mean(0)),
             Cohorts.declare(width, along, settings.decouple_recruitment, context.config.bias_correction),
             random_effects("numbers", np.tile(np.log(numbers[:width]), (n_later, 1)), row=1),
+            np.ones(n_later),
             early,
+            "year" in along or not context.inputs.is_joint,
         )
 
     @property
@@ -185,11 +200,11 @@ class RandomNumbers(Numbers):
         return self.log_numbers.shape[1]
 
     @property
-    def reach(self) -> int | None:
-        if self.width == 1:
-            return None
+    def memory(self) -> int:
+        if self.width == 1 and isinstance(self.recruitment, Mean):
+            return 1
         # A deviation looks back to the year before, or to the parents; and its AR(1) one year more.
-        return 1 + (max(self.lag, 1) if isinstance(self.recruitment, StockRecruit) else 1)
+        return self.may_correlate + (max(self.lag, 1) if isinstance(self.recruitment, StockRecruit) else 1)
 
     def cycle(self, biology: Biology, rates: Mortality) -> LifeCycle:
         return LifeCycle(self.recruitment, self.lag, biology.spawning_time)
@@ -212,7 +227,7 @@ class RandomNumbers(Numbers):
         return self.log_numbers - expected
 
     def nll(self, population: Population) -> Array:
-        return self.process.nll(self.log_deviations(population))
+        return self.process.nll(self.log_deviations(population), self.counted)
 
     def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
         # With the process's own mean taken out, the median tends to the level.

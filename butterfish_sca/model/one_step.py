@@ -3,10 +3,12 @@
 For a normal observation it is the standardised residual. A composition's likelihood gives its own.
 """
 
+from collections.abc import Callable
+
 import jax
 
 from butterfish_sca.inference import banded
-from butterfish_sca.model.assemble import Data, Structure
+from butterfish_sca.model.assemble import Data
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import Array, xp
 
@@ -21,10 +23,10 @@ def signals(model: Model) -> Array:
 
 
 def signal_moments(
-    structure: Structure, theta: Array, effects: Array, factor: banded.Factor | None, data: Data, rows: Array
+    of_model: Callable[..., Array], theta: Array, effects: Array, factor: banded.Factor | None, data: Data, rows: Array
 ) -> tuple[Array, Array]:
     """The signals in `rows`, and their covariance when u is normal with this factor of its precision."""
-    values, pull_back = jax.vjp(lambda u: signals(structure.bind(theta, u, data)), effects)
+    values, pull_back = jax.vjp(lambda u: of_model(theta, u, data), effects)
     if factor is None:
         return values[rows], xp.zeros((len(rows), len(rows)))
     (slopes,) = jax.vmap(pull_back)(jax.nn.one_hot(rows, len(values)))

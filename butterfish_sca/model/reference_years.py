@@ -6,7 +6,7 @@ import numpy as np
 
 from butterfish_sca.data.text import spans
 from butterfish_sca.model.context import Context
-from butterfish_sca.numerics import Array
+from butterfish_sca.numerics.years import YearWeights
 
 Span = tuple[int, int]
 
@@ -57,9 +57,9 @@ def weight_notices(context: Context) -> list[str]:
 class Reference(NamedTuple):
     """The years are [years]: weights that sum to 1."""
 
-    average_years: Array
-    pattern_years: Array  # of F at age
-    recruitment_years: Array
+    average_years: YearWeights
+    pattern_years: YearWeights  # of F at age
+    recruitment_years: YearWeights
     spr_share: float
 
     @classmethod

@@ -8,13 +8,14 @@ from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.per_recruit import Equilibrium, ReferencePoints
 from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.numerics import Array, tree, xp
+from butterfish_sca.numerics.years import ByYear, YearsBy
 
 
 class Status(NamedTuple):
     """F and SSB over their reference points, by year."""
 
-    f: Array
-    ssb: Array
+    f: ByYear
+    ssb: ByYear
 
     @classmethod
     def of(cls, f: Array, ssb: Array, point: Equilibrium) -> "Status":
@@ -22,26 +23,26 @@ class Status(NamedTuple):
 
 
 class Positive(NamedTuple):
-    ssb: Array  # [years]
-    f: Array
-    biomass: Array
-    mean_biomass: Array
-    catch: Array
-    consumption: Array
-    m1: Array
-    m2: Array
+    ssb: ByYear  # [years]
+    f: ByYear
+    biomass: ByYear
+    mean_biomass: ByYear
+    catch: ByYear
+    consumption: ByYear
+    m1: ByYear
+    m2: ByYear
     spr_status: Status
     msy_status: Status | None
     points: ReferencePoints
-    numbers: Array  # [years, ages]
-    m1_at_age: Array
-    m2_at_age: Array
-    f_at_age: Array
-    rate: Array  # [removers, years]
-    removals: Array
-    rate_at_age: Array  # [removers, years, ages]
-    selectivity: Array  # [removers + surveys, years, ages]
-    q: Array  # [surveys, years]
+    numbers: YearsBy  # [years, ages]
+    m1_at_age: YearsBy
+    m2_at_age: YearsBy
+    f_at_age: YearsBy
+    rate: ByYear  # [removers, years]
+    removals: ByYear
+    rate_at_age: YearsBy  # [removers, years, ages]
+    selectivity: YearsBy  # [removers + surveys, years, ages]
+    q: ByYear  # [surveys, years]
 
     @property
     def recruitment(self) -> Array:

@@ -12,6 +12,7 @@ from butterfish_sca.forms.selectivity.base import Coefficient, Selectivity
 from butterfish_sca.model.context import Context
 from butterfish_sca.model.fields import Field
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearsBy
 
 OTHER_FORM = (
     "A curve that ends on its bounds can't take the shape that the data ask for. Try another form for that fleet or "
@@ -41,7 +42,7 @@ class Curves:
     form: type[Selectivity]
     is_age: tuple[bool, ...]
     fitted: Array  # [blocks, coefficients]
-    membership: Array  # [sources, years, blocks], one-hot
+    membership: YearsBy  # [sources, years, blocks], one-hot
 
     @property
     def values(self) -> Array:

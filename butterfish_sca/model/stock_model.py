@@ -1,7 +1,7 @@
 """One stock's parts, put together; and a model, which is a list of stocks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -136,10 +136,10 @@ class Model:
     def interaction_nll(self, populations: Sequence[Population]) -> Array | float:
         return self.interaction.nll(*self.on_all_years(populations)) if self.interaction else 0.0
 
-    def populations(self) -> list[Population]:
+    def populations(self, change: Callable[[Path], Path] = lambda path: path) -> list[Population]:
         rates = [stock.mortality() for stock in self.stocks]
         effects = [stock.log_recruitment_effect(stock.years) for stock in self.stocks]
-        paths = list(map(self.path, range(len(rates)), rates, effects))
+        paths = list(map(change, map(self.path, range(len(rates)), rates, effects)))
         histories, found = dynamics.follow(paths, self.interaction), []
         for stock, own, effect, (log_numbers, z) in zip(self.stocks, rates, effects, histories, strict=True):
             if self.interaction:

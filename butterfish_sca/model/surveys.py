@@ -12,6 +12,7 @@ from butterfish_sca.model.context import Context
 from butterfish_sca.model.covariates import Covariate, Effect, effects_on, log_multiplier
 from butterfish_sca.model.fields import Field
 from butterfish_sca.numerics import Array
+from butterfish_sca.numerics.years import ByYear
 
 
 class Variation(NamedTuple):
@@ -40,7 +41,7 @@ def _is_seen(context: Context) -> list[bool]:
 class Surveys:
     month: Array  # [surveys]
     log_q: Array  # [surveys]
-    log_availability: Array  # [surveys, years]
+    log_availability: ByYear  # [surveys, years]
     variations: tuple[Variation, ...]
 
     @classmethod

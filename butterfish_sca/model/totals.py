@@ -14,6 +14,7 @@ from butterfish_sca.model.context import Context
 from butterfish_sca.model.fields import Field
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.special import HALF_LOG_TWO_PI, log_normal_below
+from butterfish_sca.numerics.years import ByYear, YearsBy, YearWeights
 
 
 def units(context: Context, in_weight: list[bool]) -> np.ndarray:
@@ -46,15 +47,15 @@ class SharedError(NamedTuple):
 class Totals:
     """Arrays are [series, years]."""
 
-    log_observed: Array
-    given_sd: Array
-    emphasis: Array  # of each in the likelihood: 1, or 0 where it is left out
-    constant: Array
+    log_observed: ByYear
+    given_sd: ByYear
+    emphasis: YearWeights  # of each in the likelihood: 1, or 0 where it is left out
+    constant: ByYear
     floor: Array  # [series, 1], added before a log is taken
-    units: Array  # [series, years, ages]
+    units: YearsBy  # [series, years, ages]
     bias_correction: float
     log_sd_scale: Array  # [series]
-    is_limit: Array | None  # where the observation is only known to be less than `log_observed`
+    is_limit: YearWeights | None  # where the observation is only known to be less than `log_observed`
     shared_error: SharedError | None
 
     @classmethod

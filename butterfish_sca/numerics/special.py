@@ -3,6 +3,8 @@
 import math
 from importlib import import_module
 
+import numpy as np
+
 from butterfish_sca.numerics import Array, xp
 
 HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -20,6 +22,11 @@ def log_normal_below(x: Array) -> Array:
 
 def normal_below(x: Array) -> Array:
     return import_module("jax.scipy.special" if xp.is_jax(x) else "scipy.special").ndtr(x)
+
+
+def log_factorial(x: Array) -> np.ndarray:
+    """Of data, which need not be whole numbers."""
+    return np.array([math.lgamma(each + 1) for each in np.ravel(x).tolist()]).reshape(np.shape(x))
 
 
 def _stirling_tail(x: Array) -> Array:

@@ -5,6 +5,7 @@ JAX has this too, but `check` must run without it. Whole numbers, text, switches
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import is_dataclass
+from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
 Tree = TypeVar("Tree")
@@ -23,6 +24,17 @@ def _parts(value: Any) -> Iterable[Any] | None:
     if is_dataclass(value) and not isinstance(value, type):
         return vars(value).values()
     return None
+
+
+def named_parts(value: Any) -> Iterable[tuple[str, Any]]:
+    """Those of a plain tuple have no names."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return vars(value).items()
+    return zip(getattr(value, "_fields", repeat("")), _parts(value) or (), strict=False)
+
+
+def is_leaf(value: Any) -> bool:
+    return not (value is None or isinstance(value, int | str | type)) and _parts(value) is None
 
 
 def _joined(kind: type, parts: list[Any]) -> Any:

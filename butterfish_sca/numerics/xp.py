@@ -29,13 +29,13 @@ def __getattr__(name: str) -> Callable[..., Any]:
     return function
 
 
-def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any) -> Any:
+def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, reverse: bool = False) -> Any:
     """What `step(carry, row)` gives for each row in turn, stacked. It returns the next carry and its result."""
     if is_jax((start, rows)):
-        return sys.modules["jax"].lax.scan(step, start, rows)[1]
+        return sys.modules["jax"].lax.scan(step, start, rows, reverse=reverse)[1]
     columns, outline = tree.flatten(rows)
-    results = []
-    for row in zip(*columns, strict=True):
+    results, order = [], -1 if reverse else 1
+    for row in list(zip(*columns, strict=True))[::order]:
         start, result = step(start, tree.unflatten(outline, row))
         results.append(result)
-    return tree.mapped(lambda *each: np.stack(each), *results)
+    return tree.mapped(lambda *each: np.stack(each), *results[::order])

@@ -14,7 +14,8 @@ from butterfish_sca.inference.likelihood import Likelihood
 from butterfish_sca.inference.optimum import Optimum, finish
 from butterfish_sca.inference.trust_region import Box
 from butterfish_sca.inference.whitening import Whitening
-from butterfish_sca.model.assemble import Data, Structure, laplace
+from butterfish_sca.model.assemble import Data, Structure
+from butterfish_sca.model.density import laplace
 from butterfish_sca.model.priors import Priors, weak_prior
 from butterfish_sca.model.unbounded import Unbounded
 from butterfish_sca.numerics import Array

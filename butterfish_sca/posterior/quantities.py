@@ -47,7 +47,7 @@ class Quantities(NamedTuple):
 
 def _effects(problem: Problem) -> Iterator[tuple[str, int]]:
     """Each random effect's label, and its place in u."""
-    for block, places in zip(problem.assembly.blocks, problem.structure.effect_positions, strict=True):
+    for block, places in zip(problem.assembly.blocks, problem.assembly.block_positions, strict=True):
         for (row, column), place in np.ndenumerate(places):
             yield f"{block.name}[{row},{column}]", place
 

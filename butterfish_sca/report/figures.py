@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-
 from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.report import advice_figures as future
 from butterfish_sca.report import age_figures, length_figures

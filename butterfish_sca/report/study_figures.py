@@ -119,7 +119,8 @@ def self_test(source: Source) -> Sketch:
         each.area(own["year"], 100 * own["lower"], 100 * own["upper"], BLUE, alpha=0.18)
         each.line(own["year"], 100 * own["median_relative_error"], BLUE)
         each.level(0, "black", width=0.8)
-        title = f"{source.label(name).split(' (')[0]}: intervals cover {own['coverage'].mean():.0%}"
+        coverage, title = own["coverage"].mean(), source.label(name).split(" (")[0]
+        title += f": intervals cover {coverage:.0%}" if coverage >= 0 else ""
         finish(each, "Year", "Error on simulated data (%)", title, from_zero=False)
     return figure
 

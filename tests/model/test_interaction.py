@@ -10,7 +10,8 @@ from operating_model import Scenario, simulate
 from butterfish_sca.fitting.problem import find_device
 from butterfish_sca.forms.parameters import Parameter, estimated
 from butterfish_sca.inference.likelihood import Likelihood
-from butterfish_sca.model.assemble import Assembly, laplace
+from butterfish_sca.model.assemble import Assembly
+from butterfish_sca.model.density import laplace
 from butterfish_sca.model.dynamics import Interaction
 from butterfish_sca.model.specification import declared
 from butterfish_sca.model.stock_model import together

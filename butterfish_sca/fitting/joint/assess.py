@@ -1,6 +1,7 @@
 """From a run of several stocks to a Fit."""
 
 import hashlib
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +10,6 @@ import pandas as pd
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.slips import slips
 from butterfish_sca.fitting.cautions import cautions
-from butterfish_sca.fitting.descent import Progress
 from butterfish_sca.fitting.joint.problem import JointProblem
 from butterfish_sca.fitting.joint.tables import food_tables, with_predators
 from butterfish_sca.fitting.search import best_optimum
@@ -20,35 +20,30 @@ from butterfish_sca.fitting.tables.estimates import estimate_tables, parameter_t
 from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables, likelihood_table, stock_parts, with_the_rest
 from butterfish_sca.fitting.verdict import Verdict
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.model.joint.inputs import prepare_joint
+from butterfish_sca.model.joint.inputs import Food, prepare_joint
 from butterfish_sca.model.reference_years import weight_notices
 from butterfish_sca.model.reported import most_eaten
+from butterfish_sca.progress import tell
 from butterfish_sca.results.fit import Fit, Origin, Study, joined
 
 _OF_THE_WHOLE = (
     *("model", "estimation", "converged", "nll", "n_parameters", "n_random_effects", "n_integrated", "aic"),
     *("max_gradient", "units", "at_bound", "confounded", "versions", "checksums"),
 )
-HELD_NOTICE = (
-    "Suitability is held at what {} give. So the intervals leave out its error and that of the rations and of other "
-    "food, and those of M2 are too narrow."
-)
 
 
-def assess_joint(run: Run, optimizer: str, device: str | None, progress: Progress | None) -> Fit:
+def assess_joint(run: Run, optimizer: str, device: str | None) -> Fit:
     problem = JointProblem(run, prepare_joint(run), device)
-    if progress:
-        progress("Preparing the model (a new kind of model compiles once)")
+    tell("Preparing the model")
     with ThreadPoolExecutor(1) as helper, one_thread():
         helper.submit(prepare_programs, problem)
-        outcome = best_optimum(problem, optimizer, progress)
+        outcome = best_optimum(problem, optimizer)
         _, solution, verdict = outcome.chosen
         if not np.isfinite(solution.nll):
             problem.refuse_unsettled_start()
         assert isinstance(solution.problem, JointProblem)
         problem, food = solution.problem, problem.joint.food
-        if progress:
-            progress("Standard errors")
+        tell("Standard errors")
         with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
             tables = {"parameters": parameter_table(solution), "likelihood": _likelihood(solution, problem)}
             tables |= food_tables(solution, problem, food) if food else {}
@@ -62,11 +57,8 @@ def assess_joint(run: Run, optimizer: str, device: str | None, progress: Progres
     name, digest = run.config.name or ", ".join(problem.names), _digest(problem)
     summary = {"name": name} | {key: first[key] for key in _OF_THE_WHOLE} | {"optimizer": optimizer}
     notices = [*run.files.notices, *whole.notices, *outcome.notices]
-    if food and food.links.any() and not food.by_size:
-        notices.append(HELD_NOTICE.format("the diets" if food.suitability is None else "its file's values"))
-    if food and food.diet and food.diet.is_pooled and food.suitability is None:
-        notices.append(_of_pooled_diets(tables["diet_fit"]))
-    warnings = [*outcome.warnings, *verdict.warnings]
+    notices += _of_suitability(food, tables) if food and food.links.any() else []
+    warnings = [*problem.warnings, *outcome.warnings, *verdict.warnings]
     for key, own in stocks.items():  # a stock's folder must stand alone
         stocks[key] = Study(
             "fit",
@@ -80,13 +72,26 @@ def assess_joint(run: Run, optimizer: str, device: str | None, progress: Progres
     return Fit(own, Origin(run, solution.estimates(), device))
 
 
-def _of_pooled_diets(diets: pd.DataFrame) -> str:
-    ratio = diets["predicted"].sum() / max(diets["observed"].sum(), 1e-300)
-    return (
-        "A pooled diet is taken as every year's. Where a prey's biomass varies much, that overstates its size and "
-        f"damps its trend; diets by year avoid it. The predicted shares of the stocks are {ratio:.2f} times the "
-        "observed."
-    )
+def _of_suitability(food: Food, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    is_pooled = food.diet is not None and food.diet.is_pooled
+    if not food.by_size:
+        yield (
+            f"Suitability is held at what {'the diets' if food.is_from_diets else 'the values in its file'} give. So "
+            "the intervals leave out its error and that of the rations and of other food, and those of M2 are too "
+            "narrow."
+        )
+    elif is_pooled:
+        yield (
+            "The pooled diets are fitted at the estimated biomass of the prey, as if that were known. So the "
+            "intervals of the preferences and of M2 are somewhat narrow."
+        )
+    if is_pooled and food.method == "diet":
+        ratio = tables["diet_fit"]["predicted"].sum() / max(tables["diet_fit"]["observed"].sum(), 1e-300)
+        yield (
+            "A pooled diet is taken as every year's. Where a prey's biomass varies much, that overstates its size and "
+            f"damps its trend. The predicted shares of the stocks are {ratio:.2f} times the observed. "
+            'suitability = "mean-diet" avoids this, and so do diets by year.'
+        )
 
 
 def _one_stock(name: str, own: Solution, verdict: Verdict, joint: dict[str, pd.DataFrame], optimizer: str) -> Study:
@@ -115,6 +120,6 @@ def _digest(problem: JointProblem) -> str:
     """The diets count where they are fitted, and where the suitability is made to follow them."""
     food, parts = problem.joint.food, [str(likelihood_digest(each)).encode() for each in problem.members]
     if food and food.diet and food.suitability is None:
-        parts += [bytes([food.by_size]), food.diet.shares.tobytes(), food.diet.sample_size.tobytes()]
+        parts += [str(food.method).encode(), food.diet.shares.tobytes(), food.diet.sample_size.tobytes()]
     parts += [repr(sorted(problem.priors.items())).encode()]
     return hashlib.sha256(b"".join(parts)).hexdigest()[:16]

@@ -55,18 +55,20 @@ class JointProblem(JointSpecification, Problem):
     def stored(self) -> dict[str, Any]:
         return {"held": self.held.stored()} if self.held else {}
 
-    def optimised(self, point: Point, quadratic: Quadratic | None, watch: Watcher | None) -> tuple[Self, Optimum]:
+    def optimised(
+        self, point: Point, quadratic: Quadratic | None, watch: Watcher | None, for_errors: bool
+    ) -> tuple[Self, Optimum]:
         """Each round is fitted only as closely as the next one's change warrants."""
         problem, rounds, n_loose = self, Rounds(), 0
         for _ in range(MOST_ROUNDS):
             if problem.held is None:
-                return super().optimised(point, quadratic, watch)
+                return super().optimised(point, quadratic, watch, for_errors)
             gain = float(np.clip((0.2 * rounds.change) ** 2, 1e-11, 1e-2))
             point, quadratic = roughly(problem.likelihood, point, problem.box, gain, quadratic, watch)
             implied, fixed = problem._implied_at(point.theta, point.mode)
             held = rounds.next(problem.held, implied)
             if rounds.change < SETTLED or (rounds.is_near and in_funnel(point, problem.box)):
-                optimum = finish(problem.likelihood, point, problem.box, quadratic, watch)
+                optimum = finish(problem.likelihood, point, problem.box, quadratic, watch, for_errors)
                 point, quadratic, rounds = optimum.point, optimum.quadratic(problem.box.free), Rounds()
                 implied, fixed = problem._implied_at(point.theta, point.mode)
                 held = rounds.next(problem.held, implied)

@@ -15,7 +15,7 @@ from butterfish_sca.fitting.tables.status import last_status, quadrant_table
 from butterfish_sca.forms.parameters import IDENTITY, Role
 from butterfish_sca.model.other_points import other_points, points_at_scaled_m2, yearly_points
 from butterfish_sca.model.per_recruit import ReferencePoints
-from butterfish_sca.model.reported import Positive, Reports
+from butterfish_sca.model.reported import Positive, Reported
 
 M2_SCALES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 
@@ -59,16 +59,17 @@ def further_points(solution: Solution, logs: Positive) -> Columns:
 def _further_estimates(solution: Solution) -> Iterator[tuple[Columns, Columns]]:
     """The further reference points, those by year, those with M2 scaled, and status: logs, and their errors."""
 
-    def derived(found: Reports) -> list[Columns]:
-        given = solution.stock, solution.population, found.stocks[solution.problem.index].log
+    def derived(found: Reported) -> list[Columns]:
+        given = solution.stock, solution.population, found.log
         scaled = points_at_scaled_m2(*given, M2_SCALES) if solution.problem.inputs.has_m2 else {}
         parts = further_points(solution, given[2]), yearly_points(*given), scaled, last_status(given[2])
         return list(map(OrderedDict, parts))  # JAX would sort a plain dict
 
-    return zip(*solution.propagator.estimate(solution.optimum, derived), strict=True)
+    return zip(*solution.with_errors(derived), strict=True)
 
 
 def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
+    further, by_year, scaled, status = _further_estimates(solution)
     problem, errors, values = solution.problem, solution.errors.log, solution.values.log
     inputs, years, ages = problem.inputs, problem.inputs.stock.years, problem.inputs.stock.ages
     removers, surveys = [r.name for r in inputs.removers], [s.name for s in inputs.stock.surveys]
@@ -78,7 +79,6 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         return intervals(pick(values), pick(errors))
 
     points, point_errors = named_points(values.points), named_points(errors.points)
-    further, by_year, scaled, status = _further_estimates(solution)
     points, point_errors = points | further[0], point_errors | further[1]
     of_points = interval("estimate", list(points.values()), list(point_errors.values()))
     tables = {

@@ -1,11 +1,14 @@
 """The chance of each quadrant of the Kobe plot in the last year, with the two log ratios jointly normal."""
 
+from statistics import NormalDist
+
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, owens_t
 
 from butterfish_sca.fitting.tables.columns import Columns, is_zero
 from butterfish_sca.model.reported import Positive
+
+ndtr = NormalDist().cdf
 
 
 def last_status(logs: Positive) -> Columns:
@@ -15,10 +18,10 @@ def last_status(logs: Positive) -> Columns:
 
 
 def _both_below(h: float, k: float, rho: float) -> float:
-    """Of two standard normals, by Owen's T function."""
-    h, k, spread = h or 1e-12, k or 1e-12, np.sqrt(1 - rho**2)
-    t = owens_t(h, (k - rho * h) / (h * spread)) + owens_t(k, (h - rho * k) / (k * spread))
-    return float((ndtr(h) + ndtr(k)) / 2 - t - 0.5 * (h * k < 0))
+    """Of two standard normals: the chance if they were independent, and its slope in ρ summed from 0 (Plackett)."""
+    angles = np.arcsin(rho) * (np.arange(4000) + 0.5) / 4000
+    slopes = np.exp(-(h**2 + k**2 - 2 * h * k * np.sin(angles)) / (2 * np.cos(angles) ** 2)) / (2 * np.pi)
+    return float(ndtr(h) * ndtr(k) + np.arcsin(rho) * slopes.mean())
 
 
 def quadrant_table(logs: Columns, errors: Columns, overfished_below: float) -> pd.DataFrame:

@@ -7,24 +7,25 @@ otherwise. `log_predicted` is in any unit; `shares` are the predicted proportion
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import Annotated, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from butterfish_sca.forms.parameters import Limits, Parameter, Role, estimated
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import ByYear, YearAxis, YearsBy, YearWeights
 
 LOG_SMALLEST_SHARE = float(np.log(1e-15))  # a floor under predicted proportions
 
 
 class Sample(NamedTuple):
-    observed: Array  # proportions
-    cells: Array  # the ages that enter each year's density; a year that doesn't count has harmless ones
-    oldest: Array  # one-hot: the oldest cell
-    size: Array  # [series, years, 1]
-    used: Array  # [series, years]
+    observed: YearsBy  # proportions
+    cells: YearsBy  # the ages that enter each year's density; a year that doesn't count has harmless ones
+    oldest: YearsBy  # one-hot: the oldest cell
+    size: YearsBy  # [series, years, 1]
+    used: YearWeights  # [series, years]
     is_single: Array  # [series]: one sample, spread over all years
-    pool: Array | None  # [series, years, cells, ages]: which ages' predictions each cell takes
+    pool: Annotated[Array | None, YearAxis(1)]  # [series, years, cells, ages]: which ages' predictions each cell takes
 
     @property
     def log_observed(self) -> Array:
@@ -78,7 +79,7 @@ class Composition(ABC):
     estimates_weight: ClassVar[bool] = True
 
     sample: Sample
-    constant: Array  # [series, years]: the part of the negative log density that depends on the data alone
+    constant: ByYear  # [series, years]: the part of the negative log density that depends on the data alone
 
     @classmethod
     @abstractmethod

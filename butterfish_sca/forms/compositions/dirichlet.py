@@ -9,7 +9,7 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from scipy import special
+import scipy  # it imports `special`, which is slow, at its first use
 
 from butterfish_sca.forms.compositions.base import Composition, Conditional, Sample, dispersions
 from butterfish_sca.forms.parameters import Limits
@@ -24,8 +24,8 @@ def draw_dirichlet(alpha: Array, random: np.random.Generator) -> np.ndarray:
 
 def _beta(seen: float, concentration: float, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     a, b = concentration * share, concentration * (1 - share)
-    log_density = (a - 1) * np.log(seen) + (b - 1) * np.log1p(-seen) - special.betaln(a, b)
-    return special.betainc(a, b, seen), np.exp(log_density)
+    log_density = (a - 1) * np.log(seen) + (b - 1) * np.log1p(-seen) - scipy.special.betaln(a, b)
+    return scipy.special.betainc(a, b, seen), np.exp(log_density)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from butterfish_sca.forms.compositions.base import Composition, Conditional, Sam
 from butterfish_sca.forms.parameters import Limits
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
+from butterfish_sca.numerics.years import YearsBy
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class LogisticNormalMiss0(Composition):
 
     name = "logistic-normal-miss0"
 
-    log_ratios: Array  # observed
+    log_ratios: YearsBy  # observed
     log_tau: Array  # [series, 1, 1]
 
     @classmethod

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from butterfish_sca.forms.compositions.base import Sample
 from butterfish_sca.forms.compositions.logistic_normal import LogisticNormalMiss0
 from butterfish_sca.forms.parameters import LOGIT, Limits, Parameter, Role, estimated
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearAxis
 
 
 @dataclass(frozen=True)
 class LogisticNormalAr1(LogisticNormalMiss0):
     name = "logistic-normal-ar1-miss0"
 
-    previous: Array  # [series, years, ages, ages] one-hot: the next younger cell
+    previous: Annotated[Array, YearAxis(1)]  # [series, years, ages, ages] one-hot: the next younger cell
     logit_rho: Array  # [series, 1, 1]
 
     @classmethod

@@ -9,14 +9,14 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from scipy.special import gammaln
 
 from butterfish_sca.forms.compositions.base import Composition, Conditional, Sample
 from butterfish_sca.numerics import Array
+from butterfish_sca.numerics.special import log_factorial
 
 
 def count_constant(sample: Sample) -> np.ndarray:
-    return gammaln(sample.size * sample.observed + 1).sum(-1) - gammaln(sample.size[..., 0] + 1)
+    return log_factorial(sample.size * sample.observed).sum(-1) - log_factorial(sample.size[..., 0])
 
 
 def draw_counts(sample: Sample, shares: np.ndarray, random: np.random.Generator) -> np.ndarray:

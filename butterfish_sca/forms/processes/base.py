@@ -45,8 +45,8 @@ class Process(ABC):
     @abstractmethod
     def terms(self, width: int) -> Terms: ...
 
-    def nll(self, values: Array) -> Array:
-        """The negative log density of `values`, [years, width]."""
+    def nll(self, values: Array, counted: Array | None = None) -> Array:
+        """The negative log density of `values`, [years, width]; or of its first rows, which `counted` marks."""
         n_years, width = values.shape
         terms = self.terms(width)
         shocks = values - terms.mean
@@ -58,7 +58,8 @@ class Process(ABC):
             unexplained = xp.sqrt(1 - terms.rho_age**2)
             shocks = (shocks - terms.rho_age * xp.pad(shocks[:, :-1], ((0, 0), (1, 0)))) * (1 / unexplained)
             sd = sd * unexplained
-        return (0.5 * shocks**2).sum() + xp.log(sd).sum() + values.size * HALF_LOG_TWO_PI
+        each = 0.5 * shocks**2 + xp.log(sd) + HALF_LOG_TWO_PI
+        return (each if counted is None else counted[:, None] * each).sum()
 
     def generate(self, normals: Array, last: Array | None = None) -> Array:
         """Values from standard `normals`, [years, width], following the row `last` or starting afresh."""

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammaln
 
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.model.asap3.settings import Settings
@@ -11,7 +10,7 @@ from butterfish_sca.model.compositions import Compositions
 from butterfish_sca.model.context import Context
 from butterfish_sca.model.samples import Samples, all_samples
 from butterfish_sca.model.totals import Totals
-from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
+from butterfish_sca.numerics.special import HALF_LOG_TWO_PI, log_factorial
 
 FLOOR = 1e-5  # added to catches before their log is taken
 
@@ -53,7 +52,7 @@ def ages(found: Compositions, context: Context, settings: Settings) -> Compositi
         sample, constant = stack.likelihood.sample, np.zeros_like(stack.likelihood.constant)
         if settings.has_constants:  # they take whole counts
             counts = np.floor(sample.size * sample.observed + 0.5)
-            constant = gammaln(counts + 1).sum(-1) - gammaln(np.floor(sample.size[..., 0]) + 1)
+            constant = log_factorial(counts).sum(-1) - log_factorial(np.floor(sample.size[..., 0]))
         sample = sample._replace(observed=sample.observed * stack.own(counts_at_age))
         stacks.append(stack._replace(likelihood=replace(stack.likelihood, sample=sample, constant=constant)))
     return replace(found, stacks=tuple(stacks))

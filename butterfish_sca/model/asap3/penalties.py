@@ -10,7 +10,7 @@ T is the guesses, or the first recruitment decaying by the first year's Z.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self, cast
+from typing import Annotated, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.stock_model import Penalties, StockModel
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
+from butterfish_sca.numerics.years import YearAxis, YearWeights
 
 MAXIMUM_F_WEIGHT = 1000.0
 
@@ -53,23 +54,26 @@ def _of_series(
     return Penalty((weight / sd**2)[..., None] * where, float(np.sum(weight * constant)))
 
 
+YearlyPenalty = Annotated[Penalty, YearAxis(-1, is_weight=True)]
+
+
 @dataclass(frozen=True)
 class Asap3Penalties(Penalties):
-    recruitment: Penalty
+    recruitment: YearlyPenalty
     first_numbers: Penalty
     first_f: Penalty
-    f_steps: Penalty
+    f_steps: YearlyPenalty
     q: Penalty
-    q_steps: Penalty
+    q_steps: YearlyPenalty
     selectivity: Penalty
     steepness: Penalty
     scaler: Penalty
-    maximum_f: Penalty
+    maximum_f: YearlyPenalty
     log_guessed_numbers: Array
     by_decay: float
     # ASAP3 counts these two sums of logs among its constants, though they move with the parameters.
     weight_of_log_target: float
-    weight_of_log_recruits: Array
+    weight_of_log_recruits: YearWeights
 
     @classmethod
     def declare(cls, context: Context, settings: Settings) -> Self:

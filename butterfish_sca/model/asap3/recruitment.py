@@ -21,6 +21,7 @@ from butterfish_sca.model.dynamics import LifeCycle, Path
 from butterfish_sca.model.mortality.rates import Mortality
 from butterfish_sca.model.numbers import Future, Numbers, Population, first_numbers, scatter
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import ByYear, YearWeights
 
 STEEPNESS_BOUNDS = (0.20001, 1.0)
 
@@ -48,9 +49,9 @@ class DeviatingRecruits(Numbers):
     log_first_older: Array  # [ages - 1]
     log_scaler: Array  # R₀ or S₀
     steepness: Array
-    later_deviations: Array  # [years - 1]; the first year's makes them sum to zero
+    later_deviations: ByYear  # [years - 1]; the first year's makes them sum to zero
     scaler_is_spawners: float
-    last_year: Array  # [years], one-hot
+    last_year: YearWeights  # [years], one-hot
 
     @classmethod
     def declare(cls, context: Context, settings: Settings) -> Self:

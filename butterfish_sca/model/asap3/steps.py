@@ -15,6 +15,7 @@ from butterfish_sca.model.mortality.predation.base import starting_m2
 from butterfish_sca.model.mortality.rates import Rates
 from butterfish_sca.model.surveys import Surveys
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import ByYear
 
 STEP_BOUNDS = (math.exp(-15), math.exp(15))
 STEP_ADVICE = "F can't change by more than this in a year under ASAP3's objective. Look for a catch at or near zero."
@@ -32,7 +33,7 @@ def stepped_removers(context: Context) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SteppedRates(Rates):
-    log_steps: Array  # [removers, years]; the first is the first year's rate
+    log_steps: ByYear  # [removers, years]; the first is the first year's rate
 
     @classmethod
     def declare(cls, context: Context, settings: Settings, rows: Sequence[int]) -> Self:
@@ -71,7 +72,7 @@ def q_step_years(context: Context) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SteppedSurveys(Surveys):
-    log_q_steps: Array  # [surveys, years]
+    log_q_steps: ByYear  # [surveys, years]
 
     @classmethod
     def of(cls, context: Context, settings: Settings, surveys: Surveys) -> Self:

@@ -9,15 +9,16 @@ from butterfish_sca.config.run import Run
 from butterfish_sca.model import survival
 from butterfish_sca.model.joint.food_web import Meals
 from butterfish_sca.model.joint.inputs import Food, JointInputs
+from butterfish_sca.model.joint.slips import food_slips
 from butterfish_sca.model.specification import Specification
 
 HIGHEST_GUESS, STEPS = 3.0, 25
-FAR_TOO_MUCH = 100  # times a stock's guessed biomass, eaten in a year
 
 
 class Rough(NamedTuple):
     m2: dict[str, np.ndarray]  # by stock, [ages]
     mean_numbers: np.ndarray  # [prey classes]
+    warnings: list[str]
 
 
 def rough_predation(run: Run, joint: JointInputs) -> Rough:
@@ -37,9 +38,9 @@ def rough_predation(run: Run, joint: JointInputs) -> Rough:
         biomass = np.maximum(mean[:n_prey] * weight, 1e-100)
         eaten = (mean * ration)[:, None] * _diets(food, mean, biomass)
         if step == 0:
-            _check_demand(run, food, eaten, biomass)
+            warnings = food_slips(run, food, eaten, mean * ration, biomass)
         m2 += 0.3 * (np.minimum(eaten.sum(0) / biomass, HIGHEST_GUESS) - m2)
-    return Rough({name: m2[own] for name, own in zip(joint.stocks, of_stocks, strict=True)}, mean[:n_prey])
+    return Rough({name: m2[own] for name, own in zip(joint.stocks, of_stocks, strict=True)}, mean[:n_prey], warnings)
 
 
 def _diets(food: Food, mean_numbers: np.ndarray, biomass: np.ndarray) -> np.ndarray:
@@ -48,16 +49,3 @@ def _diets(food: Food, mean_numbers: np.ndarray, biomass: np.ndarray) -> np.ndar
     return np.asarray(
         Meals.of(mean_numbers, biomass, food.ration.mean(0), np.asarray(food.suitability), food.other_food).diet
     )
-
-
-def _check_demand(run: Run, food: Food, eaten: np.ndarray, biomass: np.ndarray) -> None:
-    """This catches the units of a predator whose weight is not known."""
-    for predator in food.classes.others:
-        for prey in food.classes.stocks:
-            own = food.classes.of[prey]
-            if (times := eaten[food.classes.of[predator], own].sum() / biomass[own].sum()) > FAR_TOO_MUCH:
-                cause = (
-                    f"{predator} would eat about {times:,.0f} times the biomass of {prey} in a year. Check the units: "
-                    "its numbers and its ration must be in those of the stocks' numbers and weights"
-                )
-                raise run.fault("predation.ration", cause)

@@ -26,6 +26,7 @@ class JointSpecification(Specification):
     def __init__(self, run: Run, joint: JointInputs, last_year: int | None = None, held: Held | None = None) -> None:
         self.joint, self.joint_run, self.is_restricted = joint, run, False
         rough = rough_predation(run, joint) if joint.food else None
+        self.warnings = rough.warnings if rough else []
         last = int(joint.years[-1]) if last_year is None else last_year
         self.members = [
             Specification(

@@ -16,6 +16,7 @@ from butterfish_sca.model.mortality.rates import Rates
 from butterfish_sca.model.reference_years import usual_weight
 from butterfish_sca.model.totals import units
 from butterfish_sca.numerics import Array
+from butterfish_sca.numerics.years import YearsBy
 
 
 def yearly_rate(name: str, start: float, is_seen: bool, is_active: bool, is_closed: bool = False) -> Parameter:
@@ -36,7 +37,7 @@ def yearly_rate(name: str, start: float, is_seen: bool, is_active: bool, is_clos
 class YearlyF(Rates):
     """A parameter for each fleet and year. It is fixed at 0 where the catch is zero and no ages were sampled."""
 
-    log_f: Array  # [years, fleets]
+    log_f: YearsBy  # [years, fleets]
 
     @classmethod
     def declare(cls, context: Context) -> Self:
@@ -52,7 +53,7 @@ class YearlyF(Rates):
 
 
 class Release(NamedTuple):
-    share: Array  # [fleets, years, ages]
+    share: YearsBy  # [fleets, years, ages]
     mortality: Array  # [fleets, 1, 1]
 
 
@@ -81,7 +82,7 @@ class ReportedF(NamedTuple):
 class Fishing:
     rates: Rates
     release: Release | None
-    weight: Array  # [fleets, years, ages]: what a landed fish adds to the catch, and so 0 outside the fleet's ages
+    weight: YearsBy  # [fleets, years, ages]: what a landed fish adds to the catch, and so 0 outside the fleet's ages
     usual_weight: Array  # [fleets, ages]: the same, for reference points and projections
     reported: ReportedF
 

@@ -11,6 +11,7 @@ from butterfish_sca.model.context import Context
 from butterfish_sca.model.covariates import Covariate, Effect, effects_on, log_multiplier
 from butterfish_sca.model.fields import Field
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearsBy
 
 LORENZEN_EXPONENT = -0.305  # for fish in the sea; a start
 
@@ -23,8 +24,8 @@ def _level(name: str, value: float) -> Parameter:
 class NaturalMortality:
     """Whichever part is estimated, the program is the same: the others are 1."""
 
-    given: Array  # [years, ages]
-    log_weight: Array  # [years, ages]
+    given: YearsBy  # [years, ages]
+    log_weight: YearsBy  # [years, ages]
     log_scale: Array
     log_scale_at_age: Array  # [ages]
     weight_exponent: Array

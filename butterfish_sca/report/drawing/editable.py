@@ -125,7 +125,7 @@ def _colour_bar(axes: Axes, bar: ColourBar) -> None:
     _mark_out(axes.figure.colorbar(shown, ax=axes, pad=0.015).ax.yaxis, bar.scale)
 
 
-def _entries(keys: list[Key]) -> tuple[list[tuple[Artist, ...]], list[str]]:
+def _entries(keys: list[Key]) -> tuple[list[Any], list[str]]:
     def sample(mark: Mark) -> Artist:
         colour = mark.colour if isinstance(mark.colour, str) else marks.GREY
         look: dict[str, Any] = {"color": colour, "alpha": mark.alpha}

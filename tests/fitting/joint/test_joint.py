@@ -1,6 +1,8 @@
 """Joint fits, against the equations as benchmarks/joint_operating_model.py has them. The stocks are simulated."""
 
+import copy
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,12 @@ import pytest
 import tomli_w
 from helpers import SHARED, assert_banded_is_dense, assert_recovers, cli, needs_shared
 from joint_operating_model import M1, OTHER_FOOD, RATIO, SPREAD, predation, scenarios, simulate
+from scipy.optimize import minimize
 
 import butterfish_sca as bsca
 from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.inference.hessian import hessian
+from butterfish_sca.model.joint.diets import PooledDiets
 
 YEARS, AGES = 20, 4
 STOCKS = scenarios(2, YEARS, AGES)
@@ -89,9 +94,9 @@ def test_it_follows_the_truth(world, fit):
 def test_the_hessians_short_cut_changes_no_error(fit):
     solution = base_of(fit).solution
     likelihood, optimum = solution.problem.likelihood, solution.optimum
-    yearly, likelihood.yearly = likelihood.yearly, None
-    exact = likelihood.hessian(optimum.point, optimum.interior)[0]
-    likelihood.yearly = yearly
+    plain = copy.copy(likelihood)
+    plain.years = None
+    exact = hessian(plain, optimum.point, optimum.interior)[0]
     assert not np.array_equal(exact, optimum.hessian)
     np.testing.assert_allclose(*(np.linalg.inv(each).diagonal() ** 0.5 for each in (optimum.hessian, exact)), rtol=5e-3)
 
@@ -99,6 +104,56 @@ def test_the_hessians_short_cut_changes_no_error(fit):
 def test_its_own_suitability_from_a_file_gives_the_same_fit(world, fit):
     again = bsca.fit(world[0], {"predation": {"suitability": fit.tables["suitability"]}})
     np.testing.assert_allclose(again.timeseries["ssb"], fit.timeseries["ssb"], rtol=1e-4)
+
+
+def test_from_the_mean_diet_the_years_diets_average_to_the_observed(world):
+    fit = bsca.fit(world[0], {"predation": {"suitability": "mean-diet"}})
+    numbers, f = at_age(fit, "numbers_at_age", "numbers"), at_age(fit, "mortality_at_age", "f")
+    suitability = matrix(fit.tables["suitability"], "suitability")
+    diets = [predation(n, M1 + own, WEIGHT, RATION, suitability)[1] for n, own in zip(numbers, f, strict=True)]
+    observed = matrix(pd.read_csv(world[0]["predation"]["diet"]), "proportion")
+    np.testing.assert_allclose(np.mean(diets, axis=0), observed, rtol=2e-4)
+    assert fit.converged and not any("every year's" in text for text in fit.notices)
+
+
+def test_a_pooled_diet_is_fitted_best_by_the_suitability_that_made_it():
+    random = np.random.default_rng(1)
+    biomass, true = random.lognormal(10, 1, (30, 3)), np.array([[0.1, 0.3, 0.05]])
+    available = true * biomass
+    mean = (available / (available.sum(1, keepdims=True) + 0.55 * OTHER_FOOD)).mean(0, keepdims=True)
+    diets = PooledDiets(500 * mean, 500 * (1 - mean.sum(1)), np.full(30, 1 / 30), biomass)
+    best = minimize(lambda s: diets.nll(np.exp(s)[None], biomass, OTHER_FOOD), np.log([0.2, 0.2, 0.2]))
+    np.testing.assert_allclose(np.exp(best.x), true[0], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("other_food", "seals", "warning"),
+    [
+        (1, 20, None),
+        (1000, 20, "other_food.*times the biomass of all the stocks"),
+        (0.001, 20, "other_food.*would eat all of it"),
+        (1, 0.02, "predator_numbers.*seals would eat about 1/"),
+        (1, 2000, "predator_numbers.*seals would eat about .* times"),
+    ],
+)
+def test_other_food_and_given_numbers_in_other_units(world, other_food, seals, warning):
+    food = world[0]["predation"]
+    diet = pd.DataFrame({"predator": "seals", "prey": "prey", "prey_age": range(4), "proportion": 0.04})
+    tables = {
+        "diet": pd.concat([pd.read_csv(food["diet"]), diet.assign(sample_size=500)]),
+        "ration": pd.concat([pd.read_csv(food["ration"]), pd.DataFrame({"predator": ["seals"], "ration": 900})]),
+        "predator_numbers": pd.DataFrame({"predator": ["seals"], "numbers": seals}),
+    }
+    found = bsca.check(world[0], {"predation": tables | {"other_food": other_food * OTHER_FOOD}}).warnings
+    assert (len(found) == 1 and re.search(warning, found[0])) if warning else not found
+
+
+@pytest.mark.parametrize("factor", [0.001, 1000])
+def test_one_stock_in_other_units(world, factor):
+    data = {path.stem: pd.read_csv(path) for path in world[0]["stocks"]["prey"]["data"].glob("*.csv")}
+    data["catch"]["catch"] *= factor
+    found = bsca.check(changed(world[0], prey={"data": data})).warnings
+    assert any("predator1 would eat" in text and "must have the same" in text for text in found)
 
 
 def test_a_predator_that_eats_nothing_leaves_the_separate_fits(world):

@@ -18,6 +18,7 @@ from butterfish_sca.model.mortality.rates import Rates
 from butterfish_sca.model.reference_years import usual_weight
 from butterfish_sca.model.totals import units
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import ByYear, YearsBy
 
 
 class Predators(NamedTuple):
@@ -56,9 +57,9 @@ def starting_m2(context: Context, position: int) -> np.ndarray:
 @dataclass(frozen=True)
 class Predation:
     groups: tuple[Predators, ...]
-    weight: Array  # [predators, years, ages], of an eaten fish
+    weight: YearsBy  # [predators, years, ages], of an eaten fish
     usual_weight: Array  # [predators, ages]
-    none_eaten: Array  # [predators, years]
+    none_eaten: ByYear  # [predators, years]
 
     @classmethod
     def declare(cls, context: Context, mode: Mode, given: Sequence[Predators], may_integrate: bool) -> Self:

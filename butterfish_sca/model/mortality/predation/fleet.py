@@ -7,7 +7,7 @@ shrink the process variances.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from butterfish_sca.model.mortality.predation.base import Mode, Predators, start
 from butterfish_sca.model.mortality.predation.driven import DrivenM2
 from butterfish_sca.model.mortality.rates import Rates
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.years import YearAxis, YearsBy
 
 
 def _gaps(context: Context, position: int) -> np.ndarray:
@@ -36,9 +37,9 @@ def _gaps(context: Context, position: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class FreeM2(Rates):
-    log_m2: Array  # [years, predators]
-    is_seen: Array  # [years, predators]
-    is_gap: Array | None  # these years take the geometric mean of those seen,
+    log_m2: YearsBy  # [years, predators]
+    is_seen: Annotated[Array, YearAxis(-2, is_weight=True)]  # [years, predators]
+    is_gap: YearsBy | None  # these years take the geometric mean of those seen,
     log_share_seen: Array  # [predators]: times the share of the known years in which any were eaten
 
     @classmethod

@@ -1,0 +1,23 @@
+"""Short cuts through the yearly parameters, against one difference for each. The stock is simulated."""
+
+import copy
+
+import numpy as np
+from operating_model import Scenario, simulate
+
+import butterfish_sca as bsca
+from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.inference.hessian import hessian
+
+
+def test_years_that_lie_far_apart_share_their_differences(tmp_path):
+    simulate(Scenario(96, 3, 1, survival_sd=0.25), 1, tmp_path)
+    solution = base_of(bsca.fit({"data": tmp_path / "data", "numbers": {"random": "all"}})).solution
+    short, point, free = solution.problem.likelihood, solution.optimum.point, solution.optimum.interior
+    plain = copy.copy(short)
+    plain.years = None
+    for ours, theirs in zip(short.curvature(point, free), plain.curvature(point, free), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-8)
+    matrices = [hessian(each, point, free)[0] for each in (short, plain)]
+    assert not np.array_equal(*matrices)
+    np.testing.assert_allclose(*(np.linalg.inv(each).diagonal() ** 0.5 for each in matrices), rtol=1e-4)
