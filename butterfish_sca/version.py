@@ -1,6 +1,6 @@
 import hashlib
+import os
 from functools import cache
-from pathlib import Path
 
 __version__ = "0.1.0"
 
@@ -9,6 +9,8 @@ __version__ = "0.1.0"
 def code_digest() -> str:
     """Changes with any of the package's code, so nothing stored by other code is taken for current."""
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
+    for folder, _, names in sorted(os.walk(os.path.dirname(__file__))):
+        for name in sorted(name for name in names if name.endswith(".py")):
+            with open(os.path.join(folder, name), "rb", buffering=0) as file:
+                digest.update(file.read())
     return digest.hexdigest()

@@ -14,7 +14,20 @@ from butterfish_sca.forms import compositions, processes, recruitment, selectivi
 
 PACKAGE = ROOT / "butterfish_sca"
 LAYERS = [
-    *("version", "errors", "numerics", "forms", "data", "config", "inference", "model", "results", "fitting"),
+    *(
+        "version",
+        "errors",
+        "progress",
+        "threads",
+        "numerics",
+        "forms",
+        "data",
+        "config",
+        "inference",
+        "model",
+        "results",
+        "fitting",
+    ),
     *(
         "execution",
         "posterior",
@@ -39,7 +52,8 @@ LAYERS = [
         ("bsca.load, bsca.save, bsca.figure, bsca.compare, bsca.consumption", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'predation_fleet.toml')!r})", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'asap3_run036.toml')!r})", {"jax"}),
-        ("import butterfish_sca.fitting.assess", {"matplotlib", "optax", "scipy.stats"}),
+        ("import butterfish_sca.fitting.assess", {"matplotlib", "optax", "scipy.linalg", "scipy.special"}),
+        ("import butterfish_sca.report.files", {"matplotlib"}),
     ],
 )
 def test_heavy_imports_wait_until_they_are_needed(code, heavy):

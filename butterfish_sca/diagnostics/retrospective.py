@@ -1,5 +1,6 @@
 """Peels, and Mohn's rho."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ Z90 = 1.6448536269514722
 def _fit_peel(base: Base, peel: int) -> bytes:
     full = base.solution
     problem = full.problem.peeled(peel)
-    solution, verdict = refit(problem, warm_start(problem, full))
+    solution, verdict = refit(problem, replace(warm_start(problem, full), for_errors=False))
     stocks = []
     for own in solution.each_stock():
         active = own.problem.active

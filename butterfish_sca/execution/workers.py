@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from butterfish_sca.errors import InputError, missing_extra
+from butterfish_sca.threads import on_one_core
 from butterfish_sca.version import code_digest
 
 HELPER_START = 1.5  # seconds; about what a new process needs before its first fit
@@ -35,7 +36,8 @@ class Job:
 
 def _attempt(job: Job) -> tuple[bytes | None, str]:
     try:
-        return job.function(*job.arguments), ""
+        with on_one_core():
+            return job.function(*job.arguments), ""
     except Exception as error:  # one failed fit must not take the others with it
         return None, f"{type(error).__name__}: {error}"
 

@@ -1,7 +1,5 @@
 """Looking for a better optimum, and choosing among those found."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +13,8 @@ from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.likelihood import Point
 from butterfish_sca.inference.optimum import roughly
 from butterfish_sca.inference.trust_region import in_funnel
-from butterfish_sca.progress import tell
 from butterfish_sca.results.words import number as number_text
+from butterfish_sca.threads import in_turn
 
 ROUGH_GAIN = 1e-4
 WORTH_LISTING = 10.0  # in nll above the best
@@ -73,13 +71,8 @@ def _explore(best: Attempt, known: list[Attempt]) -> tuple[list[Attempt], int]:
             point, _ = roughly(problem.likelihood, point, problem.box, ROUGH_GAIN)
         return point
 
-    ends = []
-    # Compiled programs release Python's lock, so threads spread the starts over the cores and share the programs.
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        for number, (start, end) in enumerate(zip(starts, pool.map(follow, starts), strict=True), start=1):
-            if not in_funnel(end, problem.box):
-                ends.append((end, start.how))
-            tell(f"Looking for other optima: {number} of {len(starts)} starts")
+    followed = zip(in_turn("Looking for other optima", follow, starts), starts, strict=True)
+    ends = [(end, start.how) for end, start in followed if not in_funnel(end, problem.box)]
     seen = [each.nll for each in known if not each.verdict.singular]
     found: list[Attempt] = []
     for end, how in sorted(ends, key=lambda each: each[0].nll):

@@ -15,8 +15,8 @@ import tempfile
 import threading
 import zlib
 from collections import OrderedDict
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +26,12 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
+from butterfish_sca.inference.lanes import Executable
 from butterfish_sca.progress import tell
 from butterfish_sca.version import code_digest
 
 MAX_BYTES = 500 * 1024**2
-MAX_IN_MEMORY = 48
+MAX_IN_MEMORY, MOST_FORESEEN = 48, 6
 # The kernels are tiny, so threads and library fusions cost more than they save.
 CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
@@ -41,6 +42,7 @@ CPU_OPTIONS: dict[str, Any] = {
 
 _loaded: OrderedDict[str, Any] = OrderedDict()
 _locks: dict[str, threading.Lock] = {}
+_asked: dict[str, None] = {}  # the keys of the programs that this process has used, in order
 
 
 def cache_folder() -> Path:
@@ -52,7 +54,8 @@ def cache_folder() -> Path:
 def _build() -> str:
     features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
     machine = (platform.machine(), sys.version, sorted(name for name, present in features.items() if present))
-    return repr((code_digest(), jax.__version__, jaxlib.__version__, np.__version__, machine))
+    versions = jax.__version__, jaxlib.__version__, np.__version__
+    return repr((code_digest(), versions, machine, os.environ.get("XLA_FLAGS")))
 
 
 class Program:
@@ -71,10 +74,12 @@ class Program:
     def prepare(self, *arguments: Any) -> Any:
         leaves, tree = jax.tree.flatten(arguments)
         shapes = [(leaf.shape, leaf.dtype.str) for leaf in leaves]
-        where = (self.device.platform, self.device.device_kind, self.device.id, os.environ.get("XLA_FLAGS"))
+        where = (self.device.platform, self.device.device_kind, self.device.id)
         key = hashlib.sha256(repr((_build(), self.name, str(tree), shapes, where)).encode()).hexdigest()
         with _locks.setdefault(key, threading.Lock()):
-            compiled = _loaded.pop(key, None) or self._load(key) or self._compile(key, tree, shapes)
+            if self.device.platform == "cpu" and self.device.id == 0 and len(_asked) < MOST_FORESEEN:
+                _asked[key] = None
+            compiled = _loaded.pop(key, None) or _load(key, self.device) or self._compile(key, tree, shapes)
             _loaded[key] = self._compiled = compiled
             while len(_loaded) > MAX_IN_MEMORY:
                 _loaded.popitem(last=False)
@@ -82,7 +87,7 @@ class Program:
 
     def working_bytes(self) -> int:
         """The scratch memory that one call takes."""
-        return int(self._compiled.memory_analysis().temp_size_in_bytes)
+        return int(self._compiled.compiled.memory_analysis().temp_size_in_bytes)
 
     def _compile(self, key: str, tree: Any, shapes: list[tuple[tuple[int, ...], str]]) -> Any:
         tell("Compiling: a new kind of model does this once")
@@ -95,27 +100,52 @@ class Program:
             compiled = lowered.compile(options)
         except jax.errors.JaxRuntimeError:  # the options only tune speed, and another XLA may not know them
             compiled = lowered.compile()
+        payload = None
         with contextlib.suppress(Exception):  # a read-only or full disk, or a device that can't serialise
-            _store(key, zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1))
-        return compiled
+            payload = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
+            _store(f"{key}.program", payload)
+        return _executable(compiled, payload, self.device)
 
-    def _load(self, key: str) -> Any:
-        path = cache_folder() / f"{key}.program"
-        try:
-            raw = path.read_bytes()
-            if hashlib.sha256(key.encode() + raw[32:]).digest() != raw[:32]:
-                return None
-            program, inputs, outputs = pickle.loads(zlib.decompress(raw[32:]))
-            if b"lapack_" in program:
-                _link_lapack()
-            compiled = serialize_executable.deserialize_and_load(
-                program, inputs, outputs, self.device.client, [self.device]
-            )
-        except Exception:  # absent or unreadable, whatever the reason: compile it again
-            return None
+
+@contextlib.contextmanager
+def foreseeing(job: str) -> Iterator[None]:
+    """Load the programs that this job used last time, on another core, while this one imports and reads."""
+    name, ended = hashlib.sha256((_build() + job).encode()).hexdigest() + ".list", threading.Event()
+    keys = (_stored(name) or b"").decode().split()
+
+    def load() -> None:
+        for key in keys:
+            with _locks.setdefault(key, threading.Lock()):
+                if not ended.is_set() and key not in _loaded and (compiled := _load(key, jax.devices("cpu")[0])):
+                    _loaded[key] = compiled
+
+    threading.Thread(target=load).start()
+    try:
+        yield
+    finally:
+        ended.set()
+    if _asked and set(_asked) != set(keys):
         with contextlib.suppress(OSError):
-            path.touch()  # the least recently used go first
-        return compiled
+            _store(name, " ".join(_asked).encode())
+
+
+def _executable(compiled: Any, payload: bytes | None, device: Any) -> Executable:
+    return Executable(compiled, partial(_unpacked, payload) if payload and device.platform == "cpu" else None)
+
+
+def _unpacked(payload: bytes, device: Any) -> Any:
+    program, inputs, outputs = pickle.loads(zlib.decompress(payload))
+    if b"lapack_" in program:
+        _link_lapack()
+    return serialize_executable.deserialize_and_load(program, inputs, outputs, device.client, [device])
+
+
+def _load(key: str, device: Any) -> Executable | None:
+    try:
+        payload = _stored(f"{key}.program") or b""
+        return _executable(_unpacked(payload, device), payload, device)
+    except Exception:  # absent or unreadable, whatever the reason: compile it again
+        return None
 
 
 @cache
@@ -124,14 +154,22 @@ def _link_lapack() -> None:
     jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), float))
 
 
-def _store(key: str, payload: bytes) -> None:
+def _stored(name: str) -> bytes | None:
+    path, raw = cache_folder() / name, b""
+    with contextlib.suppress(OSError):
+        raw = path.read_bytes()
+        path.touch()  # the least recently used go first
+    return raw[32:] if hashlib.sha256(name.encode() + raw[32:]).digest() == raw[:32] else None
+
+
+def _store(name: str, payload: bytes) -> None:
     folder = cache_folder()
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     # Written aside and renamed, so that another process sees all of an entry or none.
     with tempfile.NamedTemporaryFile(dir=folder, suffix=".partial", delete=False) as file:
-        file.write(hashlib.sha256(key.encode() + payload).digest() + payload)
-    os.replace(file.name, folder / f"{key}.program")
-    entries = [(path.stat(), path) for path in folder.iterdir() if path.suffix in (".program", ".partial")]
+        file.write(hashlib.sha256(name.encode() + payload).digest() + payload)
+    os.replace(file.name, folder / name)
+    entries = [(path.stat(), path) for path in folder.iterdir() if path.suffix in (".program", ".list", ".partial")]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size

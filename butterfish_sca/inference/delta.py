@@ -16,7 +16,7 @@ from jax import Array
 from butterfish_sca.inference import banded
 from butterfish_sca.inference.likelihood import LOOSE, Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
-from butterfish_sca.progress import in_turn
+from butterfish_sca.threads import in_turn
 
 STEP = 1e-6  # in standard deviations
 LONG, WORST_RISE = 1.0, 8.0  # a deviation on θ's scale; and a rise in nll, where a normal's is 2

@@ -14,7 +14,7 @@ from butterfish_sca.inference import banded
 from butterfish_sca.inference.banded import Factor
 from butterfish_sca.inference.cache import Program
 from butterfish_sca.inference.laplace import Laplace
-from butterfish_sca.progress import in_turn
+from butterfish_sca.threads import in_turn
 
 LOOSE, TIGHT = 1e-9, 1e-15  # the inner Newton decrement, while searching and at the end
 
@@ -77,6 +77,8 @@ class Likelihood:
         self.host_data = data
         self.years, self.drawn = years, np.arange(laplace.pattern.size) if drawn is None else drawn
         self.batch = int(np.clip(400_000 // cells, 4, 40))
+        self.is_coloured = years is not None and years.of_effects is not None
+        self.directions = min(self.batch, 10) if self.is_coloured else self.batch  # in one call for the curvature
         self.evaluator = self.program("evaluate", laplace.evaluate_rows)
         self.curver = self.program("curvature", laplace.curvature)
 
@@ -109,12 +111,12 @@ class Likelihood:
 
     def _second_derivatives(self, point: Point, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """f_θθ and f_θu. In a banded model, one product serves all yearly parameters that are out of reach."""
-        years = self.years if self.years and self.years.of_effects is not None and len(free) else None
+        years = self.years if self.is_coloured and len(free) else None
         colours = years.colours(free, 2 * years.reach + 1) if years else np.arange(len(free))
         count = colours.max(initial=0) + 1
-        directions = np.zeros((-(-count // self.batch) * self.batch, len(point.theta)))
+        directions = np.zeros((-(-count // self.directions) * self.directions, len(point.theta)))
         directions[colours, free] = 1
-        batches = np.split(directions, len(directions) // self.batch)
+        batches = np.split(directions, len(directions) // self.directions)
         parts = in_turn("Curvature", lambda own: self.curver(point.theta, point.mode, self.data, own), batches)
         direct, mixed = (
             np.nan_to_num(np.concatenate(each)[colours], posinf=0, neginf=0) for each in zip(*parts, strict=True)
@@ -135,4 +137,4 @@ class Likelihood:
         self.evaluator.prepare(np.zeros((self.batch, 1 + len(point.theta) + len(point.mode))), np.int64(1), self.data)
 
     def prepare_curvature(self, point: Point) -> None:
-        self.curver.prepare(point.theta, point.mode, self.data, np.zeros((self.batch, len(point.theta))))
+        self.curver.prepare(point.theta, point.mode, self.data, np.zeros((self.directions, len(point.theta))))

@@ -1,6 +1,5 @@
 """A result's figures and page, as files."""
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 
 from butterfish_sca.data.text import file_stem
@@ -8,6 +7,7 @@ from butterfish_sca.report import figures, page
 from butterfish_sca.report.drawing.pixels import png
 from butterfish_sca.results.fit import Fit, Study, stocks_of
 from butterfish_sca.results.folder import is_assessment, stock_folder
+from butterfish_sca.threads import cores
 
 BEYOND_DRAWING = (ValueError, OverflowError, IndexError)  # as a failed fit's numbers may be
 
@@ -16,7 +16,7 @@ def _drawn(result: Fit | Study) -> tuple[page.Figures, list[str]]:
     entries, source = figures.entries(result), figures.source_of(result)
     drawn, troubles, images = {}, {}, {}
     # Shrinking and compressing release Python's lock. Tables are read in this thread only.
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as painters:
+    with ThreadPoolExecutor(cores()) as painters:
         for name, entry in entries.items():
             try:
                 images[name] = painters.submit(png, figures.sketched(entry, source))

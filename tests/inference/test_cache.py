@@ -1,13 +1,14 @@
 import os
 import subprocess
 import sys
+import threading
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from butterfish_sca.inference import cache
+from butterfish_sca.inference import cache, lanes
 
 
 @pytest.fixture
@@ -28,6 +29,29 @@ def run(tmp_path, monkeypatch):
 def test_a_stored_program_is_not_traced_again(run, tmp_path):
     assert [run(), run(), run(3)] == [True, False, True]
     assert len(list(tmp_path.glob("butterfish-sca/*.program"))) == 2
+
+
+def test_a_job_loads_ahead_what_it_used_last_time(run, monkeypatch):
+    monkeypatch.setattr(cache, "_asked", {})
+    with cache.foreseeing("a job"):
+        run()
+    for job, count in (("another", 0), ("a job", 1)):
+        monkeypatch.setattr(cache, "_loaded", type(cache._loaded)())
+        before = set(threading.enumerate())
+        with cache.foreseeing(job):
+            for thread in set(threading.enumerate()) - before:
+                thread.join()
+        assert len(cache._loaded) == count
+
+
+def test_a_call_that_would_wait_runs_on_a_copy_and_gives_the_same(run, monkeypatch):
+    monkeypatch.setattr(lanes, "_lanes", [lanes._Lane(), lanes._Lane()])
+    program, values = cache.Program("sine", jnp.sin, jax.devices()[0]), jnp.arange(5.0)
+    first, executable = program(values), program.prepare(values)
+    executable.waited = 9.0
+    with lanes._lanes[0].busy:
+        np.testing.assert_array_equal(program(values), first)
+    assert executable.copies[lanes._lanes[1]] is not executable.compiled
 
 
 def test_other_code_does_not_use_it(run, monkeypatch):

@@ -65,7 +65,7 @@ def test_a_steady_stock_is_the_same_in_all_three(weighting, last_age, discards, 
     years = model.stock.reference.recruitment_years
 
     def results(theta):
-        bound = problem.structure.bind(theta, problem.effects(), problem.assembly.data)
+        bound = problem.structure.bind(theta, problem.effects(), problem.assembly.data, problem.assembly.cuts)
         return reported(bound).log, outlook(bound, np.zeros(5), Choices(np.array(True), years, np.array(True)))
 
     its_f = model.stock.fishing.reported.of(

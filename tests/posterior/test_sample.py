@@ -16,7 +16,7 @@ from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.mixing import mixing
 from butterfish_sca.inference.nuts import Nuts
 from butterfish_sca.posterior.chains import Chains
-from butterfish_sca.posterior.density import Density
+from butterfish_sca.posterior.density import Density, sampled_problem
 from butterfish_sca.results.fit import draws_of
 
 SMALL = SIMULATED / "weighted_f" / "run.toml"
@@ -45,7 +45,7 @@ def posterior(small):
 def test_q_has_its_conjugate_posterior_given_the_numbers(small, posterior):
     """Given a draw's numbers, log q is normal, so its standardised distance from that mean is a standard normal."""
     draws, solution = draws_of(posterior), base_of(small).solution
-    problem, effects = solution.problem, draws.values["random_effect"].reshape(-1, 19).astype(float)
+    problem, effects = sampled_problem(solution.problem), draws.values["random_effect"].reshape(-1, 19).astype(float)
     totals, prior_precision, scores = problem.stock.totals, 1 / np.log1p(0.05**2), []
     row = [stream.name for stream in problem.inputs.streams].index("spring")
     precision = totals.given_sd[row] ** -2

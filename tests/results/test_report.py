@@ -61,7 +61,8 @@ def test_age_axes_show_only_real_ages(butterfish):
     for name in ("at_age", "deviations", "selectivity", "fit_fishery"):
         axes = [a for each in bsca.figure(butterfish, name).axes for a in (each.xaxis, each.yaxis)]
         ticks = [axis.get_majorticklocs() for axis in axes if axis.get_label_text() == "Age"]
-        assert ticks and all(list(each) == [0, 1, 2, 3, 4] for each in ticks)
+        ages = [1, 2, 3, 4] if name == "deviations" else [0, 1, 2, 3, 4]  # recruits have a panel of their own
+        assert ticks and all(list(each) == ages for each in ticks)
 
 
 def test_a_comparison_says_when_runs_end_in_different_years(butterfish):
