@@ -12,14 +12,14 @@ from butterfish_sca.progress import tell
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-MOST_THREADS = 8
+ALL_CORES = min(os.cpu_count() or 1, 8)
 WORTH_TELLING, WORTH_THREADS = 1.0, 0.004  # seconds: of a whole step, and of one of its items
 
 _is_alone: ContextVar[bool] = ContextVar("is_alone", default=True)
 
 
 def cores() -> int:
-    return min(os.cpu_count() or 1, MOST_THREADS) if _is_alone.get() else 1
+    return ALL_CORES if _is_alone.get() else 1
 
 
 @contextmanager

@@ -190,7 +190,7 @@ def read_table(files: Files, path: str, required: Sequence[str], sheet: str | No
         dialects = {name: iter(rows) for name, rows in sheets.items() if sheet in (None, name)}
     else:
         text = files.text(path)
-        dialects = {delimiter: _split(label, text, delimiter) for delimiter in _DELIMITERS}
+        dialects = {each: _split(label, text, each) for each in _DELIMITERS if each in text or each == ","}
     nearest: list[str] = []
     found = []
     for dialect, rows in dialects.items():

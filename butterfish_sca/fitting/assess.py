@@ -11,7 +11,7 @@ from butterfish_sca.fitting.cautions import cautions
 from butterfish_sca.fitting.descent import OPTIMIZERS
 from butterfish_sca.fitting.joint.assess import assess_joint
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.restricted import reml_advice, restricted
+from butterfish_sca.fitting.restricted import change_by_reml, reml_advice, restricted
 from butterfish_sca.fitting.search import best_optimum
 from butterfish_sca.fitting.solution import prepare_programs
 from butterfish_sca.fitting.summary import fit_summary
@@ -40,11 +40,12 @@ def assess(run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None) 
             outcome = restricted(problem, outcome, optimizer)
         _, solution, verdict = outcome.chosen
         tell("Standard errors")
+        change = helper.submit(change_by_reml, outcome.chosen)
         with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
             tables = estimate_tables(solution) | goodness_tables(solution) | curve_tables(solution)
             if outcome.optima:
                 tables["optima"] = outcome.table()
-            warnings, notices = ([], []) if problem.is_restricted else reml_advice(outcome.chosen)
+            warnings, notices = reml_advice(outcome.chosen, change.result())
             warnings = [
                 *slips(run, problem.inputs),
                 *outcome.warnings,

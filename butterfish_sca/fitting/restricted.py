@@ -10,6 +10,7 @@ from butterfish_sca.fitting.search import Outcome
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.optimum import WEAK
+from butterfish_sca.threads import on_one_core
 
 LEAST_START = 0.1  # of a process deviation; where one has vanished the likelihood is too flat to leave
 NOTABLE, SERIOUS = 0.05, 0.5  # a change in the log of SSB; and one in standard errors
@@ -68,13 +69,21 @@ def likely_change(solution: Solution) -> float:
     return float(-0.5 * (changes / np.where(values > WEAK, values, np.inf)).sum() / length)
 
 
-def reml_advice(attempt: Attempt) -> tuple[list[str], list[str]]:
+def change_by_reml(attempt: Attempt) -> float | None:
+    """None for a fit to which REML doesn't apply."""
+    problem = attempt.solution.problem
+    if not (attempt.verdict.converged and problem.objective.is_likelihood and problem.assembly.blocks):
+        return None
+    with np.errstate(all="ignore"), on_one_core():
+        return None if problem.is_restricted else likely_change(attempt.solution)
+
+
+def reml_advice(attempt: Attempt, change: float | None) -> tuple[list[str], list[str]]:
     """Warnings and notices for a maximum-likelihood fit whose answer REML would change."""
-    _, solution, verdict = attempt
-    problem = solution.problem
-    if not (verdict.converged and problem.objective.is_likelihood and problem.assembly.blocks):
+    if change is None:
         return [], []
-    change, error = likely_change(solution), float(solution.errors.log.ssb[-1])
+    _, solution, verdict = attempt
+    problem, error = solution.problem, float(solution.errors.log.ssb[-1])
     head, tail = "Maximum likelihood understates the process variances", 'estimation = "reml"'
     if abs(change) > NOTABLE:
         text = (

@@ -19,6 +19,7 @@ from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.threads import in_turn
 
 STEP = 1e-6  # in standard deviations
+FEW_BATCHES = 4  # which NumPy works through faster as one
 LONG, WORST_RISE = 1.0, 8.0  # a deviation on θ's scale; and a rise in nll, where a normal's is 2
 Values = TypeVar("Values")  # any nest of tuples of arrays
 
@@ -142,8 +143,11 @@ class Propagator(Generic[Values]):
 
     def nudged(self, optimum: Optimum, settings: Any = ()) -> Values:
         """The same as one batch, for working on in NumPy."""
-        first, *later = self.nudges(optimum, settings)
-        return _joined([first, *(jax.tree.map(lambda value: value[1:], each) for each in later)])
+        return self._as_one(optimum, settings, self._starts(optimum))
+
+    def _as_one(self, optimum: Optimum, settings: Any, starts: range) -> Values:
+        first, *later = (self._nudge(optimum, settings, start) for start in starts)
+        return _joined([first, *(jax.tree.map(lambda value: value[1:], each) for each in later)]) if later else first
 
     def slopes(self, optimum: Optimum, settings: Any = ()) -> Iterator[tuple[Values, Values]]:
         """The values, and their slopes a batch at a time."""
@@ -155,13 +159,15 @@ class Propagator(Generic[Values]):
     def estimate(self, optimum: Optimum, derive: Callable[[Values], Any] = lambda values: values) -> tuple[Any, Any]:
         """The values and their standard errors; or those of what `derive` makes of a batch of values, in NumPy."""
 
-        def squared(start: int) -> tuple[Any, Any]:
+        def squared(starts: range) -> tuple[Any, Any]:
             with np.errstate(all="ignore"):  # the log of a zero has no slope
-                batch = derive(self._nudge(optimum, (), start))
+                batch = derive(self._as_one(optimum, (), starts))
                 return batch, jax.tree.map(_sum_of_squares, batch)
 
         total: Any = None
-        for batch, squares in in_turn("Standard errors", squared, self._starts(optimum)):
+        starts = self._starts(optimum)
+        groups = [starts] if len(starts) <= FEW_BATCHES else [starts[at : at + 1] for at in range(len(starts))]
+        for batch, squares in in_turn("Standard errors", squared, groups):
             values = jax.tree.map(lambda rows: rows[0], batch)
             total = squares if total is None else jax.tree.map(np.add, total, squares)
         return values, jax.tree.map(lambda each: np.sqrt(each) / STEP, total)

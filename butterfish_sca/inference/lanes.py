@@ -15,9 +15,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from butterfish_sca.threads import MOST_THREADS
+from butterfish_sca.threads import ALL_CORES
 
-WORTH_A_COPY = 0.3  # seconds
+WORTH_A_COPY = 0.15  # seconds
 
 
 class _Lane:
@@ -26,7 +26,7 @@ class _Lane:
         self.device: Any = None
 
 
-_lanes = [_Lane() for _ in range(min(os.cpu_count() or 1, MOST_THREADS) if os.environ.get("PJRT_NPROC") == "1" else 1)]
+_lanes = [_Lane() for _ in range(ALL_CORES if os.environ.get("PJRT_NPROC") == "1" else 1)]
 
 
 class Executable:
@@ -42,7 +42,9 @@ class Executable:
         lane = self._taken_lane()
         try:
             if lane is _lanes[0]:
-                return jax.block_until_ready(self.compiled(*arguments))
+                results = self.compiled(*arguments)
+                jax.tree.leaves(results)[0].block_until_ready()  # they all come at once
+                return results
             if lane not in self.copies:
                 self.copies[lane] = self._copy(lane)
             # Arrays belong to their client, so they cross as NumPy's.

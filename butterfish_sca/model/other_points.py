@@ -15,6 +15,7 @@ from butterfish_sca.numerics.roots import rising_root
 
 _GRID = np.geomspace(1e-3, HIGHEST_F, 24)
 _TOLERANCE = 1e-13
+_MANY = 1000  # roots at once
 
 
 def _averages(stock: StockModel, fitted: Population, logs: Positive, by_year: bool) -> Averages:
@@ -32,13 +33,21 @@ def _averages(stock: StockModel, fitted: Population, logs: Positive, by_year: bo
     return averaged(stock, years, pattern_years, m1, m2, f, landed, recruits, np.ones(len(f[0])))
 
 
-def _solved(mean: Averages, gap: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> Equilibrium:
-    return equilibrium(mean, rising_root(gap, start, LOWEST_F, HIGHEST_F, _TOLERANCE), mean.recruits)
+def _root(gap: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
+    return rising_root(gap, start, LOWEST_F, HIGHEST_F, _TOLERANCE)
+
+
+def _f_at_spr(mean: Averages, share: float) -> np.ndarray:
+    target = share * np.asarray(mean.spawners_per_recruit(0.0))
+    start = np.full(target.shape, 0.3)
+    if len(target) > 1 and target.size > _MANY:  # the other draws lie near the first
+        first = mean._replace(m1=mean.m1[:1], m2=mean.m2[:1], pattern=mean.pattern[:1])
+        start[:] = np.nan_to_num(_f_at_spr(first, share), nan=0.3)
+    return _root(lambda f: np.log(target / mean.spawners_per_recruit(f)), start)
 
 
 def _at_spr(mean: Averages, share: float) -> Equilibrium:
-    target = share * mean.spawners_per_recruit(0.0)
-    return _solved(mean, lambda f: np.log(target / mean.spawners_per_recruit(f)), np.full(target.shape, 0.3))
+    return equilibrium(mean, _f_at_spr(mean, share), mean.recruits)
 
 
 def _at_slope(mean: Averages, share: float) -> Equilibrium:
@@ -60,10 +69,11 @@ def other_points(
     """As logs, by their names in reference_points.csv."""
     mean = _averages(stock, fitted, logs, by_year=False)
     two_thirds_m = np.asarray(2 / 3 * mean.reported.plain(mean.m1 + mean.m2))
+    f_two_thirds = _root(lambda f: np.log(mean.reported_f(f) / two_thirds_m), two_thirds_m)
     points = {f"spr_{percent:g}": _at_spr(mean, percent / 100) for percent in percents} | {
         "0.1": _at_slope(mean, 0.1),
         "max": _at_slope(mean, 0.0),
-        "two_thirds_m": _solved(mean, lambda f: np.log(mean.reported_f(f) / two_thirds_m), two_thirds_m),
+        "two_thirds_m": equilibrium(mean, f_two_thirds, mean.recruits),
     }
     return {
         f"{prefix}_{name}": np.log(value)

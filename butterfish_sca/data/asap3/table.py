@@ -42,8 +42,8 @@ def read_asap3_settings(
             if owner not in wanted:
                 hint = suggest(owner, wanted) if field.shape else "Leave it empty."
                 raise table.fault(row, "of", f"'{name}' can't be of '{owner}'. {hint}")
-            if fault := field.rule.first_fault(values[row]):
-                raise table.fault(row, "value", fault[1])
+        if fault := field.rule.first_fault(values[rows := list(row_of.values())]):
+            raise table.fault(rows[fault[0]], "value", fault[1])
         found = np.array([values[row_of[owner]] if owner in row_of else field.default for owner in wanted], float)
         known = np.isin(wanted, list(row_of))
         if field.shape == "year one" and not known.all() and not as_at_first:

@@ -106,16 +106,16 @@ class _Folder:
         names = table.names(column) if owners is not None else [""] * len(table)
         known = list(owners) if owners is not None else [""]
         grid = np.full((len(known), len(self.years), *values.shape[1:]), np.nan)
-        faults = []
-        for row, (owner, year) in enumerate(zip(names, table.years(names), strict=True)):
+        faults, (first, last) = [], self.years[[0, -1]].tolist()
+        for row, (owner, year) in enumerate(zip(names, table.years(names).tolist(), strict=True)):
             if owner not in known:
                 faults.append(table.fault(row, column, f"'{owner}' is not known. {suggest(owner, known)}"))
-            elif not self.years[0] <= year <= self.years[-1]:
-                cause = f"{year} is outside the years of natural_mortality, {self.years[0]} to {self.years[-1]}"
+            elif not first <= year <= last:
+                cause = f"{year} is outside the years of natural_mortality, {first} to {last}"
                 faults.append(table.fault(row, "year", cause))
             else:
-                grid[known.index(owner), year - self.years[0]] = values[row]
-                self.files.places[name, owner, int(year)] = table.label, table.lines[row]
+                grid[known.index(owner), year - first] = values[row]
+                self.files.places[name, owner, year] = table.label, table.lines[row]
         raise_all(faults)
         for owner, rows in zip(known, grid, strict=True):
             gaps = np.isnan(rows.reshape(len(rows), -1)).all(1)
