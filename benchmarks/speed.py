@@ -1,13 +1,18 @@
-"""Butterfish 17-NAA5, timed beside WHAM 2.1 if that is installed. Every run gets changed data.
+"""What a user waits for: butterfish 17-NAA5, timed beside WHAM 2.1 if that is installed.
+
+Every run gets changed data. The jobs take turns, so that a slow spell of the machine falls on all alike.
 
 usage: python benchmarks/speed.py [LARGE.dat]     (an ASAP3 file to fit as a large state-space case)
 """
 
 import os
 import platform
+import shutil
 import sys
 import tempfile
-import time
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -17,25 +22,56 @@ from measure import COMMAND, Measure, has_wham, measure, wham
 
 import butterfish_sca as bsca
 
-REPEATS = 3
-WORKFLOW = """extends = "run.toml"
-retrospective.peels = 7
+ROUNDS = 5
+VARIANTS = {
+    "workflow": """retrospective.peels = 7
 residuals.one_step_ahead = true
 [projection.scenarios]
 no_fishing = { f = 0.0 }
 status_quo = { f = "last" }
 f50 = { f = "spr" }
 quota = { catch = [10000, 12000, 14000] }
-"""
+""",
+    "last_year": """years = [1989, 2018]
+reference_points = { recruitment_years = [2011, 2018], average_years = [2014, 2018] }
+""",
+    "fewer_surveys": "surveys.neamap_fall.use = false\n",
+    "random_selectivity": """numbers = { random = "recruitment", ar1 = [] }
+fleets.fishery.selectivity.random = { by = ["year", "age"] }
+""",
+}
 LARGE = """numbers = { random = "all", ar1 = ["year"] }
 composition.likelihood = "logistic-normal-miss0"
 """
+REFITS = """import statistics, sys, timeit, butterfish_sca as bsca
+def refit(): assert bsca.fit(sys.argv[1]).converged
+print(statistics.median(timeit.repeat(refit, "gc.enable()", number=1, repeat=11)[1:]))
+"""
+RATIOS = [  # the first's time over the second's
+    ("fit with report", "fit"),
+    ("workflow with report", "workflow"),
+    ("fit, a year added", "fit"),
+    ("fit, a survey dropped", "fit"),
+    ("fit, random selectivity", "fit"),
+    ("WHAM fit", "fit, cache empty"),
+    ("WHAM fit", "fit with report, cache empty"),
+    ("WHAM fit", "fit"),
+    ("WHAM fit", "fit with report"),
+    ("WHAM refit", "refit"),
+    ("WHAM workflow", "workflow"),
+    ("WHAM workflow", "workflow with report"),
+    ("WHAM self-test, no errors", "self-test, no errors"),
+    ("WHAM self-test, no errors", "self-test with errors"),
+    ("WHAM large", "large"),
+    ("WHAM large", "large, cache empty"),
+]
 
 
 class Bench:
     def __init__(self, folder: Path) -> None:
         self.folder, self.run, self.count = folder, bsca.write_example(folder), 0
-        (folder / "workflow.toml").write_text(WORKFLOW)
+        for name, changes in VARIANTS.items():
+            (folder / f"{name}.toml").write_text(f'extends = "run.toml"\n{changes}')
         bsca.convert(self.run, folder / "butterfish.dat")
         self.index = pd.read_csv(folder / "data" / "index.csv")
 
@@ -46,78 +82,78 @@ class Bench:
 
     def command(self, name: str, run: str, *options: str, cache: str = "cache") -> Measure:
         self.change_data()
-        arguments = [
-            name,
-            str(self.folder / run),
-            *options,
-            "--out",
-            str(self.folder / f"out{self.count}"),
-            "--no-report",
-        ]
+        arguments = [name, str(self.folder / f"{run}.toml"), *options, "--out", str(self.folder / f"out{self.count}")]
         return measure(COMMAND + arguments, {"XDG_CACHE_HOME": str(self.folder / cache)})
 
-    def warm(self, name: str, run: str, *options: str) -> Measure:
-        self.command(name, run, *options)
-        return sorted(self.command(name, run, *options) for _ in range(REPEATS))[REPEATS // 2]
+    def first_fit(self, run: str, *options: str, after: str | None = None) -> Measure:
+        """With an empty cache, or one that has seen only the run `after`."""
+        shutil.rmtree(self.folder / "new", ignore_errors=True)
+        if after:
+            if not (self.folder / after).exists():
+                self.command("fit", after, *options, cache=after)
+            shutil.copytree(self.folder / after, self.folder / "new")
+        return self.command("fit", run, *options, cache="new")
 
-    def refit(self) -> float:
+    def refit(self) -> Measure:
         self.change_data()
-        started = time.perf_counter()
-        if not bsca.fit(self.run).converged:
-            raise RuntimeError("a benchmark fit did not converge")
-        return time.perf_counter() - started
+        run = measure([sys.executable, "-c", REFITS, str(self.run)], {"XDG_CACHE_HOME": str(self.folder / "cache")})
+        return run._replace(seconds=float(run.output))
 
-
-def report(job: str, ours: float, theirs: float | None, megabytes: float | None = None) -> None:
-    versus = f"WHAM {theirs:6.1f} s  {theirs / ours:5.1f}x" if theirs else ""
-    print(f"{job:46} {ours:6.2f} s  {f'{megabytes:4.0f} MB' if megabytes else '':8} {versus}", flush=True)
+    def short_jobs(self) -> dict[str, Callable[[], Measure]]:
+        return {
+            "fit": partial(self.command, "fit", "run", "--no-report"),
+            "fit with report": partial(self.command, "fit", "run"),
+            "fit, a year added": partial(self.first_fit, "run", "--no-report", after="last_year"),
+            "fit, a survey dropped": partial(self.first_fit, "fewer_surveys", "--no-report", after="run"),
+            "fit, random selectivity": partial(self.command, "fit", "random_selectivity", "--no-report"),
+            "fit, cache empty": partial(self.first_fit, "run", "--no-report"),
+            "fit with report, cache empty": partial(self.first_fit, "run"),
+            "refit": self.refit,
+            "workflow": partial(self.command, "fit", "workflow", "--no-report"),
+            "workflow with report": partial(self.command, "fit", "workflow"),
+            "self-test, no errors": partial(self.command, "selftest", "run", "--no-errors", "--no-report"),
+            "self-test with errors": partial(self.command, "selftest", "run", "--no-report"),
+            "--help": partial(measure, [*COMMAND, "--help"]),
+        }
 
 
 def main(folder: Path, large: Path | None) -> None:
-    bench, installed = Bench(folder), has_wham()
-    print(
-        f"{platform.platform()}, {os.cpu_count()} cores. "
-        + ("" if installed else "WHAM 2.1 is not installed, so only our times are given.")
-    )
-
-    def theirs(job: str, repeats: int = 1, replicates: int = 0) -> list[Measure]:
-        return [wham(folder / "butterfish.dat", job, replicates) for _ in range(repeats * installed)]
-
-    def whole(runs: list[Measure]) -> float | None:
-        return median(run.seconds for run in runs) if runs else None
-
-    cold = sorted(bench.command("fit", "run.toml", cache=f"empty{n}") for n in range(REPEATS))[REPEATS // 2]
-    warm, fits = bench.warm("fit", "run.toml"), theirs("fit", REPEATS)
-    workflow, assessments = bench.warm("fit", "workflow.toml"), theirs("assessment")
-    self_test, self_tests = bench.warm("selftest", "run.toml"), theirs("selftest", replicates=100)
-    report("Fit, whole process, cache warm", warm.seconds, whole(fits), warm.megabytes)
-    report("Fit, whole process, cache empty", cold.seconds, whole(fits), cold.megabytes)
-    report("Fit, 7 peels, residuals, 4 projections", workflow.seconds, whole(assessments), workflow.megabytes)
-    report("Self-test, 100 replicates", self_test.seconds, whole(self_tests), self_test.megabytes)
-    batched = bench.warm("selftest", "run.toml", "--batched")
-    report("Self-test, 100 replicates, batched", batched.seconds, whole(self_tests), batched.megabytes)
-    many = bench.command("selftest", "run.toml", "--replicates", "1000")
-    report("Self-test, 1000 replicates", many.seconds, None, many.megabytes)
-    report("--help", median(measure([*COMMAND, "--help"]).seconds for _ in range(REPEATS)), None)
+    bench, installed, runs = Bench(folder), has_wham(), defaultdict[str, list[Measure]](list)
+    print(f"{platform.platform()}, {os.cpu_count()} cores.", "" if installed else "WHAM 2.1 is not installed.")
+    jobs, for_wham = bench.short_jobs(), folder / "butterfish.dat"
+    for name in ("fit, random selectivity", "workflow with report", "self-test, no errors"):
+        jobs[name]()  # fills the cache
+    for turn in range(ROUNDS):
+        for name, job in jobs.items():
+            runs[name].append(job())
+        if installed:
+            runs["WHAM fit"].append(fit := wham(for_wham, "fit"))
+            runs["WHAM refit"].append(fit._replace(seconds=float(fit.output.split()[0])))
+            if turn % 2 == 0:
+                runs["WHAM workflow"].append(wham(for_wham, "assessment"))
+            if turn == ROUNDS // 2:
+                runs["WHAM self-test, no errors"].append(wham(for_wham, "selftest", 100))
+    batched = [bench.command("selftest", "run", "--batched", "--no-report") for _ in range(2)]
+    runs["self-test with errors, batched"] = batched[1:]  # the first compiles
     if large:
         (folder / "large.toml").write_text(f"data = '{large.resolve()}'\n{LARGE}")
-        first, again, peer = (
-            bench.command("fit", "large.toml"),
-            bench.command("fit", "large.toml"),
-            wham(large, "large") if installed else None,
-        )
-        report(f"{large.name}, cache empty", first.seconds, peer and peer.seconds, first.megabytes)
-        report(f"{large.name}, cache warm", again.seconds, peer and peer.seconds, again.megabytes)
-        print(
-            f"Its nll: {bsca.load(folder / f'out{bench.count}').nll:.4f}",
-            f"WHAM {peer.output.split()[-1]}" if peer else "",
-        )
-    refits = [bench.refit() for _ in range(11)][1:]  # last: a child's peak memory would count this process's
-    report(
-        "Refit with standard errors, running process",
-        median(refits),
-        median(float(run.output.split()[0]) for run in fits) if fits else None,
-    )
+        for name in ("large, cache empty", "large"):
+            runs[name].append(bench.command("fit", "large", "--no-report"))
+        print(f"The large case's nll: {bsca.load(folder / f'out{bench.count}').nll:.4f}")
+        if installed:
+            runs["WHAM large"].append(peer := wham(large, "large"))
+            print("WHAM's:", peer.output.split()[-1])
+    show(runs)
+
+
+def show(runs: dict[str, list[Measure]]) -> None:
+    seconds = {name: [run.seconds for run in own] for name, own in runs.items()}
+    print(f"{'job':32} median_s   least    most    MB")
+    for name, own in seconds.items():
+        print(f"{name:32} {median(own):8.2f} {min(own):7.2f} {max(own):7.2f} {runs[name][-1].megabytes:5.0f}")
+    for over, under in RATIOS:
+        if over in seconds and under in seconds:
+            print(f"{over + ' / ' + under:56} {median(seconds[over]) / median(seconds[under]):6.2f}")
 
 
 if __name__ == "__main__":

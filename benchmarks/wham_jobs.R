@@ -63,7 +63,7 @@ if (job == "assessment") {
   )
   for (scenario in scenarios) silently(project_wham(model, c(n.yrs = 3, scenario), MakeADFun.silent = TRUE))
 }
-if (job == "selftest") { # without standard errors, which ours include
+if (job == "selftest") { # without standard errors, like ours with --no-errors
   refit <- function(seed) {
     set.seed(seed)
     input$data <- model$simulate(complete = TRUE)

@@ -92,7 +92,7 @@ def _with_interaction(
 ) -> Sequence[Array]:
     if interaction is None:
         return z
-    return [given + more for given, more in zip(z, interaction.mortality(year, log_numbers, z), strict=True)]
+    return [xp.once(given + more) for given, more in zip(z, interaction.mortality(year, log_numbers, z), strict=True)]
 
 
 def step(

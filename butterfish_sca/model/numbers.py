@@ -227,7 +227,7 @@ class RandomNumbers(Numbers):
         return self.log_numbers - expected
 
     def nll(self, population: Population) -> Array:
-        return self.process.nll(self.log_deviations(population), self.counted)
+        return self.process.nll(xp.once(self.log_deviations(population)), self.counted)
 
     def future(self, past: Population, normals: Array, years: Array, log_mean: Array, to_mean: Array) -> Future:
         # With the process's own mean taken out, the median tends to the level.

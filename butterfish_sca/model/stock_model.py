@@ -75,11 +75,11 @@ class StockModel:
         kept, discarded = self.fishing.landed_and_discarded(xp.exp(log_rate)[..., None] * selectivity[:n_fleets])
         f = (kept if discarded is None else kept + discarded).sum(0)
         if self.predation is None:
-            return Mortality(base_m1, m1, log_rate, selectivity, kept, discarded, xp.zeros_like(f), f, m1 + f)
+            return Mortality(base_m1, m1, log_rate, selectivity, kept, discarded, xp.zeros_like(f), f, xp.once(m1 + f))
         log_m2 = self.predation.log_m2(self.covariates, self.years)
         eaten = xp.exp(log_m2)[..., None] * selectivity[n_fleets : n_fleets + len(log_m2)]
         log_rate, kept, m2 = xp.concatenate([log_rate, log_m2]), xp.concatenate([kept, eaten]), eaten.sum(0)
-        return Mortality(base_m1, m1, log_rate, selectivity, kept, discarded, m2, f, m1 + m2 + f)
+        return Mortality(base_m1, m1, log_rate, selectivity, kept, discarded, m2, f, xp.once(m1 + m2 + f))
 
     def log_recruitment_effect(self, years: range) -> Array:
         return log_multiplier(self.numbers.effects, self.covariates, years)
@@ -89,13 +89,13 @@ class StockModel:
         taken = rates.kept if rates.discarded is None else xp.concatenate([rates.kept, rates.discarded])
         present = survival.share_present(rates.z, self.surveys.month[:, None, None])
         seen = rates.selectivity[len(rates.kept) :] * present
-        per_fish = xp.concatenate([survival.baranov(1.0, taken, rates.z), seen])
+        per_fish = xp.once(xp.concatenate([survival.baranov(1.0, taken, rates.z), seen]))
         total = (per_fish * self.totals.units * xp.exp(population.log_numbers)).sum(-1)
         log_q = self.surveys.log_catchability(self.covariates)
         log_total = self.totals.log_expected(total) + xp.pad(log_q, ((len(taken), 0), (0, 0)))
         # As a sum of logs it is linear in log N, which spares the derivatives most of their work.
         log_composition = xp.log(per_fish * self.compositions[0].units + 1e-60) + population.log_numbers
-        return Prediction(log_q, log_total, log_composition)
+        return Prediction(log_q, xp.once(log_total), xp.once(log_composition))
 
     def data_nll(self, population: Population) -> Array:
         predicted = self.predict(population)

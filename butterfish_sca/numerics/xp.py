@@ -39,3 +39,11 @@ def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, rev
         start, result = step(start, tree.unflatten(outline, row))
         results.append(result)
     return tree.mapped(lambda *each: np.stack(each), *results[::order])
+
+
+def once(values: Any) -> Any:
+    """The same values. It keeps XLA from working them out again in each of the many places that use them.
+
+    XLA copies cheap arithmetic into its users, however long the chain, but never a division. The barrier hides the 1.
+    """
+    return values / sys.modules["jax"].lax.optimization_barrier(np.float64(1)) if is_jax(values) else values

@@ -67,7 +67,7 @@ class FoodWeb(Interaction):
 
     def meals(self, year: Array, numbers: Array, z: Array) -> Meals:
         """From the prey's numbers on 1 January, and their whole Z."""
-        mean = numbers * survival.mean_share_alive(z)
+        mean = xp.once(numbers * survival.mean_share_alive(z))
         if self.is_modelled is not None and self.held_numbers is not None:
             mean = xp.where(self.is_modelled[year], mean, self.held_numbers[year])
         of_all = xp.concatenate([mean, self.other_numbers[year]], axis=-1)
