@@ -13,7 +13,7 @@ from butterfish_sca.progress import tell
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 ALL_CORES = min(os.cpu_count() or 1, 8)
-WORTH_TELLING, WORTH_THREADS = 1.0, 0.004  # seconds: of a whole step, and of one of its items
+WORTH_TELLING, WORTH_THREADS = 1.0, 0.002  # seconds: of a whole step, and of one of its items
 
 _is_alone: ContextVar[bool] = ContextVar("is_alone", default=True)
 

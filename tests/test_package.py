@@ -48,7 +48,7 @@ LAYERS = [
 @pytest.mark.parametrize(
     ("code", "heavy"),
     [
-        ("import butterfish_sca.cli.main", {"jax", "numpy", "pandas"}),
+        ("import butterfish_sca.cli.app", {"jax", "numpy", "pandas"}),
         ("bsca.load, bsca.save, bsca.figure, bsca.compare, bsca.consumption", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'predation_fleet.toml')!r})", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'asap3_run036.toml')!r})", {"jax"}),

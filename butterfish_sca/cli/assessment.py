@@ -36,7 +36,7 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit a run, with the peels, projections, advice and residuals that it asks for."""
-    with common.working(out, source) as display:
+    with common.working(out) as display:
         result = bsca.fit(
             source,
             None if search is None else {"parameters": {"search": search}},

@@ -1,6 +1,5 @@
 """Options, progress and output that the commands share."""
 
-import gc
 import math
 import sys
 import threading
@@ -102,26 +101,11 @@ class Display:
 
 
 @contextmanager
-def working(out: Path, fitting: Path | None = None) -> Iterator[Display]:
-    """`fitting` is the run or the saved fit, for work that needs the engine."""
+def working(out: Path) -> Iterator[Display]:
     check_folder(out)
     display = Display()
-    with display.shown(), _engine_started(fitting) if fitting else nullcontext():
+    with display.shown():
         yield display
-
-
-@contextmanager
-def _engine_started(source: Path) -> Iterator[None]:
-    """JAX comes first, so that compiled programs can load while the rest is imported."""
-    gc.disable()  # imports make many objects that last, and hardly any garbage
-    from butterfish_sca.inference.cache import foreseeing
-
-    with foreseeing(repr((sys.argv[1:2], source.name))):  # next year's run is likely in another folder
-        import butterfish_sca.fitting.assess  # noqa: F401
-
-        gc.freeze()
-        gc.enable()
-        yield
 
 
 def is_saved(source: Path) -> bool:
@@ -154,7 +138,7 @@ def run_study(
     from butterfish_sca.results.fit import blaming, with_its_fit
 
     folder = study_folder(source, out)
-    with working(folder, source) as display:
+    with working(folder) as display:
         fit = open_fit(source, device, display)
         with blaming(fit):
             found = study(fit, display, folder) if fit.converged else None

@@ -1,6 +1,7 @@
 """Where jobs run: in this process, on helper processes, or on a Dask cluster."""
 
 import contextlib
+import gc
 import hashlib
 import json
 import os
@@ -93,9 +94,14 @@ def _next(waiting: "queue.SimpleQueue[str]") -> str | None:
 
 def _warm_up(parent: int) -> None:
     """Import the engine, and leave when the parent does, however it goes."""
+    gc.disable()  # imports make many objects that last, and hardly any garbage
     import psutil
 
     import butterfish_sca.fitting.assess  # noqa: F401
+
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 100)
+    gc.enable()
 
     # On Windows a process keeps its dead parent's id, and a virtual environment puts a launcher between the two.
     def watch() -> None:

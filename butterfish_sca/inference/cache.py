@@ -38,10 +38,12 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
 }
 
 _loaded: OrderedDict[str, Any] = OrderedDict()
 _locks: dict[str, threading.Lock] = {}
+_tracing = threading.RLock()  # it holds Python's lock anyway; in turns, one program compiles while the next is traced
 _asked: dict[str, None] = {}  # the keys of the programs that this process has used, in order
 
 
@@ -95,7 +97,8 @@ class Program:
         abstract = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
         effort: dict[str, Any] = {"xla_backend_optimization_level": 0} if self.seldom else {}
         options = CPU_OPTIONS | effort if self.device.platform == "cpu" else None
-        lowered = jax.jit(self.function).lower(*abstract)
+        with _tracing, _without_source_lines():
+            lowered = jax.jit(self.function).lower(*abstract)
         try:
             compiled = lowered.compile(options)
         except jax.errors.JaxRuntimeError:  # the options only tune speed, and another XLA may not know them
@@ -124,9 +127,20 @@ def foreseeing(job: str) -> Iterator[None]:
         yield
     finally:
         ended.set()
-    if _asked and set(_asked) != set(keys):
-        with contextlib.suppress(OSError):
-            _store(name, " ".join(_asked).encode())
+        if _asked and set(_asked) != set(keys):
+            with contextlib.suppress(OSError):
+                _store(name, " ".join(_asked).encode())
+
+
+@contextlib.contextmanager
+def _without_source_lines() -> Iterator[None]:
+    """A program would carry the Python lines behind each of its steps, which only a profiler reads."""
+    was = jax.config.jax_traceback_in_locations_limit  # type: ignore[attr-defined]
+    jax.config.update("jax_traceback_in_locations_limit", 0)
+    try:
+        yield
+    finally:
+        jax.config.update("jax_traceback_in_locations_limit", was)
 
 
 def _executable(compiled: Any, payload: bytes | None, device: Any) -> Executable:

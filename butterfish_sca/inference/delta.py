@@ -16,10 +16,12 @@ from jax import Array
 from butterfish_sca.inference import banded
 from butterfish_sca.inference.likelihood import LOOSE, Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
+from butterfish_sca.inference.passes import first_rows
 from butterfish_sca.threads import in_turn
 
 STEP = 1e-6  # in standard deviations
 FEW_BATCHES = 4  # which NumPy works through faster as one
+FEW_ROWS = 16  # a program takes these at a time, so that one point doesn't cost as much as a batch
 LONG, WORST_RISE = 1.0, 8.0  # a deviation on θ's scale; and a rise in nll, where a normal's is 2
 Values = TypeVar("Values")  # any nest of tuples of arrays
 
@@ -74,11 +76,21 @@ class Propagator(Generic[Values]):
         then: Callable[[Values], Values] | None = None,
     ) -> None:
         def many(
-            theta: Array, effects: Array, normals: Array, extra: Array, factor: Any, data: Any, settings: Any
+            theta: Array,
+            effects: Array,
+            normals: Array,
+            extra: Array,
+            count: Array,
+            factor: Any,
+            data: Any,
+            settings: Any,
         ) -> Any:
-            if factor is not None:
-                effects = effects + banded.spread(factor, normals.T).T
-            return jax.vmap(lambda t, u, own: function(t, u, data, own, settings))(theta, effects, extra)
+            def few(theta: Array, effects: Array, normals: Array, extra: Array) -> Any:
+                if factor is not None:
+                    effects = effects + banded.spread(factor, normals.T).T
+                return jax.vmap(lambda t, u, own: function(t, u, data, own, settings))(theta, effects, extra)
+
+            return first_rows(few, (theta, effects, normals, extra), count, FEW_ROWS)
 
         self.likelihood, self.n_extra, self.then = likelihood, n_extra, then or (lambda values: values)
         self.batch = 2 * likelihood.batch
@@ -86,7 +98,7 @@ class Propagator(Generic[Values]):
 
     def prepare(self, point: Point, settings: Any = ()) -> None:
         theta, effects, extra = (np.zeros((self.batch, n)) for n in (len(point.theta), len(point.mode), self.n_extra))
-        self.program.prepare(theta, effects, effects, extra, point.factor, self.likelihood.data, settings)
+        self.program.prepare(theta, effects, effects, extra, np.int64(1), point.factor, self.likelihood.data, settings)
 
     def n_normals(self, optimum: Optimum) -> int:
         return len(optimum.interior) + len(self.likelihood.drawn) + self.n_extra
@@ -106,7 +118,8 @@ class Propagator(Generic[Values]):
         theta = np.tile(point.theta, (self.batch, 1))
         theta[:, optimum.interior] += moves if hold is None else moves * ~np.isin(optimum.interior, hold)
         effects = point.mode + (moves @ optimum.sensitivity.T if moves.any() else 0 * of_effects)
-        values = self.program(theta, effects, of_effects, extra, point.factor, self.likelihood.data, settings)
+        count = np.int64(len(normals))
+        values = self.program(theta, effects, of_effects, extra, count, point.factor, self.likelihood.data, settings)
         return self.then(jax.tree.map(lambda value: np.asarray(value)[: len(normals)], values))
 
     def at_points(
@@ -122,7 +135,9 @@ class Propagator(Generic[Values]):
         factor, batches = self.likelihood.blank_point(0).factor, []
         for start in range(0, len(theta), self.batch):
             rows = np.minimum(np.arange(start, start + self.batch), len(theta) - 1)
-            values = self.program(*(each[rows] for each in given), factor, self.likelihood.data, settings)
+            values = self.program(
+                *(each[rows] for each in given), np.int64(self.batch), factor, self.likelihood.data, settings
+            )
             batches.append(keep(self.then(jax.tree.map(np.asarray, values))))
         return jax.tree.map(lambda each: each[: len(theta)], _joined(batches))
 

@@ -3,20 +3,24 @@
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import threadpoolctl
+from jax import Array
 
 from butterfish_sca.inference import banded
 from butterfish_sca.inference.banded import Factor
 from butterfish_sca.inference.cache import Program
 from butterfish_sca.inference.laplace import Laplace
+from butterfish_sca.inference.passes import first_rows
 from butterfish_sca.threads import in_turn
 
 LOOSE, TIGHT = 1e-9, 1e-15  # the inner Newton decrement, while searching and at the end
+SMALL_MODEL = 40  # one whose batches have this many rows, which is the most
+FEW_DIRECTIONS = 10
 
 
 @cache
@@ -29,6 +33,10 @@ def _blas() -> threadpoolctl.ThreadpoolController:
 def one_thread() -> AbstractContextManager[Any]:
     """Matrices this small are slower on several threads, and one thread gives the same bits on every worker."""
     return _blas().limit(limits=1)
+
+
+def _finite(values: Any) -> np.ndarray:
+    return np.where(np.isfinite(values), values, 0.0)
 
 
 class Point(NamedTuple):
@@ -76,11 +84,12 @@ class Likelihood:
         self.laplace, self.name, self.device = laplace, name, device
         self.host_data = data
         self.years, self.drawn = years, np.arange(laplace.pattern.size) if drawn is None else drawn
-        self.batch = int(np.clip(400_000 // cells, 4, 40))
+        self.batch = int(np.clip(400_000 // cells, 4, SMALL_MODEL))
         self.is_coloured = years is not None and years.of_effects is not None
-        self.directions = min(self.batch, 10) if self.is_coloured else self.batch  # in one call for the curvature
+        # In one call for the curvature. A small model's products take less time than the call does.
+        self.directions = 2 * self.batch if self.is_coloured and self.batch >= SMALL_MODEL else self.batch
         self.evaluator = self.program("evaluate", laplace.evaluate_rows)
-        self.curver = self.program("curvature", laplace.curvature)
+        self.curver = self.program("curvature", self._curvature_rows)
 
     @cached_property
     def data(self) -> Any:
@@ -105,7 +114,7 @@ class Likelihood:
         """The Hessian without its log-determinant's share, [free, free], and dû/dθ, [effects, free]."""
         direct, mixed = self._second_derivatives(point, free)
         moves = mixed.T if point.factor is None else -banded.solve(Factor._make(map(np.asarray, point.factor)), mixed.T)
-        moves = np.nan_to_num(moves, posinf=0, neginf=0)
+        moves = _finite(moves)
         matrix = direct + mixed @ moves
         return (matrix + matrix.T) / 2, moves
 
@@ -116,17 +125,23 @@ class Likelihood:
         count = colours.max(initial=0) + 1
         directions = np.zeros((-(-count // self.directions) * self.directions, len(point.theta)))
         directions[colours, free] = 1
-        batches = np.split(directions, len(directions) // self.directions)
-        parts = in_turn("Curvature", lambda own: self.curver(point.theta, point.mode, self.data, own), batches)
-        direct, mixed = (
-            np.nan_to_num(np.concatenate(each)[colours], posinf=0, neginf=0) for each in zip(*parts, strict=True)
-        )
+
+        def products(start: int) -> tuple[np.ndarray, ...]:
+            own, left = directions[start : start + self.directions], min(count - start, self.directions)
+            return tuple(map(np.asarray, self.curver(point.theta, point.mode, self.data, own, np.int64(left))))
+
+        parts = in_turn("Curvature", products, range(0, count, self.directions))
+        direct, mixed = (_finite(np.concatenate(each)[colours]) for each in zip(*parts, strict=True))
         if not years:
             return direct[:, free], mixed
         year = years.of_parameters[free][:, None]
         direct = direct[:, free] * ((year < 0) | ((year.T >= 0) & (np.abs(year - year.T) <= years.reach)))
         direct = np.where((year >= 0) & (year.T < 0), direct.T, direct)
         return direct, mixed * ((year < 0) | (np.abs(year - years.of_effects) <= years.reach))
+
+    def _curvature_rows(self, theta: Array, mode: Array, data: Any, directions: Array, count: Array) -> Any:
+        size = FEW_DIRECTIONS if self.is_coloured else self.directions
+        return first_rows(partial(self.laplace.curvature, theta, mode, data), (directions,), count, size)
 
     def blank_point(self, n_parameters: int) -> Point:
         """Of the right shapes, for compiling a program before there is a real one."""
@@ -137,4 +152,5 @@ class Likelihood:
         self.evaluator.prepare(np.zeros((self.batch, 1 + len(point.theta) + len(point.mode))), np.int64(1), self.data)
 
     def prepare_curvature(self, point: Point) -> None:
-        self.curver.prepare(point.theta, point.mode, self.data, np.zeros((self.directions, len(point.theta))))
+        directions = np.zeros((self.directions, len(point.theta)))
+        self.curver.prepare(point.theta, point.mode, self.data, directions, np.int64(1))

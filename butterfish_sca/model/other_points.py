@@ -50,17 +50,17 @@ def _at_spr(mean: Averages, share: float) -> Equilibrium:
     return equilibrium(mean, _f_at_spr(mean, share), mean.recruits)
 
 
-def _at_slope(mean: Averages, share: float) -> Equilibrium:
-    """Where yield per recruit first rises by only this share of its slope at the origin."""
+def _at_slopes(mean: Averages, shares: dict[str, float]) -> dict[str, Equilibrium]:
+    """Where yield per recruit first rises by only these shares of its slope at the origin."""
 
     def slope(f: np.ndarray) -> np.ndarray:  # a step along the imaginary axis gives it to every digit
         return np.asarray(mean.yield_per_recruit(f + 1e-30j)).imag / 1e-30
 
-    first = slope(np.zeros(len(mean.m1)))
-    is_past = slope(_GRID[:, None]) < share * first
+    first, share = slope(np.zeros(len(mean.m1))), np.array([*shares.values()])[:, None]
+    is_past = slope(_GRID[:, None])[:, None] < share * first
     high = np.where(is_past.any(0), _GRID[is_past.argmax(0)], np.nan)
-    f = rising_root(lambda f: share - slope(f) / first, high / 1.3, LOWEST_F, high, _TOLERANCE)
-    return equilibrium(mean, f, mean.recruits)
+    found = rising_root(lambda f: share - slope(f) / first, high / 1.3, LOWEST_F, high, _TOLERANCE)
+    return {name: equilibrium(mean, f, mean.recruits) for name, f in zip(shares, found, strict=True)}
 
 
 def other_points(
@@ -71,8 +71,7 @@ def other_points(
     two_thirds_m = np.asarray(2 / 3 * mean.reported.plain(mean.m1 + mean.m2))
     f_two_thirds = _root(lambda f: np.log(mean.reported_f(f) / two_thirds_m), two_thirds_m)
     points = {f"spr_{percent:g}": _at_spr(mean, percent / 100) for percent in percents} | {
-        "0.1": _at_slope(mean, 0.1),
-        "max": _at_slope(mean, 0.0),
+        **_at_slopes(mean, {"0.1": 0.1, "max": 0.0}),
         "two_thirds_m": equilibrium(mean, f_two_thirds, mean.recruits),
     }
     return {

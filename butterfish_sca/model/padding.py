@@ -61,5 +61,11 @@ def paddings(part: Any, end: int | None, years: YearAxis | None = None) -> Itera
 def shortened(part: tree.Tree, n_years: int) -> tree.Tree:
     """What a padded model gave, in the real years."""
     leaves, outline = tree.flatten(part)
-    cuts = [(..., slice(n_years), *[slice(None)] * (-1 - own.years.axis)) if own else () for own in paddings(part, 0)]
+    cuts = _cuts(outline, tuple(map(np.ndim, leaves)), n_years)
     return tree.unflatten(outline, [leaf[cut] for leaf, cut in zip(leaves, cuts, strict=True)])  # type: ignore[no-any-return]
+
+
+@cache
+def _cuts(outline: Any, dimensions: tuple[int, ...], n_years: int) -> list[Any]:
+    blank = tree.unflatten(outline, [np.zeros((0,) * count) for count in dimensions])
+    return [(..., slice(n_years), *[slice(None)] * (-1 - own.years.axis)) if own else () for own in paddings(blank, 0)]

@@ -5,12 +5,14 @@ JAX has this too, but `check` must run without it. Whole numbers, text, switches
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import is_dataclass
+from functools import cache
 from itertools import repeat
 from typing import Any, NamedTuple, TypeVar
 
 Tree = TypeVar("Tree")
 Part = TypeVar("Part")
-_LEAF = ...
+_LEAF, _IN_OUTLINE, _SEQUENCES = ..., (int, str, type), (tuple, list)
+_is_dataclass = cache(is_dataclass)
 
 
 class _Node(NamedTuple):
@@ -19,22 +21,20 @@ class _Node(NamedTuple):
 
 
 def _parts(value: Any) -> Iterable[Any] | None:
-    if isinstance(value, tuple | list):
+    if isinstance(value, _SEQUENCES):
         return value
-    if is_dataclass(value) and not isinstance(value, type):
-        return vars(value).values()
-    return None
+    return vars(value).values() if _is_dataclass(value.__class__) else None
 
 
 def named_parts(value: Any) -> Iterable[tuple[str, Any]]:
     """Those of a plain tuple have no names."""
-    if is_dataclass(value) and not isinstance(value, type):
+    if _is_dataclass(value.__class__):
         return vars(value).items()
     return zip(getattr(value, "_fields", repeat("")), _parts(value) or (), strict=False)
 
 
 def is_leaf(value: Any) -> bool:
-    return not (value is None or isinstance(value, int | str | type)) and _parts(value) is None
+    return not (value is None or isinstance(value, _IN_OUTLINE)) and _parts(value) is None
 
 
 def _joined(kind: type, parts: list[Any]) -> Any:
@@ -46,7 +46,7 @@ def flatten(tree: Any) -> tuple[list[Any], Any]:
     leaves = []
 
     def outline(value: Any) -> Any:
-        if value is None or isinstance(value, int | str | type):
+        if value is None or isinstance(value, _IN_OUTLINE):
             return value
         if (parts := _parts(value)) is not None:
             return _Node(type(value), tuple(map(outline, parts)))

@@ -6,6 +6,7 @@ Don't use `+=` with it: on a NumPy array that would change the data.
 
 import sys
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,19 @@ from butterfish_sca.numerics import tree
 
 
 def is_jax(value: Any) -> bool:
+    if isinstance(value, np.ndarray | float):  # the usual case, and JAX's own test is slow
+        return False
     if isinstance(value, list | tuple):
         return any(map(is_jax, value))
     return "jax" in sys.modules and isinstance(value, sys.modules["jax"].Array)
 
 
 def __getattr__(name: str) -> Callable[..., Any]:
+    return _of_either(name)
+
+
+@cache
+def _of_either(name: str) -> Callable[..., Any]:
     of_numpy = getattr(np, name)
 
     def function(*arguments: Any, **options: Any) -> Any:
@@ -38,7 +46,7 @@ def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, rev
     for row in list(zip(*columns, strict=True))[::order]:
         start, result = step(start, tree.unflatten(outline, row))
         results.append(result)
-    return tree.mapped(lambda *each: np.stack(each), *results[::order])
+    return tree.mapped(lambda *each: np.array(each), *results[::order])
 
 
 def once(values: Any) -> Any:
