@@ -125,6 +125,14 @@ def test_a_self_test_is_the_same_with_any_workers_or_batched(butterfish):
     )
 
 
+def test_a_self_test_without_errors_reaches_the_same_estimates(butterfish):
+    whole, quick = (bsca.self_test(butterfish, 4, errors=errors, compute=SERIAL) for errors in (True, False))
+    assert whole.table["coverage"].notna().all() and quick.table["coverage"].isna().all()
+    for name, table in whole.tables.items():
+        ours, theirs = (each.drop(columns="coverage", errors="ignore") for each in (quick.tables[name], table))
+        pd.testing.assert_frame_equal(ours, theirs, atol=1e-4)
+
+
 def test_a_cross_test_shows_the_bias_of_a_wrong_q(butterfish):
     wrong = bsca.fit(EXAMPLE / "run.toml", {"surveys": {"nefsc_fall_albatross": {"q": {"value": 0.1}}}})
     errors = bsca.self_test(butterfish, 6, fit_with=wrong, compute=SERIAL).summary["self_test"]["median_relative_error"]

@@ -1,0 +1,50 @@
+"""Long steps say how far they have come, and threads change no result."""
+
+import contextlib
+import threading
+
+import pytest
+from helpers import EXAMPLE
+
+import butterfish_sca as bsca
+from butterfish_sca import threads
+from butterfish_sca.cli import common
+from butterfish_sca.progress import reported_to
+
+
+def test_a_fit_names_its_steps_and_their_shares(monkeypatch):
+    monkeypatch.setattr(threads, "WORTH_TELLING", -1)
+    said = []
+    bsca.fit(EXAMPLE / "run.toml", progress=said.append)
+    assert said[0] == "Preparing the model" and any(text.startswith("Fitting: step 1, nll") for text in said)
+    assert said.index("Hessian: 100%") < said.index("Standard errors: 100%")
+
+
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_items_come_back_in_order(monkeypatch, is_shared):
+    monkeypatch.setattr(threads, "ALL_CORES", 3)
+    monkeypatch.setattr(threads, "WORTH_THREADS", -1)
+    monkeypatch.setattr(threads, "WORTH_TELLING", -1)
+    said = []
+    with reported_to(said.append), contextlib.nullcontext() if is_shared else threads.on_one_core():
+        found = list(threads.in_turn("Squares", lambda n: (n * n, threading.get_ident()), range(50)))
+    assert [square for square, _ in found] == [n * n for n in range(50)]
+    assert (len({thread for _, thread in found}) > 1) == is_shared
+    assert said == [f"Squares: {2 * n}%" for n in range(1, 51)]
+
+
+def test_a_long_silence_is_broken(monkeypatch):
+    lines, reminded = [], threading.Event()
+
+    def record(text, **_):
+        lines.append(text)
+        if "so far" in text:
+            reminded.set()
+
+    monkeypatch.setattr(common, "LONGEST_SILENCE", 0.03)
+    monkeypatch.setattr(common, "print", record, raising=False)
+    display = common.Display()
+    display.say("Compiling")
+    with display.shown():
+        assert reminded.wait(60)
+    assert lines[0] == "Compiling" and lines[1].startswith("Compiling (")
