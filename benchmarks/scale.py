@@ -1,12 +1,17 @@
-"""How one evaluation of the likelihood and its gradient grows with years, ages and surveys. Simulated data.
+"""How a fit grows with years, ages and surveys. Simulated data.
 
-usage: python benchmarks/scale.py
+usage: python benchmarks/scale.py [YEARS AGES SURVEYS]     (one large size, fitted once)
 """
 
+import resource
+import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from operating_model import Scenario, simulate
 
@@ -15,28 +20,44 @@ from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.inference.likelihood import one_thread
 
 SIZES = [(30, 5, 2), (100, 5, 2), (300, 5, 2), (30, 15, 2), (30, 30, 2), (30, 5, 20)]  # years, ages, surveys
+ROUNDS = 5
 
 
-def row(folder: Path, years: int, ages: int, surveys: int) -> str:
+def stock(folder: Path, years: int, ages: int, surveys: int) -> dict[str, Any]:
+    folder = folder / f"{years}-{ages}-{surveys}"
+    folder.mkdir()
     simulate(Scenario(years, ages, surveys, m1=2 / ages, survival_sd=0.25, sample_size=300), 1, folder)
-    settings = {"data": folder / "data", "numbers": {"random": "all", "ar1": ["year"]}}
-    bsca.fit(settings)
+    return {"data": folder / "data", "numbers": {"random": "all", "ar1": ["year"]}}
+
+
+def seconds(work: Callable[[], Any]) -> float:
     started = time.perf_counter()
-    fit = bsca.fit(settings)
-    seconds = time.perf_counter() - started
-    solution = base_of(fit).solution
-    likelihood, point, times = solution.problem.likelihood, solution.optimum.point, []
-    with one_thread():
-        for _ in range(30):
-            started = time.perf_counter()
-            likelihood.at(point.theta, point.mode)
-            times.append(time.perf_counter() - started)
-    memory = likelihood.evaluator.working_bytes() / 1024**2
-    return f"{years:5} {ages:4} {surveys:7} {1e3 * median(times):13.1f} {memory:11.1f} {seconds:8.1f} {fit.converged}"
+    work()
+    return time.perf_counter() - started
+
+
+def table(folder: Path) -> None:
+    """The sizes take turns, so that a slow spell of the machine falls on all alike."""
+    settings = [stock(folder, *size) for size in SIZES]
+    fits = [bsca.fit(own) for own in settings]
+    turns = [[seconds(partial(bsca.fit, own)) for own in settings] for _ in range(ROUNDS)]
+    print("years ages surveys evaluation_ms working_MB refit_s converged")
+    for (years, ages, surveys), fit, refits in zip(SIZES, fits, zip(*turns, strict=True), strict=True):
+        solution = base_of(fit).solution
+        likelihood, point = solution.problem.likelihood, solution.optimum.point
+        with one_thread():
+            one = median(seconds(partial(likelihood.at, point.theta, point.mode)) for _ in range(30))
+        memory = likelihood.evaluator.working_bytes() / 1024**2
+        print(f"{years:5} {ages:4} {surveys:7} {1e3 * one:13.1f} {memory:10.1f} {median(refits):7.2f} {fit.converged}")
+
+
+def large(settings: dict[str, Any]) -> None:
+    started = time.perf_counter()
+    fit = bsca.fit(settings, progress=lambda text: print(f"{time.perf_counter() - started:6.0f} s  {text}", flush=True))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024 ** (3 if sys.platform == "darwin" else 2)
+    print(f"{time.perf_counter() - started:.0f} s, {peak:.1f} GB, converged: {fit.converged}", *fit.warnings, sep="\n")
 
 
 if __name__ == "__main__":
-    print("years ages surveys evaluation_ms working_MB fit_s converged")
-    for size in SIZES:
-        with tempfile.TemporaryDirectory() as name:
-            print(row(Path(name), *size), flush=True)
+    with tempfile.TemporaryDirectory() as name:
+        large(stock(Path(name), *map(int, sys.argv[1:]))) if sys.argv[1:] else table(Path(name))

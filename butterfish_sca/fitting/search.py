@@ -20,6 +20,7 @@ ROUGH_GAIN = 1e-4
 WORTH_LISTING = 10.0  # in nll above the best
 CLOSE = 2.0  # in nll: the data hardly prefer one to the other
 MATERIAL = 0.1  # a change in the log of the last year's SSB
+MANY_EFFECTS = 5000  # beyond which a search can take hours
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,8 @@ def best_optimum(problem: Problem, optimizer: str) -> Outcome:
     chosen, optima, notices = min(tried, key=lambda attempt: attempt.rank), [], []
     n_first, is_asked = len(tried), settings.search is True or settings.optimum is not None
     is_suspect = settings.search == "auto" and _suggests_another_basin(problem, chosen, tried)
-    is_costly = is_suspect and not is_asked and bool(problem.run.config.stocks)
+    is_joint, is_large = bool(problem.run.config.stocks), len(chosen.solution.optimum.point.mode) > MANY_EFFECTS
+    is_costly = is_suspect and not is_asked and (is_joint or is_large)
     if (is_asked or is_suspect) and not is_costly and np.isfinite(chosen.nll):
         found, n_starts = _explore(chosen, tried)
         tried = [*tried, *found]
@@ -120,7 +122,8 @@ def best_optimum(problem: Problem, optimizer: str) -> Outcome:
         notices.insert(0, f"The first attempt failed, so the fit was retried: {n_first} attempts in all. {outcome}.")
     warnings = _of_failures(chosen, tried)
     if is_costly:
-        warnings.append("This fit may have other optima. A joint fit looks for them only with --search.")
+        kind = "A joint fit" if is_joint else "So large a fit"
+        warnings.append(f"This fit may have other optima. {kind} looks for them only with --search.")
     if len(optima) > 1:
         text, is_warning = _of_others(problem, chosen, optima)
         (warnings if is_warning else notices).append(text)

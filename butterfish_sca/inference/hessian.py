@@ -14,6 +14,7 @@ from butterfish_sca.threads import in_turn
 
 PERIOD = 24  # years between those that move together, at first
 NEGLIGIBLE = 1e-5  # of the share between two parameters, over the root of the product of their curvatures
+FIRM = 1.0  # a curvature
 STIFF, FLATTEST = 50.0, 8  # see `_by_flattest`
 Products = Callable[[np.ndarray], np.ndarray]  # the Hessian times each row
 
@@ -26,10 +27,15 @@ def hessian(
     if not (len(point.mode) and len(free)):
         return curvature, sensitivity
     products, years = partial(_products, likelihood, point, free, sensitivity, central), likelihood.years
+    matrix = None
     if years and years.are_many:
         matrix = _by_flattest(products, curvature, years.of_parameters[free] >= 0)
-    else:
-        matrix = _by_colours(products, curvature, years, free) if years and not central else None
+    elif years:
+        matrix = _by_colours(partial(_products, likelihood, point, free, sensitivity, False), curvature, years, free)
+        if matrix is not None and np.isfinite(matrix).all():
+            # What the colours leave out counts only along weak directions, so those are taken by themselves.
+            values, vectors = np.linalg.eigh(matrix := (matrix + matrix.T) / 2)
+            matrix = _exact_along(products, matrix, vectors.T[values < FIRM]) if values[0] < FIRM else matrix
     matrix = products(np.eye(len(free))) if matrix is None else matrix
     return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0), sensitivity
 
@@ -84,6 +90,10 @@ def _by_flattest(products: Products, curvature: np.ndarray, is_yearly: np.ndarra
         return None
     together = np.zeros((FLATTEST, len(curvature)))
     together[:, is_stiff] = np.linalg.qr(np.linalg.eigh(curvature)[1][is_stiff, :FLATTEST])[0].T
-    directions = np.vstack([np.eye(len(curvature))[~is_stiff], together])
-    along = directions.T @ (products(directions) - directions @ curvature)
-    return np.asarray(curvature + along + along.T - along @ directions.T @ directions)
+    return _exact_along(products, curvature, np.vstack([np.eye(len(curvature))[~is_stiff], together]))
+
+
+def _exact_along(products: Products, matrix: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """`matrix`, changed so that its products with these orthonormal rows are the Hessian's."""
+    along = directions.T @ (products(directions) - directions @ matrix)
+    return np.asarray(matrix + along + along.T - along @ directions.T @ directions)

@@ -17,7 +17,7 @@ from butterfish_sca.model.priors import STEEPNESS, SteepnessPrior, set_priors
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import tree
 
-MAX_DENSE_EFFECTS = 3000
+MAX_EFFECTS, MAX_DENSE_EFFECTS = 25_000, 3000  # docs/speed.md has the time that such a fit takes
 
 
 class Specification:
@@ -75,9 +75,12 @@ class Specification:
         self.free = [p for p in self.parameters.values() if p.free and not p.integrated]  # those that are optimised
         self.integrated = [p for p in self.parameters.values() if p.free and p.integrated]
         n_effects = len(self.integrated) + sum(math.prod(b.shape) for b in tree.found(self.model, RandomEffects))
+        if n_effects > MAX_EFFECTS:
+            cause = f"{n_effects:,} random effects are over the limit of {MAX_EFFECTS:,}"
+            raise self.run.fault(key, f"{cause}. A younger plus_group or fewer years would make them fewer")
         if any(stock.numbers.reach is None for stock in self.model.stocks) and n_effects > MAX_DENSE_EFFECTS:
             cause = f"with exact survival, {n_effects} random effects are over the limit of {MAX_DENSE_EFFECTS}"
-            raise self.run.fault(key, f'{cause}. random = "all" has no such limit')
+            raise self.run.fault(key, f'{cause}. random = "all" allows {MAX_EFFECTS:,}')
 
 
 def declared(model: Model) -> dict[str, Parameter]:

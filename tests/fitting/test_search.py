@@ -30,6 +30,12 @@ def test_the_best_optimum_is_reported_with_the_way_to_the_other():
     assert off.nll == pytest.approx(other.nll) and "optima" not in off.tables
 
 
+def test_a_large_fit_asks_for_the_search_that_it_needs(monkeypatch):
+    monkeypatch.setattr(search, "MANY_EFFECTS", 100)
+    fit = bsca.fit(EXAMPLE / "run.toml", MULTINOMIAL)
+    assert "optima" not in fit.tables and any("only with --search" in text for text in fit.warnings)
+
+
 def test_a_clean_fit_is_searched_only_when_asked(butterfish, monkeypatch):
     asked = bsca.fit(EXAMPLE / "run.toml", {"parameters": {"search": True}})
     assert asked.nll == butterfish.nll and any("no other optimum" in text for text in asked.notices)
