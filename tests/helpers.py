@@ -85,9 +85,10 @@ def example_tables():
 
 
 def edit_table(path, change):
+    """`change` alters the table, or returns another."""
     table = pd.read_csv(path)
-    change(table)
-    table.to_csv(path, index=False)
+    other = change(table)
+    (table if other is None else other).to_csv(path, index=False)
 
 
 def estimate(fit, name):

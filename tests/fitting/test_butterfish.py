@@ -108,7 +108,7 @@ def test_gaps_in_the_catch(example):
         table.loc[table["year"] == 2005, "catch"] = 0
 
     edit_table(example / "data" / "catch.csv", with_gaps)
-    edit_table(example / "data" / "catch_at_age.csv", lambda table: table.drop(index=16, inplace=True))
+    edit_table(example / "data" / "catch_at_age.csv", lambda table: table.drop(index=16))
     fit = bsca.fit(example / "run.toml")
     assert fit.converged and fit.timeseries.set_index("year")["f"][2005] == 0
     assert any("missing in 1995" in text for text in fit.notices) and any(
@@ -117,8 +117,8 @@ def test_gaps_in_the_catch(example):
 
 
 def test_a_last_year_with_nothing_to_set_its_f_is_not_a_success(example):
-    edit_table(example / "data" / "catch.csv", lambda table: table.drop(index=30, inplace=True))
+    edit_table(example / "data" / "catch.csv", lambda table: table.drop(index=30))
     for name in ("catch_at_age", "index", "index_at_age"):
-        edit_table(example / "data" / f"{name}.csv", lambda table: table.query("year < 2019", inplace=True))
+        edit_table(example / "data" / f"{name}.csv", lambda table: table.query("year < 2019"))
     fit = bsca.fit(example / "run.toml")
     assert not fit.converged and any("f.fishery.2019" in text for text in fit.warnings)

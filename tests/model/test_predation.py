@@ -57,7 +57,7 @@ def test_m2_in_projections(fleet):
 def test_zero_and_missing_years_take_the_mean_of_the_others(example):
     def with_gaps(table):
         table.loc[table["year"] == 2000, ["consumption_mt", "cv"]] = [0, np.nan]
-        table.query("year != 2019", inplace=True)
+        return table.query("year != 2019")
 
     edit_table(example / "predation" / "consumption.csv", with_gaps)
     fit = bsca.fit(example / "run.toml", {"predation": FLEET})
