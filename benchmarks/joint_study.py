@@ -61,4 +61,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    cost() if sys.argv[1:] == ["cost"] else study(int(sys.argv[1]) if sys.argv[1:] else 12)
+    cost() if sys.argv[1:] == ["cost"] else study(int(sys.argv[1]) if sys.argv[1:] else 30)

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import gc
 import os
+import signal
 import sys
 from collections.abc import Iterator
 
@@ -11,15 +12,29 @@ NEED_THE_ENGINE = (
     *("fit", "retro", "history", "residuals", "profile", "jitter", "selftest", "hindcast", "reweight"),
     *("project", "advice"),
 )
+INTERRUPTED = 130  # the exit code, as in a shell
 
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads costs more than they give here
     gc.set_threshold(100_000, 20, 100)  # imports and tracing make many objects, and hardly any garbage
-    with _ended_quickly(), _engine_started(sys.argv[1:]):
-        from butterfish_sca.cli.app import run
-
+    with _ended_quickly(), contextlib.ExitStack() as started:
+        with _left_at_once_if_interrupted():
+            started.enter_context(_engine_started(sys.argv[1:]))
+            from butterfish_sca.cli.app import run
         run()
+
+
+@contextlib.contextmanager
+def _left_at_once_if_interrupted() -> Iterator[None]:
+    """An import may swallow Ctrl-C or turn it into another error, and nothing has been written yet."""
+    was = signal.getsignal(signal.SIGINT)
+    if was is signal.default_int_handler:
+        signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, was)
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ import hashlib
 import json
 import os
 import queue
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -94,6 +95,7 @@ def _next(waiting: "queue.SimpleQueue[str]") -> str | None:
 
 def _warm_up(parent: int) -> None:
     """Import the engine, and leave when the parent does, however it goes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the parent too, which ends its helpers
     gc.disable()  # imports make many objects that last, and hardly any garbage
     import psutil
 
@@ -149,7 +151,7 @@ class _Helper:
     def _work(self) -> None:
         try:
             self._start_process()
-        except Exception:  # it took no job, and the other workers will do them all
+        except (Exception, KeyboardInterrupt):  # it took no job, and the other workers will do them all
             return
         while (name := _next(self.waiting)) is not None:
             raw, trouble, died_twice = None, "", False

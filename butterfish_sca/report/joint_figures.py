@@ -37,6 +37,9 @@ def food_web(source: Source) -> Sketch:
         width = 0.8 + 7 * np.sqrt(amount / eaten.max())
         x, y = _ring(axes, start, colour, width) if predator == prey else _arrow(axes, start, end, colour, width)
         axes.texts.append(Text(x, y, number(amount), KEY_SIZE, frame="white"))
+    axes.title = (
+        f"Arrows run from prey to predator, with the mean eaten in a year ({source.summary['units']['biomass']})"
+    )
     for name, (x, y) in places.items():
         size = f"{number(biomass[name])} {source.summary['units']['biomass']}" if name in biomass else "numbers given"
         axes.texts.append(Text(x, y, f"{brief(name)}\n{size}", frame=styles[name]["colour"]))

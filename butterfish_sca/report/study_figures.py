@@ -18,6 +18,7 @@ from butterfish_sca.report.style import (
     finish,
     groups,
     panels,
+    swatch,
 )
 from butterfish_sca.results.words import number
 
@@ -117,11 +118,13 @@ def self_test(source: Source) -> Sketch:
     figure, axes = panels(len(quantities), 2)
     for each, (name, own) in zip(axes, quantities, strict=True):
         each.area(own["year"], 100 * own["lower"], 100 * own["upper"], BLUE, alpha=0.18)
-        each.line(own["year"], 100 * own["median_relative_error"], BLUE)
+        each.line(own["year"], 100 * own["median_relative_error"], BLUE, "Median")
         each.level(0, "black", width=0.8)
         coverage, title = own["coverage"].mean(), source.label(name).split(" (")[0]
         title += f": intervals cover {coverage:.0%}" if coverage >= 0 else ""
         finish(each, "Year", "Error on simulated data (%)", title, from_zero=False)
+    swatch(axes[0], "Central 95% of replicates", BLUE, alpha=0.18)
+    figure.keys = axes[0].keys
     return figure
 
 

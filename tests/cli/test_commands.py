@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -48,3 +50,24 @@ def test_a_bare_asap3_file_gets_asap3s_objective(example):
 def test_bad_input_exits_with_2_and_no_traceback(example, arguments, message):
     done = cli("fit", *arguments, cwd=example)
     assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr
+
+
+def test_ctrl_c_during_the_imports_leaves_quietly(example):
+    pressing = """
+import signal, sys
+from butterfish_sca.cli.main import main
+
+def press(event, arguments):
+    if event == "import" and arguments[0] == "pandas":
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:  # as some libraries do
+            pass
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(press)
+main()
+"""
+    command = [sys.executable, "-c", pressing, "fit", example / "run.toml", "--out", example / "out"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stderr) == (130, "") and not (example / "out").exists()

@@ -59,6 +59,8 @@ def assess_joint(run: Run, optimizer: str, device: str | None) -> Fit:
     notices = [*run.files.notices, *whole.notices, *outcome.notices]
     notices += _of_suitability(food, tables) if food and food.links.any() else []
     warnings = [*problem.warnings, *outcome.warnings, *verdict.warnings]
+    if food and food.links.any() and not verdict.converged:
+        warnings.append("Check that each stock converges alone, and that all have their catches in the same units.")
     for key, own in stocks.items():  # a stock's folder must stand alone
         stocks[key] = Study(
             "fit",

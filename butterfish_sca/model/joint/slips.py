@@ -26,6 +26,7 @@ def _tolls(run: Run, food: Food, eaten: np.ndarray, demand: np.ndarray, biomass:
             continue
         prey, is_given = max(tolls, key=lambda name: tolls[name]), predator in food.classes.others
         toll = tolls[prey]
+        key = "predation.predator_numbers" if is_given else f"stocks.{predator}"
         amount = f"{toll:,.0f} times" if toll > 1 else f"1/{float(f'{1 / toll:.2g}'):,.0f} of"
         head = f"{predator} would eat about {amount} the biomass of {prey} in a year. Check the units: "
         tail = (
@@ -34,9 +35,8 @@ def _tolls(run: Run, food: Food, eaten: np.ndarray, demand: np.ndarray, biomass:
             else "the catches and weights of all stocks must have the same, and so must other_food"
         )
         if is_given and toll > FAR_TOO_MUCH:
-            raise run.fault("predation.ration", head + tail)
+            raise run.fault(key, head + tail)
         if toll > MUCH or demand[of[predator]].sum() < LITTLE * biomass[of[prey]].sum():
-            key = "predation.predator_numbers" if is_given else f"stocks.{predator}"
             yield f"{run.fault(key, head + tail)}."
 
 

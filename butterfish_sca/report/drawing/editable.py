@@ -73,6 +73,7 @@ def _fill(axes: Axes, panel: Panel) -> None:
         axes.text(x, y, text, size=size, color=colour, ha=align, va="center", bbox=plate if frame else None)
     for row, note in enumerate(panel.notes):
         look: dict[str, Any] = {"va": "top", "size": marks.SMALL_SIZE, "color": marks.GREY}
+        look["bbox"] = {"facecolor": "white", "edgecolor": "none", "pad": 0}  # no line may strike it through
         axes.annotate(note, (0, 1), (4, -3 - 10 * row), "axes fraction", "offset points", **look)
     _mark_out(axes.xaxis, panel.x)
     _mark_out(axes.yaxis, panel.y)

@@ -162,7 +162,9 @@ def _panel(image: Image.Image, panel: Panel, box: Box, x_ticks: Ticks, y_ticks: 
         _text(image, each, box.left + float(across(np.array(each.x))), box.top + float(down(np.array(each.y))))
     for row, note in enumerate(panel.notes):
         top = box.top + 4 + row * line_height(marks.SMALL_SIZE)
-        _write(image, lettered(note, marks.SMALL_SIZE), box.left + GAP, top, colour=marks.GREY)
+        letters, left = lettered(note, marks.SMALL_SIZE), box.left + GAP
+        image.paste("white", (round(left), round(top), round(left) + letters.width, round(top) + letters.height))
+        _write(image, letters, left, top, colour=marks.GREY)
     if panel.colour_bar:
         _colour_bar(image, panel.colour_bar, box._replace(left=box.right + 2 * GAP, right=box.right + 2 * GAP + BAR))
 
