@@ -65,6 +65,13 @@ def test_age_axes_show_only_real_ages(butterfish):
         assert ticks and all(list(each) == ages for each in ticks)
 
 
+def test_every_figure_can_be_shown_in_a_notebook(butterfish):
+    figures = {name: bsca.figure(butterfish, name) for name in bsca.figure_names(butterfish)}
+    assert all(each._repr_png_().startswith(b"\x89PNG") for each in figures.values())
+    ssb = figures["timeseries"].axes[0]
+    assert [float(each.get_text().replace(",", "")) for each in ssb.get_yticklabels()] == list(ssb.get_yticks())
+
+
 def test_a_comparison_says_when_runs_end_in_different_years(butterfish):
     shorter = bsca.fit(EXAMPLE / "run.toml", {"years": [1989, 2018], "remove": ["reference_points"]})
     peeled = butterfish.including(bsca.retrospective(butterfish, 2, compute=bsca.Compute(1)))

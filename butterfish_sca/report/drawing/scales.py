@@ -14,7 +14,8 @@ RED_TO_BLUE = ("#67001f", "#c13639", "#f4a582", "#f7f7f7", "#92c5de", "#327cb7",
 
 
 def tick_text(value: float) -> str:
-    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e10 else f"{value:g}").replace("-", "−", value < 0)
+    size = abs(value)
+    return ("−" if value < 0 else "") + (f"{size:,.0f}" if 1000 <= size < 1e10 else f"{size:g}")
 
 
 @dataclass
