@@ -64,11 +64,7 @@ def start_at(
 def warm_start(problem: Problem, near: Solution) -> Start:
     """From a related fit. With the same structure, its Hessian is the first model too."""
     start = start_at(problem, "from the base fit", near.problem.shown(near.theta), near.effects_by_name)
-    if (
-        near.problem.structure == problem.structure
-        and len(start.effects)
-        and all(own.active.all() for own in problem.each_stock())
-    ):
+    if near.problem.structure == problem.structure and len(start.effects):
         return Start(start.how, start.theta, start.effects, quadratic=near.optimum.quadratic(problem.box.free))
     return start
 
@@ -109,7 +105,10 @@ def descend(problem: Problem, start: Start, optimizer: str = OPTIMIZERS[0], watc
     else:
         if optimizer == "lbfgs":
             point = minimise_lbfgs(likelihood, point, box)
-        problem, optimum = problem.optimised(point, start.quadratic, watch, start.for_errors)
+        quadratic = start.quadratic
+        if quadratic and not all(own.active.all() for own in problem.each_stock()):
+            quadratic = quadratic.anew(likelihood, point, box.free)  # fewer years may leave open what all determine
+        problem, optimum = problem.optimised(point, quadratic, watch, start.for_errors)
     solution = Solution(problem, optimum)
     return Attempt(start.how, solution, judge(solution))
 

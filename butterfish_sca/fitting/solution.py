@@ -139,5 +139,5 @@ def restore(problem: Problem, estimates: Mapping[str, Any]) -> Solution:
     held = np.array([p.name not in names for p in problem.free], bool)
     order = [names.index(p.name) for p in problem.free if p.name in names]
     hessian = np.array(estimates["hessian"], float).reshape(len(names), len(names))[np.ix_(order, order)]
-    sensitivity = likelihood.curvature(point, problem.box.free[~held])[1]
-    return Solution(problem, Optimum(point, problem.box, held, hessian, sensitivity))
+    curvature, sensitivity = likelihood.curvature(point, problem.box.free[~held])
+    return Solution(problem, Optimum(point, problem.box, held, hessian, sensitivity, hessian - curvature))

@@ -22,6 +22,7 @@ class Optimum:
     held: np.ndarray  # which of the box's parameters stay on a bound
     hessian: np.ndarray  # of the others
     sensitivity: np.ndarray  # dû/dθ of the others
+    share: np.ndarray | None = None  # the log-determinant's in that Hessian, where it is known
 
     @classmethod
     def failed(cls, point: Point, box: Box) -> "Optimum":
@@ -65,7 +66,11 @@ class Optimum:
         _, theirs, ours = np.intersect1d(free, self.interior, return_indices=True)
         matrix[np.ix_(theirs, theirs)] = self.hessian[np.ix_(ours, ours)]
         sensitivity[:, theirs] = self.sensitivity[:, ours]
-        return Quadratic(matrix, sensitivity)
+        if self.share is None:
+            return Quadratic(matrix, sensitivity)
+        share = np.zeros(matrix.shape)
+        share[np.ix_(theirs, theirs)] = self.share[np.ix_(ours, ours)]
+        return Quadratic(matrix, sensitivity, share)
 
 
 def _probe(likelihood: Likelihood, point: Point, box: Box, direction: np.ndarray) -> Point:
@@ -136,7 +141,7 @@ def finish(
         probed = _probe_weak(likelihood, point, box, curvature < WEAK)
         if probed is not point:
             probed, quadratic = minimise(likelihood, probed, box, ROUGH_GAIN, quadratic, watch=watch)
-        rough = likelihood.at(probed.theta, probed.mode)
+        rough = likelihood.at(probed.theta, probed.mode) if for_errors or again else probed
         rough = rough if np.isfinite(rough.nll) else probed
         held = _on_bound(box, rough)
         optimum = Optimum(rough, box, held, quadratic.hessian[np.ix_(~held, ~held)], quadratic.sensitivity[:, ~held])

@@ -14,6 +14,7 @@ from butterfish_sca.numerics.cholesky import solver
 
 LONGEST_MOVE = 2.0  # of any one parameter in a step; most are logs
 REFRESH_GAIN, REFRESH_AGE = 30.0, 40  # updates mend small changes in curvature; after more, it is recomputed
+REFRESH_GAIN_WITH_SHARE = 3.0  # sooner, as the updates then have nothing else to learn
 # Where the random effects' Hessian turns singular, its log-determinant draws the search into a bottomless funnel.
 FUNNEL_GRADIENT, FUNNEL_STEP = 300.0, 1e-4
 Watcher = Callable[[Point], None]
@@ -49,6 +50,11 @@ class Box(NamedTuple):
 class Quadratic(NamedTuple):
     hessian: np.ndarray  # [free, free]
     sensitivity: np.ndarray  # dû/dθ, [effects, free]
+    share: np.ndarray | None = None  # the log-determinant's, [free, free], if a nearby fit has shown it
+
+    def anew(self, likelihood: Likelihood, point: Point, free: np.ndarray) -> "Quadratic":
+        curvature, sensitivity = likelihood.curvature(point, free)
+        return Quadratic(curvature if self.share is None else curvature + self.share, sensitivity, self.share)
 
 
 def in_funnel(point: Point, box: Box) -> bool:
@@ -122,7 +128,9 @@ def minimise(
 ) -> tuple[Point, Quadratic]:
     """Descend from `point` until a step is expected to gain less than `gain`. No curvature counts as below `floor`."""
     free, exact = box.free, not len(point.mode)
-    hessian, sensitivity = quadratic or likelihood.curvature(point, free)
+    quadratic = quadratic or Quadratic(*likelihood.curvature(point, free))
+    hessian, sensitivity, share = quadratic
+    refresh_gain = REFRESH_GAIN if share is None else REFRESH_GAIN_WITH_SHARE
     hessian = positive_definite(hessian, floor)
     radius, age, travelled = 3.0, 0, 0.0
     for _ in range(limit):
@@ -147,11 +155,11 @@ def minimise(
             sensitivity = sensitivity + np.outer(trial.mode - point.mode - sensitivity @ step, step / length**2)
         if gained > 0:
             point, age, travelled = trial, age + 1, travelled + gained
-            if exact or travelled > REFRESH_GAIN or age >= REFRESH_AGE:
-                hessian, sensitivity = likelihood.curvature(point, free)
+            if exact or travelled > refresh_gain or age >= REFRESH_AGE:
+                hessian, sensitivity, _ = quadratic.anew(likelihood, point, free)
                 hessian, age, travelled = positive_definite(hessian, floor), 0, 0.0
             if watch:
                 watch(point)
             if radius < FUNNEL_STEP and in_funnel(point, box):
                 break
-    return point, Quadratic(hessian, sensitivity)
+    return point, Quadratic(hessian, sensitivity, share)
