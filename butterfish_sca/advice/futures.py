@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +89,9 @@ class Source:
         choices = choices_for(self.solution, assumed)
         identity = [np.asarray(each).tolist() for each in choices]
         if self._kept.get(stochastic, [None])[0] != identity:
-            self._kept[stochastic] = identity, self._outlook(choices, stochastic)
+            # With the draws next to each other in memory, NumPy's sums over a few ages are far faster.
+            found = tree.mapped(partial(np.asarray, order="F"), self._outlook(choices, stochastic))
+            self._kept[stochastic] = identity, found
         return Futures(self, key, self._kept[stochastic][1], assumed, np.asarray(choices.recruitment_years), stochastic)
 
     def _propagator(self, problem: Problem) -> Propagator[Outlook]:
@@ -174,7 +176,7 @@ class Futures:
             self._given(getattr(assumed, name), year, average @ getattr(biology, name))
             for name in ("maturity", "spawning_weight", "stock_weight")
         )
-        deviations = np.zeros(found.z.shape)
+        deviations = np.zeros_like(found.z)
         deviations[:, : stock.numbers.width] = found.numbers.deviations[:, year]
         if self.stochastic and assumed.recruitment != "continue" and assumed.centred is not False:
             deviations[:, : stock.numbers.width] += found.numbers.centring[:, year]

@@ -127,13 +127,13 @@ class FutureYear:
 
     def _group(self, fleets: list[int], order: Order, is_total: bool) -> _Group:
         pattern = self.conditions.last if order.kind == "last" else self.conditions.average
-        return _Group(fleets, order, is_total, pattern, FleetRates._make(each[:, fleets].sum(1) for each in pattern))
+        return _Group(fleets, order, is_total, pattern, FleetRates._make(np.asfortranarray(each[:, fleets].sum(1)) for each in pattern))
 
     def _summed(
         self, groups: Sequence[_Group], multipliers: Sequence[np.ndarray], pick: Callable[[FleetRates], Array]
     ) -> np.ndarray:
         parts = (multiplier[:, None] * pick(group.rates) for group, multiplier in zip(groups, multipliers, strict=True))
-        return np.asarray(sum(parts, np.zeros(self.before.z.shape)))
+        return np.asarray(sum(parts, np.zeros_like(self.before.z)))
 
     def _step(self, f_at_age: Array | float) -> State:
         given = self.conditions
@@ -167,7 +167,7 @@ class FutureYear:
             return rates.landed_weight if kind == "catch" else rates.dead
 
         other_f, own = self._summed(*others, lambda rates: rates.dead), counted(group.rates)
-        beside = self._summed(*others, counted) if group.is_total else np.zeros(own.shape)
+        beside = self._summed(*others, counted) if group.is_total else np.zeros_like(own)
 
         def reached(multiplier: np.ndarray) -> np.ndarray:
             rate, f = beside + multiplier[:, None] * own, other_f + multiplier[:, None] * group.rates.dead

@@ -32,6 +32,8 @@ MAX_UNPACKED = 2 * 1024**3
 
 def _plain(value: Any) -> Any:
     """As strict JSON takes it: NumPy's numbers become Python's, and what is not finite becomes null."""
+    if type(value) is float:  # most are
+        return value if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: _plain(each) for key, each in value.items()}
     if isinstance(value, np.ndarray) and value.dtype.kind == "f":
@@ -39,10 +41,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray) and (value.dtype.kind != "O" or set(map(type, value.flat)) == {str}):
         return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [_plain(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return _plain(value.tolist())
+    return [_plain(each) for each in value] if isinstance(value, list | tuple) else value
 
 
 def json_bytes(value: Any, indent: int | None = None) -> bytes:
@@ -51,7 +51,7 @@ def json_bytes(value: Any, indent: int | None = None) -> bytes:
 
 def _pack_study(study: Study) -> dict[str, Any]:
     tables = {
-        name: [{"name": key, "is_real": table[key].dtype.kind == "f", "values": table[key].to_numpy()} for key in table]
+        name: [{"name": key, "is_real": own.dtype.kind == "f", "values": own.to_numpy()} for key, own in table.items()]
         for name, table in study.tables.items()
     }
     return {

@@ -43,8 +43,8 @@ def _files(result: Fit | Study) -> dict[str, bytes]:
         if sampled := draws_of(result):
             files[draws.FILE_NAME] = draws.netcdf_bytes(sampled)
         if (numbers := result.tables.get("starting_numbers")) is not None:  # as AGEPRO reads a bootstrap
-            text = numbers.to_csv(sep=" ", header=False, index=False, float_format="%.7g", lineterminator="\n")
-            files["starting_numbers.bsn"] = text.encode()
+            lines = (" ".join(f"{value:.7g}" for value in row) + "\n" for row in numbers.to_numpy(float).tolist())
+            files["starting_numbers.bsn"] = "".join(lines).encode()
         if not result.converged:
             files["NOT_CONVERGED.txt"] = "\n".join(
                 ["This fit did not converge. Do not use its numbers.", *result.warnings, ""]
