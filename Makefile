@@ -32,6 +32,7 @@ lint: .venv/.tools
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable .
+	$(BIN)/python -m compileall -q butterfish_sca
 	touch $@
 
 .venv/.tools: .venv/.product

@@ -16,7 +16,8 @@ import threading
 import zlib
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,7 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
 }
 
-_loaded: OrderedDict[str, Any] = OrderedDict()
+_loaded: OrderedDict[str, "_Entry"] = OrderedDict()
 _locks: dict[str, threading.Lock] = {}
 _tracing = threading.RLock()  # it holds Python's lock anyway; in turns, one program compiles while the next is traced
 _asked: dict[str, None] = {}  # the keys of the programs that this process has used, in order
@@ -60,6 +61,19 @@ def _build() -> str:
     return repr((code_digest(), versions, machine, os.environ.get("XLA_FLAGS")))
 
 
+@dataclass
+class _Entry:
+    """The executable takes and gives plain lists, so it can be loaded before the model's classes are imported."""
+
+    executable: Executable
+    pickled_results: bytes
+
+    @cached_property
+    def results(self) -> Any:
+        """How the list that it gives is nested."""
+        return pickle.loads(self.pickled_results)
+
+
 class Program:
     """A function, compiled at its first call. Later calls must have arguments of the same shapes.
 
@@ -68,12 +82,13 @@ class Program:
 
     def __init__(self, name: str, function: Callable[..., Any], device: Any, seldom: bool = False) -> None:
         self.name, self.function, self.device, self.seldom = name, function, device, seldom
-        self._compiled: Any = None
+        self._compiled: _Entry | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._compiled or self.prepare(*arguments))(*arguments)
+        entry = self._compiled or self.prepare(*arguments)
+        return entry.results.unflatten(entry.executable(jax.tree.leaves(arguments)))
 
-    def prepare(self, *arguments: Any) -> Any:
+    def prepare(self, *arguments: Any) -> _Entry:
         leaves, tree = jax.tree.flatten(arguments)
         shapes = [(leaf.shape, leaf.dtype.str) for leaf in leaves]
         where = (self.device.platform, self.device.device_kind, self.device.id)
@@ -89,25 +104,31 @@ class Program:
 
     def working_bytes(self) -> int:
         """The scratch memory that one call takes."""
-        return int(self._compiled.compiled.memory_analysis().temp_size_in_bytes)
+        return int(self._compiled.executable.compiled.memory_analysis().temp_size_in_bytes) if self._compiled else 0
 
-    def _compile(self, key: str, tree: Any, shapes: list[tuple[tuple[int, ...], str]]) -> Any:
+    def _compile(self, key: str, tree: Any, shapes: list[tuple[tuple[int, ...], str]]) -> _Entry:
         tell("Compiling: a new kind of model does this once")
-        sharding = jax.sharding.SingleDeviceSharding(self.device)
-        abstract = tree.unflatten([jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes])
+        sharding, nestings = jax.sharding.SingleDeviceSharding(self.device), []
+
+        def of_lists(*leaves: Any) -> list[Any]:
+            results, nesting = jax.tree.flatten(self.function(*tree.unflatten(leaves)))
+            nestings.append(pickle.dumps(nesting))
+            return results
+
+        abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
         effort: dict[str, Any] = {"xla_backend_optimization_level": 0} if self.seldom else {}
         options = CPU_OPTIONS | effort if self.device.platform == "cpu" else None
         with _tracing, _without_source_lines():
-            lowered = jax.jit(self.function).lower(*abstract)
+            lowered = jax.jit(of_lists).lower(*abstract)
         try:
             compiled = lowered.compile(options)
         except jax.errors.JaxRuntimeError:  # the options only tune speed, and another XLA may not know them
             compiled = lowered.compile()
         payload = None
         with contextlib.suppress(Exception):  # a read-only or full disk, or a device that can't serialise
-            payload = zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
+            payload = zlib.compress(pickle.dumps((*serialize_executable.serialize(compiled), nestings[0])), 1)
             _store(f"{key}.program", payload)
-        return _executable(compiled, payload, self.device)
+        return _entry(compiled, nestings[0], payload, self.device)
 
 
 @contextlib.contextmanager
@@ -143,21 +164,22 @@ def _without_source_lines() -> Iterator[None]:
         jax.config.update("jax_traceback_in_locations_limit", was)
 
 
-def _executable(compiled: Any, payload: bytes | None, device: Any) -> Executable:
-    return Executable(compiled, partial(_unpacked, payload) if payload and device.platform == "cpu" else None)
+def _entry(compiled: Any, results: bytes, payload: bytes | None, device: Any) -> _Entry:
+    load = (lambda other: _unpacked(payload, other)[0]) if payload and device.platform == "cpu" else None
+    return _Entry(Executable(compiled, load), results)
 
 
-def _unpacked(payload: bytes, device: Any) -> Any:
-    program, inputs, outputs = pickle.loads(zlib.decompress(payload))
+def _unpacked(payload: bytes, device: Any) -> tuple[Any, bytes]:
+    program, inputs, outputs, results = pickle.loads(zlib.decompress(payload))
     if b"lapack_" in program:
         _link_lapack()
-    return serialize_executable.deserialize_and_load(program, inputs, outputs, device.client, [device])
+    return serialize_executable.deserialize_and_load(program, inputs, outputs, device.client, [device]), results
 
 
-def _load(key: str, device: Any) -> Executable | None:
+def _load(key: str, device: Any) -> _Entry | None:
     try:
         payload = _stored(f"{key}.program") or b""
-        return _executable(_unpacked(payload, device), payload, device)
+        return _entry(*_unpacked(payload, device), payload, device)
     except Exception:  # absent or unreadable, whatever the reason: compile it again
         return None
 

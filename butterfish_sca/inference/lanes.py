@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
 from butterfish_sca.threads import ALL_CORES
@@ -36,19 +35,19 @@ class Executable:
         self.compiled, self.load, self.waited = compiled, load, 0.0
         self.copies: dict[_Lane, Any] = {}
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, arguments: list[Any]) -> Any:
         if self.load is None:
             return self.compiled(*arguments)
         lane = self._taken_lane()
         try:
             if lane is _lanes[0]:
                 results = self.compiled(*arguments)
-                jax.tree.leaves(results)[0].block_until_ready()  # they all come at once
+                results[0].block_until_ready()  # they all come at once
                 return results
             if lane not in self.copies:
                 self.copies[lane] = self._copy(lane)
             # Arrays belong to their client, so they cross as NumPy's.
-            return jax.tree.map(np.asarray, self.copies[lane](*jax.tree.map(np.asarray, arguments)))
+            return list(map(np.asarray, self.copies[lane](*map(np.asarray, arguments))))
         finally:
             lane.busy.release()
 

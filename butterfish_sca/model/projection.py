@@ -127,7 +127,13 @@ class FutureYear:
 
     def _group(self, fleets: list[int], order: Order, is_total: bool) -> _Group:
         pattern = self.conditions.last if order.kind == "last" else self.conditions.average
-        return _Group(fleets, order, is_total, pattern, FleetRates._make(np.asfortranarray(each[:, fleets].sum(1)) for each in pattern))
+        return _Group(
+            fleets,
+            order,
+            is_total,
+            pattern,
+            FleetRates._make(np.asfortranarray(each[:, fleets].sum(1)) for each in pattern),
+        )
 
     def _summed(
         self, groups: Sequence[_Group], multipliers: Sequence[np.ndarray], pick: Callable[[FleetRates], Array]

@@ -47,7 +47,7 @@ def test_a_job_loads_ahead_what_it_used_last_time(run, monkeypatch):
 def test_a_call_that_would_wait_runs_on_a_copy_and_gives_the_same(run, monkeypatch):
     monkeypatch.setattr(lanes, "_lanes", [lanes._Lane(), lanes._Lane()])
     program, values = cache.Program("sine", jnp.sin, jax.devices()[0]), jnp.arange(5.0)
-    first, executable = program(values), program.prepare(values)
+    first, executable = program(values), program.prepare(values).executable
     executable.waited = 9.0
     with lanes._lanes[0].busy:
         np.testing.assert_array_equal(program(values), first)
