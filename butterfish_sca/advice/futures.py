@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from butterfish_sca.model.projection import Conditions, FleetRates, FutureRecrui
 from butterfish_sca.model.reference_years import usual_weight
 from butterfish_sca.model.reported import most_eaten
 from butterfish_sca.numerics import Array, tree
+from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.posterior.density import sampled_problem
 from butterfish_sca.posterior.quantities import points_of
 from butterfish_sca.results.draws import Draws
@@ -89,9 +90,7 @@ class Source:
         choices = choices_for(self.solution, assumed)
         identity = [np.asarray(each).tolist() for each in choices]
         if self._kept.get(stochastic, [None])[0] != identity:
-            # With the draws next to each other in memory, NumPy's sums over a few ages are far faster.
-            found = tree.mapped(partial(np.asarray, order="F"), self._outlook(choices, stochastic))
-            self._kept[stochastic] = identity, found
+            self._kept[stochastic] = identity, by_draw(self._outlook(choices, stochastic))
         return Futures(self, key, self._kept[stochastic][1], assumed, np.asarray(choices.recruitment_years), stochastic)
 
     def _propagator(self, problem: Problem) -> Propagator[Outlook]:

@@ -3,8 +3,8 @@
 import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from functools import cache, cached_property, lru_cache, partial
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -21,6 +21,7 @@ from butterfish_sca.threads import in_turn
 LOOSE, TIGHT = 1e-9, 1e-15  # the inner Newton decrement, while searching and at the end
 SMALL_MODEL = 40  # one whose batches have this many rows, which is the most
 FEW_DIRECTIONS = 10
+SMALL_ARRAY = 10_000  # cells
 
 
 @cache
@@ -33,6 +34,19 @@ def _blas() -> threadpoolctl.ThreadpoolController:
 def one_thread() -> AbstractContextManager[Any]:
     """Matrices this small are slower on several threads, and one thread gives the same bits on every worker."""
     return _blas().limit(limits=1)
+
+
+def _on_device(values: Any, device: Any) -> Array:
+    """A study's fits have most of their small arrays in common, and sending one takes longer than looking it up."""
+    values = np.asarray(values)
+    if values.size > SMALL_ARRAY:
+        return cast(Array, jax.device_put(values, device))
+    return _sent(values.tobytes(), values.dtype, values.shape, device)
+
+
+@lru_cache(256)
+def _sent(content: bytes, kind: np.dtype[Any], shape: tuple[int, ...], device: Any) -> Array:
+    return cast(Array, jax.device_put(np.frombuffer(content, kind).reshape(shape), device))
 
 
 def _finite(values: Any) -> np.ndarray:
@@ -93,7 +107,7 @@ class Likelihood:
 
     @cached_property
     def data(self) -> Any:
-        return jax.device_put(self.host_data, self.device)
+        return jax.tree.map(partial(_on_device, device=self.device), self.host_data)
 
     def program(self, purpose: str, function: Callable[..., Any], seldom: bool = False) -> Program:
         return Program(f"{purpose} {self.name}", function, self.device, seldom)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butterfish_sca.data.stock import Block, Series, Stock
+from butterfish_sca.data.stock import Block, Series, Stock, Survey
 from butterfish_sca.model import survival
 
 
@@ -35,20 +35,20 @@ def rough_guess(
     catches = np.array([_filled(fleet.catch) for fleet in stock.fleets])
     share = catches.mean(1) / catches.mean(1).sum()
 
+    m, surveys = stock.natural_mortality.mean(0), stock.surveys
+    months = np.array([survey.month for survey in surveys]).reshape(-1, 1)
+    counted = np.array([_counted(survey, curves.get(survey.name, flat)) for survey in surveys]).reshape(-1, len(flat))
+    typical = np.array([np.exp(np.log(_filled(survey.index)).mean()) for survey in surveys])
+
     def steady(f: float) -> tuple[np.ndarray, dict[str, float]]:
         f_at_age = f * share[:, None] * fleets
-        z = stock.natural_mortality.mean(0) + f_at_age.sum(0)
+        z = m + f_at_age.sum(0)
         per_recruit = np.exp(survival.log_numbers_per_recruit(z))
         yield_per_recruit = float((survival.baranov(per_recruit, f_at_age, z) * weights).sum())
         recruits = catches.mean(1).sum() / max(yield_per_recruit, 1e-12)
-        q = {}
-        for survey in stock.surveys:
-            seen = curves.get(survey.name, flat) * per_recruit * survival.share_present(z, np.array(survey.month))
-            if survey.total_in_weight:
-                seen = seen * survey.index.weight.mean(0)
-            expected = recruits * max(seen[survey.age_range[0] : survey.age_range[1] + 1].sum(), 1e-12)
-            q[survey.name] = np.exp(np.log(_filled(survey.index)).mean()) / expected
-        return recruits * per_recruit, q
+        seen = (counted * per_recruit * survival.share_present(z, months)).sum(1)
+        q = typical / (recruits * np.maximum(seen, 1e-12))
+        return recruits * per_recruit, {survey.name: own for survey, own in zip(surveys, q, strict=True)}
 
     f = 0.4
     numbers, q = steady(f)
@@ -58,6 +58,12 @@ def rough_guess(
             numbers, q = steady(f)
     by_year = f * share[:, None] * np.sqrt(catches / catches.mean(1, keepdims=True))
     return Guess(numbers, np.clip(by_year, 1e-4, 2), np.array(list(q.values())))
+
+
+def _counted(survey: Survey, selectivity: np.ndarray) -> np.ndarray:
+    """[ages]: what each fish that is present adds to its index, at a q of 1."""
+    ages, weight = np.arange(len(selectivity)), survey.index.weight.mean(0) if survey.total_in_weight else 1.0
+    return np.where((ages >= survey.age_range[0]) & (ages <= survey.age_range[1]), selectivity * weight, 0.0)
 
 
 def _filled(series: Series) -> np.ndarray:

@@ -11,6 +11,7 @@ from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.per_recruit import HIGHEST_F, LOWEST_F, Averages, Equilibrium, averaged, equilibrium
 from butterfish_sca.model.reported import Positive
 from butterfish_sca.model.stock_model import StockModel
+from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.numerics.roots import rising_root
 
 _GRID = np.geomspace(1e-3, HIGHEST_F, 24)
@@ -30,7 +31,8 @@ def _averages(stock: StockModel, fitted: Population, logs: Positive, by_year: bo
         weight = np.where(fishing.weight.any(-1, keepdims=True), fishing.weight, weight)
     landed = (np.exp(logs.rate_at_age[:, : fishing.n_fleets]) * landed_share * weight).sum(1)
     m1, m2, f = np.exp([logs.m1_at_age, logs.m2_at_age, logs.f_at_age])
-    return averaged(stock, years, pattern_years, m1, m2, f, landed, recruits, np.ones(len(f[0])))
+    mean = averaged(stock, years, pattern_years, m1, m2, f, landed, recruits, np.ones(len(f[0])))
+    return by_draw(mean)
 
 
 def _root(gap: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from butterfish_sca.model.dynamics import LifeCycle, State, Year
 from butterfish_sca.model.mortality.fishing import ReportedF
 from butterfish_sca.model.per_recruit import HIGHEST_F, LOWEST_F
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.numerics.roots import rising_root
 
 MOST_SWEEPS, FEW = 60, 1e-3  # they end when only this share of the draws is still moving
@@ -127,13 +128,8 @@ class FutureYear:
 
     def _group(self, fleets: list[int], order: Order, is_total: bool) -> _Group:
         pattern = self.conditions.last if order.kind == "last" else self.conditions.average
-        return _Group(
-            fleets,
-            order,
-            is_total,
-            pattern,
-            FleetRates._make(np.asfortranarray(each[:, fleets].sum(1)) for each in pattern),
-        )
+        rates = FleetRates._make(each[:, fleets].sum(1) for each in pattern)
+        return _Group(fleets, order, is_total, pattern, by_draw(rates))
 
     def _summed(
         self, groups: Sequence[_Group], multipliers: Sequence[np.ndarray], pick: Callable[[FleetRates], Array]

@@ -43,9 +43,12 @@ def scan(step: Callable[[Any, Any], tuple[Any, Any]], start: Any, rows: Any, rev
         return sys.modules["jax"].lax.scan(step, start, rows, reverse=reverse)[1]
     columns, outline = tree.flatten(rows)
     results, order = [], -1 if reverse else 1
+    is_plain = type(rows) is tuple and all(isinstance(each, np.ndarray) for each in rows)  # as most are; it is faster
     for row in list(zip(*columns, strict=True))[::order]:
-        start, result = step(start, tree.unflatten(outline, row))
+        start, result = step(start, row if is_plain else tree.unflatten(outline, row))
         results.append(result)
+    if isinstance(results[0], np.ndarray):
+        return np.array(results[::order])
     return tree.mapped(lambda *each: np.array(each), *results[::order])
 
 

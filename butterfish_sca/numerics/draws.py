@@ -1,0 +1,10 @@
+"""Arrays whose first axis is many draws, and whose last is a few ages."""
+
+import numpy as np
+
+from butterfish_sca.numerics import tree
+
+
+def by_draw(values: tree.Tree) -> tree.Tree:
+    """The same values, with the draws next to each other in memory. NumPy then sums over ages far faster."""
+    return tree.mapped(lambda each: np.asarray(each, order="F") if np.ndim(each) > 1 else each, values)
