@@ -5,6 +5,7 @@ Every run gets changed data. The jobs take turns, so that a slow spell of the ma
 usage: python benchmarks/speed.py [LARGE.dat]     (an ASAP3 file to fit as a large state-space case)
 """
 
+import compileall
 import os
 import platform
 import shutil
@@ -43,9 +44,13 @@ fleets.fishery.selectivity.random = { by = ["year", "age"] }
 LARGE = """numbers = { random = "all", ar1 = ["year"] }
 composition.likelihood = "logistic-normal-miss0"
 """
-REFITS = """import statistics, sys, timeit, butterfish_sca as bsca
-def refit(): assert bsca.fit(sys.argv[1]).converged
-print(statistics.median(timeit.repeat(refit, "gc.enable()", number=1, repeat=11)[1:]))
+REFITS = """import statistics, sys, time, butterfish_sca as bsca
+seconds = []
+for run in sys.argv[1:]:
+    started = time.perf_counter()
+    assert bsca.fit(run).converged
+    seconds.append(time.perf_counter() - started)
+print(statistics.median(seconds[1:]))
 """
 RATIOS = [  # the first's time over the second's
     ("fit with report", "fit"),
@@ -95,8 +100,13 @@ class Bench:
         return self.command("fit", run, *options, cache="new")
 
     def refit(self) -> Measure:
-        self.change_data()
-        run = measure([sys.executable, "-c", REFITS, str(self.run)], {"XDG_CACHE_HOME": str(self.folder / "cache")})
+        runs = []
+        for _ in range(11):
+            self.change_data()
+            copy = self.folder / f"refit{self.count}"
+            shutil.copytree(self.folder / "data", copy / "data")
+            runs.append(str(shutil.copy(self.run, copy)))
+        run = measure([sys.executable, "-c", REFITS, *runs], {"XDG_CACHE_HOME": str(self.folder / "cache")})
         return run._replace(seconds=float(run.output))
 
     def short_jobs(self) -> dict[str, Callable[[], Measure]]:
@@ -118,6 +128,7 @@ class Bench:
 
 
 def main(folder: Path, large: Path | None) -> None:
+    compileall.compile_dir(Path(bsca.__file__).parent, quiet=1)  # as pip does, but for an editable install
     bench, installed, runs = Bench(folder), has_wham(), defaultdict[str, list[Measure]](list)
     print(f"{platform.platform()}, {os.cpu_count()} cores.", "" if installed else "WHAM 2.1 is not installed.")
     jobs, for_wham = bench.short_jobs(), folder / "butterfish.dat"

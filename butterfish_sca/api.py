@@ -14,6 +14,9 @@ from butterfish_sca.results import archive
 from butterfish_sca.results.fit import Fit, Study, is_same_fit, origin, studied, study_of, with_its_fit, with_studies_of
 from butterfish_sca.results.folder import write_folder
 from butterfish_sca.results.writing import WAITING, check_folder, locked
+from butterfish_sca.threads import cores
+
+PROJECTION = "the projection"  # as errors name its settings
 
 
 def fit(
@@ -61,27 +64,41 @@ def _with_studies(result: Fit, compute: Compute | None) -> Fit:
                 ["Peels, projections and residuals were not done, as the fit did not converge."],
             )
         )
+    from butterfish_sca.inference.likelihood import one_thread
+
+    with one_thread():
+        return _studied(result, compute)
+
+
+def _studied(result: Fit, compute: Compute | None) -> Fit:
     from butterfish_sca.diagnostics.history import historical_retrospective
     from butterfish_sca.diagnostics.residuals import one_step_ahead
     from butterfish_sca.diagnostics.retrospective import retrospective
 
+    config, residuals = origin(result).run.config, []
+    projected: Callable[[Fit], Study] = project
+    has_a_core_to_spare = cores() > 1 and not (compute and compute.workers == 1)
+    if config.projection and has_a_core_to_spare and (config.retrospective.peels or config.residuals.one_step_ahead):
+        from butterfish_sca.advice.projections import begun_projections
+
+        projected = begun_projections(result, PROJECTION)
     if config.retrospective.peels:
         tell("Peels")
         result = result.including(retrospective(result, compute=compute))
     if config.retrospective.history:
         result = result.including(historical_retrospective(result))
+    if config.residuals.one_step_ahead:
+        tell("One-step-ahead residuals")
+        residuals.append(one_step_ahead(result))
     if config.projection:
         tell("Projections")
-        result = with_its_fit(project(result))
+        result = with_its_fit(projected(result))
     if config.advice:
         from butterfish_sca.advice.catch import catch_advice
 
         tell("Advice")
         result = with_its_fit(catch_advice(result, compute=compute))
-    if config.residuals.one_step_ahead:
-        tell("One-step-ahead residuals")
-        result = result.including(one_step_ahead(result))
-    return result
+    return result.including(*residuals)
 
 
 def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, **settings: Any) -> Study:
@@ -91,7 +108,7 @@ def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, 
     """
     from butterfish_sca.advice.projections import projections
 
-    return projections(fit, settings if scenarios is None else {**settings, "scenarios": scenarios}, "the projection")
+    return projections(fit, settings if scenarios is None else {**settings, "scenarios": scenarios}, PROJECTION)
 
 
 def projected_again(result: Fit) -> Fit:

@@ -1,19 +1,20 @@
 """Sharing a long step among the cores. Compiled programs and NumPy release Python's lock."""
 
 import os
+import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from contextvars import Context, ContextVar, copy_context
 from typing import TypeVar
 
-from butterfish_sca.progress import tell
+from butterfish_sca.progress import counted, reported_to, tell
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 ALL_CORES = min(os.cpu_count() or 1, 8)
-WORTH_TELLING, WORTH_THREADS = 1.0, 0.002  # seconds: of a whole step, and of one of its items
+WORTH_THREADS = 0.002  # seconds for one item
 
 _is_alone: ContextVar[bool] = ContextVar("is_alone", default=True)
 
@@ -32,6 +33,30 @@ def on_one_core() -> Iterator[None]:
         _is_alone.reset(token)
 
 
+def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
+    """Begin `work` on another thread. What this returns waits for its result, and from then on shows its progress."""
+    outcome: Future[Result] = Future()
+    waiting: list[Context] = []
+
+    def relay(text: str) -> None:
+        if waiting:
+            waiting[0].run(tell, text)
+
+    def run() -> None:
+        try:
+            with on_one_core(), reported_to(relay):
+                outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    def result() -> Result:
+        waiting.append(copy_context())
+        return outcome.result()
+
+    threading.Thread(target=run, daemon=True).start()  # so that Ctrl-C doesn't wait for it
+    return result
+
+
 def in_turn(what: str, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """`function` of each item, in order. If the first is slow, threads share the rest, a few at a time."""
 
@@ -39,14 +64,15 @@ def in_turn(what: str, function: Callable[[Item], Result], items: Sequence[Item]
         with on_one_core():
             return function(item)
 
-    started, done, count = time.monotonic(), 0, 1
-    with ThreadPoolExecutor(cores()) as threads:
-        while done < len(items):
-            own = items[done : done + count]
-            for result in threads.map(in_thread, own) if len(own) > 1 else map(function, own):
-                yield result
-                done, elapsed = done + 1, time.monotonic() - started
-                if elapsed > WORTH_TELLING:
-                    tell(f"{what}: {done / len(items):.0%}")
-            if cores() > 1 and elapsed > WORTH_THREADS * done:
-                count = 8 * cores()
+    def results() -> Generator[Result, None, None]:
+        started, done, count = time.monotonic(), 0, 1
+        with ThreadPoolExecutor(cores()) as threads:
+            while own := items[done : done + count]:
+                yield from threads.map(in_thread, own) if len(own) > 1 else map(function, own)
+                done += len(own)
+                if cores() > 1 and time.monotonic() - started > WORTH_THREADS * done:
+                    count = 8 * cores()
+
+    with closing(results()) as found:
+        for _ in counted(what, items):
+            yield next(found)

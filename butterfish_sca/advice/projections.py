@@ -1,7 +1,8 @@
 """A run's projection scenarios, as one study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,15 @@ from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.joint.inputs import projection_runs
 from butterfish_sca.model.prepare import check_future_of
 from butterfish_sca.model.projection import Order
+from butterfish_sca.progress import tell
 from butterfish_sca.results.fit import Fit, Study, joined, origin, study_of
+from butterfish_sca.threads import meanwhile
 
 DEFAULT_SCENARIOS = {"no_fishing": {"f": 0.0}, "status_quo": {"f": "last"}, "f_spr": {"f": "spr"}}
 DRAWS, DRAWS_FOR_ADVICE = 6000, 40_000
 STARTING_DRAWS = 1000
 FIRST_YEARS = 3  # in which a scenario counts as advice
+Done = tuple[dict[str, pd.DataFrame], list[str]]  # one scenario's tables and warnings
 
 
 def projection_run(run: Run, changes: Mapping[str, Any], label: str | None = None) -> Run:
@@ -52,10 +56,27 @@ def _rules(run: Run) -> dict[str, list[Rule]]:
 
 
 def projections(fit: Fit, changes: Mapping[str, Any], label: str | None = None) -> Study:
-    run, solution = projection_run(origin(fit).run, changes, label), base_of(fit).solution
-    settings, problem = _settings(run), solution.problem
+    run, problem = projection_run(origin(fit).run, changes, label), base_of(fit).solution.problem
     if isinstance(problem, JointProblem):
         return _together(fit, run, problem)
+    fit, source = _source(fit, run)
+    return _studies([fit], [source])[0]
+
+
+def begun_projections(fit: Fit, label: str) -> Callable[[Fit], Study]:
+    """The run file's, on another core if they don't rest on peels. What this returns takes the fit with its peels."""
+    run = projection_run(origin(fit).run, {}, label)
+    if fit.stocks or any(each.retro_adjusted for each in _assumed(run)):
+        return partial(projections, changes={}, label=label)
+    source = _source(fit, run)[1]
+    scenarios = meanwhile(partial(_scenarios, [fit], [source]))
+    return lambda peeled: _finished([peeled], [source], *scenarios())[0]
+
+
+def _source(fit: Fit, run: Run) -> tuple[Fit, Source]:
+    """With the fit, which may have gained peels."""
+    settings, solution = _settings(run), base_of(fit).solution
+    problem = solution.problem
     check_future_of(run, problem.inputs)
     every_rule = [rule for own in _rules(run).values() for rule in own]
     horizon = max([settings.years, *(rule.rebuild.by - problem.last_year for rule in every_rule if rule.rebuild)])
@@ -64,8 +85,8 @@ def projections(fit: Fit, changes: Mapping[str, Any], label: str | None = None) 
         is_advice = any(rule.p_star or rule.rebuild for rule in every_rule)
         count = default_count(DRAWS_FOR_ADVICE if is_advice else DRAWS, horizon, problem.stock.n_ages)
     fit = with_peels(fit, _assumed(run))
-    source = Source(solution, run, horizon, count, settings.seed, rho_at_age(fit, _assumed(run)), posterior_of(fit))
-    return _studies([fit], [source])[0]
+    rho = rho_at_age(fit, _assumed(run))
+    return fit, Source(solution, run, horizon, count, settings.seed, rho, posterior_of(fit))
 
 
 def _together(fit: Fit, run: Run, problem: JointProblem) -> Study:
@@ -84,21 +105,31 @@ def _together(fit: Fit, run: Run, problem: JointProblem) -> Study:
 
 
 def _studies(fits: list[Fit], sources: list[Source]) -> list[Study]:
-    """Of each stock. A scenario is done for all before the next, as they share its draws."""
-    stocks, done, skipped = list(zip(fits, sources, strict=True)), [], []
-    with one_thread(), np.errstate(all="ignore"):
-        for name in _rules(sources[0].run):
-            if lacking := next(filter(None, (_lacking_point(f, _rules(s.run)[name]) for f, s in stocks)), None):
-                skipped.append(f"Scenario {name} was not projected: it needs {lacking}, which this fit doesn't have.")
-                continue
+    """Of each stock."""
+    with one_thread():
+        return _finished(fits, sources, *_scenarios(fits, sources))
+
+
+def _scenarios(fits: list[Fit], sources: list[Source]) -> tuple[list[list[Done]], list[str]]:
+    """By scenario and stock; and why any are left out. One is done for all stocks at once, as they share its draws."""
+    stocks, names, done, skipped = list(zip(fits, sources, strict=True)), _rules(sources[0].run), [], []
+    for number, name in enumerate(names, start=1):
+        tell(f"Projections: scenario {number} of {len(names)}")
+        if lacking := next(filter(None, (_lacking_point(f, _rules(s.run)[name]) for f, s in stocks)), None):
+            skipped.append(f"Scenario {name} was not projected: it needs {lacking}, which this fit doesn't have.")
+            continue
+        with np.errstate(all="ignore"):
             runs = [ScenarioRun(fit, source, _settings(source.run), name) for fit, source in stocks]
             done.append([(each.tables(), [f"Scenario {name}: {text}" for text in each.warnings]) for each in runs])
-        return [_study(fit, source, [each[at] for each in done], skipped) for at, (fit, source) in enumerate(stocks)]
+    return done, skipped
 
 
-def _study(
-    fit: Fit, source: Source, done: list[tuple[dict[str, pd.DataFrame], list[str]]], skipped: list[str]
-) -> Study:
+def _finished(fits: list[Fit], sources: list[Source], done: list[list[Done]], skipped: list[str]) -> list[Study]:
+    with np.errstate(all="ignore"):
+        return [_study(fit, sources[at], [each[at] for each in done], skipped) for at, fit in enumerate(fits)]
+
+
+def _study(fit: Fit, source: Source, done: list[Done], skipped: list[str]) -> Study:
     settings, assumed = _settings(source.run), _assumed(source.run)[1:]
     warnings, notices = [*skipped, *(text for _, own in done for text in own)], cautions.of_assumptions(assumed)
     tables = {}

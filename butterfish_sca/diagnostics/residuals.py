@@ -19,6 +19,7 @@ from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import LOOSE, one_thread
 from butterfish_sca.model.one_step import signal_moments, signals
 from butterfish_sca.model.stock_model import Model, StockModel
+from butterfish_sca.progress import counted
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
 _GRID = np.linspace(-7, 7, 701)  # in standard deviations of a signal
@@ -139,11 +140,9 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
     # Parameters that are integrated out stay at their estimates too, as the first data could not determine them.
     assembly, point = problem.assembly, point._replace(theta=solution.theta)
     all_data = assembly.data_of(problem.model, hold_integrated=True)
-    rows, warnings = [], []
+    rows, warnings, groups = [], [], [group for group in _groups(solution, width) if group[0]]
     with one_thread():
-        for observations, before in _groups(solution, width):
-            if not observations:
-                continue
+        for observations, before in counted("One-step-ahead residuals", groups):
             known = point
             if len(point.mode):
                 known = likelihood.at(

@@ -17,6 +17,7 @@ from butterfish_sca.inference import banded
 from butterfish_sca.inference.likelihood import LOOSE, Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.passes import first_rows
+from butterfish_sca.progress import counted
 from butterfish_sca.threads import in_turn
 
 STEP = 1e-6  # in standard deviations
@@ -192,7 +193,7 @@ class Propagator(Generic[Values]):
         random, batches = np.random.default_rng(seed), []
         moves = np.ones(self.n_normals(optimum))
         moves[: len(optimum.interior)] = trusted_shares(self.likelihood, optimum)
-        for start in range(0, count, self.batch):
+        for start in counted("Drawing futures", range(0, count, self.batch)):
             pairs = moves * random.standard_normal((self.batch // 2, 1, len(moves))) * [[1], [-1]]
             batches.append(self.at(optimum, pairs.reshape(self.batch, -1)[: count - start], settings, hold))
         return _joined(batches)
