@@ -46,7 +46,8 @@ def test_an_integrated_m2_can_be_fixed_and_peeled():
 @pytest.mark.parametrize("zeros", ["censored", "missing"])
 def test_an_integrated_m2_keeps_the_hessian_as_banded_as_it_claims(zeros):
     model = problem({"predation": FLEET | {"consumption": with_zeros(2000), "zeros": zeros}})
-    assert model.structure.pattern.border == (30 if zeros == "missing" else 0)
+    pattern = model.structure.pattern  # its steps count the spare years too
+    assert pattern.border == (pattern.steps - 1 if zeros == "missing" else 0)
     assert_banded_is_dense(model.likelihood, model.theta(), model.effects())
 
 

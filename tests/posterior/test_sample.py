@@ -121,9 +121,11 @@ def test_simulation_based_calibration(small):
         density = Density(Solution(data.fitted_by(problem), data.truth.optimum))
         sampler = Nuts(density.likelihood, density.whitening(density.mode()), 0.85)
         block = Chains(sampler, 1, number, "", bsca.Compute(1)).extend(100)
-        places = [problem.positions[name] for name in truth]
-        below = density.theta(block.theta[0])[:, places] < point.theta[places]
-        ranks.append([*below.mean(0), np.mean(block.effects[0, :, -1] < data.truth.optimum.point.mode[-1])])
+        sampled = density.problem  # laid out without the fit's spare years
+        places = [sampled.positions[name] for name in truth]
+        below = density.theta(block.theta[0])[:, places] < sampled.theta(truth)[places]
+        last_effect = sampled.effects(data.truth.effects_by_name)[-1]
+        ranks.append([*below.mean(0), np.mean(block.effects[0, :, -1] < last_effect)])
     assert (stats.kstest(ranks, "uniform").pvalue > 0.01).all()
     np.testing.assert_allclose(np.std(ranks, axis=0), np.sqrt(1 / 12), rtol=0.15)
 
