@@ -166,7 +166,7 @@ def _without_source_lines() -> Iterator[None]:
 
 def _entry(compiled: Any, results: bytes, payload: bytes | None, device: Any) -> _Entry:
     load = (lambda other: _unpacked(payload, other)[0]) if payload and device.platform == "cpu" else None
-    return _Entry(Executable(compiled, load), results)
+    return _Entry(Executable(compiled, load, len(payload or b"")), results)
 
 
 def _unpacked(payload: bytes, device: Any) -> tuple[Any, bytes]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from butterfish_sca.threads import ALL_CORES
 
-WORTH_A_COPY = 0.15  # seconds
+LOAD_SECONDS_PER_BYTE = 0.7e-6  # of a stored program, roughly
 
 
 class _Lane:
@@ -29,10 +29,11 @@ _lanes = [_Lane() for _ in range(ALL_CORES if os.environ.get("PJRT_NPROC") == "1
 
 
 class Executable:
-    """`load` makes another copy of `compiled` on a device; without it there is only the one."""
+    """`load` makes another copy of `compiled` on a device, from `stored_bytes`; without it there is only the one."""
 
-    def __init__(self, compiled: Any, load: Callable[[Any], Any] | None) -> None:
+    def __init__(self, compiled: Any, load: Callable[[Any], Any] | None, stored_bytes: int) -> None:
         self.compiled, self.load, self.waited = compiled, load, 0.0
+        self.worth_a_copy = LOAD_SECONDS_PER_BYTE * stored_bytes
         self.copies: dict[_Lane, Any] = {}
 
     def __call__(self, arguments: list[Any]) -> Any:
@@ -54,7 +55,7 @@ class Executable:
     def _taken_lane(self) -> _Lane:
         for lane in _lanes:
             is_ready = lane is _lanes[0] or lane in self.copies
-            if (is_ready or self.waited > WORTH_A_COPY) and lane.busy.acquire(blocking=False):
+            if (is_ready or self.waited > self.worth_a_copy) and lane.busy.acquire(blocking=False):
                 self.waited *= is_ready
                 return lane
         started = time.monotonic()

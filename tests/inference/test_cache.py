@@ -54,6 +54,17 @@ def test_a_call_that_would_wait_runs_on_a_copy_and_gives_the_same(run, monkeypat
     assert executable.copies[lanes._lanes[1]] is not executable.compiled
 
 
+def test_a_large_program_is_not_copied_for_a_wait_shorter_than_its_loading(monkeypatch):
+    monkeypatch.setattr(lanes, "_lanes", [lanes._Lane(), lanes._Lane()])
+    small, large = (lanes.Executable(None, lambda _: None, size) for size in (10**5, 10**7))
+    small.waited = large.waited = 1.0
+    lanes._lanes[0].busy.acquire()
+    assert small._taken_lane() is lanes._lanes[1]
+    lanes._lanes[1].busy.release()
+    threading.Timer(0.05, lanes._lanes[0].busy.release).start()
+    assert large._taken_lane() is lanes._lanes[0]
+
+
 def test_other_code_does_not_use_it(run, monkeypatch):
     run()
     monkeypatch.setattr(cache, "code_digest", lambda: "a later release")
