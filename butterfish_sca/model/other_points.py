@@ -11,6 +11,7 @@ from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.per_recruit import HIGHEST_F, LOWEST_F, Averages, Equilibrium, averaged, equilibrium
 from butterfish_sca.model.reported import Positive
 from butterfish_sca.model.stock_model import StockModel
+from butterfish_sca.numerics import tree
 from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.numerics.roots import rising_root
 
@@ -19,18 +20,23 @@ _TOLERANCE = 1e-13
 _MANY = 1000  # roots at once
 
 
+def _mean_recruits(stock: StockModel, logs: Positive) -> np.ndarray:
+    return np.asarray(np.exp(logs.recruitment) @ stock.reference.recruitment_years)
+
+
 def _averages(stock: StockModel, fitted: Population, logs: Positive, by_year: bool) -> Averages:
+    """Those by year are for one recruit."""
     reference, fishing, rates = stock.reference, stock.fishing, fitted.mortality
     kept = rates.kept[: fishing.n_fleets]
     landed_share = 1.0 if rates.discarded is None else kept / np.maximum(kept + rates.discarded, 1e-300)
     years, pattern_years, weight = reference.average_years, reference.pattern_years, fishing.usual_weight[:, None]
-    recruits = np.exp(logs.recruitment) @ reference.recruitment_years
     if by_year:  # a year without fishing, or without weights, takes the usual ones
-        years, recruits = np.eye(len(years)), recruits[:, None]
+        years = np.eye(len(years))
         pattern_years = np.where(rates.f.max(1, keepdims=True) > 1e-15, years, pattern_years)
         weight = np.where(fishing.weight.any(-1, keepdims=True), fishing.weight, weight)
     landed = (np.exp(logs.rate_at_age[:, : fishing.n_fleets]) * landed_share * weight).sum(1)
     m1, m2, f = np.exp([logs.m1_at_age, logs.m2_at_age, logs.f_at_age])
+    recruits = np.ones(1) if by_year else _mean_recruits(stock, logs)
     mean = averaged(stock, years, pattern_years, m1, m2, f, landed, recruits, np.ones(len(f[0])))
     return by_draw(mean)
 
@@ -94,7 +100,13 @@ def points_at_scaled_m2(
 
 def yearly_points(stock: StockModel, fitted: Population, logs: Positive) -> dict[str, np.ndarray]:
     """As logs, [draws, years]. Recruitment stays that of the reference years."""
-    point = _at_spr(_averages(stock, fitted, logs, by_year=True), stock.reference.spr_share)
-    f, ssb, catch = map(np.log, point)
+    # Most of a state-space model's draws move only the numbers, and so share the first's points per recruit.
+    rates = logs.m1_at_age, logs.m2_at_age, logs.f_at_age, logs.rate_at_age
+    has_own = np.any([(each != each[0]).reshape(len(each), -1).any(1) for each in rates], axis=0)
+    has_own[0] = True
+    mean = _averages(stock, fitted, tree.mapped(lambda each: each[has_own], logs), by_year=True)
+    f, ssb, catch = np.log(_at_spr(mean, stock.reference.spr_share))[:, (np.cumsum(has_own) - 1) * has_own]
+    recruits = np.log(_mean_recruits(stock, logs))[:, None]
+    ssb, catch = ssb + recruits, catch + recruits
     status = {"f_over_f_spr": np.asarray(logs.f - f), "ssb_over_b_spr": np.asarray(logs.ssb - ssb)}
     return {"f_spr": f, "b_spr": ssb, "yield_spr": catch} | status
