@@ -319,6 +319,16 @@ def test_bad_settings(world, changes, cause):
         bsca.check(world[0], changes)
 
 
+def test_a_stock_with_nothing_to_set_its_last_f_fails_the_whole_fit(world):
+    data = {path.stem: pd.read_csv(path) for path in world[0]["stocks"]["prey"]["data"].glob("*.csv")}
+    for name in ("catch", "catch_at_age", "index", "index_at_age"):
+        data[name] = data[name].query("year < year.max()")
+    failed = bsca.fit(changed(world[0], prey={"data": data}))
+    assert not failed.converged and not any(own.summary["converged"] for own in failed.stocks.values())
+    assert any("prey.f." in text for text in failed.warnings)
+    assert any("each stock converges alone" in text for text in failed.warnings)
+
+
 def test_predators_that_want_more_than_there_is(world):
     only_prey = pd.DataFrame({"predator": "predator1", "predator_age": range(4), "prey": "prey", "prey_age": 0})
     fixed = {"parameters": {"fixed": {f"{name}.q.survey1": 0.3 for name in STOCKS}}}
