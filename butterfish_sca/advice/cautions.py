@@ -18,9 +18,10 @@ def of_the_fit(fit: Fit, source: Source, assumed: Collection[Assumptions], what:
     """`what` is a plural, such as "These projections"."""
     warnings, rho = _changed_points(fit, source, what), fit.tables.get("mohns_rho")
     if rho is not None and rho["outside_90_interval"][:2].any() and not any(each.retro_adjusted for each in assumed):
+        of_f = f", and of F {rho['rho'][1]:.2f}" if rho["outside_90_interval"][1] else ""
         warnings.append(
-            f"{what} take no account of the major retrospective pattern: Mohn's rho of SSB is {rho['rho'][0]:.2f}. "
-            "Set retro_adjusted = true to scale the starting numbers by it."
+            f"{what} take no account of the major retrospective pattern: Mohn's rho of SSB is {rho['rho'][0]:.2f}"
+            f"{of_f}. Set retro_adjusted = true to scale the starting numbers by that of SSB."
         )
     if "posterior" in fit.summary and source.posterior is None:
         warnings.append(f"{what} use the normal approximation, as the posterior's chains are poor.")

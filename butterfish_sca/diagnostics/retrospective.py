@@ -77,9 +77,9 @@ def _of_one_stock(fit: Fit, solution: Solution, peels: dict[int, Any], numbers: 
         {"quantity": QUANTITIES, "rho": list(rho.values()), "estimate": last[list(QUANTITIES)].to_numpy(float)}
     )
     adjusted["adjusted"] = adjusted["estimate"] / (1 + adjusted["rho"])
-    adjusted["outside_90_interval"] = np.abs(np.log1p(adjusted["rho"])) > Z90 * last[
-        [f"{q}_cv" for q in QUANTITIES]
-    ].to_numpy(float)
+    half_width = Z90 * last[[f"{q}_cv" for q in QUANTITIES]].to_numpy(float)
+    can_move = adjusted["estimate"] > 0  # an F of 0 stays 0, whatever its rho
+    adjusted["outside_90_interval"] = can_move & (np.abs(np.log1p(adjusted["rho"])) > half_width)
     if adjusted["outside_90_interval"][:2].any():
         warnings.append(
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."

@@ -46,6 +46,13 @@ def test_a_moratorium_takes_the_pattern_of_the_last_years_with_fishing():
     assert np.isnan(peels.summary["mohns_rho"]["f"]) and peels.summary["rho_adjusted_status"]["overfishing"] is False
 
 
+def test_an_f_of_zero_makes_no_retrospective_pattern_major():
+    fit = bsca.fit(MORATORIUM, studies=False)
+    peels = bsca.retrospective(fit, 6, compute=bsca.Compute(workers=1))
+    f = peels.tables["mohns_rho"].set_index("quantity").loc["f"]
+    assert f["estimate"] == f["adjusted"] == 0 and abs(f["rho"]) > 0 and not f["outside_90_interval"]
+
+
 def test_peels_that_end_in_a_closure_are_left_out_of_the_rho_of_f(closed):
     peels = bsca.retrospective(closed, 4, compute=bsca.Compute(workers=1))
     f = peels.table.query("year == 2016").set_index("peel")["f"]
