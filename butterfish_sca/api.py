@@ -41,10 +41,11 @@ def fit(
 
     with reported_to(progress):
         result = assess(run, optimizer, device)
-        return _with_studies(result, compute) if studies else result
+        return with_studies(result, compute) if studies else result
 
 
-def _with_studies(result: Fit, compute: Compute | None) -> Fit:
+def with_studies(result: Fit, compute: Compute | None) -> Fit:
+    """With those that its run file asks for."""
     config = origin(result).run.config
     if not (
         config.retrospective.peels

@@ -1,6 +1,7 @@
 """Commands that fit, sample, compare and report."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ import butterfish_sca as bsca
 from butterfish_sca.cli import common
 from butterfish_sca.cli.advice import future_lines
 from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Seed, Source, Workers
+from butterfish_sca.cli.unfinished import kept_if_stopped
 
 COMPARISON_COLUMNS = (
     "^(stock|run|converged|nll|aic_group|delta_aic|rho_ssb|rho_f|peels|f_spr|b_spr|year|.*_over_._spr)$"
@@ -36,16 +38,21 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit a run, with the peels, projections, advice and residuals that it asks for."""
+    from butterfish_sca.api import with_studies
+
+    unfinished = out / common.CHECKPOINTS / "unfinished"
     with common.working(out) as display:
         result = bsca.fit(
             source,
             None if search is None else {"parameters": {"search": search}},
             optimizer=optimizer,
             device=device,
-            compute=display.compute(workers, scheduler, None),
+            studies=False,
             progress=display.say,
         )
-        notices = common.write(result, out, no_report, display)
+        with kept_if_stopped(result, unfinished):
+            result = with_studies(result, replace(display.compute(workers, scheduler, None), checkpoints=unfinished))
+            notices = common.write(result, out, no_report, display)
     lines = [
         f"Mohn's rho{of}: {common.rho_text(own['mohns_rho'])}"
         for of, own in common.by_stock(result.summary)

@@ -52,6 +52,40 @@ def test_bad_input_exits_with_2_and_no_traceback(example, arguments, message):
     assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr
 
 
+def test_a_scenario_found_impossible_after_the_fit_loses_neither_it_nor_the_earlier_result(example):
+    impossible = '{ f = 0.1, recruitment = "two-stage", ssb_threshold = 1 }'
+    (example / "late.toml").write_text(f'extends = "run.toml"\nprojection.scenarios.late = {impossible}')
+    (example / "mended.toml").write_text("projection = { simulations = 0, scenarios.mended.f = 0.1 }")
+    assert cli("fit", "run.toml", "--no-report", cwd=example).returncode == 0
+    earlier, kept = example / "results" / "saved_fit.zip", "results/checkpoints/unfinished/saved_fit.zip"
+    before = earlier.read_bytes()
+    done = cli("fit", "late.toml", "--no-report", cwd=example)
+    assert done.returncode == 2 and "ssb_threshold" in done.stderr and "The fit itself is kept" in done.stderr
+    assert earlier.read_bytes() == before and bsca.load(example / kept).nll == bsca.load(earlier).nll
+    done = cli("project", kept, "--scenarios", "mended.toml", "--out", "mended", "--no-report", cwd=example)
+    assert done.returncode == 0 and set(pd.read_csv(example / "mended" / "projections.csv")["scenario"]) == {"mended"}
+
+
+def test_an_interrupted_fit_resumes_its_peels(example):
+    pressing = """
+from butterfish_sca.cli import common, main
+
+def say(self, text, *_):
+    if text == "Fits: 2 of 3":
+        raise KeyboardInterrupt
+
+common.Display.say = say
+main.main()
+"""
+    (example / "peels.toml").write_text('extends = "run.toml"\nretrospective.peels = 3')
+    arguments = ["fit", example / "peels.toml", "--workers", "1", "--no-report", "--out", example / "out"]
+    done = subprocess.run([sys.executable, "-c", pressing, *arguments], capture_output=True, check=False)
+    assert done.returncode == 130 and bsca.load(example / "out" / "checkpoints" / "unfinished").converged
+    assert "2 fits were already saved" in cli(*arguments).stdout and not (example / "out" / "checkpoints").exists()
+    resumed = bsca.load(example / "out").summary["mohns_rho"]
+    assert resumed == pytest.approx(bsca.fit(example / "peels.toml").summary["mohns_rho"], abs=1e-12)
+
+
 def test_ctrl_c_during_the_imports_leaves_quietly(example):
     pressing = """
 import signal, sys
