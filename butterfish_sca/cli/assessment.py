@@ -1,7 +1,6 @@
 """Commands that fit, sample, compare and report."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -51,7 +50,7 @@ def fit(
             progress=display.say,
         )
         with kept_if_stopped(result, unfinished):
-            result = with_studies(result, replace(display.compute(workers, scheduler, None), checkpoints=unfinished))
+            result = with_studies(result, display.compute(workers, scheduler, unfinished))
             notices = common.write(result, out, no_report, display)
     lines = [
         f"Mohn's rho{of}: {common.rho_text(own['mohns_rho'])}"

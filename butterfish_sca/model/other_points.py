@@ -105,7 +105,8 @@ def yearly_points(stock: StockModel, fitted: Population, logs: Positive) -> dict
     has_own = np.any([(each != each[0]).reshape(len(each), -1).any(1) for each in rates], axis=0)
     has_own[0] = True
     mean = _averages(stock, fitted, tree.mapped(lambda each: each[has_own], logs), by_year=True)
-    f, ssb, catch = np.log(_at_spr(mean, stock.reference.spr_share))[:, (np.cumsum(has_own) - 1) * has_own]
+    row_of_draw = np.where(has_own, np.cumsum(has_own) - 1, 0)
+    f, ssb, catch = np.log(_at_spr(mean, stock.reference.spr_share))[:, row_of_draw]
     recruits = np.log(_mean_recruits(stock, logs))[:, None]
     ssb, catch = ssb + recruits, catch + recruits
     status = {"f_over_f_spr": np.asarray(logs.f - f), "ssb_over_b_spr": np.asarray(logs.ssb - ssb)}

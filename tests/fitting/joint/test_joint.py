@@ -33,6 +33,10 @@ def fit(world):
     return bsca.fit(world[0])
 
 
+def prey_tables(world):
+    return {path.stem: pd.read_csv(path) for path in world[0]["stocks"]["prey"]["data"].glob("*.csv")}
+
+
 def at_age(fit, table, column):
     """[years, all stocks' ages]"""
     wide = [own.tables[table].pivot(index="year", columns="age", values=column) for own in fit.stocks.values()]
@@ -150,7 +154,7 @@ def test_other_food_and_given_numbers_in_other_units(world, other_food, seals, w
 
 @pytest.mark.parametrize("factor", [0.001, 1000])
 def test_one_stock_in_other_units(world, factor):
-    data = {path.stem: pd.read_csv(path) for path in world[0]["stocks"]["prey"]["data"].glob("*.csv")}
+    data = prey_tables(world)
     data["catch"]["catch"] *= factor
     found = bsca.check(changed(world[0], prey={"data": data})).warnings
     assert any("predator1 would eat" in text and "must have the same" in text for text in found)
@@ -320,7 +324,7 @@ def test_bad_settings(world, changes, cause):
 
 
 def test_a_stock_with_nothing_to_set_its_last_f_fails_the_whole_fit(world):
-    data = {path.stem: pd.read_csv(path) for path in world[0]["stocks"]["prey"]["data"].glob("*.csv")}
+    data = prey_tables(world)
     for name in ("catch", "catch_at_age", "index", "index_at_age"):
         data[name] = data[name].query("year < year.max()")
     failed = bsca.fit(changed(world[0], prey={"data": data}))
