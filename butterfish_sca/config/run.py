@@ -23,8 +23,9 @@ from butterfish_sca.errors import InputError, bad_input, suggest
 Model = TypeVar("Model", bound=BaseModel)
 # A saved fit keeps the likelihood that it was fitted with. Version 1 let a selectivity parameter move with a random
 # effect though [parameters] fixed it, and gave prey the weights of a closed fishery. For ASAP3 it counted some
-# constants for every term, left q unbounded, and let a predator have any composition likelihood.
-MODEL_VERSION = 2
+# constants for every term, left q unbounded, and let a predator have any composition likelihood. docs/upgrading.md
+# lists what version 3 corrects.
+MODEL_VERSION = 3
 REMOVE = "remove"  # in a set of changes, lists the keys to take out
 
 

@@ -18,7 +18,7 @@ class Head(_Stored):
     settings: dict[str, Any]
     inputs: dict[str, str]
     estimates: dict[str, Any]
-    model_version: int = Field(default=1, ge=1, le=2)
+    model_version: int = Field(default=1, ge=1, le=3)
 
 
 class Column(_Stored):
