@@ -1,7 +1,6 @@
 """Fitting, projecting and saving, as users call them."""
 
 import contextlib
-import tempfile
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from butterfish_sca.progress import reported_to, tell
 from butterfish_sca.results import archive
 from butterfish_sca.results.fit import Fit, Study, is_same_fit, origin, studied, study_of, with_its_fit, with_studies_of
 from butterfish_sca.results.folder import write_folder
-from butterfish_sca.results.writing import WAITING, check_folder, locked
+from butterfish_sca.results.writing import check_folder, locked, waiting_place
 from butterfish_sca.threads import cores
 
 PROJECTION = "the projection"  # as errors name its settings
@@ -158,7 +157,7 @@ def save_beside(
         if theirs and is_same_fit(theirs, fit):
             fit = with_studies_of(fit, theirs, but_not=fresh)
         elif theirs and began_there:
-            waiting = Path(tempfile.mkdtemp(prefix=f"{WAITING}-", dir=folder))
+            waiting = waiting_place(folder)
             save(fit, waiting, report=report)
             raise bad_input(
                 folder, "", f"another fit was saved here meanwhile, and is kept. This result is in {waiting}"

@@ -51,6 +51,8 @@ def public(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def call(*arguments: Any, **options: Any) -> Any:
+        from butterfish_sca.execution.cluster import using_its_devices
+        from butterfish_sca.execution.jobs import Compute
         from butterfish_sca.results.fit import Fit, blaming
 
         bound = signature.bind(*arguments, **options)
@@ -58,6 +60,8 @@ def public(function: Callable[..., Any]) -> Callable[..., Any]:
             bound.arguments[name] = _as_meant(value, signature.parameters[name].annotation)
         with double_precision(), ExitStack() as stack:
             for value in bound.arguments.values():
+                if isinstance(value, Compute) and value.scheduler:
+                    stack.enter_context(using_its_devices(value.scheduler))
                 for each in value.values() if isinstance(value, dict) else [value]:
                     if isinstance(each, Fit):
                         stack.enter_context(blaming(each))

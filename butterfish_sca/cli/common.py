@@ -23,6 +23,16 @@ DEFAULT_OUT = Path("results")
 CHECKPOINTS = "checkpoints"
 LONGEST_SILENCE = 15  # seconds
 
+
+def _use_devices_of(context: typer.Context, scheduler: str | None) -> str | None:
+    """For the whole of a command with a scheduler, `--device` names a device of its workers."""
+    if scheduler:
+        from butterfish_sca.execution.cluster import using_its_devices
+
+        context.with_resource(using_its_devices(scheduler))
+    return scheduler
+
+
 Source = Annotated[
     Path, typer.Argument(help="A run file, stock data, or the output folder of an earlier fit.", show_default=False)
 ]
@@ -33,7 +43,9 @@ OutOrSource = Annotated[
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the figures and report.html.")]
 Device = Annotated[str | None, typer.Option(help="The JAX device: cpu, gpu, gpu:1, ...")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes for many fits. [default: all cores]")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run the fits on this Dask scheduler.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", callback=_use_devices_of, help="Run the fits on this Dask scheduler.")
+]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds all random draws.")]
 Batched = Annotated[
     bool | None,

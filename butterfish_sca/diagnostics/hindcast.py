@@ -42,7 +42,7 @@ def hindcast(fit: Fit, peels: int = 5, *, horizon: int = 3, compute: Compute | N
         for cutoff in range(int(index.index[-1]) - peels, int(index.index[-1]))
         if len(index.loc[:cutoff]) >= FEWEST_KEPT
     }
-    results = run_jobs(jobs, compute)
+    results = run_jobs(jobs, compute, device=base.device)
     found, rows = results.found, []
     for each in filter(lambda each: each["converged"], found.values()):
         index, cutoff = observed[each["survey"]], each["cutoff"]

@@ -53,7 +53,7 @@ def jitter(
         )
         for numbers in groups
     }
-    results = run_jobs(jobs, compute)
+    results = run_jobs(jobs, compute, device=base.device)
     rows = [row for group in results.found.values() for row in group]
     table = pd.DataFrame(rows, columns=["replicate", "converged", "nll", "ssb", "f", "recruitment"]).astype(
         {"nll": float, "converged": bool}

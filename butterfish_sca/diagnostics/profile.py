@@ -74,7 +74,7 @@ def profile(
     for value in chosen:
         _pinned(base, parameter, value)  # refuse a bad value before any fit
     jobs = {f"{parameter} = {v!r}": Job(_fit_at, (base, parameter, v), [base.digest, parameter, v]) for v in chosen}
-    results = run_jobs(jobs, compute)
+    results = run_jobs(jobs, compute, device=base.device)
     found = list(results.found.values())
     table = pd.DataFrame(
         [{"parameter": parameter} | each["row"] for each in found],

@@ -43,7 +43,8 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
         raise InputError(f"peels: {peels} is fewer than 1")
     first, last = (max(own.timeseries["year"].iloc[end] for own in fits) for end in (0, -1))
     check_peels(origin(fit).run, peels, last - first + 1)
-    results = run_jobs({f"Peel {n}": Job(_fit_peel, (base, n), [base.digest, n]) for n in range(1, peels + 1)}, compute)
+    jobs = {f"Peel {n}": Job(_fit_peel, (base, n), [base.digest, n]) for n in range(1, peels + 1)}
+    results = run_jobs(jobs, compute, device=base.device)
     studies = []
     for at, (own, solution) in enumerate(zip(fits, base.solution.each_stock(), strict=True)):
         # A stock that ends earlier than the others is not cut by the first peels.

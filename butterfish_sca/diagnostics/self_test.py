@@ -114,7 +114,7 @@ def self_test(
                     kept[name][row["replicate"] - 1] = np.array(pair, float)
         return group
 
-    results = run_jobs(jobs, compute, keep)
+    results = run_jobs(jobs, compute, keep, operating.device)
     rows = [row for group in results.found.values() for row in group]
     converged = [row["replicate"] - 1 for row in rows if row["converged"]]
     rows += [{"replicate": n, "converged": False} for name in results.failed for n in jobs[name].arguments[2]]

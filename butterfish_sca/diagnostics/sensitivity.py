@@ -14,7 +14,7 @@ from butterfish_sca.diagnostics.retrospective import retrospective
 from butterfish_sca.execution.jobs import Compute, Results, run_jobs
 from butterfish_sca.execution.workers import Job
 from butterfish_sca.fitting.assess import assess
-from butterfish_sca.fitting.problem import find_device
+from butterfish_sca.inference.devices import find_device
 from butterfish_sca.model.joint.inputs import prepare_joint
 from butterfish_sca.model.joint.specification import JointSpecification
 from butterfish_sca.model.prepare import prepare
@@ -56,7 +56,7 @@ def fit_runs(
             finished(name, fit)
         return fit
 
-    return run_jobs(jobs, compute, keep)
+    return run_jobs(jobs, compute, keep, device)
 
 
 def sensitivity(

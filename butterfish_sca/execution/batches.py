@@ -8,7 +8,8 @@ import numpy as np
 from butterfish_sca.data.limits import MAX_REPLICATES
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.descent import Start
-from butterfish_sca.fitting.problem import Problem, find_device
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.inference.devices import find_device
 from butterfish_sca.inference.lbfgs import descend_together, prepare_search, snapped
 from butterfish_sca.inference.trust_region import Quadratic
 
@@ -21,7 +22,9 @@ def replicate_groups(count: int, seed: int, batched: bool | None, device: str | 
         raise InputError(f"replicates: {count} is outside 1 to {MAX_REPLICATES}")
     if seed < 0:
         raise InputError(f"seed: {seed} is negative")
-    batched = find_device(device).platform != "cpu" if batched is None else batched
+    if batched is None:
+        platform = device.partition(":")[0] if device else find_device(None).platform  # it may be a cluster's
+        batched = platform != "cpu"
     size = BATCH if batched else 1
     return [list(range(first, min(first + size, count + 1))) for first in range(1, count + 1, size)], batched
 

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from butterfish_sca.errors import InputError
-from butterfish_sca.execution.workers import Job, on_cluster, on_this_machine
+from butterfish_sca.execution.cluster import on_cluster
+from butterfish_sca.execution.workers import Job, on_this_machine
 from butterfish_sca.results.writing import write_file
 
 
@@ -52,8 +53,12 @@ def run_jobs(
     jobs: Mapping[str, Job],
     compute: Compute | None,
     decode: Callable[[str, bytes], Any] = lambda _, raw: json.loads(raw),
+    device: str | None = None,
 ) -> Results:
-    """`decode` gets each job's name and result as it ends. Only what it returns is kept."""
+    """`decode` gets each job's name and result as it ends. Only what it returns is kept.
+
+    `device` is the one that the jobs ask for. On a cluster, they go only to workers that have it.
+    """
     compute, results = compute or Compute(), Results()
     if compute.workers is not None and compute.workers < 1:
         raise InputError(f"workers: {compute.workers} is fewer than 1")
@@ -85,7 +90,7 @@ def run_jobs(
             record(name, stored[32:], "")
     pending = {name: job for name, job in jobs.items() if name not in results.found}
     address = compute.scheduler
-    outcomes = on_cluster(pending, address) if address else on_this_machine(pending, compute.workers, keep)
+    outcomes = on_cluster(pending, address, device) if address else on_this_machine(pending, compute.workers, keep)
     for name, raw, trouble in outcomes:
         keep(name, raw)
         record(name, raw, trouble)

@@ -1,4 +1,4 @@
-"""Where jobs run: in this process, on helper processes, or on a Dask cluster."""
+"""Running jobs on this machine: in this process, and on helper processes."""
 
 import contextlib
 import gc
@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from butterfish_sca.errors import InputError, missing_extra
 from butterfish_sca.threads import on_one_core
 from butterfish_sca.version import code_digest
 
@@ -36,7 +35,8 @@ class Job:
         return hashlib.sha256(identity.encode()).hexdigest()[:32]
 
 
-def _attempt(job: Job) -> tuple[bytes | None, str]:
+def attempt(job: Job) -> tuple[bytes | None, str]:
+    """The `job`'s result, or else None and what went wrong."""
     try:
         with on_one_core():
             return job.function(*job.arguments), ""
@@ -75,7 +75,7 @@ def on_this_machine(
             own = _next(waiting) if outcomes.empty() else None
             if own is not None:
                 started = time.monotonic()
-                outcomes.put((own, *_attempt(jobs[own])))
+                outcomes.put((own, *attempt(jobs[own])))
                 if (time.monotonic() - started) * waiting.qsize() > 2 * HELPER_START:
                     call_helpers()
             yield outcomes.get()
@@ -159,7 +159,7 @@ class _Helper:
                 try:
                     if retry:
                         self._start_process()
-                    raw, failure = self.pool.submit(_attempt, self.jobs[name]).result()
+                    raw, failure = self.pool.submit(attempt, self.jobs[name]).result()
                     trouble = failure or trouble
                     break
                 except Exception:
@@ -168,24 +168,3 @@ class _Helper:
             self.deliver((name, raw, trouble))
             if died_twice:
                 return
-
-
-def on_cluster(jobs: Mapping[str, Job], address: str) -> Iterator[Outcome]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise missing_extra("A Dask scheduler", "cluster") from None
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler '{address}': can't connect ({error})") from None
-    with client:
-        if any(digest != code_digest() for digest in client.run(code_digest).values()):
-            raise InputError(f"scheduler '{address}': its workers have another version of butterfish-sca")
-        names = {client.submit(_attempt, job, pure=False): name for name, job in jobs.items()}
-        for future in as_completed(list(names), loop=client.loop):
-            try:
-                raw, trouble = future.result()
-            except Exception as error:  # Dask has already tried it on other workers
-                raw, trouble = None, f"its workers died ({type(error).__name__})"
-            yield names.pop(future), raw, trouble

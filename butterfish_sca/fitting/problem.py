@@ -4,28 +4,17 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
-import jax
 import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.errors import InputError
+from butterfish_sca.inference.devices import find_device
 from butterfish_sca.inference.likelihood import Likelihood, Point, Years
 from butterfish_sca.inference.optimum import Optimum, finish
 from butterfish_sca.inference.trust_region import Box, Quadratic, Watcher
 from butterfish_sca.model.assemble import Assembly
 from butterfish_sca.model.density import laplace
 from butterfish_sca.model.specification import Specification
-
-
-def find_device(name: str | None) -> Any:
-    """cpu, gpu, tpu, or one of several as gpu:1. None is JAX's default."""
-    platform, _, number = (name or "").partition(":")
-    try:
-        return jax.devices(platform or None)[int(number or 0)]
-    except (RuntimeError, ValueError, IndexError):
-        present = ", ".join(f"{d.platform}:{d.id}" for d in jax.devices())
-        raise InputError(f"device '{name}': JAX has no such device here. It has: {present}") from None
 
 
 class Problem(Specification):

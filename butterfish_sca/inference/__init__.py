@@ -10,6 +10,9 @@ if "xla_backend_extra_options" not in os.environ.get("XLA_FLAGS", ""):
     _FLAG = "--xla_backend_extra_options=" + ",".join(f"xla_cpu_{option}" for option in _OPTIONS)
     os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} {_FLAG}".strip()
 
+# JAX would take 75% of a graphics card's memory at once, in each worker process, and the second would get none.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
 import jax
 
 jax.config.update("jax_enable_x64", True)

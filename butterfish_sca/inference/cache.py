@@ -11,8 +11,8 @@ import os
 import pickle
 import platform
 import sys
-import tempfile
 import threading
+import uuid
 import zlib
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
@@ -27,20 +27,13 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
+from butterfish_sca.inference.compiling import compiled_for, link_lapack
 from butterfish_sca.inference.lanes import Executable
 from butterfish_sca.progress import tell
 from butterfish_sca.version import code_digest
 
 MAX_BYTES = 500 * 1024**2
 MAX_IN_MEMORY, MOST_FORESEEN = 48, 6
-# The kernels are tiny, so threads and library fusions cost more than they save.
-CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_multi_thread_eigen": False,
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_cpu_enable_concurrency_optimized_scheduler": False,
-    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
-}
 
 _loaded: OrderedDict[str, "_Entry"] = OrderedDict()
 _locks: dict[str, threading.Lock] = {}
@@ -116,14 +109,9 @@ class Program:
             return results
 
         abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
-        effort: dict[str, Any] = {"xla_backend_optimization_level": 0} if self.seldom else {}
-        options = CPU_OPTIONS | effort if self.device.platform == "cpu" else None
         with _tracing, _without_source_lines():
             lowered = jax.jit(of_lists).lower(*abstract)
-        try:
-            compiled = lowered.compile(options)
-        except jax.errors.JaxRuntimeError:  # the options only tune speed, and another XLA may not know them
-            compiled = lowered.compile()
+        compiled = compiled_for(lowered, self.device, self.seldom)
         payload = None
         with contextlib.suppress(Exception):  # a read-only or full disk, or a device that can't serialise
             payload = zlib.compress(pickle.dumps((*serialize_executable.serialize(compiled), nestings[0])), 1)
@@ -172,7 +160,7 @@ def _entry(compiled: Any, results: bytes, payload: bytes | None, device: Any) ->
 def _unpacked(payload: bytes, device: Any) -> tuple[Any, bytes]:
     program, inputs, outputs, results = pickle.loads(zlib.decompress(payload))
     if b"lapack_" in program:
-        _link_lapack()
+        link_lapack()
     return serialize_executable.deserialize_and_load(program, inputs, outputs, device.client, [device]), results
 
 
@@ -182,12 +170,6 @@ def _load(key: str, device: Any) -> _Entry | None:
         return _entry(*_unpacked(payload, device), payload, device)
     except Exception:  # absent or unreadable, whatever the reason: compile it again
         return None
-
-
-@cache
-def _link_lapack() -> None:
-    """JAX links LAPACK while lowering a call to it, which a stored executable never does."""
-    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), float))
 
 
 def _stored(name: str) -> bytes | None:
@@ -202,9 +184,13 @@ def _store(name: str, payload: bytes) -> None:
     folder = cache_folder()
     folder.mkdir(parents=True, exist_ok=True, mode=0o700)
     # Written aside and renamed, so that another process sees all of an entry or none.
-    with tempfile.NamedTemporaryFile(dir=folder, suffix=".partial", delete=False) as file:
-        file.write(hashlib.sha256(name.encode() + payload).digest() + payload)
-    os.replace(file.name, folder / name)
+    # `tempfile` is not used: on Windows it tries new names without end in a folder that refuses them.
+    partial = folder / f"{uuid.uuid4().hex}.partial"
+    try:
+        partial.write_bytes(hashlib.sha256(name.encode() + payload).digest() + payload)
+        partial.replace(folder / name)
+    finally:
+        partial.unlink(missing_ok=True)  # Windows refuses the rename while another process reads the entry
     entries = [(path.stat(), path) for path in folder.iterdir() if path.suffix in (".program", ".list", ".partial")]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):

@@ -5,11 +5,12 @@ place, and if that is interrupted the next reader or writer finishes it. If a fi
 it while Excel holds one open, the old ones are put back. A manifest lists what we wrote; a lock parts writers.
 """
 
+import contextlib
 import hashlib
+import itertools
 import json
 import os
 import shutil
-import tempfile
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
@@ -17,55 +18,95 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from butterfish_sca.errors import InputError, bad_input
+from butterfish_sca.results import disk
+from butterfish_sca.results.disk import check_folder as check_folder
+from butterfish_sca.results.disk import write_file as write_file
 
 MANIFEST = ".butterfish-sca.json"
-_STAGING, _COMMITTED = ".butterfish-sca-staging-", ".butterfish-sca-committed"
-_LOCK, _OLD, WAITING = ".butterfish-sca.lock", ".old", "not_in_place"
-_ABANDONED_AFTER = 3600  # seconds
+_LOCK = ".butterfish-sca.lock"
+_STAGING = ".butterfish-sca-staging-"
+_COMMITTED = ".butterfish-sca-committed"
+_OLD = ".old"  # within the committed folder: the files that are being replaced
+_WAITING = "not_in_place"
+_ABANDONED_AFTER = 3600  # seconds; far longer than any result takes to write
 
 
 class _Entry(NamedTuple):
+    """A file in the manifest."""
+
     digest: str
     kind: str  # of the result that it is part of
+
+
+def write_results(folder: Path, kind: str, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> list[str]:
+    """Replace our earlier result of this `kind` in `folder` with these `files`, by name. Returns notices for the user.
+
+    None of the paths in `inputs` is written over or removed.
+    """
+    check_folder(folder)
+    protected = {path.resolve() for path in inputs}
+    for name in files:
+        if not _stays_inside(name):
+            raise bad_input(folder, "", f"'{name}' would lie outside this folder")
+        if (folder / name).resolve() in protected:
+            raise bad_input(folder / name, "", "this input would be overwritten by a result. Choose another folder")
+    with locked(folder):
+        notices = finish_interrupted(folder)
+        _remove_abandoned(folder)
+        staging = _stage(folder, kind, files, protected)
+        try:
+            disk.rename(staging, folder / _COMMITTED)
+        except OSError as error:
+            cause = f"the new files can't be moved in ({error.strerror or error}), perhaps as an antivirus holds them"
+            raise _keep_aside(folder, staging, folder, cause) from None
+        return notices + finish_interrupted(folder)
+
+
+def write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write `files`, by name, into `folder`. Users go on to edit these, so none is ever written over."""
+    check_folder(folder)
+    for name, content in files.items():
+        path = folder / name
+        if os.path.lexists(path) and not _has_digest(path, _digest(content)):
+            raise bad_input(path, "", "this file exists and differs, so nothing was written. Choose another place")
+    for name, content in files.items():
+        write_file(folder / name, content)
+
+
+def locked(folder: Path) -> AbstractContextManager[object]:
+    """Waits for any other process that is writing to `folder`. This one may take the lock again while it has it."""
+    import filelock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    return filelock.FileLock(folder.resolve() / _LOCK, is_singleton=True)
+
+
+def finish_interrupted(folder: Path) -> list[str]:
+    """Move a set that was committed in `folder` into place. Returns notices of files that had to be set aside."""
+    committed = folder / _COMMITTED
+    if not committed.is_dir() or committed.is_symlink():
+        return []
+    with locked(folder):
+        notices = _move_in(folder, committed) if (committed / MANIFEST).exists() else []
+        shutil.rmtree(committed, ignore_errors=True)
+    return notices
+
+
+def waiting_place(folder: Path) -> Path:
+    """An unused name within `folder`, for a result that can't take the place of the one that is there."""
+    return _first_unused(folder / f"{_WAITING}-{number}" for number in itertools.count(1))
+
+
+def _first_unused(paths: Iterable[Path]) -> Path:
+    return next(path for path in paths if not os.path.lexists(path))
 
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def write_file(path: Path, content: bytes) -> None:
-    """One file, whole or not at all."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        _write(partial, content)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse a place that can't take results, before any work is done for it."""
-    existing = next(p for p in (folder, *folder.absolute().parents) if p.exists())
-    if not existing.is_dir():
-        raise bad_input(existing, "", "this is a file, so results can't be written under it")
-    if not os.access(existing, os.W_OK):
-        raise bad_input(existing, "", "this folder can't be written to")
-
-
-def locked(folder: Path) -> AbstractContextManager[object]:
-    """Waits for any other process that is writing there. This one may take the lock again while it has it."""
-    import filelock
-
-    folder.mkdir(parents=True, exist_ok=True)
-    return filelock.FileLock(folder.resolve() / _LOCK, is_singleton=True)
+def _has_digest(path: Path, digest: str | None) -> bool:
+    return digest is not None and path.is_file() and not path.is_symlink() and _digest(path.read_bytes()) == digest
 
 
 def _stays_inside(name: str) -> bool:
@@ -74,6 +115,7 @@ def _stays_inside(name: str) -> bool:
 
 
 def _manifest(folder: Path) -> dict[str, _Entry]:
+    """The files that we wrote there, by name. A damaged manifest lists none."""
     try:
         listed = json.loads((folder / MANIFEST).read_bytes())["files"]
         inside = folder.resolve()
@@ -86,117 +128,103 @@ def _manifest(folder: Path) -> dict[str, _Entry]:
         return {}
 
 
-def _is_ours(path: Path, digest: str | None) -> bool:
-    return digest is not None and path.is_file() and not path.is_symlink() and _digest(path.read_bytes()) == digest
+def _remove_abandoned(folder: Path) -> None:
+    for staging in folder.glob(f"{_STAGING}*"):
+        if time.time() - staging.stat().st_mtime > _ABANDONED_AFTER:
+            shutil.rmtree(staging, ignore_errors=True)
 
 
-def finish_interrupted(folder: Path) -> list[str]:
-    """Move a committed set into place. Returns notices of files that had to be set aside."""
-    committed, notices = folder / _COMMITTED, list[str]()
-    if committed.is_dir() and not committed.is_symlink():
-        with locked(folder):
-            if (committed / MANIFEST).exists():
-                notices = _move_in(folder, committed)
-            shutil.rmtree(committed, ignore_errors=True)
-    return notices
-
-
-def _move_in(folder: Path, committed: Path) -> list[str]:
-    old, new = ({name: entry.digest for name, entry in _manifest(place).items()} for place in (folder, committed))
-    notices, target = [], folder
-    moves: list[tuple[Path, Path]] = []  # that would undo what is done, last first
-
-    def move(source: Path, to: Path) -> None:
-        to.parent.mkdir(parents=True, exist_ok=True)
-        source.replace(to)
-        moves.append((to, source))
-
-    try:
-        for name, digest in new.items():
-            source, target, spare = committed / name, folder / name, committed / _OLD / name
-            if not source.is_file():
-                continue
-            if not target.parent.resolve().is_relative_to(folder.resolve()):
-                raise PermissionError("its folder is a link to another place")
-            if os.path.lexists(target) and not (_is_ours(target, old.get(name)) or _is_ours(target, digest)):
-                names = (target.with_name(f"{target.stem}.kept-{n}{target.suffix}") for n in range(1, 10_000))
-                move(target, kept := next(path for path in names if not os.path.lexists(path)))
-                notices.append(f"{target} was yours or had been edited, so it is kept as {kept.name}.")
-            if is_replaced := target.exists():
-                spare.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy2(target, spare)
-            move(source, target)
-            if is_replaced:
-                moves.insert(-1, (spare, target))
-        for name in old.keys() - new.keys():
-            if _is_ours(target := folder / name, old[name]):
-                move(target, committed / _OLD / name)
-        move(committed / MANIFEST, target := folder / MANIFEST)
-    except OSError as error:
-        for source, to in reversed(moves):
-            source.replace(to)
-        raise _not_in_place(folder, committed, target, error) from None
-    return notices
-
-
-def _not_in_place(folder: Path, committed: Path, target: Path, error: OSError) -> InputError:
-    """The new result becomes a folder of its own."""
-    shutil.rmtree(committed / _OLD, ignore_errors=True)
-    places = (folder / f"{WAITING}-{n}" for n in range(1, 10_000))
-    waiting = committed.rename(next(path for path in places if not os.path.lexists(path)))
-    then = (
-        f'butterfish-sca report "{waiting}" --out "{folder}"' if (waiting / "saved_fit.zip").exists() else "this again"
-    )
-    cause = (
-        f"this file can't be replaced ({error.strerror or error}). If it is open, in Excel say, close it. The earlier "
-        f"result is whole, and the new one is in {waiting}. To put it in place, run {then}"
-    )
-    return bad_input(target, "", cause)
-
-
-def write_results(folder: Path, kind: str, files: Mapping[str, bytes], inputs: Iterable[Path] = ()) -> list[str]:
-    """Replace our earlier result of this kind in `folder` with these files. Returns notices for the user."""
-    check_folder(folder)
-    protected = {path.resolve() for path in inputs}
-    for name in files:
-        if not _stays_inside(name):
-            raise bad_input(folder, "", f"'{name}' would lie outside this folder")
-        if (folder / name).resolve() in protected:
-            raise bad_input(folder / name, "", "this input would be overwritten by a result. Choose another folder")
-    with locked(folder):
-        return _replace(folder, kind, files, protected)
-
-
-def _replace(folder: Path, kind: str, files: Mapping[str, bytes], protected: set[Path]) -> list[str]:
-    notices = finish_interrupted(folder)
-    for stale in folder.glob(f"{_STAGING}*"):
-        if time.time() - stale.stat().st_mtime > _ABANDONED_AFTER:
-            shutil.rmtree(stale, ignore_errors=True)
-    staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+def _stage(folder: Path, kind: str, files: Mapping[str, bytes], protected: set[Path]) -> Path:
+    """A new folder with the files, and with the manifest that `folder` is to have."""
+    listed = {
+        name: entry
+        for name, entry in _manifest(folder).items()
+        if entry.kind != kind or (folder / name).resolve() in protected
+    }
+    listed |= {name: _Entry(_digest(content), kind) for name, content in files.items()}
+    staging = disk.new_folder(folder, _STAGING)
     try:
         for name, content in files.items():
-            _write(staging / name, content)
-        listed = {
-            name: entry
-            for name, entry in _manifest(folder).items()
-            if entry.kind != kind or (folder / name).resolve() in protected
-        }
-        listed |= {name: _Entry(_digest(content), kind) for name, content in files.items()}
-        _write(staging / MANIFEST, json.dumps({"files": listed}).encode())
-        staging.rename(folder / _COMMITTED)
+            disk.write_to_disk(staging / name, content)
+        disk.write_to_disk(staging / MANIFEST, json.dumps({"files": listed}).encode())
     except BaseException:
         shutil.rmtree(staging, ignore_errors=True)
         raise
-    return notices + finish_interrupted(folder)
+    return staging
 
 
-def write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Files that users go on to edit: none is ever written over."""
-    check_folder(folder)
-    for name, content in files.items():
-        if os.path.lexists(folder / name) and not _is_ours(folder / name, _digest(content)):
-            raise bad_input(
-                folder / name, "", "this file exists and differs, so nothing was written. Choose another place"
-            )
-    for name, content in files.items():
-        write_file(folder / name, content)
+class _Moves:
+    """Renames that can be taken back."""
+
+    def __init__(self) -> None:
+        self.way_back: list[tuple[Path, Path]] = []  # from where to where; the last is done first
+
+    def move(self, source: Path, target: Path) -> None:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        disk.rename(source, target)
+        self.way_back.append((target, source))
+
+    def overwrite(self, source: Path, target: Path, spare: Path) -> None:
+        """The old file is copied to `spare`, and not moved, so that a reader never finds `target` absent."""
+        spare.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(target, spare)
+        disk.rename(source, target)
+        self.way_back += [(spare, target), (target, source)]
+
+    def undo(self) -> None:
+        for source, target in reversed(self.way_back):
+            disk.rename(source, target)
+
+
+def _move_in(folder: Path, committed: Path) -> list[str]:
+    """Put all the committed files in place, or none. Returns notices."""
+    old_digests = {name: entry.digest for name, entry in _manifest(folder).items()}
+    new_digests = {name: entry.digest for name, entry in _manifest(committed).items()}
+    notices = []
+    moves = _Moves()
+    target = folder
+    try:
+        for name, new_digest in new_digests.items():
+            source = committed / name
+            target = folder / name
+            if not source.is_file():  # it is another result's, or was moved before an interruption
+                continue
+            if not target.parent.resolve().is_relative_to(folder.resolve()):
+                raise PermissionError("its folder is a link to another place")
+            is_ours = _has_digest(target, old_digests.get(name)) or _has_digest(target, new_digest)
+            if is_ours:
+                moves.overwrite(source, target, spare=committed / _OLD / name)
+                continue
+            if os.path.lexists(target):
+                kept = _first_unused(target.with_stem(f"{target.stem}.kept-{number}") for number in itertools.count(1))
+                moves.move(target, kept)
+                notices.append(f"{target} was yours or had been edited, so it is kept as {kept.name}.")
+            moves.move(source, target)
+        for name in old_digests.keys() - new_digests.keys():
+            target = folder / name
+            if _has_digest(target, old_digests[name]):
+                moves.move(target, committed / _OLD / name)
+        target = folder / MANIFEST
+        moves.move(committed / MANIFEST, target)
+    except OSError as error:
+        moves.undo()
+        shutil.rmtree(committed / _OLD, ignore_errors=True)
+        cause = f"this file can't be replaced ({error.strerror or error}). If it is open, in Excel say, close it"
+        raise _keep_aside(folder, committed, target, cause) from None
+    return notices
+
+
+def _keep_aside(folder: Path, new_files: Path, blocked: Path, cause: str) -> InputError:
+    """Make a result that can't be put in place a folder of its own. Gives the error that says where it is."""
+    waiting = waiting_place(folder)
+    try:
+        new_files.replace(waiting)
+    except OSError:  # a file that is held open can still be read
+        shutil.copytree(new_files, waiting)
+        with contextlib.suppress(OSError):  # first, so that whatever can't be removed is no longer a committed set
+            (new_files / MANIFEST).unlink()
+        shutil.rmtree(new_files, ignore_errors=True)
+    has_fit = (waiting / "saved_fit.zip").exists()
+    remedy = f'butterfish-sca report "{waiting}" --out "{folder}"' if has_fit else "this again"
+    whereabouts = f"The earlier result is whole, and the new one is in {waiting}"
+    return bad_input(blocked, "", f"{cause}. {whereabouts}. To put it in place, run {remedy}")

@@ -25,13 +25,30 @@ run <- function(command, arguments, log) {
   suppressWarnings(system2(command[1], shQuote(c(command[-1], arguments)), stdout = FALSE, stderr = log))
 }
 
+file_bytes <- function(path) if (file.exists(path)) readBin(path, "raw", file.size(path))
+
+# A result holds its own saved fit, so it keeps its meaning whatever becomes of its folder.
+# That is handed to the engine as a file in the folder `scratch`.
+encoded_fit <- function(fit, scratch) {
+  if (!is.null(attr(fit, "saved_fit"))) {
+    path <- tempfile("fit", scratch)
+    writeBin(attr(fit, "saved_fit"), path)
+    list(.saved_fit = path, label = fit$folder)
+  } else if (!is.null(fit$nll)) {
+    # An object of an earlier release has only its folder. The engine checks that the fit there is still this one.
+    list(.fit = fit$folder, nll = fit$nll)
+  } else {
+    stop(errorCondition("A fit is needed here, and this result is none.", class = "bsca_input_error"))
+  }
+}
+
 # Data frames and fits are marked, and a named vector is a table of settings.
-encoded <- function(value) {
+encoded <- function(value, scratch) {
   if (is.atomic(value) && anyNA(value)) {
     stop(errorCondition("A setting is NA.", class = "bsca_input_error"))
   }
   if (inherits(value, "bsca_result")) {
-    list(.fit = value$folder)
+    encoded_fit(value, scratch)
   } else if (is.data.frame(value)) {
     # As text, an infinite number reaches the engine, which refuses it.
     plain <- function(column) I(if (is.factor(column) || any(is.infinite(column))) as.character(column) else column)
@@ -39,7 +56,7 @@ encoded <- function(value) {
   } else if (is.matrix(value)) {
     value
   } else if (is.list(value) || !is.null(names(value))) {
-    lapply(Filter(Negate(is.null), as.list(value)), encoded)
+    lapply(Filter(Negate(is.null), as.list(value)), encoded, scratch)
   } else {
     value
   }
@@ -78,23 +95,46 @@ decoded <- function(answer, folder) {
   structure(result, class = "bsca_result")
 }
 
+# The engine writes UTF-8. A stray byte from a library must not cost the whole message.
+engine_error <- function(log, status) {
+  lines <- iconv(readLines(log, warn = FALSE), "UTF-8", "UTF-8", sub = "byte")
+  said <- paste(lines, collapse = "\n")
+  kind <- if (status == 2) "bsca_input_error" else "bsca_engine_error"
+  errorCondition(sub("(?s)^(.*?\n)??Error: ", "", said, perl = TRUE), class = kind)
+}
+
 call_engine <- function(name, arguments, out, report = FALSE) {
-  files <- c(request = tempfile(), answer = tempfile(), log = tempfile())
-  on.exit(unlink(files))
+  scratch <- tempfile("call")
+  dir.create(scratch)
+  on.exit(unlink(scratch, recursive = TRUE))
+  request_file <- file.path(scratch, "request.json")
+  answer_file <- file.path(scratch, "answer.json")
+  fit_file <- file.path(scratch, "saved_fit.zip")
+  log_file <- file.path(scratch, "log.txt")
+
   out <- if (is.null(out)) tempfile("bsca") else path.expand(out)
-  request <- list(protocol = 1, `function` = name, arguments = encoded(arguments), out = out, report = report)
+  request <- list(
+    protocol = 2, `function` = name, arguments = encoded(arguments, scratch),
+    out = out, report = report, saved_fit = fit_file
+  )
   text <- jsonlite::toJSON(request, auto_unbox = TRUE, digits = I(17), na = "null")
-  writeLines(enc2utf8(text), files[["request"]], useBytes = TRUE)
-  status <- run(bsca_engine(), c("from-r", files[["request"]], files[["answer"]]), files[["log"]])
+  writeLines(enc2utf8(text), request_file, useBytes = TRUE)
+  status <- run(bsca_engine(), c("from-r", request_file, answer_file), log_file)
   if (status != 0) {
-    said <- paste(readLines(files[["log"]], warn = FALSE, encoding = "UTF-8"), collapse = "\n")
-    kind <- if (status == 2) "bsca_input_error" else "bsca_engine_error"
-    stop(errorCondition(sub("(?s)^(.*?\n)??Error: ", "", said, perl = TRUE), class = kind))
+    stop(engine_error(log_file, status))
   }
-  answer <- jsonlite::read_json(files[["answer"]])
-  if (name != "load") {
+
+  answer <- jsonlite::read_json(answer_file)
+  if (!name %in% c("load", "save")) {
     for (text in answer$new_notices) message("Note: ", text)
     for (text in answer$new_warnings) warning(text, call. = FALSE)
   }
-  decoded(answer, normalizePath(out))
+  result <- decoded(answer, normalizePath(out))
+  if (file.exists(fit_file)) {
+    attr(result, "saved_fit") <- file_bytes(fit_file)
+  } else if (report) {
+    # A comparison can't be drawn again, so it holds its page.
+    attr(result, "report") <- file_bytes(file.path(out, "report.html"))
+  }
+  result
 }

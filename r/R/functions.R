@@ -19,16 +19,37 @@ bsca_check <- function(source, changes = NULL, out = NULL) {
 
 bsca_load <- function(path) call_engine("load", list(path = path.expand(path)), NULL)
 
-bsca_save <- function(fit, out, report = TRUE) invisible(call_engine("load", list(path = fit$folder), out, report))
+bsca_save <- function(fit, out, report = TRUE) invisible(call_engine("save", list(fit = fit), out, report))
+
+# The path of this result's own report. If its folder now holds something else, that is left alone.
+report_page <- function(result) {
+  page <- file.path(result$folder, "report.html")
+  held_page <- attr(result, "report")
+  if (!is.null(held_page)) {
+    if (!identical(file_bytes(page), held_page)) {
+      page <- tempfile("report", fileext = ".html")
+      writeBin(held_page, page)
+    }
+    return(page)
+  }
+  if (is.null(result$nll) && file.exists(page) && !file.exists(file.path(result$folder, "saved_fit.zip"))) {
+    return(page) # a comparison of an earlier release
+  }
+  fit_in_folder <- file_bytes(file.path(result$folder, "saved_fit.zip"))
+  if (is.null(fit_in_folder) || !identical(fit_in_folder, attr(result, "saved_fit"))) {
+    return(file.path(bsca_save(result, NULL)$folder, "report.html"))
+  }
+  if (!file.exists(page)) {
+    bsca_save(result, result$folder)
+  }
+  page
+}
 
 bsca_report <- function(fit, open = interactive()) {
   if (!inherits(fit, "bsca_result")) {
     stop("Give a whole fit. A joint fit's report has all its stocks.", call. = FALSE)
   }
-  page <- file.path(fit$folder, "report.html")
-  if (!file.exists(page)) {
-    bsca_save(fit, fit$folder)
-  }
+  page <- report_page(fit)
   if (open) {
     utils::browseURL(page)
   }

@@ -39,6 +39,9 @@ bsca_engine()
   A list with \code{converged}, \code{nll}, \code{warnings}, \code{notices}, \code{summary}, \code{folder}, and a data
   frame for each table, such as \code{timeseries}. A joint fit has \code{stocks} too. The engine's warnings become R's,
   and bad input is an error of class \code{bsca_input_error}. \code{bsca_example} and \code{bsca_report} give a path.
+
+  A fit holds its inputs and estimates. It keeps its meaning if its folder is reused or deleted, and after
+  \code{saveRDS}.
 }
 \examples{
 \dontrun{

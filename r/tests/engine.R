@@ -36,3 +36,31 @@ error <- failure(bsca_fit(run, list(bias_corection = TRUE)))
 stopifnot(inherits(error, "bsca_input_error"), grepl("Did you mean 'bias_correction'", conditionMessage(error)))
 warned <- tryCatch(bsca_check(run, list(reference_points = list(spr_percent = 0.4))), warning = conditionMessage)
 stopifnot(grepl("Did you mean 40", warned))
+
+# An object keeps its meaning when another fit takes its folder, and when that folder is gone.
+shared <- tempfile()
+first <- bsca_fit(run, out = shared)
+projected <- function(fit) bsca_project(fit, simulations = 0)$projections
+expected <- projected(first)
+second <- bsca_fit(run, list(name = "The second", natural_mortality = list(value = 1)), out = shared)
+stopifnot(abs(second$nll - first$nll) > 0.01, identical(projected(first), expected))
+page <- readLines(bsca_report(first, open = FALSE), warn = FALSE)
+stopifnot(!any(grepl("The second", page)), identical(bsca_load(shared)$nll, second$nll))
+
+# An object of an earlier release has only its folder, and is refused once that holds another fit.
+attr(second, "saved_fit") <- NULL
+stopifnot(identical(bsca_save(second, tempfile(), report = FALSE)$nll, second$nll))
+stale <- first
+attr(stale, "saved_fit") <- NULL
+stopifnot(grepl("another fit has been saved", conditionMessage(failure(projected(stale)))))
+
+stored <- tempfile()
+saveRDS(first, stored)
+unlink(shared, recursive = TRUE)
+stopifnot(identical(bsca_save(readRDS(stored), tempfile(), report = FALSE)$timeseries, first$timeseries))
+
+# Accents survive where Python writes in a code page, as it does on Windows.
+Sys.setenv(PYTHONIOENCODING = "cp1252")
+error <- failure(bsca_check(run, list(surveys = setNames(list(list(cv = 0.3)), "relev\u00e9"))))
+Sys.unsetenv("PYTHONIOENCODING")
+stopifnot(inherits(error, "bsca_input_error"), grepl("relev\u00e9", conditionMessage(error)))

@@ -1,11 +1,11 @@
 """Sensitivity sets, and the machinery for many fits."""
 
 import os
-import signal
 import subprocess
 import time
 
 import pandas as pd
+import psutil
 import pytest
 from helpers import COMMAND, cli
 
@@ -31,7 +31,7 @@ def test_a_killed_set_resumes_to_the_results_of_an_unbroken_one(example, tmp_pat
     while len(list(tmp_path.glob("broken/checkpoints/[!.]*"))) < 5 and process.poll() is None:
         time.sleep(0.01)
     process.kill()
-    assert process.wait() == -signal.SIGKILL and not (tmp_path / "broken" / "comparison.csv").exists()
+    assert process.wait() != 0 and not (tmp_path / "broken" / "comparison.csv").exists()
     resumed = cli(*arguments, tmp_path / "broken")
     assert resumed.returncode == 0 and "already saved" in resumed.stdout
     for name in ("comparison.csv", "comparison_timeseries.csv"):
@@ -89,7 +89,7 @@ def fragile(number, parent, marker):
         raise ArithmeticError("no luck")
     if os.getpid() != parent and not marker.exists():
         marker.touch()
-        os.kill(os.getpid(), signal.SIGKILL)
+        psutil.Process().kill()
     for _ in range(1200):
         if marker.exists():
             break

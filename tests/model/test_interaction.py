@@ -7,8 +7,8 @@ import pytest
 from helpers import assert_banded_is_dense, problem
 from operating_model import Scenario, simulate
 
-from butterfish_sca.fitting.problem import find_device
 from butterfish_sca.forms.parameters import Parameter, estimated
+from butterfish_sca.inference.devices import find_device
 from butterfish_sca.inference.likelihood import Likelihood
 from butterfish_sca.model.assemble import Assembly
 from butterfish_sca.model.density import laplace

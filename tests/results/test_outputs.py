@@ -13,7 +13,7 @@ from helpers import DATA, EXAMPLE, WHAM
 from matplotlib.figure import Figure
 
 import butterfish_sca as bsca
-from butterfish_sca.results import archive, writing
+from butterfish_sca.results import archive, disk, writing
 
 
 def contents(folder):
@@ -54,14 +54,14 @@ def test_a_damaged_or_newer_saved_fit_is_refused(tmp_path):
 
 def test_a_full_disk_leaves_the_earlier_result_whole(tmp_path, monkeypatch):
     writing.write_results(tmp_path, "fit", {"a.csv": b"old", "b.csv": b"old"})
-    before, write = contents(tmp_path), writing._write
+    before, write = contents(tmp_path), disk.write_to_disk
 
     def filling(path, content):
         if path.name == "b.csv":
             raise OSError(errno.ENOSPC, "No space left on device")
         write(path, content)
 
-    monkeypatch.setattr(writing, "_write", filling)
+    monkeypatch.setattr(disk, "write_to_disk", filling)
     with pytest.raises(OSError, match="No space"):
         writing.write_results(tmp_path, "fit", {"a.csv": b"new", "b.csv": b"new"})
     assert contents(tmp_path) == before
@@ -89,6 +89,7 @@ def test_a_file_held_open_leaves_all_old_and_keeps_the_new(tmp_path, monkeypatch
         return move(source, target)
 
     monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr(disk, "RENAME_PAUSES", (0, 0))
     with pytest.raises(bsca.InputError, match=f"{held}.*close it.*not_in_place-1"):
         writing.write_results(tmp_path, "fit", dict.fromkeys(("a.csv", "c.csv", "b.csv"), b"new"))
     assert {name: raw for name, raw in contents(tmp_path).items() if len(name.parts) == 1} == before
