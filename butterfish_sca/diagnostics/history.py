@@ -46,7 +46,11 @@ def historical_retrospective(
             taken.add(free)
     earlier = pd.concat(tables, ignore_index=True).sort_values("year", kind="stable")
     current = fit.timeseries[["year", *QUANTITIES]].assign(assessment=CURRENT)
-    rho = mohns_rho(earlier.groupby("assessment").tail(1), fit.timeseries)
+    # Each quantity has its own last year: a summary table often ends with a year that has an SSB, but no F yet.
+    rho = {}
+    for quantity in QUANTITIES:
+        last_values = earlier.dropna(subset=quantity).groupby("assessment").tail(1)
+        rho[quantity] = mohns_rho(last_values, fit.timeseries)[quantity]
     ends = earlier.groupby("assessment")["year"].max()
     if later := list(ends.index[ends > current["year"].max()]):
         warnings.append(f"These end after this fit, and so don't count in rho: {', '.join(later)}.")

@@ -38,6 +38,14 @@ def test_historical_retrospective(butterfish, tmp_path):
     ] == pytest.approx(0.2)
 
 
+def test_historical_rho_takes_each_quantitys_own_last_year(butterfish, tmp_path):
+    earlier = butterfish.timeseries[["year", "ssb", "f"]].head(20).assign(assessment="old")
+    earlier["f"] = (0.8 * earlier["f"]).where(earlier["year"] < earlier["year"].max())
+    earlier.to_csv(tmp_path / "h.csv", index=False)
+    rho = bsca.historical_retrospective(butterfish, tmp_path / "h.csv").summary["historical_rho"]
+    assert (rho["ssb"], rho["f"]) == pytest.approx((0, -0.2))
+
+
 def test_a_profile_passes_through_the_fit_and_its_parts_add_up(butterfish):
     study = bsca.profile(butterfish, "natural_mortality", [0.86807806, 1.278], compute=SERIAL)
     np.testing.assert_allclose(
