@@ -1,4 +1,7 @@
-"""Plan B smooth: catch advice from the recent trend of the surveys, for when the model fails."""
+"""Plan B smooth: catch advice from the recent trend of the surveys, for when the model fails.
+
+Tables of indices are [years, surveys], and of catches [years, fleets]. NaN is a year without a value.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,13 +13,138 @@ from butterfish_sca.config.edits import edited_stock
 from butterfish_sca.config.run import open_run
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
+from butterfish_sca.data.stock import was_surveyed
 from butterfish_sca.data.table import read_table
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, missing_extra, suggest
 from butterfish_sca.results.fit import Study
 
+# These are the NEFSC package PlanBsmooth's.
 RECENT = 3  # years, of the trend and of the catch
 USUAL_WINDOW = 9.9  # the default span is this over the number of calendar years that the index covers
+
+FEWEST_YEARS = 6  # of the average index
+FEWEST_IN_WINDOW = 4  # points: a local parabola through fewer has no error
+
+
+def plan_b(
+    source: str | Path,
+    *,
+    catch: str | Path | None = None,
+    surveys: Sequence[str] | None = None,
+    first_year: int | None = None,
+    span: float | None = None,
+    last_year: int | None = None,
+    years: int = 33,
+    standardise: bool = True,
+    complete_years: bool = False,
+    autumn_surveys: Sequence[str] | None = None,
+    keep_zeros: bool = False,
+) -> Study:
+    """Each survey over its mean, averaged, smoothed by loess; the last three years' trend scales their mean catch.
+
+    `source` is a run file or stock data. With `catch`, a CSV of year and catch, it is a CSV of survey, year and
+    index. By default the surveys are those observed in the last three years. The loess takes the `years` calendar
+    years up to `last_year`, which is by default the data's last, whether or not it has an index.
+
+    Without `standardise`, the surveys are averaged as they are. With `complete_years`, a year that lacks any survey is
+    left out. `autumn_surveys` are moved on a year, to pair with the next spring's. An index of 0 is a year without a
+    survey, as in a fit; with `keep_zeros` it is a survey that caught nothing.
+    """
+    surveys = _names(surveys)
+    autumn_surveys = _names(autumn_surveys)
+    if catch is None:
+        indices, catches, notices = _stock_data(source, surveys)
+    else:
+        indices = _read_csv(source, "index", "survey")
+        catches = _read_csv(catch, "catch", "fleet")
+        notices = []
+    for name in [*surveys, *autumn_surveys]:
+        if name not in indices:
+            raise bad_input(source, "surveys", f"none is named '{name}'. {suggest(name, indices.columns)}")
+
+    if not keep_zeros:
+        notices += _notices_of_zeros(indices[surveys] if surveys else indices)
+        indices = indices.where(was_surveyed(indices.to_numpy()))
+    if last_year is None:
+        all_are_moved = set(surveys or indices.columns) <= set(autumn_surveys)
+        last_year = int(indices.index[-1]) + (1 if all_are_moved else 0)
+    indices = _moved_on_a_year(indices, autumn_surveys)
+    for name in autumn_surveys:
+        if indices[name].loc[last_year + 1 :].notna().any():
+            notices.append(f"{name}, once moved on a year, goes past {last_year}. Its later values are left out.")
+    indices = indices.loc[first_year:last_year]
+
+    recent_years = np.arange(last_year - RECENT + 1, last_year + 1)
+    if not surveys:
+        is_current = indices.reindex(recent_years).notna().any()
+        surveys = list(indices.columns[is_current])
+        if not is_current.all():
+            ended = ", ".join(indices.columns[~is_current])
+            notices.append(f"These have no index in {spans(recent_years)}, and are left out: {ended}.")
+    indices = indices[surveys]
+    warnings = _warnings_of_gaps(indices.reindex(recent_years), complete_years)
+
+    if standardise:
+        indices = indices / indices.mean()
+    indices = indices.loc[last_year - years + 1 :].dropna(how="any" if complete_years else "all")
+    average = indices.mean(axis=1)
+    catches = catches.loc[:last_year]
+    if len(average) < FEWEST_YEARS or not np.isfinite(average).all() or catches.empty:
+        cause = f"Plan B needs catches, and six or more years of an index, up to {last_year}"
+        raise bad_input(source, "surveys", cause)
+
+    if span is None:
+        span = USUAL_WINDOW / (average.index[-1] - average.index[0] + 1)
+    smooth = _loess(source, average, span)
+    trend = _last_of_the_smooth(source, smooth, recent_years)
+    if len(trend) < RECENT:
+        warnings.insert(0, f"Of {spans(recent_years)}, the trend rests only on {spans(trend['year'])}.")
+    slope, _ = np.polyfit(trend["year"] - last_year, np.log(trend["smoothed"]), 1)
+    multiplier = float(np.exp(slope))
+    recent_catch = _recent_catch(catch or source, catches)
+
+    basis = [
+        f"Surveys: {', '.join(surveys)}, {'each over its mean' if standardise else 'not standardised'}.",
+        f"A year that lacks a survey is {'left out' if complete_years else 'averaged over the others'}.",
+        f"An index of 0 is {'a survey that caught nothing' if keep_zeros else 'a year without a survey'}.",
+        f"Moved on a year: {', '.join(autumn_surveys) or 'no survey'}.",
+        f"The trend is that of {spans(trend['year'])}, and the catch the mean of {spans(recent_catch.index)}.",
+    ]
+    summary = {
+        "multiplier": multiplier,
+        "mean_catch": float(recent_catch.mean()),
+        "catch_advice": multiplier * float(recent_catch.mean()),
+        "span": float(span),
+        "surveys": surveys,
+    }
+    by_survey = indices.rename_axis(index="year", columns="survey").stack().dropna()
+    tables = {"plan_b": smooth, "plan_b_indices": by_survey.rename("relative_index").reset_index()}
+    return Study("plan_b", tables, {"plan_b": summary, "advice_basis": "\n".join(basis)}, warnings, notices)
+
+
+def _names(given: Sequence[str] | None) -> list[str]:
+    """One name, which is what R makes of a vector of one, is a list of one."""
+    if isinstance(given, str):
+        return [given]
+    return list(dict.fromkeys(given or ()))
+
+
+def _stock_data(source: str | Path, named_surveys: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The indices, the fleets' landings plus dead discards, and the notices of reading them."""
+    run = open_run(source)
+    stock, _ = edited_stock(run)
+    predators = run.config.predation.each().values() if run.config.predation else ()
+    predator_fleets = {predator.fleet for predator in predators}
+    indices = {
+        survey.name: survey.index.total for survey in stock.surveys if survey.use or survey.name in named_surveys
+    }
+    catches = {
+        fleet.name: fleet.catch.total + np.nan_to_num(fleet.discards.total)
+        for fleet in stock.fleets
+        if fleet.name not in predator_fleets
+    }
+    return pd.DataFrame(indices, index=stock.years), pd.DataFrame(catches, index=stock.years), list(run.files.notices)
 
 
 def _read_csv(path: str | Path, value: str, group: str) -> pd.DataFrame:
@@ -29,90 +157,84 @@ def _read_csv(path: str | Path, value: str, group: str) -> pd.DataFrame:
     return long.pivot(index="year", columns="name", values="value")
 
 
-def plan_b(
-    source: str | Path,
-    *,
-    catch: str | Path | None = None,
-    surveys: Sequence[str] | None = None,
-    first_year: int | None = None,
-    span: float | None = None,
-    last_year: int | None = None,
-    years: int = 33,
-) -> Study:
-    """Each survey over its mean, averaged, smoothed by loess; the last three years' trend scales their mean catch.
-
-    `source` is a run file or stock data. With `catch`, a CSV of year and catch, it is a CSV of survey, year and
-    index. By default the surveys are those observed in the last three years. The loess takes the `years` calendar
-    years up to `last_year`, which is by default the data's last, whether or not it has an index.
-    """
-    if catch is None:
-        run = open_run(source)
-        stock, _ = edited_stock(run)
-        indices = pd.DataFrame(
-            {s.name: s.index.total for s in stock.surveys if s.use or s.name in (surveys or ())}, index=stock.years
-        )
-        catches = pd.DataFrame(
-            {f.name: f.catch.total + np.nan_to_num(f.discards.total) for f in stock.fleets}, index=stock.years
-        )
-        if predators := run.config.predation:
-            catches = catches.drop(
-                columns=[own.fleet for own in predators.each().values() if own.fleet], errors="ignore"
+def _notices_of_zeros(indices: pd.DataFrame) -> list[str]:
+    notices = []
+    for name in indices:
+        zero_years = indices.index[indices[name] == 0]
+        if len(zero_years):
+            notices.append(
+                f"{name}: an index of 0 is taken as a year without a survey ({spans(zero_years)}). "
+                "If the survey ran and caught nothing, use --keep-zeros."
             )
-    else:
-        indices, catches = _read_csv(source, "index", "survey"), _read_csv(catch, "catch", "fleet")
-    for name in surveys or ():
-        if name not in indices:
-            raise bad_input(source, "surveys", f"none is named '{name}'. {suggest(name, indices.columns)}")
-    catches, last_year = catches.loc[:last_year], int(indices.index[-1]) if last_year is None else last_year
-    indices, recent_years = indices.loc[first_year:last_year], last_year - np.arange(RECENT)
-    current = indices.columns[indices.reindex(recent_years).notna().any()]
-    relative = (indices / indices.mean())[list(surveys or current)].loc[last_year - years + 1 :].dropna(how="all")
-    average, seen = relative.mean(axis=1).to_numpy(), relative.index.to_numpy()
-    if len(seen) < 6 or not np.isfinite(average).all() or catches.empty:
-        raise bad_input(
-            source, "surveys", f"Plan B needs catches, and six or more years of an index, up to {last_year}"
-        )
-    span = USUAL_WINDOW / (seen[-1] - seen[0] + 1) if span is None else span
-    smooth, error = _loess(source, seen, average, span)
-    in_trend, warnings = np.isin(seen, recent_years) & (smooth > 0), []
-    if in_trend.sum() < 2:
-        cause = f"the trend needs a positive smoothed index in at least two of {spans(recent_years)}"
-        raise bad_input(source, "surveys", f"{cause}. If the surveys end earlier, give the last year")
-    if in_trend.sum() < RECENT:
-        warnings.append(f"Of {spans(recent_years)}, the trend rests only on {spans(seen[in_trend])}.")
-    multiplier = float(np.exp(np.polyfit(seen[in_trend] - last_year, np.log(smooth[in_trend]), 1)[0]))
-    recent = catches.sum(axis=1, skipna=False).reindex(catches.index[-1] - np.arange(RECENT))
-    if recent.isna().any():
-        raise bad_input(catch or source, "catch", f"it is missing in {spans(recent.index[recent.isna()])}")
-    summary = {
-        "multiplier": multiplier,
-        "mean_catch": float(recent.mean()),
-        "catch_advice": multiplier * float(recent.mean()),
-        "span": float(span),
-        "surveys": list(relative.columns),
-    }
-    tables = {
-        "plan_b": pd.DataFrame({"year": seen, "average_index": average, "smoothed": smooth, "smoothed_se": error}),
-        "plan_b_indices": relative.rename_axis(index="year", columns="survey")
-        .stack()
-        .dropna()
-        .rename("relative_index")
-        .reset_index(),
-    }
-    return Study("plan_b", tables, {"plan_b": summary}, warnings)
+    return notices
 
 
-def _loess(source: str | Path, years: np.ndarray, values: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
+def _moved_on_a_year(indices: pd.DataFrame, autumn_surveys: Sequence[str]) -> pd.DataFrame:
+    if not autumn_surveys:
+        return indices
+    every_year = range(indices.index[0], indices.index[-1] + 2)
+    moved = indices.reindex(every_year)
+    for name in autumn_surveys:
+        moved[name] = moved[name].shift(1)
+    return moved
+
+
+def _warnings_of_gaps(recent_indices: pd.DataFrame, complete_years: bool) -> list[str]:
+    """When a survey drops out of the average, the average moves although the stock hasn't."""
+    if len(recent_indices.columns) == 1:
+        return []
+    consequence = (
+        "Those years are left out."
+        if complete_years
+        else "The average there is of the other surveys, which can make a false trend; compare with --complete-years."
+    )
+    warnings = []
+    for name in recent_indices:
+        missing_years = recent_indices.index[recent_indices[name].isna()]
+        if len(missing_years):
+            warnings.append(f"The survey {name} is missing in {spans(missing_years)}. {consequence}")
+    return warnings
+
+
+def _loess(source: str | Path, average: pd.Series, span: float) -> pd.DataFrame:
+    """By year: the average index, its smooth, and the smooth's standard error."""
     try:
         from skmisc.loess import loess
     except ImportError:
         raise missing_extra("Plan B smooth", "planb") from None
-    if not 4 <= span * len(years) < np.inf:
-        raise bad_input(source, "span", f"{span:g} of {len(years)} years leaves fewer than 4 points in a window")
+    years = average.index.to_numpy()
+    if not FEWEST_IN_WINDOW <= span * len(years) < np.inf:
+        cause = f"{span:g} of {len(years)} years leaves fewer than {FEWEST_IN_WINDOW} points in a window"
+        raise bad_input(source, "span", cause)
     try:
-        model = loess(years.astype(float), values, span=span)
+        model = loess(years.astype(float), average.to_numpy(), span=span)
         model.fit()
         predicted = model.predict(years.astype(float), stderror=True)
     except ValueError as error:
         raise bad_input(source, "span", f"loess fails with a span of {span:g} ({error})") from None
-    return np.array(predicted.values), np.array(predicted.stderr)
+    return pd.DataFrame(
+        {
+            "year": years,
+            "average_index": average.to_numpy(),
+            "smoothed": np.array(predicted.values),
+            "smoothed_se": np.array(predicted.stderr),
+        }
+    )
+
+
+def _last_of_the_smooth(source: str | Path, smooth: pd.DataFrame, recent_years: np.ndarray) -> pd.DataFrame:
+    """The rows that the trend is fitted to."""
+    rows = smooth[smooth["year"].isin(recent_years) & (smooth["smoothed"] > 0)]
+    if len(rows) < 2:
+        cause = f"the trend needs a positive smoothed index in at least two of {spans(recent_years)}"
+        raise bad_input(source, "surveys", f"{cause}. If the surveys end earlier, give the last year")
+    return rows
+
+
+def _recent_catch(source: str | Path, catches: pd.DataFrame) -> pd.Series:
+    """All fleets' catch in each of the last three years."""
+    last_year = catches.index[-1]
+    recent = catches.sum(axis=1, skipna=False).reindex(range(last_year - RECENT + 1, last_year + 1))
+    if recent.isna().any():
+        raise bad_input(source, "catch", f"it is missing in {spans(recent.index[recent.isna()])}")
+    return recent

@@ -147,13 +147,33 @@ def planb(
     span: Annotated[float | None, typer.Option(help="The loess span. [default: 9.9 over the years covered]")] = None,
     last_year: Annotated[int | None, typer.Option(help="Leave out later years. [default: the data's last]")] = None,
     years: Annotated[int, typer.Option(help="How many calendar years the loess takes.")] = 33,
+    standardise: Annotated[bool, typer.Option(help="Divide each survey by its mean before averaging.")] = True,
+    complete_years: Annotated[
+        bool, typer.Option("--complete-years", help="Leave out the years that lack any survey.")
+    ] = False,
+    autumn_survey: Annotated[
+        list[str] | None, typer.Option(help="A survey to move on a year, to pair with next spring's; repeat for more.")
+    ] = None,
+    keep_zeros: Annotated[
+        bool, typer.Option("--keep-zeros", help="An index of 0 is a survey that caught nothing, not a missing year.")
+    ] = False,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
 ) -> None:
     """Plan B smooth: catch advice from the surveys' trend alone."""
     with common.working(out) as display:
         result = bsca.plan_b(
-            source, catch=catch, surveys=survey, first_year=first_year, span=span, last_year=last_year, years=years
+            source,
+            catch=catch,
+            surveys=survey,
+            first_year=first_year,
+            span=span,
+            last_year=last_year,
+            years=years,
+            standardise=standardise,
+            complete_years=complete_years,
+            autumn_surveys=autumn_survey,
+            keep_zeros=keep_zeros,
         )
         notices = common.write(result, out, no_report, display, [source, catch])
     found = result.summary["plan_b"]
@@ -161,4 +181,4 @@ def planb(
         f"Multiplier {found['multiplier']:.4f} times a mean catch of {found['mean_catch']:,.0f} gives "
         f"{found['catch_advice']:,.0f}."
     )
-    common.conclude(result, out, notices, [f"Surveys: {', '.join(found['surveys'])}", line])
+    common.conclude(result, out, notices, [result.summary["advice_basis"], line])

@@ -11,7 +11,7 @@ from butterfish_sca.config.spans import check_edits, with_edits
 from butterfish_sca.data import yearly
 from butterfish_sca.data.plus_group import with_plus_group
 from butterfish_sca.data.read import data_format, read_stock
-from butterfish_sca.data.stock import Fleet, Stock, Survey
+from butterfish_sca.data.stock import Fleet, Stock, Survey, was_surveyed
 from butterfish_sca.errors import suggest
 
 
@@ -34,7 +34,7 @@ def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
             for name, c in config.covariates.items()
         },
         availability={
-            survey.name: yearly.read_availability(run.files, path, stock.years, survey.index.total > 0)
+            survey.name: yearly.read_availability(run.files, path, stock.years, was_surveyed(survey.index.total))
             for survey in stock.surveys
             if (path := config.surveys.get(survey.name, schema.Survey()).q.availability)
         },

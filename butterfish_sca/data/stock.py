@@ -24,6 +24,11 @@ def usable_sd(cv: np.ndarray) -> np.ndarray:
     return log_sd(np.where(cv > 0, cv, UNINFORMATIVE_CV))
 
 
+def was_surveyed(index: np.ndarray) -> np.ndarray:
+    """Which values of an index are data. ASAP3 files mark a year without a survey by 0 or less, and 0 has no log."""
+    return index > 0
+
+
 def nearest_rows(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Each row that is not `known` replaced by the nearest one that is."""
     rows = np.flatnonzero(known)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.data.stock import was_surveyed
 from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute, run_jobs
 from butterfish_sca.execution.workers import Job
@@ -34,7 +35,7 @@ def hindcast(fit: Fit, peels: int = 5, *, horizon: int = 3, compute: Compute | N
     refuse_joint(fit, "hindcast")
     base = base_of(fit)
     stock = base.solution.problem.inputs.stock
-    observed = {s.name: pd.Series(s.index.total, stock.years)[s.index.total > 0] for s in stock.surveys}
+    observed = {s.name: pd.Series(s.index.total, stock.years)[was_surveyed(s.index.total)] for s in stock.surveys}
     jobs = {
         f"{name} to {cutoff}": Job(_fit_without, (base, name, cutoff), [base.digest, name, cutoff])
         for name, index in observed.items()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
-from butterfish_sca.data.stock import log_sd
+from butterfish_sca.data.stock import log_sd, was_surveyed
 from butterfish_sca.data.table import read_table
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input
@@ -67,7 +67,7 @@ def _read(path: str | Path) -> tuple[pd.DataFrame, list[str]]:
     table.refuse_any((rows["index"] > 0) & ~(rows["cv"] > 0), "cv", "an index needs a CV above zero")
     for survey, zeros in rows[rows["index"] == 0].groupby("survey"):
         files.note(f"{survey}: an index of zero has no log, and is left out ({spans(zeros['year'])}).")
-    rows = rows[rows["index"] > 0].sort_values(["survey", "year"], ignore_index=True)
+    rows = rows[was_surveyed(rows["index"].to_numpy())].sort_values(["survey", "year"], ignore_index=True)
     if rows["survey"].nunique() < 2 or rows["year"].nunique() < 3:
         raise bad_input(table.label, "", "combining needs two or more surveys, and three or more years")
     table.note_unused(files)

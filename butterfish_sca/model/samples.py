@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
-from butterfish_sca.data.stock import Block
+from butterfish_sca.data.stock import Block, was_surveyed
 from butterfish_sca.data.text import spans
 from butterfish_sca.forms import compositions
 from butterfish_sca.forms.compositions import Composition
@@ -126,7 +126,7 @@ def all_samples(inputs: Inputs, counted: np.ndarray) -> Samples:
     ages = np.arange(len(stock.ages))
     in_range = np.array([(ages >= s.age_range[0]) & (ages <= s.age_range[1]) for s in streams])[:, None, :]
     in_range = np.repeat(in_range, len(stock.years), axis=1)
-    has_total = (np.array([s.series.total for s in streams]) > 0) & counted
+    has_total = was_surveyed(np.array([s.series.total for s in streams])) & counted
     blocks = {name: stock.blocks[name] for name in inputs.block_names}
     observed = in_range
     if not stock.missing_ages_are_zero:
