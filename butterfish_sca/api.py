@@ -36,7 +36,7 @@ def fit(
     """
     run = open_run(source)
     run = run.changed(changes) if changes else run
-    from butterfish_sca.fitting.assess import assess
+    from butterfish_sca.assessment import assess
 
     with reported_to(progress):
         result = assess(run, optimizer, device)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from butterfish_sca.config import defaults
 from butterfish_sca.config.edits import edited_stock
+from butterfish_sca.config.future_slips import future_slips
 from butterfish_sca.config.run import open_run
 from butterfish_sca.config.slips import slips
 from butterfish_sca.data.asap3.write import asap3_text
@@ -122,4 +123,5 @@ def _checked(problem: Specification) -> Study:
         "n_parameters": len(problem.free),
         "checksums": run.files.checksums(),
     }
-    return Study("check", tables, summary, slips(run, problem.inputs), [*run.files.notices, *samples.notices])
+    warnings = slips(run, problem.inputs) + future_slips(run, problem.inputs)
+    return Study("check", tables, summary, warnings, [*run.files.notices, *samples.notices])

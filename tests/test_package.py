@@ -31,6 +31,8 @@ LAYERS = [
     *(
         "execution",
         "posterior",
+        "projection",
+        "assessment",
         "diagnostics",
         "updating",
         "advice",
@@ -52,7 +54,7 @@ LAYERS = [
         ("bsca.load, bsca.save, bsca.figure, bsca.compare, bsca.consumption", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'predation_fleet.toml')!r})", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'asap3_run036.toml')!r})", {"jax"}),
-        ("import butterfish_sca.fitting.assess", {"matplotlib", "optax", "scipy.linalg", "scipy.special"}),
+        ("import butterfish_sca.assessment", {"matplotlib", "optax", "scipy.linalg", "scipy.special"}),
         ("import butterfish_sca.report.files", {"matplotlib"}),
     ],
 )

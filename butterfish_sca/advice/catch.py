@@ -1,19 +1,19 @@
 """Catch advice: each year's overfishing limit (OFL) and acceptable catch (ABC), with the earlier catches taken."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy  # it imports `special`, which is slow, at its first use
 
-from butterfish_sca.advice import cautions, words
-from butterfish_sca.advice.futures import Now, Source, default_count, posterior_of
+from butterfish_sca.advice import agreement, basis, cautions, words
+from butterfish_sca.advice.acceptable_catch import Method
 from butterfish_sca.advice.projections import DRAWS_FOR_ADVICE
 from butterfish_sca.advice.retro import rho_at_age, with_peels
-from butterfish_sca.advice.rules import Manager, quantile
-from butterfish_sca.advice.scenario import named, risks
-from butterfish_sca.config.future import Advice, Assumptions, Projection, Rule
+from butterfish_sca.config.future import KINDS_OF_ABC, Advice, Projection, Rule, in_year
+from butterfish_sca.config.future_defaults import FIRST_WITH_THESE_DEFAULTS, assumptions_of
+from butterfish_sca.config.future_slips import advice_slips
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.data.text import spans
@@ -21,147 +21,189 @@ from butterfish_sca.execution.jobs import Compute
 from butterfish_sca.fitting.basis import base_of, refuse_joint
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.prepare import check_future_of
-from butterfish_sca.model.projection import Order
+from butterfish_sca.projection.long_run import prey_f
+from butterfish_sca.projection.memory import within_memory
+from butterfish_sca.projection.outcomes import named, risks
+from butterfish_sca.projection.rebuilding import rebuilding_f
+from butterfish_sca.projection.rules import Manager, Path, quantile
+from butterfish_sca.projection.source import Drawer, Source, default_count, posterior_of
+from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR, criteria_of
 from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, study_of
-from butterfish_sca.results.words import number
+from butterfish_sca.results.numbers import number
 
 DEFAULT_P_STAR = 0.4
-
-
-class _Year(NamedTuple):
-    ofl: float
-    allowed: float  # by the rule
+LABEL = "the advice"  # as errors name settings that were given in Python
 
 
 def catch_advice(fit: Fit, *, compute: Compute | None = None, **settings: Any) -> Study:
     """The table of OFL and ABC. `settings` are the keys of [advice], such as p_star, interim_catch and ofl_cv."""
-    return advice(fit, settings, "the advice", compute)
-
-
-def _advice_run(run: Run, changes: Mapping[str, Any], label: str) -> Run:
-    """A new method takes the place of the run file's."""
-    methods, old = ("p_star", "f_share"), run.settings.get("advice", {})
-    if any(key in changes for key in methods):
-        return run.changed({"remove": [f"advice.{key}" for key in methods if key in old], "advice": changes}, label)
-    default = {} if any(key in old for key in methods) else {"p_star": DEFAULT_P_STAR}
-    return run.changed({"advice": {**changes, **default}}, label)
+    return advice(fit, settings, LABEL, compute)
 
 
 def advice(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compute | None = None) -> Study:
-    refuse_joint(fit, "advice")
-    run, solution = _advice_run(origin(fit).run, changes, label), base_of(fit).solution
-    problem = solution.problem
-    check_future_of(run, problem.inputs)
-    settings, projection = run.config.advice or Advice(), run.config.projection or Projection()
-    if fit.summary["reference_points"]["f_spr"] is None:
-        cause = "no F reaches this percentage, so there is no overfishing limit to base advice on"
-        raise run.fault("reference_points.spr_percent", cause)
-    assumed, n_interim = settings.over(projection), len(settings.interim_catch)
-    horizon, fit = n_interim + settings.years, with_peels(fit, [assumed], compute)
-    count = settings.simulations or default_count(DRAWS_FOR_ADVICE, horizon, problem.stock.n_ages)
-    seed = projection.seed if settings.seed is None else settings.seed
-    source = Source(solution, run, horizon, count, seed, rho_at_age(fit, [assumed]), posterior_of(fit))
-    with one_thread(), np.errstate(all="ignore"):
-        manager = Manager(source.futures("advice", assumed), settings.fleets)
-        table, warnings = _table(manager, settings, overfished_below(fit.summary))
-    table["retro_adjusted"] = "ssb" if assumed.retro_adjusted is True else assumed.retro_adjusted or "no"
+    """With `changes` made to the run file's [advice]; `label` names them in errors."""
+    fit, source, settings = prepared(fit, changes, label, compute)
+    n_interim = len(settings.interim_catch)
+    with within_memory(source, "advice"), one_thread(), np.errstate(all="ignore"):
+        manager = Manager(source.futures("advice", settings), settings.fleets)
+        solved_f, warnings = _solved_f(fit, manager, settings)
+        start, _ = manager.follow([Rule(catch=catch) for catch in settings.interim_catch], n_interim)
+        abcs = Method(manager, settings, solved_f).abcs(start)
+        table, more_warnings = consequences(fit, manager, settings, abcs)
+        last_year = agreement.last_year_of_draws(fit, manager.futures)
+        of_the_long_run = agreement.long_run_warnings(fit, source, {"advice": settings})
+
     advised = table[n_interim:].reset_index(drop=True)
     tables = {"advice": advised}
     if n_interim:
         tables["advice_interim"] = table[:n_interim].rename(columns={"abc": "catch"})
+    above_ofl = advised["year"][advised["abc"] > advised["ofl"] * (1 + 1e-6)]
     first = advised.iloc[0]
-    warnings += cautions.beyond_experience(fit, {f"in {first['year']}, the ABC": (first["abc"], first["f"])})
-    warnings += cautions.of_the_fit(fit, source, [assumed], "The OFL and ABC")
-    as_run = settings.model_dump(exclude_none=True) | assumed.given() | {"simulations": count, "seed": seed}
-    summary = {"advice": as_run, "advice_basis": _basis(fit, source, settings, assumed)}
-    return study_of(fit, "advice", tables, summary, warnings, cautions.of_assumptions([assumed]))
+    first_abc = cautions.Advised(f"in {first['year']}, the ABC", first["abc"], first["f"], settings)
+    warnings += more_warnings
+    if len(above_ofl):
+        warnings.append(f"The ABC is above the OFL in {spans(above_ofl)}.")
+    warnings += cautions.beyond_experience(fit, source, [first_abc])
+    warnings += cautions.of_the_fit(fit, source, [settings], "The OFL and ABC")
+    warnings += cautions.of_discards(source, settings, is_chosen=_chooses_what_counts(source.run))
+    warnings += advice_slips(source.run, source.solution.problem.inputs)
+    warnings += cautions.of_threshold(fit, source, {"advice": settings})
+    warnings += agreement.draw_warnings(last_year, "The OFL and ABC")
+    warnings += of_the_long_run
+
+    summary: dict[str, Any] = {
+        "advice": settings.model_dump(exclude_none=True),
+        "advice_basis": basis.of_advice(fit, manager.futures, settings, solved_f),
+    }
+    if solved_f is not None:
+        summary["advice_f"] = solved_f
+    if last_year:
+        summary["last_year_of_draws"] = last_year
+    return study_of(fit, "advice", tables, summary, warnings, cautions.of_assumptions([settings]))
 
 
-def _year(manager: Manager, now: Now, settings: Advice) -> _Year:
-    limits = manager.limits(now)
-    ofl = float(quantile(limits, 0.5))
-    if settings.f_share is not None:
-        share = manager.at_median_status(settings.f_share, now)
-        return _Year(ofl, float(quantile(manager.limits(now, share), 0.5)))
-    p_star = manager.at_median_status(settings.p_star, now)
-    if settings.ofl_cv:
-        return _Year(ofl, ofl * float(np.exp(scipy.special.ndtri(p_star) * log_sd(settings.ofl_cv))))
-    return _Year(ofl, float(quantile(limits, p_star)) if p_star else 0.0)
+class Prepared(NamedTuple):
+    fit: Fit  # which may have gained peels
+    source: Source
+    settings: Advice  # with every default and assumption written out
 
 
-def _years(manager: Manager, now: Now, settings: Advice, constant: float | None = None) -> list[_Year]:
-    """The years of advice from `now`, in each of which the `constant` catch is taken, or else what is allowed."""
-    years = [_year(manager, now, settings)]
-    while len(years) < settings.years:
-        now = manager.after(
-            now, manager.fished(now, Order("catch", years[-1].allowed if constant is None else constant))
-        )
-        years.append(_year(manager, now, settings))
-    return years
+def prepared(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compute | None = None) -> Prepared:
+    refuse_joint(fit, "advice")
+    fitted_run = origin(fit).run
+    run = _advice_run(fitted_run, changes, label)
+    solution = base_of(fit).solution
+    problem = solution.problem
+    check_future_of(run, problem.inputs)
+    criteria = criteria_of(fit.summary)
+    if criteria.f_limit is None or criteria.b_target is None:
+        key = "spr_percent" if run.config.reference_points.f_limit == "spr" else "f_limit"
+        cause = f"no F reaches {criteria.limit_name}, so there is no overfishing limit to base advice on"
+        raise run.fault(f"reference_points.{key}", cause)
+
+    given = run.config.advice or Advice()
+    # In the [advice] of a fit that an earlier release saved, the catches were meant as landings.
+    meant_landings = fitted_run.model_version < FIRST_WITH_THESE_DEFAULTS and fitted_run.config.advice is not None
+    assumed = assumptions_of(run, problem.inputs.stock, given, catch_counts="landings" if meant_landings else "dead")
+    horizon = len(given.interim_catch) + given.years
+    if given.rebuild:
+        horizon = max(horizon, given.rebuild.by - problem.last_year)
+    count = given.simulations or default_count(DRAWS_FOR_ADVICE, horizon, problem.stock.n_ages)
+    seed = (run.config.projection or Projection()).seed if given.seed is None else given.seed
+    settings = given.model_copy(update={**dict(assumed), "simulations": count, "seed": seed})
+
+    fit = with_peels(fit, [assumed], compute)
+    drawer = Drawer(solution, horizon, count, seed, posterior_of(fit))
+    return Prepared(fit, Source(solution, run, drawer, rho_at_age(fit, [assumed])), settings)
 
 
-def _constant(manager: Manager, now: Now, settings: Advice) -> float:
-    """The largest catch that is within what the rule allows in every year."""
-    from scipy.optimize import brentq
-
-    def slack(catch: float) -> float:
-        return min(year.allowed for year in _years(manager, now, settings, catch)) - catch
-
-    first = _year(manager, now, settings).allowed
-    return first if slack(first) >= 0 else float(brentq(slack, 0.0, first, rtol=1e-4))
+def _advice_run(run: Run, changes: Mapping[str, Any], label: str) -> Run:
+    """A new method takes the place of the run file's."""
+    old_method = [key for key in KINDS_OF_ABC if key in run.settings.get("advice", {})]
+    if any(key in changes for key in KINDS_OF_ABC):
+        return run.changed({"remove": [f"advice.{key}" for key in old_method], "advice": changes}, label)
+    default = {} if old_method else {"p_star": DEFAULT_P_STAR}
+    return run.changed({"advice": {**changes, **default}}, label)
 
 
-def _table(manager: Manager, settings: Advice, threshold: float) -> tuple[pd.DataFrame, list[str]]:
-    """Of the interim years and those of advice."""
-    now, limits = manager.futures.start, []
-    for catch in settings.interim_catch:
-        limits.append(float(quantile(manager.limits(now), 0.5)))
-        now = manager.after(now, manager.fished(now, Order("catch", catch)))
-    constant = _constant(manager, now, settings) if settings.constant else None
-    years = _years(manager, now, settings, constant)
-    ofl = np.array(limits + [year.ofl for year in years])
-    catches = np.array(settings.interim_catch + [year.allowed if constant is None else constant for year in years])
-    path, _ = manager.path([Rule(catch=float(catch)) for catch in catches])
-    draws, calendar = named(manager.futures, path), manager.futures.source.years
-    table = pd.DataFrame({"year": calendar, "ofl": ofl, "abc": catches})
-    table = table.assign(**{name: quantile(draws[name], 0.5) for name in ("f", "ssb")}, **risks(draws, threshold))
-    table["ssb_over_b_spr"] = quantile(draws["ssb_over_b_spr"], 0.5)
+def _chooses_what_counts(run: Run) -> bool:
+    return any(settings and settings.catch_counts for settings in (run.config.advice, run.config.projection))
+
+
+def _solved_f(fit: Fit, manager: Manager, settings: Advice) -> tuple[float | None, list[str]]:
+    """The F that rebuilds the stock or reserves prey, if the method is one of these; and warnings."""
+    limit_name = criteria_of(fit.summary).limit_name
+    if settings.prey_share:
+        reserve = prey_f(manager.futures.source, "advice", settings, settings.prey_share)
+        return reserve.f, [words.sentence([words.capped_prey_f(reserve, limit_name)])] if reserve.is_capped else []
+    if not settings.rebuild:
+        return None, []
+    interim = [Rule(catch=catch) for catch in settings.interim_catch]
+    plan = rebuilding_f(manager, interim, settings.rebuild, limit_name)
+    f_limit = float(manager.reference_f("limit"))
+    if plan.f > f_limit:
+        return f_limit, [f"Rebuilding: {plan.trouble} The ABC is that at {limit_name}."]
+    return plan.f, [f"Rebuilding: {plan.trouble}"] if plan.trouble else []
+
+
+def consequences(fit: Fit, manager: Manager, settings: Advice, abcs: Sequence[float]) -> tuple[pd.DataFrame, list[str]]:
+    """Of taking the interim catches and then the `abcs` as quotas: a row for each year, and warnings."""
+    catches = np.array([*settings.interim_catch, *abcs])
+    ofls: list[float] = []
+    path, _ = manager.path(
+        [Rule(catch=float(catch)) for catch in catches],
+        years=len(catches),
+        before_each_year=lambda now: ofls.append(float(quantile(manager.limits(now), 0.5))),
+    )
+    draws = named(manager.futures, path)
+    table = pd.DataFrame({"year": manager.futures.source.years[: len(catches)], "ofl": ofls, "abc": catches})
+    table["f"] = quantile(draws["f"], 0.5)
+    table["ssb"] = quantile(draws["ssb"], 0.5)
+    table = table.assign(**risks(draws, overfished_below(fit.summary)))
+    table[BY_SPR.ssb_ratio] = quantile(draws[BY_SPR.ssb_ratio], 0.5)
     table["ssb_lower"], table["ssb_upper"] = quantile(draws["ssb"], [0.025, 0.975])
     if settings.ofl_cv:
-        table["p_overfishing_at_ofl_cv"] = scipy.special.ndtr(np.log(catches / ofl) / log_sd(settings.ofl_cv))
-    warnings, is_advice = [], np.arange(len(table)) >= len(limits)
-    for at in np.flatnonzero(path.outcome.short.mean(0) > 0.5):
-        table.loc[at, "abc"] = taken = quantile(path.outcome.catch[:, at], 0.5)
+        # The interim years take the CV of the first year of advice.
+        advice_years = np.maximum(np.arange(len(catches)) - len(settings.interim_catch), 0)
+        cvs = np.array([in_year(settings.ofl_cv, year) for year in advice_years])
+        table["p_overfishing_at_ofl_cv"] = scipy.special.ndtr(np.log(catches / table["ofl"]) / log_sd(cvs))
+    table["retro_adjusted"] = "ssb" if settings.retro_adjusted is True else settings.retro_adjusted or "no"
+
+    warnings = []
+    for row in np.flatnonzero(path.outcome.short.mean(0) > 0.5):
+        most = quantile(path.outcome.catch[:, row], 0.5)
+        table.loc[row, "abc"] = most
         warnings.append(
-            f"The stock can't supply a catch of {number(catches[at])} in {calendar[at]}. The table shows the most that "
-            f"can be taken, {number(taken)}, and later years follow from that."
+            f"The stock can't supply a catch of {number(catches[row])} in {table['year'][row]}. The table shows the "
+            f"most that can be taken, {number(most)}, and later years follow from that."
         )
-    if (exceeded := path.outcome.exceeded.mean(0) > 0.5).any():
-        warnings.append(f"The held fleets alone take more than the total in {spans(calendar[exceeded])}.")
-    if (above := is_advice & (catches > ofl * (1 + 1e-6))).any():
-        warnings.append(f"The ABC is above the OFL in {spans(calendar[above])}.")
-    return table, warnings
+    table["landings"], table["discards"] = _landings_and_discards(path, table["abc"].to_numpy())
+    if BY_COUNCIL.ssb_ratio in draws:
+        table[BY_COUNCIL.ssb_ratio] = quantile(draws[BY_COUNCIL.ssb_ratio], 0.5)
+    return table, warnings + _of_held_fleets(path, table)
 
 
-def _basis(fit: Fit, source: Source, settings: Advice, assumed: Assumptions) -> str:
-    f_spr = f"F{fit.summary['spr_percent']:g}%"
-    if isinstance(settings.f_share, str | list):
-        abc = f"the median catch at a share of {f_spr}, {words.varying(settings.f_share)}"
-    elif settings.f_share is not None:
-        abc = f"the median catch at {settings.f_share:g} times {f_spr}"
-    else:
-        p_star = words.varying(settings.p_star) if isinstance(settings.p_star, list) else f"= {settings.p_star:g}"
-        spread = (
-            f"a lognormal OFL with a CV of {settings.ofl_cv:g}" if settings.ofl_cv else "the model's own uncertainty"
+def _landings_and_discards(path: Path, catches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[years]. Each is the catch times its mean share of that, so that the parts add up."""
+    outcome = path.outcome
+    taken = np.maximum(np.nanmean(outcome.catch, axis=0), 1e-300)
+    landed_share = np.nanmean(outcome.landings, axis=0) / taken
+    discarded_share = np.nanmean(outcome.discards, axis=0) / taken
+    return catches * landed_share, catches * discarded_share
+
+
+def _of_held_fleets(path: Path, table: pd.DataFrame) -> list[str]:
+    is_exceeded = path.outcome.exceeded.mean(0) > 0.5
+    if not is_exceeded.any():
+        return []
+    warnings = [
+        f"The held fleets alone take more than the total in {spans(table['year'][is_exceeded])}, so the others are "
+        "closed. F, SSB and the risks are those of what the held fleets take."
+    ]
+    taken = quantile(path.outcome.catch, 0.5)
+    for row in np.flatnonzero(is_exceeded & (taken > table["ofl"])):
+        warnings.append(
+            f"In {table['year'][row]} the held fleets take {number(taken[row])}, which is above the OFL of "
+            f"{number(table['ofl'][row])}. That is overfishing."
         )
-        abc = f"the catch at P* {p_star}, under {spread}"
-    if settings.constant:
-        abc = f"the largest constant catch that in no year exceeds {abc}"
-    parts = words.fishing([], settings.fleets, source.years, fit.summary)
-    parts += words.assumptions(assumed, fit.summary, source.rho)
-    return (
-        f"The OFL is the median catch at {f_spr}, with the earlier catches taken. The ABC is {abc}. F and SSB are "
-        f"medians, and the risks are those of taking the ABC as a quota, in {source.count:,} draws from the "
-        f"{'posterior' if source.posterior else 'normal approximation'}."
-        + (f" Assumed: {'; '.join(parts)}." if parts else "")
-    )
+    return warnings

@@ -1,17 +1,29 @@
 """What a reader of projections or advice should be told."""
 
 from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from butterfish_sca.advice.futures import Source
 from butterfish_sca.config.future import Assumptions
 from butterfish_sca.fitting.tables.estimates import named_points
+from butterfish_sca.projection.source import Source
 from butterfish_sca.results.fit import Fit
-from butterfish_sca.results.words import number
+from butterfish_sca.results.numbers import number
 
 RECENT_YEARS = 5
-FAR_ABOVE_CATCH, FAR_ABOVE_F = 3.0, 1.5
+FAR_ABOVE_CATCH = 3.0  # times the recent mean
+FAR_ABOVE_F = 1.5  # times the highest of any year
+FAR_FROM_SSB = 10  # times the highest SSB, or that part of the lowest
+
+
+class Advised(NamedTuple):
+    """A catch that comes from a reference point."""
+
+    label: str
+    catch: float
+    f: float
+    assumed: Assumptions
 
 
 def of_the_fit(fit: Fit, source: Source, assumed: Collection[Assumptions], what: str) -> list[str]:
@@ -44,20 +56,57 @@ def _changed_points(fit: Fit, source: Source, what: str) -> list[str]:
     ]
 
 
-def beyond_experience(fit: Fit, advised: Mapping[str, tuple[float, float]]) -> list[str]:
-    """Of some catches, each with its F, by what to call them."""
-    history, far = fit.timeseries, []
-    recent, highest_f = history["catch"].tail(RECENT_YEARS).mean(), history["f"].max()
-    for name, (catch, f) in advised.items():
+def beyond_experience(fit: Fit, source: Source, advised: Collection[Advised]) -> list[str]:
+    inputs = source.solution.problem.inputs
+    highest_f = fit.timeseries["f"].max()
+    landings = fit.timeseries["catch"].tail(RECENT_YEARS).mean()
+    discards = np.nansum(
+        [np.maximum(fleet.discards.total[-RECENT_YEARS:], 0) for fleet in inputs.stock.fleets], 0
+    ).mean()
+    far = []
+    recent = landings
+    for label, catch, f, assumed in advised:
+        recent = landings + discards if inputs.discards and assumed.catch_counts == "dead" else landings
         if (recent > 0 and catch > FAR_ABOVE_CATCH * recent) or f > FAR_ABOVE_F * highest_f:
             times = f", {catch / recent:.1f} times the recent catch," if recent > 0 else ""
-            far.append(f"{name} takes {number(catch)}{times} at F = {f:.2g}")
+            far.append(f"{label} takes {number(catch)}{times} at F = {f:.2g}")
     if not far:
         return []
     return [
         f"This is far beyond experience: {'; '.join(far)}. The mean catch of the last {RECENT_YEARS} years is "
         f"{number(recent)}, and the highest F of any year is {highest_f:.2g}. The data can't say how the stock would "
         "bear such fishing."
+    ]
+
+
+def of_discards(source: Source, assumed: Assumptions, is_chosen: bool) -> list[str]:
+    """Where an OFL is not all dead catch, and the user hasn't asked for that."""
+    inputs = source.solution.problem.inputs
+    if not inputs.discards and any(fleet.has_discards for fleet in inputs.stock.fleets):
+        return [
+            "The OFL and ABC leave out dead discards, as the fit does. Set fit_discards = true and fit again to count "
+            "them."
+        ]
+    if inputs.discards and assumed.catch_counts == "landings" and not is_chosen:
+        return [
+            "The OFL, the ABC and any interim catch are landings alone, as in the release that saved this fit. Set "
+            'advice.catch_counts = "dead" to count dead discards too.'
+        ]
+    return []
+
+
+def of_threshold(fit: Fit, source: Source, assumed: Mapping[str, Assumptions]) -> list[str]:
+    """Of two-stage recruitment. `assumed` is by the key of the settings."""
+    lowest, highest = fit.timeseries["ssb"].min(), fit.timeseries["ssb"].max()
+    odd: dict[float, str] = {}  # the first key with each threshold
+    for key, assumptions in assumed.items():
+        threshold = assumptions.ssb_threshold if assumptions.recruitment == "two-stage" else None
+        if threshold and not lowest / FAR_FROM_SSB < threshold < highest * FAR_FROM_SSB:
+            odd[threshold] = odd.get(threshold, key)
+    seen = f"{number(lowest)} to {number(highest)} {fit.summary['units']['biomass']}"
+    return [
+        str(source.run.fault(key, f"is an ssb_threshold of {number(threshold)} in the units of SSB, which is {seen}?"))
+        for threshold, key in odd.items()
     ]
 
 

@@ -6,85 +6,92 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.advice import words
-from butterfish_sca.advice.futures import Futures, Source
-from butterfish_sca.advice.rebuilding import first_year_rebuilt, rebuilding_f, soonest_year
-from butterfish_sca.advice.rules import Manager, Path, chance, quantile
 from butterfish_sca.config.future import HeldFleet, Projection, Rule
+from butterfish_sca.config.future_defaults import assumptions_of
 from butterfish_sca.data.text import spans
 from butterfish_sca.fitting.tables.columns import Columns, grid, intervals
 from butterfish_sca.inference.delta import from_nudged
+from butterfish_sca.projection.futures import Futures
+from butterfish_sca.projection.long_run import prey_f
+from butterfish_sca.projection.outcomes import named, risks
+from butterfish_sca.projection.rebuilding import first_year_rebuilt, rebuilding_f, soonest_year
+from butterfish_sca.projection.rules import Manager, Path, quantile
+from butterfish_sca.projection.source import Source
+from butterfish_sca.results.criteria import criteria_of
 from butterfish_sca.results.fit import Fit, overfished_below
 
 QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
-LONG_RUN = 60  # years in which the soonest rebuilding is looked for, beyond the horizon
-
-
-def named(futures: Futures, path: Path) -> dict[str, np.ndarray]:
-    """[draws, years], by their names in projections.csv."""
-    found, outlook, inputs = path.outcome, futures.outlook, futures.solution.problem.inputs
-    columns = {"ssb": found.ssb, "f": found.f, "catch": found.catch, "recruitment": found.recruitment}
-    if inputs.has_m2:
-        columns |= {"m2": futures.reported_m2, "consumption": found.consumption}
-    known = 1.0 if np.isfinite(futures.solution.values.log.points.spr.f) else np.nan
-    columns["f_over_f_spr"] = known * found.f / outlook.f_spr[:, None]
-    columns["ssb_over_b_spr"] = known * found.ssb / outlook.b_spr[:, None]
-    return columns | ({"discards": found.discards} if inputs.discards else {})
-
-
-def risks(columns: dict[str, np.ndarray], threshold: float) -> Columns:
-    f, ssb = columns["f_over_f_spr"], columns["ssb_over_b_spr"]
-    known = np.where(np.isnan(ssb).all(0), np.nan, 1.0)
-    return {
-        "p_overfishing": known * chance(f > 1 + 1e-9, f),
-        "p_overfished": known * chance(ssb < threshold, ssb),
-        "p_rebuilt": known * chance(ssb >= 1, ssb),
-    }
+FURTHER_YEARS = 60  # in which the soonest rebuilding is looked for, beyond the horizon
 
 
 class ScenarioRun:
     def __init__(self, fit: Fit, source: Source, settings: Projection, name: str) -> None:
-        self.fit, self.source, self.name, self.key = fit, source, name, f"projection.scenarios.{name}"
+        self.fit = fit
+        self.source = source
+        self.name = name
+        self.key = f"projection.scenarios.{name}"
         self.scenario = settings.scenarios[name]
-        self.assumed, self.asked = self.scenario.over(settings), self.scenario.yearly(settings.years)
-        self.goal = self.asked[-1].rebuild if self.asked else None
+        self.assumed = assumptions_of(source.run, source.solution.problem.inputs.stock, self.scenario)
+        self.limit_name = criteria_of(fit.summary).limit_name
         self.warnings: list[str] = []
+        # Its row of projection_scenarios.csv.
         self.about: dict[str, Any] = {"rebuilding_f": np.nan, "year_rebuilt": None, "soonest_year_rebuilt": None}
+        self.as_written = self.scenario.yearly(settings.years)
+        self.asked = [self._with_prey_f(rule) for rule in self.as_written]
+        self.goal = self.asked[-1].rebuild if self.asked else None
+
+    def _with_prey_f(self, rule: Rule) -> Rule:
+        """A rule that reserves prey, as the F that does so."""
+        if not rule.prey_share:
+            return rule
+        plan = prey_f(self.source, self.key, self.assumed, rule.prey_share)
+        if plan.is_capped:
+            self.warnings.append(f"{words.capped_prey_f(plan, self.limit_name)}.")
+        self.about["prey_f"] = plan.f
+        return Rule(f=plan.f)
 
     def _manager(self, stochastic: bool, source: Source | None = None) -> Manager:
         return Manager((source or self.source).futures(self.key, self.assumed, stochastic), self.scenario.fleets)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        stock, years = self.source.solution.problem.inputs.stock, self.source.years
+        years = self.source.years
         rules, drawn, simulated = self._stochastic_runs() if self.source.count else (self.asked, None, {})
+
         manager = self._manager(stochastic=False)
         path, rules = manager.path(rules)
-        logs = {name: from_nudged(np.log(each)) for name, each in named(manager.futures, path).items()}
-        columns = {"year": years} | intervals(*({name: each[at] for name, each in logs.items()} for at in (0, 1)))
+        logs, errors = {}, {}
+        for name, nudged in named(manager.futures, path).items():
+            logs[name], errors[name] = from_nudged(np.log(nudged))
+        columns = {"year": years} | intervals(logs, errors)
         columns["catch_asked"] = [np.nan if rule.catch is None else rule.catch for rule in rules] or np.nan
         columns["catch_not_supplied"] = path.outcome.short[0]
         self._warn_of_orders(drawn or path, path)
         if drawn and self.source.posterior is None:
             self._warn_of_spread(columns | simulated)
+
+        ages = self.source.solution.problem.inputs.stock.ages
         at_age = {"numbers": path.numbers.ravel(), "f": np.where(path.f_at_age < 1e-15, 0, path.f_at_age).ravel()}
         tables: dict[str, Columns] = {
             "projections": columns | simulated,
             "projection_scenarios": {"description": [self._description()]} | self.about,
-            "projected_at_age": grid(year=years, age=stock.ages) | at_age,
+            "projected_at_age": grid(year=years, age=ages) | at_age,
         }
         if drawn and drawn.by_fleet:
-            medians = {name: quantile(each, 0.5).ravel() for name, each in drawn.by_fleet._asdict().items()}
+            medians = {name: quantile(draws, 0.5).ravel() for name, draws in drawn.by_fleet._asdict().items()}
             tables["projected_by_fleet"] = grid(year=years, fleet=manager.futures.fleets) | medians
-        return {name: pd.DataFrame({"scenario": self.name} | each) for name, each in tables.items()}
+        return {name: pd.DataFrame({"scenario": self.name} | table) for name, table in tables.items()}
 
     def _description(self) -> str:
-        parts = words.fishing(self.asked, self.scenario.fleets, self.source.years, self.fit.summary)
-        return words.sentence(parts + words.assumptions(self.assumed, self.fit.summary, self.source.rho))
+        source = self.source
+        usual = assumptions_of(source.run, source.solution.problem.inputs.stock)
+        parts = words.fishing(self.as_written, self.scenario.fleets, source.years, self.fit.summary, self.assumed)
+        return words.sentence(parts + words.assumptions(self.assumed, usual, source.solution, source.rho))
 
     def _stochastic_runs(self) -> tuple[list[Rule], Path, Columns]:
         """With the rules as they settle them: a catch for a P*, and an F for a rebuilding goal."""
         manager, rules = self._manager(stochastic=True), self.asked
         if self.goal:
-            plan = rebuilding_f(manager, rules[:-1], self.goal)
+            plan = rebuilding_f(manager, rules[:-1], self.goal, self.limit_name)
             rules, self.about["rebuilding_f"] = [*rules[:-1], Rule(f=plan.f)], plan.f
             self.warnings += [plan.trouble] if plan.trouble else []
         drawn, rules = manager.path(rules, with_fleets=len(manager.futures.fleets) > 1)
@@ -126,8 +133,10 @@ class ScenarioRun:
             return
         soonest = soonest_year(manager, before, probability)
         if soonest is None and self.goal:
-            soonest = soonest_year(self._manager(True, self.source.longer(LONG_RUN)), before, probability)
-            when = f"rebuilt in {soonest}" if soonest else f"not rebuilt even by {self.source.years[-1] + LONG_RUN}"
+            soonest = soonest_year(self._manager(True, self.source.longer(FURTHER_YEARS)), before, probability)
+            when = (
+                f"rebuilt in {soonest}" if soonest else f"not rebuilt even by {self.source.years[-1] + FURTHER_YEARS}"
+            )
             self.warnings.append(f"with no fishing at all, the stock is {when}.")
         self.about["soonest_year_rebuilt"] = soonest
 

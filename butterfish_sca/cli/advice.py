@@ -29,7 +29,7 @@ def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
         table = shown_projections(tables["projections"])
         for row in tables["projection_scenarios"].to_dict("records") if "projection_scenarios" in tables else []:
             lines.append(f"{row['scenario']}: {row['description']}{_rebuilding(row)}")
-        lines.append(f"{projection_basis(table)} {in_units}")
+        lines.append(f"{projection_basis(table, result.summary)} {in_units}")
         if len(table) > MOST_ROWS:
             lines.append("These are the first three years and the last; projections.csv has them all.")
             table = table[(table["year"] < table["year"].min() + 3) | (table["year"] == table["year"].max())]

@@ -13,8 +13,15 @@ from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrS
 from butterfish_sca.cli.unfinished import kept_if_stopped
 
 COMPARISON_COLUMNS = (
-    "^(stock|run|converged|nll|aic_group|delta_aic|rho_ssb|rho_f|peels|f_spr|b_spr|year|.*_over_._spr)$"
+    "^(stock|run|converged|nll|aic_group|delta_aic|rho_ssb|rho_f|peels|"
+    "[fb]_spr|f_limit|b_target|year|.*_over_._(spr|limit|target))$"
 )
+
+
+def _comparison_lines(result: "bsca.Study") -> list[str]:
+    from butterfish_sca.results.shown import shown_status
+
+    return [common.table_text(shown_status(result.table), COMPARISON_COLUMNS)]
 
 
 def fit(
@@ -113,7 +120,7 @@ def sensitivity(
     with common.working(out) as display:
         result = bsca.sensitivity(runs, device=device, compute=display.compute(workers, scheduler, out), finished=keep)
         notices += common.write(result, out, no_report, display)
-    common.conclude(result, out, notices, [common.table_text(result.table, COMPARISON_COLUMNS)])
+    common.conclude(result, out, notices, _comparison_lines(result))
 
 
 def compare(
@@ -127,7 +134,7 @@ def compare(
     with common.working(out) as display:
         result = bsca.compare({name: bsca.load(path) for name, path in zip(names, fits, strict=True)})
         notices = common.write(result, out, no_report, display, [path / "summary.json" for path in fits])
-    common.conclude(result, out, notices, [common.table_text(result.table, COMPARISON_COLUMNS)])
+    common.conclude(result, out, notices, _comparison_lines(result))
 
 
 def report(

@@ -39,12 +39,18 @@ def retro(
     """Retrospective peels, Mohn's rho and rho-adjusted status."""
 
     def lines(found: bsca.Study) -> list[str]:
-        return [table_text(found.tables["mohns_rho"])] + [
-            f"Rho-adjusted status{of}: F is {status['f_over_f_spr']:.3g} and SSB is {status['ssb_over_b_spr']:.3g} "
-            "times its reference point."
-            for of, own in by_stock(found.summary)
-            if (status := own.get("rho_adjusted_status"))
-        ]
+        from butterfish_sca.results.criteria import columns_in
+
+        texts = [table_text(found.tables["mohns_rho"])]
+        for of_stock, summary in by_stock(found.summary):
+            status = summary.get("rho_adjusted_status")
+            if status:
+                columns = columns_in(status)
+                texts.append(
+                    f"Rho-adjusted status{of_stock}: F is {status[columns.f_ratio]:.3g} and SSB is "
+                    f"{status[columns.ssb_ratio]:.3g} times its reference point."
+                )
+        return texts
 
     run_study(
         source,

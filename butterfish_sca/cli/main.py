@@ -47,8 +47,8 @@ def _engine_started(arguments: list[str]) -> Iterator[None]:
     from butterfish_sca.inference.cache import foreseeing
 
     with foreseeing(f"{arguments[0]} {os.path.basename(arguments[1])}"):  # next year's run is likely in another folder
-        import butterfish_sca.cli.app
-        import butterfish_sca.fitting.assess  # noqa: F401
+        import butterfish_sca.assessment
+        import butterfish_sca.cli.app  # noqa: F401
 
         gc.freeze()
         gc.enable()

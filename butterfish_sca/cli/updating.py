@@ -41,5 +41,7 @@ def bridge(
     with common.working(out) as display:
         result = bsca.bridge(old, new, device=device, compute=display.compute(workers, scheduler, out), finished=keep)
         notices += common.write(result, out, no_report, display, [old / "summary.json", new / "summary.json"])
-    table = common.table_text(result.table, "^(step|converged|ssb.*|f|recruitment|f_over_f_spr)$")
+    from butterfish_sca.results.shown import shown_status
+
+    table = common.table_text(shown_status(result.table), "^(step|converged|ssb.*|f|recruitment|f_over_.*)$")
     common.conclude(result, out, notices, [f"In {result.summary['common_year']}:", table])

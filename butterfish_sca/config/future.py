@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -35,7 +36,7 @@ Ramp = Annotated[list[list[NotNegative]], Field(min_length=2), AfterValidator(_r
 Share = NotNegative | Ramp | Annotated[str, AfterValidator(_two_percentages)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 PStar = Probability | Annotated[Ramp, AfterValidator(_below_one)]
-F = NotNegative | Literal["last", "average", "spr", "msy"]
+F = NotNegative | Literal["last", "average", "limit", "spr", "msy"]
 FleetF = NotNegative | Literal["last", "average"]
 AtAge = list[NotNegative] | Annotated[list[list[NotNegative]], Field(min_length=1)]  # for all years, or for each
 
@@ -50,11 +51,15 @@ class Assumptions(Section):
 
     recruitment: Literal["continue", "reference-mean", "resample", "two-stage"] | None = None
     recruitment_years: Span | None = None
+    recruitment_years_below: Span | None = None
+    recruitment_years_above: Span | None = None
     ssb_threshold: Positive | None = None
     centred: bool | None = None
     m2: Literal["continue", "average"] | None = None
     m2_scale: NotNegative | None = None
     retro_adjusted: bool | Literal["ssb", "at-age"] | None = None
+    catch_counts: Literal["dead", "landings"] | None = None
+    rule_ssb: Literal["this-year", "last-year"] | None = None
     natural_mortality: AtAge | None = None
     maturity: AtAge | None = None
     spawning_weight: AtAge | None = None
@@ -66,21 +71,49 @@ class Assumptions(Section):
     def _years_have_an_effect(self) -> Self:
         if self.recruitment == "continue" and self.recruitment_years:
             raise ValueError('recruitment_years has no effect when recruitment is "continue"')
+        if self.has_stage_years and self.recruitment not in (None, "two-stage"):
+            raise ValueError('recruitment_years_below and _above have no effect unless recruitment is "two-stage"')
         return self
 
-    def given(self) -> dict[str, Any]:
-        given = self.model_dump(include=set(Assumptions.model_fields), exclude_none=True)
-        return ({"recruitment": "reference-mean"} if self.recruitment_years else {}) | given
+    @property
+    def has_stage_years(self) -> bool:
+        return bool(self.recruitment_years_below or self.recruitment_years_above)
 
-    def over(self, base: "Assumptions") -> "Assumptions":
-        """These, then the base's, then the defaults."""
-        whole = DEFAULTS | base.given() | self.given()
+    def given(self) -> dict[str, Any]:
+        """With the kind of recruitment that its years imply."""
+        given = self.model_dump(include=set(Assumptions.model_fields), exclude_none=True)
+        if self.has_stage_years:
+            return {"recruitment": "two-stage"} | given
+        if self.recruitment_years:
+            return {"recruitment": "reference-mean"} | given
+        return given
+
+    def over(self, base: "Assumptions", defaults: Mapping[str, Any] | None = None) -> "Assumptions":
+        """These, then the base's, then the run's own defaults, then those of all runs."""
+        whole = {**DEFAULTS, **(defaults or {}), **base.given(), **self.given()}
         if whole["recruitment"] == "continue":
             whole.pop("recruitment_years", None)
+        if whole["recruitment"] != "two-stage":
+            whole.pop("recruitment_years_below", None)
+            whole.pop("recruitment_years_above", None)
         return Assumptions(**whole)
 
 
-DEFAULTS: dict[str, Any] = {"recruitment": "continue", "m2": "continue", "m2_scale": 1.0}
+# `future_defaults` changes some of these to suit a run.
+DEFAULTS: dict[str, Any] = {
+    "recruitment": "continue",
+    "m2": "continue",
+    "m2_scale": 1.0,
+    "catch_counts": "landings",
+    "rule_ssb": "last-year",
+}
+KINDS_OF_RULE = ("f", "catch", "p_star", "rebuild", "prey_share")
+KINDS_OF_ABC = ("p_star", "f_share", "f", "rebuild", "prey_share")
+
+
+def is_control_rule(setting: Any) -> bool:
+    """Whether a share or a P* follows SSB."""
+    return isinstance(setting, str | list)
 
 
 class Rebuild(Section):
@@ -94,10 +127,11 @@ class Rule(Section):
     share: Share = 1.0
     p_star: PStar | None = None
     rebuild: Rebuild | None = None
+    prey_share: Probability | None = None
 
     @property
     def kinds(self) -> list[str]:
-        return [key for key in ("f", "catch", "p_star", "rebuild") if getattr(self, key) is not None]
+        return [key for key in KINDS_OF_RULE if getattr(self, key) is not None]
 
 
 class HeldFleet(Section):
@@ -120,17 +154,18 @@ class Scenario(Assumptions):
     share: Share = 1.0
     p_star: PStar | None = None
     rebuild: Rebuild | None = None
+    prey_share: Probability | None = None
     rules: Annotated[list[Rule], Field(min_length=1)] | None = None
     fleets: dict[str, HeldFleet] = {}
     stocks: dict[str, "Scenario"] = {}
 
     def yearly(self, years: int) -> list[Rule]:
         """The rules for the first years, of which the last repeats. None, if each fleet has its own."""
-        given = [key for key in ("f", "catch", "p_star", "rebuild", "rules") if getattr(self, key) is not None]
+        given = [key for key in (*KINDS_OF_RULE, "rules") if getattr(self, key) is not None]
         if (self.fleets or self.stocks) and not given and self.share == 1:
             return []
         if len(given) != 1:
-            raise ValueError("give just one of f, catch, p_star, rebuild and rules")
+            raise ValueError("give just one of f, catch, p_star, rebuild, prey_share and rules")
         value = getattr(self, given[0])
         if isinstance(value, list) and given[0] != "p_star":
             if len(value) > years or (len(value) < years and not self.rules):
@@ -142,9 +177,10 @@ class Scenario(Assumptions):
         rules = self.rules or [Rule(**{given[0]: each}, share=self.share) for each in value]
         for rule in rules:
             if len(rule.kinds) != 1:
-                raise ValueError("each rule takes just one of f, catch, p_star and rebuild")
-            if rule.share != 1 and rule.f is None:
-                raise ValueError("share goes with f")
+                raise ValueError("each rule takes just one of f, catch, p_star, rebuild and prey_share")
+            cuts_a_p_star = rule.p_star is not None and is_control_rule(rule.share)
+            if rule.share != 1 and rule.f is None and not cuts_a_p_star:
+                raise ValueError('share goes with f; or, as a control rule such as "40:10", with p_star')
         if any(rule.rebuild for rule in rules[:-1]):
             raise ValueError("rebuild sets one F for all later years, so it must be the last rule")
         return rules
@@ -174,14 +210,26 @@ class Advice(Assumptions):
     interim_catch: list[NotNegative] = Field(default=[], max_length=30)
     p_star: PStar | None = None
     f_share: Share | None = None
-    ofl_cv: Positive | None = None
-    constant: bool = False
+    f: F | Annotated[list[F], Field(min_length=1)] | None = None
+    rebuild: Rebuild | None = None
+    prey_share: Probability | None = None
+    ofl_cv: Positive | Annotated[list[Positive], Field(min_length=1)] | None = None
+    constant: bool | Literal["mean"] = False
     fleets: dict[str, HeldFleet] = {}
     simulations: int | None = Field(default=None, ge=FEWEST_FOR_RISK, le=MAX_REPLICATES)
     seed: int | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _one_method(self) -> Self:
-        if self.p_star is not None and self.f_share is not None:
-            raise ValueError("give just one of p_star and f_share")
+        methods = [key for key in KINDS_OF_ABC if key != "f_share" and getattr(self, key) is not None]
+        if len(methods) > 1:
+            raise ValueError(f"give just one of {' and '.join(methods)}")
+        if self.f_share is not None and methods in (["rebuild"], ["prey_share"]):
+            raise ValueError(f"give just one of {methods[0]} and f_share")
+        if self.f_share is not None and methods == ["p_star"] and not is_control_rule(self.f_share):
+            raise ValueError('give just one of p_star and f_share, unless f_share is a control rule such as "40:10"')
+        for key in ("f", "ofl_cv"):
+            values = getattr(self, key)
+            if isinstance(values, list) and len(values) > self.years:
+                raise ValueError(f"{key} has {len(values)} values for {self.years} years of advice")
         return self

@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from butterfish_sca.config.future import MAX_YEARS, Advice, Assumptions, Projection, Scenario
+from butterfish_sca.config.future import MAX_YEARS, Advice, Assumptions, Projection, Rule, Scenario
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import suggest
 from butterfish_sca.forms import recruitment
 
 _AT_AGE = ("natural_mortality", "maturity", "spawning_weight", "stock_weight", "catch_weight", "selectivity")
+_CURVES = " or ".join(f'"{curve}"' for curve in recruitment.CURVES)
+_NEEDS_A_CURVE = f"FMSY needs a stock-recruit curve: set numbers.recruitment to {_CURVES}"
 
 
 def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
     projection = run.config.projection or Projection()
+    _check_limit_and_target(run, has_curve)
     _check_assumptions(run, "projection", projection, projection, inputs)
     for name, scenario in projection.scenarios.items():
         key, rules = f"projection.scenarios.{name}", scenario.yearly(projection.years)
@@ -20,16 +23,37 @@ def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
             raise run.fault(f"{key}.stocks", "only a joint fit has several stocks")
         _check_assumptions(run, key, scenario, projection, inputs)
         _check_fleets(run, key, scenario, inputs, has_total=bool(rules))
-        if not has_curve and any(rule.f == "msy" for rule in rules):
-            curves = " or ".join(f'"{curve}"' for curve in recruitment.CURVES)
-            raise run.fault(key, f"FMSY needs a stock-recruit curve: set numbers.recruitment to {curves}")
-        if rules and (goal := rules[-1].rebuild):
-            last = int(inputs.stock.years[-1])
-            if not last + len(rules) <= goal.by <= last + MAX_YEARS:
-                raise run.fault(key, f"rebuild.by must be from {last + len(rules)} to {last + MAX_YEARS}")
-    if advice := run.config.advice:
+        _check_rules(run, key, rules, inputs, has_curve)
+    advice = run.config.advice
+    if advice:
         _check_assumptions(run, "advice", advice, projection, inputs)
         _check_fleets(run, "advice", advice, inputs, has_total=True)
+        _check_rules(run, "advice", _rules_of(advice), inputs, has_curve)
+
+
+def _rules_of(advice: Advice) -> list[Rule]:
+    """As a scenario would have them, as far as the checks need."""
+    interim = [Rule(catch=catch) for catch in advice.interim_catch]
+    fs = advice.f if isinstance(advice.f, list) else [advice.f]
+    return [*interim, *(Rule(f=f, rebuild=advice.rebuild, prey_share=advice.prey_share) for f in fs)]
+
+
+def _check_rules(run: Run, key: str, rules: list[Rule], inputs: Inputs, has_curve: bool) -> None:
+    if not has_curve and any(rule.f == "msy" for rule in rules):
+        raise run.fault(key, _NEEDS_A_CURVE)
+    if not inputs.predators and any(rule.prey_share for rule in rules):
+        raise run.fault(key, 'prey_share needs an M2: use [predation] with mode = "fleet" or "covariate"')
+    goal = rules[-1].rebuild if rules else None
+    last_year = int(inputs.stock.years[-1])
+    if goal and not last_year + len(rules) <= goal.by <= last_year + MAX_YEARS:
+        raise run.fault(key, f"rebuild.by must be from {last_year + len(rules)} to {last_year + MAX_YEARS}")
+
+
+def _check_limit_and_target(run: Run, has_curve: bool) -> None:
+    settings = run.config.reference_points
+    for key in ("f_limit", "b_target"):
+        if getattr(settings, key) == "msy" and not has_curve:
+            raise run.fault(f"reference_points.{key}", _NEEDS_A_CURVE)
 
 
 def _check_fleets(run: Run, key: str, settings: Scenario | Advice, inputs: Inputs, has_total: bool) -> None:
@@ -55,8 +79,10 @@ def _check_assumptions(run: Run, key: str, own: Assumptions, base: Assumptions, 
     whole, years = own.over(base), inputs.stock.years
     if whole.m2_scale != 1 and not inputs.predators:
         raise run.fault(key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate"')
-    if (span := own.recruitment_years) and not years[0] <= span[0] <= span[1] <= years[-1]:
-        raise run.fault(f"{key}.recruitment_years", f"the model's years are {years[0]}-{years[-1]}")
+    for name in ("recruitment_years", "recruitment_years_below", "recruitment_years_above"):
+        span = getattr(own, name)
+        if span and not years[0] <= span[0] <= span[1] <= years[-1]:
+            raise run.fault(f"{key}.{name}", f"the model's years are {years[0]}-{years[-1]}")
     if whole.recruitment == "two-stage" and whole.ssb_threshold is None:
         raise run.fault(key, "two-stage recruitment needs ssb_threshold, the SSB that parts the stages")
     if own.ssb_threshold and own is not base and whole.recruitment != "two-stage":

@@ -271,12 +271,31 @@ class Parameters(Section):
     priors_in_fit: bool = True
 
 
+HIGHEST_LIMIT = 20.0  # an F per year; more is a percentage
+
+
 class ReferencePoints(Section):
     spr_percent: float = Field(default=40.0, gt=0, lt=100)
     other_spr_percents: list[Annotated[float, Field(gt=0, lt=100)]] = Field(default=[], max_length=20)
     recruitment_years: Span | None = None
     average_years: Span | None = None
     overfished_below: float = Field(default=0.5, gt=0, le=1)
+    f_limit: Annotated[float, Field(gt=0, le=HIGHEST_LIMIT)] | Literal["spr", "msy", "f0.1", "two-thirds-m"] = "spr"
+    b_target: Positive | Literal["per-recruit", "spr", "msy", "long-run"] | None = None
+
+    @property
+    def target(self) -> float | str:
+        """`b_target`, which by default goes with the limit."""
+        if self.b_target is None and self.f_limit == "msy":
+            return "msy"
+        if self.b_target in (None, "per-recruit"):
+            return "spr" if self.f_limit == "spr" else "per-recruit"
+        return self.b_target  # type: ignore[return-value]
+
+    @property
+    def are_the_councils(self) -> bool:
+        """The run sets a limit or a target, and so its results have columns for them."""
+        return self.f_limit != "spr" or self.b_target is not None
 
 
 class Retrospective(Section):

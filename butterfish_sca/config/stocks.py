@@ -11,7 +11,7 @@ from butterfish_sca.errors import suggest
 
 _OF_THE_WHOLE = {"data", "stocks", "name", "predation", "parameters", "retrospective", "projection", "units"}
 _NOT_ITS_OWN = ("projection", "advice", "retrospective", "residuals")
-_RULES = ("f", "catch", "p_star", "rebuild", "rules", "fleets")
+_RULES = ("f", "catch", "p_star", "rebuild", "prey_share", "rules", "fleets")
 
 
 def stock_runs(run: Run) -> dict[str, Run]:
@@ -70,6 +70,10 @@ def check_stocks(run: Run, runs: Mapping[str, Run]) -> None:
             "predation": (own.config.predation, "a joint fit's predators go in its own [predation]"),
             "model": (own.config.model != "state-space", 'a joint fit needs model = "state-space"'),
             "estimation": (own.config.estimation != "ml", "a joint fit has no restricted likelihood"),
+            "reference_points.b_target": (
+                own.config.reference_points.b_target == "long-run",
+                "a joint fit has no long-run target, as it would depend on how the other stocks are fished",
+            ),
             "units": (own.config.units != next(iter(runs.values())).config.units, "all stocks must have the same"),
         }
         for key, (is_set, cause) in refused.items():
@@ -92,6 +96,6 @@ def with_its_projection(run: Run, name: str, own: Run) -> Run:
         whole = {each: value for each, value in scenario.items() if each not in left_out} | its
         scenarios[label] = whole if whole.keys() & set(_RULES) else {"f": "last"} | whole
         for each in (settings, whole, *(rules if isinstance(rules := whole.get("rules", []), list) else [rules])):
-            for refused in each.keys() & {"p_star", "rebuild", "m2", "m2_scale"}:
+            for refused in each.keys() & {"p_star", "rebuild", "prey_share", "m2", "m2_scale"}:
                 raise run.fault(key, f"a joint projection has no {refused}")
     return own.changed({"projection": settings | {"scenarios": scenarios}}, f"{run.label} (stock {name})")

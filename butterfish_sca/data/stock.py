@@ -185,6 +185,14 @@ class Stock:
         return self.maturity if self.maturity_is_fecundity else self.maturity * self.spawning_weight
 
     @property
+    def spawns_before_fishing(self) -> bool:
+        """So that a year's SSB is known before that year's catch is set."""
+        if self.before_spawning:
+            f_share, _ = self.before_spawning
+            return not f_share.any()
+        return self.spawning_time == 0
+
+    @property
     def discarding(self) -> list[Fleet]:
         """The fleets with discards to fit."""
         return [f for at, f in enumerate(self.fleets) if f.has_discards or settings.weighs_discards(self.asap3, at)]

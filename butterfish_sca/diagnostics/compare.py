@@ -8,6 +8,7 @@ import pandas as pd
 
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError
+from butterfish_sca.results.criteria import BY_COUNCIL, columns_of, criteria_of
 from butterfish_sca.results.fit import Fit, Study, joined, origin, overfished_below
 
 _STATUS_INTERVALS = [f"{ratio}_{end}" for ratio in ("f_over_f_spr", "ssb_over_b_spr") for end in ("lower", "upper")]
@@ -55,9 +56,20 @@ def _peels(fit: Fit) -> int | None:
     return None if table is None else int(table.query("peel > 0 and converged")["peel"].nunique())
 
 
+def _by_own_criteria(fit: Fit) -> dict[str, Any]:
+    """Its limit, target and status under the council's names, even if they are F%SPR and B%SPR."""
+    criteria = criteria_of(fit.summary)
+    row = {BY_COUNCIL.f_limit: criteria.f_limit, BY_COUNCIL.b_target: criteria.b_target}
+    for end in ("", "_lower", "_upper"):
+        row[BY_COUNCIL.f_ratio + end] = fit.summary["status"][criteria.columns.f_ratio + end]
+        row[BY_COUNCIL.ssb_ratio + end] = fit.summary["status"][criteria.columns.ssb_ratio + end]
+    return row
+
+
 def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
     groups: dict[str, int] = {}
     rows, warnings = [], []
+    any_has_its_own = any(columns_of(fit.summary) == BY_COUNCIL for fit in fits.values())
     for name, fit in fits.items():
         summary = fit.summary
         digest, status = summary["likelihood_digest"], summary["status"]
@@ -73,7 +85,10 @@ def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
         }
         row |= {"n_at_bound": len(summary["at_bound"]), "n_warnings": len(fit.warnings)}
         row |= {"overfished_below": overfished_below(summary), "peels": _peels(fit)}
-        rows.append(row | {key: status[key] for key in _STATUS_INTERVALS})
+        row |= {key: status[key] for key in _STATUS_INTERVALS}
+        if any_has_its_own:
+            row |= _by_own_criteria(fit)
+        rows.append(row)
         if fit.converged:
             warnings += [f"Run {name}: {text}" for text in fit.warnings]
         else:

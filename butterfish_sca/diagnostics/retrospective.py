@@ -16,6 +16,7 @@ from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.fitting.tables.columns import is_zero
 from butterfish_sca.results.archive import json_bytes
+from butterfish_sca.results.criteria import BY_SPR, columns_of
 from butterfish_sca.results.fit import Fit, Study, joined, origin, overfished_below, study_of
 
 QUANTITIES = ("ssb", "f", "recruitment")
@@ -109,13 +110,15 @@ def mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
 
 def _adjusted_status(fit: Fit, rho: dict[str, float]) -> dict[str, Any]:
     last = fit.timeseries.iloc[-1]
-    f, ssb = last["f_over_f_spr"] / (1 + rho["f"]), last["ssb_over_b_spr"] / (1 + rho["ssb"])
-    if last["f"] == 0:  # no fishing needs no adjustment, and may have no rho
-        f = last["f_over_f_spr"]
-    known = fit.converged and np.isfinite(f + ssb)
-    return {
-        "f_over_f_spr": float(f),
-        "ssb_over_b_spr": float(ssb),
-        "overfishing": bool(f > 1) if known else None,
-        "overfished": bool(ssb < overfished_below(fit.summary)) if known else None,
-    }
+    columns = columns_of(fit.summary)
+    f_rho = 0.0 if last["f"] == 0 else rho["f"]  # no fishing needs no adjustment, and may have no rho
+    status: dict[str, Any] = {}
+    for names in (BY_SPR, columns):
+        status[names.f_ratio] = float(last[names.f_ratio] / (1 + f_rho))
+        status[names.ssb_ratio] = float(last[names.ssb_ratio] / (1 + rho["ssb"]))
+    f_ratio = status[columns.f_ratio]
+    ssb_ratio = status[columns.ssb_ratio]
+    is_known = fit.converged and np.isfinite(f_ratio + ssb_ratio)
+    status["overfishing"] = f_ratio > 1 if is_known else None
+    status["overfished"] = ssb_ratio < overfished_below(fit.summary) if is_known else None
+    return status

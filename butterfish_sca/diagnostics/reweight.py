@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.assessment import assess
 from butterfish_sca.config import schema
-from butterfish_sca.fitting.assess import assess
 from butterfish_sca.fitting.basis import refuse_joint
 from butterfish_sca.forms import compositions
 from butterfish_sca.model.prepare import prepare

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from butterfish_sca.assessment import assess
 from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.run_set import open_run_set
@@ -13,7 +14,6 @@ from butterfish_sca.diagnostics.compare import compare
 from butterfish_sca.diagnostics.retrospective import retrospective
 from butterfish_sca.execution.jobs import Compute, Results, run_jobs
 from butterfish_sca.execution.workers import Job
-from butterfish_sca.fitting.assess import assess
 from butterfish_sca.inference.devices import find_device
 from butterfish_sca.model.joint.inputs import prepare_joint
 from butterfish_sca.model.joint.specification import JointSpecification

@@ -99,7 +99,7 @@ def _warm_up(parent: int) -> None:
     gc.disable()  # imports make many objects that last, and hardly any garbage
     import psutil
 
-    import butterfish_sca.fitting.assess  # noqa: F401
+    import butterfish_sca.fitting.joint.assess  # noqa: F401
 
     gc.freeze()
     gc.set_threshold(100_000, 20, 100)

@@ -18,6 +18,9 @@ from butterfish_sca.model.specification import Specification
 
 
 class Problem(Specification):
+    # With b_target = "long-run": that target over the per-recruit one. It is found from the optimum, and saved with it.
+    long_run_factor = 1.0
+
     def __init__(
         self,
         run: Run,
@@ -56,7 +59,7 @@ class Problem(Specification):
 
     def stored(self) -> dict[str, Any]:
         """What a saved fit needs beside the run and the estimates."""
-        return {}
+        return {"long_run_factor": self.long_run_factor} if self.long_run_factor != 1 else {}
 
     def theta(self, shown: Mapping[str, float] | None = None) -> np.ndarray:
         """The starting θ, with the free parameters that `shown` names at those values."""

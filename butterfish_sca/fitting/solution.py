@@ -1,5 +1,6 @@
 """A problem with its optimum, and the quantities derived from it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,7 +31,8 @@ def propagator(problem: Problem) -> Propagator[Reports]:
     def in_own_years(found: Reports) -> Reports:
         (log, covariates, scale), stock = found.stocks[0], problem.stock
         covariates = tuple(each[..., : len(own.years)] for each, own in zip(covariates, stock.covariates, strict=True))
-        return found._replace(stocks=(Reported(shortened(log, len(stock.years)), covariates, scale),))
+        log = shortened(log, len(stock.years)).with_target_times(math.log(problem.long_run_factor))
+        return found._replace(stocks=(Reported(log, covariates, scale),))
 
     return Propagator(problem.likelihood, "reported", function, then=None if problem.inputs.is_joint else in_own_years)
 
@@ -134,6 +136,7 @@ def main_series(logs: Positive) -> dict[str, np.ndarray]:
 def restore(problem: Problem, estimates: Mapping[str, Any]) -> Solution:
     """The solution that `estimates` describe, from one evaluation and no optimisation."""
     likelihood, names = problem.likelihood, estimates["hessian_parameters"]
+    problem.long_run_factor = float(estimates.get("long_run_factor", 1.0))
     theta = problem.theta(estimates["parameters"])
     point = likelihood.at(theta, problem.effects(estimates["random_effects"], theta))
     held = np.array([p.name not in names for p in problem.free], bool)

@@ -12,6 +12,7 @@ from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.fitting.verdict import Verdict
 from butterfish_sca.model.reference_years import reference_spans
 from butterfish_sca.model.specification import Specification
+from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR
 from butterfish_sca.version import __version__
 
 
@@ -25,11 +26,15 @@ def fit_summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataF
     last, points = tables["timeseries"].iloc[-1], tables["reference_points"]
     status: dict[str, Any] = {"year": problem.last_year}
     status |= {key: finite(last[key]) for key in last.index if key in ("ssb", "f") or "_over_" in key}
-    known = verdict.converged and status["f_over_f_spr"] is not None
-    status |= {
-        "overfishing": status["f_over_f_spr"] > 1 if known else None,
-        "overfished": status["ssb_over_b_spr"] < config.reference_points.overfished_below if known else None,
-    }
+    settings = config.reference_points
+    columns = BY_COUNCIL if settings.are_the_councils else BY_SPR
+    f_ratio = status[columns.f_ratio]
+    ssb_ratio = status[columns.ssb_ratio]
+    status["overfishing"] = f_ratio > 1 if verdict.converged and f_ratio is not None else None
+    status["overfished"] = (
+        ssb_ratio < settings.overfished_below if verdict.converged and ssb_ratio is not None else None
+    )
+    criteria = {"f_limit": settings.f_limit, "b_target": settings.target}
     average, recruitment = reference_spans(problem.context)
     return {
         "name": stock.name,
@@ -44,6 +49,7 @@ def fit_summary(solution: Solution, verdict: Verdict, tables: dict[str, pd.DataF
         "max_gradient": optimum.max_gradient,
         "reference_points": dict(zip(points["name"], map(finite, points["estimate"]), strict=True)),
         "status": status,
+        **({"criteria": criteria} if settings.are_the_councils else {}),
         "spr_percent": config.reference_points.spr_percent,
         "overfished_below": config.reference_points.overfished_below,
         "average_years": list(average),

@@ -2,8 +2,7 @@
 
 Together θ and u are normal, with θ = θ̂ + R a and u = û + (dû/dθ) R a + L⁻ᵀ b for standard normal a and b,
 where R Rᵀ = V and L Lᵀ = H. A quantity's variance, g_u H⁻¹ g_uᵀ + G V Gᵀ, is then the sum of its squared slopes
-along a and b. Slopes are differences, so a quantity may come from a root search, and one program serves both
-them and random draws.
+along a and b. Slopes are differences, so a quantity may come from a root search.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,16 +13,14 @@ import numpy as np
 from jax import Array
 
 from butterfish_sca.inference import banded
-from butterfish_sca.inference.likelihood import LOOSE, Likelihood, Point
+from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.passes import first_rows
-from butterfish_sca.progress import counted
 from butterfish_sca.threads import in_turn
 
 STEP = 1e-6  # in standard deviations
 FEW_BATCHES = 4  # which NumPy works through faster as one
 FEW_ROWS = 16  # a program takes these at a time, so that one point doesn't cost as much as a batch
-LONG, WORST_RISE = 1.0, 8.0  # a deviation on θ's scale; and a rise in nll, where a normal's is 2
 Values = TypeVar("Values")  # any nest of tuples of arrays
 
 
@@ -31,26 +28,6 @@ def from_nudged(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A quantity and its standard error, from its values at the rows of `Propagator.nudged`."""
     with np.errstate(invalid="ignore"):
         return rows[0], np.sqrt(((rows[1:] - rows[0]) ** 2).sum(0)) / STEP
-
-
-def trusted_shares(likelihood: Likelihood, optimum: Optimum) -> np.ndarray:
-    """For each column of R, the share of its length over which the normal approximation holds.
-
-    Along a flat direction that is none. A long one may be the tangent of a ridge that bends away from it, so it is
-    halved until the likelihood, two deviations out on either side, is not far below what the normal has there.
-    """
-    point, inside = optimum.point, optimum.box.subset(~optimum.held)
-    shares = 1.0 * (np.arange(len(optimum.interior)) >= optimum.n_flat)
-
-    def holds(step: np.ndarray) -> bool:
-        theta = inside.moved(point.theta, step)
-        start = point.mode + optimum.sensitivity @ (theta - point.theta)[inside.free]
-        return likelihood.at(theta, start, LOOSE).nll - point.nll < WORST_RISE
-
-    for at, column in enumerate(optimum.root.T):
-        while np.linalg.norm(step := shares[at] * column) > LONG and not (holds(2 * step) and holds(-2 * step)):
-            shares[at] /= 2
-    return shares
 
 
 def _sum_of_squares(rows: np.ndarray) -> np.ndarray:
@@ -65,7 +42,8 @@ def _joined(batches: list[Values]) -> Values:
 class Propagator(Generic[Values]):
     """Evaluates `function(θ, u, data, extra, settings)` at many points. `extra` are further standard normals.
 
-    `then` is applied to each batch of values, in NumPy.
+    `then` is applied to each batch of values, in NumPy. `n_idle` zeros follow the `n_extra` normals, so that one
+    program serves any number of them.
     """
 
     def __init__(
@@ -75,6 +53,7 @@ class Propagator(Generic[Values]):
         function: Callable[..., Values],
         n_extra: int = 0,
         then: Callable[[Values], Values] | None = None,
+        n_idle: int = 0,
     ) -> None:
         def many(
             theta: Array,
@@ -94,18 +73,23 @@ class Propagator(Generic[Values]):
             return first_rows(few, (theta, effects, normals, extra), count, FEW_ROWS)
 
         self.likelihood, self.n_extra, self.then = likelihood, n_extra, then or (lambda values: values)
+        self.n_idle = n_idle
         self.batch = 2 * likelihood.batch
         self.program = likelihood.program(name, many)
 
     def prepare(self, point: Point, settings: Any = ()) -> None:
         theta, effects, extra = (np.zeros((self.batch, n)) for n in (len(point.theta), len(point.mode), self.n_extra))
+        extra = self._with_idle(extra)
         self.program.prepare(theta, effects, effects, extra, np.int64(1), point.factor, self.likelihood.data, settings)
 
     def n_normals(self, optimum: Optimum) -> int:
         return len(optimum.interior) + len(self.likelihood.drawn) + self.n_extra
 
-    def at(self, optimum: Optimum, normals: np.ndarray, settings: Any, hold: np.ndarray | None = None) -> Values:
-        """At up to `batch` rows of (a, b, extra). With `hold`, θ keeps to its box, and those positions don't move."""
+    def _with_idle(self, extra: np.ndarray) -> np.ndarray:
+        return np.pad(extra, ((0, 0), (0, self.n_idle))) if self.n_idle else extra
+
+    def at(self, optimum: Optimum, normals: np.ndarray, settings: Any) -> Values:
+        """At up to `batch` rows of (a, b, extra)."""
         point, root = optimum.point, optimum.root
         padded = np.zeros((self.batch, normals.shape[1]))
         padded[: len(normals)] = normals
@@ -113,13 +97,11 @@ class Propagator(Generic[Values]):
         of_effects = np.zeros((self.batch, len(point.mode)))
         of_effects[:, self.likelihood.drawn] = of_drawn
         moves = of_theta @ root.T
-        if hold is not None:
-            inside, centre = optimum.box.subset(~optimum.held), point.theta[optimum.interior]
-            moves = np.clip(moves, inside.lower - centre, inside.upper - centre)
         theta = np.tile(point.theta, (self.batch, 1))
-        theta[:, optimum.interior] += moves if hold is None else moves * ~np.isin(optimum.interior, hold)
+        theta[:, optimum.interior] += moves
         effects = point.mode + (moves @ optimum.sensitivity.T if moves.any() else 0 * of_effects)
         count = np.int64(len(normals))
+        extra = self._with_idle(extra)
         values = self.program(theta, effects, of_effects, extra, count, point.factor, self.likelihood.data, settings)
         return self.then(jax.tree.map(lambda value: np.asarray(value)[: len(normals)], values))
 
@@ -136,8 +118,9 @@ class Propagator(Generic[Values]):
         factor, batches = self.likelihood.blank_point(0).factor, []
         for start in range(0, len(theta), self.batch):
             rows = np.minimum(np.arange(start, start + self.batch), len(theta) - 1)
+            *at_rows, extra_rows = (each[rows] for each in given)
             values = self.program(
-                *(each[rows] for each in given), np.int64(self.batch), factor, self.likelihood.data, settings
+                *at_rows, self._with_idle(extra_rows), np.int64(self.batch), factor, self.likelihood.data, settings
             )
             batches.append(keep(self.then(jax.tree.map(np.asarray, values))))
         return jax.tree.map(lambda each: each[: len(theta)], _joined(batches))
@@ -187,13 +170,3 @@ class Propagator(Generic[Values]):
             values = jax.tree.map(lambda rows: rows[0], batch)
             total = squares if total is None else jax.tree.map(np.add, total, squares)
         return values, jax.tree.map(lambda each: np.sqrt(each) / STEP, total)
-
-    def draws(self, optimum: Optimum, count: int, seed: int, hold: np.ndarray, settings: Any = ()) -> Values:
-        """In opposite pairs, which steadies medians and the quantiles near them."""
-        random, batches = np.random.default_rng(seed), []
-        moves = np.ones(self.n_normals(optimum))
-        moves[: len(optimum.interior)] = trusted_shares(self.likelihood, optimum)
-        for start in counted("Drawing futures", range(0, count, self.batch)):
-            pairs = moves * random.standard_normal((self.batch // 2, 1, len(moves))) * [[1], [-1]]
-            batches.append(self.at(optimum, pairs.reshape(self.batch, -1)[: count - start], settings, hold))
-        return _joined(batches)

@@ -48,7 +48,8 @@ class FutureRecruitment(Recruitment):
     log_effect: Array
     log_level: Array
     log_level_of_few: Array
-    few_below: float = 0.0
+    few_below: float = 0.0  # an SSB
+    spawner_factor: Array | float = 1.0  # stretches a stock-recruit curve along SSB
 
     @classmethod
     def declare(cls, recruits: float, spawners: float) -> Self:
@@ -56,7 +57,7 @@ class FutureRecruitment(Recruitment):
 
     def log_expected(self, spawners: Array, log_previous: Array) -> Array:
         if self.fitted:
-            return self.fitted.log_expected(spawners, log_previous) + self.log_effect
+            return self.fitted.log_expected(self.spawner_factor * spawners, log_previous) + self.log_effect
         return xp.where(spawners < self.few_below, self.log_level_of_few, self.log_level)
 
 
@@ -74,9 +75,14 @@ class Conditions(NamedTuple):
     average: FleetRates
     last: FleetRates
     reported: ReportedF
+    counts_discards: bool  # a catch is landings and dead discards, and not landings alone
 
     def output(self, f_at_age: Array | float) -> Array:
         return spawning_output(self.fecundity, self.lateness, f_at_age, self.natural)
+
+    def catch_weight(self, rates: FleetRates) -> Array:
+        """F times the weight of a fish, for the deaths that count as catch."""
+        return rates.landed_weight + rates.discarded_weight if self.counts_discards else rates.landed_weight
 
 
 class Outcome(NamedTuple):
@@ -84,8 +90,9 @@ class Outcome(NamedTuple):
 
     ssb: np.ndarray
     f: np.ndarray
-    catch: np.ndarray
+    catch: np.ndarray  # see `Conditions.counts_discards`
     recruitment: np.ndarray
+    landings: np.ndarray
     discards: np.ndarray
     consumption: np.ndarray
     short: np.ndarray  # a catch or an F that was ordered is out of reach
@@ -166,7 +173,7 @@ class FutureYear:
         others = self.groups[:at] + self.groups[at + 1 :], self.multipliers[:at] + self.multipliers[at + 1 :]
 
         def counted(rates: FleetRates) -> Array:
-            return rates.landed_weight if kind == "catch" else rates.dead
+            return given.catch_weight(rates) if kind == "catch" else rates.dead
 
         other_f, own = self._summed(*others, lambda rates: rates.dead), counted(group.rates)
         beside = self._summed(*others, counted) if group.is_total else np.zeros_like(own)
@@ -203,10 +210,10 @@ class FutureYear:
     def outcome(self) -> Outcome:
         given, state = self.conditions, self.state
         caught = np.asarray(survival.baranov(self.numbers, np.ones(()), state.z))  # for each unit of a rate
-        landed, discarded = (
-            self._summed(self.groups, self.multipliers, pick)
-            for pick in (lambda rates: rates.landed_weight, lambda rates: rates.discarded_weight)
-        )
+        landed = self._summed(self.groups, self.multipliers, lambda rates: rates.landed_weight)
+        discarded = self._summed(self.groups, self.multipliers, lambda rates: rates.discarded_weight)
+        landings = (caught * landed).sum(-1)
+        discards = (caught * discarded).sum(-1)
         return Outcome(
             ssb=np.asarray(
                 survival.spawning_biomass(
@@ -214,9 +221,10 @@ class FutureYear:
                 )
             ),
             f=np.asarray(given.reported.of(self.f_at_age, self.numbers, given.stock_weight)),
-            catch=(caught * landed).sum(-1),
+            catch=landings + discards if given.counts_discards else landings,
             recruitment=self.numbers[:, 0],
-            discards=(caught * discarded).sum(-1),
+            landings=landings,
+            discards=discards,
             consumption=np.asarray(caught * given.eaten_weight).sum(-1),
             short=self.short,
             exceeded=self.exceeded,
@@ -226,7 +234,8 @@ class FutureYear:
         given, detail = self.conditions, Detail(*np.zeros((3, *self.conditions.average.dead.shape[:2])))
         for group, multiplier in zip(self.groups, self.multipliers, strict=True):
             for fleet in group.fleets:
-                dead, landed, discarded = (multiplier[:, None] * each[:, fleet] for each in group.pattern)
-                detail.f[:, fleet] = given.reported.of(dead, self.numbers, given.stock_weight)
-                detail.catch[:, fleet], detail.discards[:, fleet] = self._taken(landed), self._taken(discarded)
+                rates = FleetRates._make(multiplier[:, None] * rate[:, fleet] for rate in group.pattern)
+                detail.f[:, fleet] = given.reported.of(rates.dead, self.numbers, given.stock_weight)
+                detail.catch[:, fleet] = self._taken(given.catch_weight(rates))
+                detail.discards[:, fleet] = self._taken(rates.discarded_weight)
         return detail

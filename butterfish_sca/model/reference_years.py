@@ -61,13 +61,22 @@ class Reference(NamedTuple):
     pattern_years: YearWeights  # of F at age
     recruitment_years: YearWeights
     spr_share: float
+    f_limit: str | float  # as [reference_points] has them
+    b_target: str | float
 
     @classmethod
     def of(cls, context: Context) -> "Reference":
         average, recruitment = (_within(context, span) for span in reference_spans(context))
         pattern = average_years_with(context, context.any_fished)
-        share = context.config.reference_points.spr_percent / 100
-        return cls(average / average.sum(), pattern / pattern.sum(), recruitment / recruitment.sum(), share)
+        settings = context.config.reference_points
+        return cls(
+            average / average.sum(),
+            pattern / pattern.sum(),
+            recruitment / recruitment.sum(),
+            settings.spr_percent / 100,
+            settings.f_limit,
+            settings.target,
+        )
 
 
 def pattern_warnings(context: Context) -> list[str]:

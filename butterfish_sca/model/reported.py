@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from butterfish_sca.model import per_recruit, survival
 from butterfish_sca.model.joint.food_web import FoodWeb
+from butterfish_sca.model.limit_and_target import LimitAndTarget, limit_and_target
 from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.per_recruit import Equilibrium, ReferencePoints
 from butterfish_sca.model.stock_model import Model, StockModel
@@ -33,7 +34,9 @@ class Positive(NamedTuple):
     m2: ByYear
     spr_status: Status
     msy_status: Status | None
+    status: Status  # by the limit and the target
     points: ReferencePoints
+    criteria: LimitAndTarget
     numbers: YearsBy  # [years, ages]
     m1_at_age: YearsBy
     m2_at_age: YearsBy
@@ -47,6 +50,13 @@ class Positive(NamedTuple):
     @property
     def recruitment(self) -> Array:
         return self.numbers[..., 0]
+
+    def with_target_times(self, log_factor: float) -> "Positive":
+        """Of logs."""
+        criteria = self.criteria._replace(
+            b_target=self.criteria.b_target + log_factor, unfished_ssb=self.criteria.unfished_ssb + log_factor
+        )
+        return self._replace(criteria=criteria, status=self.status._replace(ssb=self.status.ssb - log_factor))
 
 
 class Reported(NamedTuple):
@@ -99,7 +109,9 @@ def reported(model: Model) -> Reported:
 def _reported(stock: StockModel, population: Population, is_joint: bool) -> Reported:
     rates, numbers, n_fleets = population.mortality, xp.exp(population.log_numbers), stock.fishing.n_fleets
     stock_weight = stock.biology.stock_weight
-    points = per_recruit.reference_points(stock, population, per_recruit.averages(stock, population))
+    averages = per_recruit.averages(stock, population)
+    points = per_recruit.reference_points(stock, population, averages)
+    criteria = limit_and_target(stock.reference, population, averages, points)
     f, m2 = stock.fishing.reported.of(rates.f, numbers, stock_weight), xp.exp(rates.log_rate[n_fleets:])
     fished = rates.kept[:n_fleets] if rates.discarded is None else rates.kept[:n_fleets] + rates.discarded
     weight = xp.concatenate([stock.fishing.weight, stock.predation.weight]) if stock.predation else stock.fishing.weight
@@ -115,7 +127,9 @@ def _reported(stock: StockModel, population: Population, is_joint: bool) -> Repo
         m2=m2.sum(0),
         spr_status=Status.of(f, population.ssb, points.spr),
         msy_status=Status.of(f, population.ssb, points.msy) if points.msy else None,
+        status=Status(f / criteria.f_limit, population.ssb / criteria.b_target),
         points=points,
+        criteria=criteria,
         numbers=numbers,
         m1_at_age=rates.m1,
         m2_at_age=rates.m2,

@@ -48,7 +48,9 @@ def _with_priors(structure: Structure) -> Laplace:
 
 
 def sampled_problem(fitted: Problem) -> Problem:
-    return Problem(fitted.run, fitted.inputs, fitted.device, for_sampling=True)
+    problem = Problem(fitted.run, fitted.inputs, fitted.device, for_sampling=True)
+    problem.long_run_factor = fitted.long_run_factor
+    return problem
 
 
 class Density:

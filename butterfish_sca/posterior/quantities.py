@@ -9,7 +9,7 @@ import numpy as np
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution, propagator
 from butterfish_sca.fitting.tables.columns import is_zero
-from butterfish_sca.fitting.tables.estimates import further_points, named_points, yearly_quantities
+from butterfish_sca.fitting.tables.estimates import council_points, further_points, named_points, yearly_quantities
 from butterfish_sca.inference.nuts import Block
 from butterfish_sca.model.reported import Reports
 from butterfish_sca.results.draws import Draws
@@ -28,7 +28,9 @@ class Quantities(NamedTuple):
 
         def named(reports: Reports) -> tuple[OrderedDict[str, np.ndarray], ...]:  # JAX would sort a plain dict
             (found,) = reports.stocks
-            points = named_points(found.log.points) | further_points(fitted, found.log)
+            points = (
+                council_points(problem, found.log) | named_points(found.log.points) | further_points(fitted, found.log)
+            )
             return OrderedDict(yearly_quantities(problem, found.log)), OrderedDict(points)
 
         shape = theta.shape[:2]

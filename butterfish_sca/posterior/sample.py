@@ -18,6 +18,7 @@ from butterfish_sca.posterior.chains import Chains
 from butterfish_sca.posterior.density import Density
 from butterfish_sca.posterior.quantities import Quantities, named_draws
 from butterfish_sca.posterior.tables import mixing_table, posterior_tables, trace_table
+from butterfish_sca.results.criteria import Columns, columns_of
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
 from butterfish_sca.version import code_digest
 
@@ -86,7 +87,7 @@ def sample(
     sizes = run.mixing.set_index("quantity").get("ess_bulk", pd.Series())
     slowest = min(run.quantities.parameters, key=lambda name: sizes.get(name, 0))
     tables["posterior_trace"] = trace_table(run.quantities, run.block, slowest)
-    summary = _summary(run, origin(fit).run.config.reference_points.overfished_below) | {
+    summary = _summary(run, columns_of(fit.summary), origin(fit).run.config.reference_points.overfished_below) | {
         "seed": seed,
         "slowest": slowest,
     }
@@ -116,9 +117,9 @@ def _run(
         count = min(2 * count, MOST_DRAWS)
 
 
-def _summary(run: _Run, overfished_below: float) -> dict[str, Any]:
+def _summary(run: _Run, columns: Columns, overfished_below: float) -> dict[str, Any]:
     n_chains, n_draws = run.block.nll.shape
-    f, ssb = (run.quantities.yearly[name][..., -1] for name in ("f_over_f_spr", "ssb_over_b_spr"))
+    f, ssb = (run.quantities.yearly[name][..., -1] for name in (columns.f_ratio, columns.ssb_ratio))
     known = np.isfinite(f + ssb)
     return {
         "converged": run.has_mixed and not run.diverges,
@@ -147,7 +148,7 @@ def _warnings(run: _Run) -> list[str]:
             "Give what the data leave open a prior, or fix it. Do not use this posterior."
         )
     for name, draws in run.quantities.points.items():
-        if name in ("f_spr", "f_msy") and 0.025 < (share := np.isnan(draws).mean()) < 1:
+        if name in ("f_spr", "f_msy", "f_limit") and 0.025 < (share := np.isnan(draws).mean()) < 1:
             texts.append(f"{share:.0%} of the posterior's draws have no {name}. Its interval is of the others.")
     return texts
 

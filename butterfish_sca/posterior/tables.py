@@ -13,7 +13,7 @@ from butterfish_sca.posterior.quantities import Quantities
 from butterfish_sca.results.fit import Fit
 
 QUANTILES = (0.5, 0.025, 0.975)
-COMPARED = ("ssb", "f", "recruitment", "m2", "f_over_f_spr", "ssb_over_b_spr")
+COMPARED = ("ssb", "f", "recruitment", "m2", "f_over_f_spr", "ssb_over_b_spr", "f_over_f_limit", "ssb_over_b_target")
 TRACED = 500  # draws of each chain, at most
 
 

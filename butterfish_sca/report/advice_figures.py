@@ -18,8 +18,8 @@ from butterfish_sca.report.style import (
     raise_top,
     ssb_lines,
 )
+from butterfish_sca.results.numbers import number
 from butterfish_sca.results.shown import shown_advice, shown_projections
-from butterfish_sca.results.words import number
 
 MOST_INTERVALS = 8  # years of each scenario that show one
 RISKS = {
@@ -49,13 +49,14 @@ def projections(source: Source) -> Sketch:
         finish(each, "Year", RISKS[name])
         each.y.start, each.y.end = -0.03, 1.03
     ssb_lines(axes[0], source)
-    if (f_spr := source.summary["reference_points"]["f_spr"]) is not None:
-        if f_spr < 3 * axes[1].y.limits[1]:
-            axes[1].level(f_spr, GREY, dashes="--", width=1)
-            raise_top(axes[1], 1.1 * f_spr)
-            axes[1].title = f"Dashed: F{source.percent}"
+    f_limit = source.criteria.f_limit
+    if f_limit is not None:
+        if f_limit < 3 * axes[1].y.limits[1]:
+            axes[1].level(f_limit, GREY, dashes="--", width=1)
+            raise_top(axes[1], 1.1 * f_limit)
+            axes[1].title = f"Dashed: {source.criteria.limit_name}"
         else:
-            axes[1].notes.append(f"F{source.percent} = {number(f_spr)} is far above this panel")
+            axes[1].notes.append(f"{source.criteria.limit_name} = {number(f_limit)} is far above this panel")
     figure.keys = axes[0].keys
     return figure
 
@@ -102,9 +103,11 @@ def advice(source: Source) -> Sketch:
 def yearly_points(source: Source) -> Sketch:
     table, history = source["reference_points_by_year"], source["timeseries"]
     figure, axes = panels(2, 2, height=3)
+    judged_by = {"f_spr": source.criteria.f_limit, "b_spr": source.criteria.b_target}
     for each, (name, own) in zip(axes, (("f_spr", "f"), ("b_spr", "ssb")), strict=True):
         band(each, table, name, label="Under that year's conditions")
-        if (used := source.summary["reference_points"][name]) is not None:
+        used = judged_by[name]
+        if used is not None:
             each.level(used, GREY, "The one that status is judged by", dashes="--")
         each.line(history["year"], history[own], "black", "The stock's F and SSB", width=1)
         finish(each, "Year", source.label(name))

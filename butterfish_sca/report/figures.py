@@ -49,7 +49,7 @@ _BEFORE_FITS = {
         stock.kobe,
         "Each year's status. The key gives the chance that the last year lies in each quadrant, by the delta method. "
         "Chances and intervals include the reference points' uncertainty, and are not adjusted by Mohn's rho.",
-        lambda s: s.summary["reference_points"]["f_spr"] is not None,
+        lambda s: s.criteria.f_limit is not None and s.criteria.b_target is not None,
     ),
     "advice": Entry(
         "Catch advice", "advice", future.advice, "The advice beside recent catches, and the SSB if it is taken."

@@ -23,7 +23,7 @@ from butterfish_sca.report.style import (
     panels,
     stems,
 )
-from butterfish_sca.results.words import number
+from butterfish_sca.results.numbers import number
 
 
 def one_source(source: Source, name: str) -> Sketch:

@@ -15,7 +15,7 @@ from butterfish_sca.report.style import (
     panels,
     swatch,
 )
-from butterfish_sca.results.words import number
+from butterfish_sca.results.numbers import number
 
 
 def _looks(source: Source) -> dict[str, dict[str, str]]:

@@ -13,9 +13,11 @@ from butterfish_sca.config.run import toml_text
 from butterfish_sca.data.text import spans
 from butterfish_sca.report.figures import FITS, MODEL, Entry
 from butterfish_sca.report.statement import statement
+from butterfish_sca.results.criteria import columns_in, criteria_sentence
 from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, stocks_of
-from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections
-from butterfish_sca.results.words import headline, number, posterior_lines
+from butterfish_sca.results.numbers import number
+from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections, shown_status
+from butterfish_sca.results.words import headline, posterior_lines
 
 Figures = Mapping[str, tuple[Entry, bytes]]
 # Section, caption, the columns shown (a pattern; all if empty), and whether it starts folded.
@@ -23,7 +25,8 @@ _TABLES = {
     "comparison": (
         "Comparison",
         "The runs. AIC differences are given only within a group of the same data and composition likelihoods.",
-        "^(run|converged|nll|n_parameters|aic_group|delta_aic|rho_ssb|rho_f|peels|f_spr|b_spr|year|.*_over_._spr)$",
+        "^(run|converged|nll|n_parameters|aic_group|delta_aic|rho_ssb|rho_f|peels|[fb]_spr|f_limit|b_target|year|"
+        ".*_over_._(spr|limit|target))$",
         False,
     ),
     "bridge_steps": (
@@ -94,6 +97,10 @@ _TABLES = {
 _WORDS = {
     "f_over_f_spr": "F / F{p}",
     "ssb_over_b_spr": "SSB / B{p}",
+    "f_over_f_limit": "F / its limit",
+    "ssb_over_b_target": "SSB / its target",
+    "f_limit": "Limit F",
+    "b_target": "Target SSB",
     "f_spr": "F{p}",
     "b_spr": "B{p}",
     "yield_spr": "Yield at F{p}",
@@ -118,7 +125,9 @@ _WORDS = {
     **{f"{name}_change_percent": "Change (%)" for name in ("ssb", "f", "recruitment")},
 }
 _CAPITALS = {"ssb", "f", "cv", "se", "sd", "m2", "aic", "rmse", "mase", "ofl", "abc"}
-_IN_BIOMASS = re.compile(r"(ssb|biomass|catch|interim_catch|discards|consumption|ofl|abc|b_spr)(_lower|_upper)?")
+_IN_BIOMASS = re.compile(
+    r"(ssb|biomass|catch|interim_catch|landings|discards|consumption|ofl|abc|b_spr|b_target)(_lower|_upper)?"
+)
 _FURTHER_POINT = re.compile(r"(f|b|yield)_(spr_[\d.e-]+|0\.1|max|two_thirds_m)")
 
 
@@ -156,7 +165,9 @@ def _cell(column: str, value: Any) -> str:
 def _table(name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> dict[str, Any]:
     (_, caption, pattern, folded), frame = _TABLES[name], tables[name]
     if name == "projections":
-        caption, frame = projection_basis(frame), shown_projections(frame)
+        caption, frame = projection_basis(frame, summary), shown_projections(frame)
+    if name in ("comparison", "bridge_steps"):
+        frame = shown_status(frame)
     if name == "catchability":
         frame = frame.groupby("source", sort=False).tail(1).drop(columns="year")
     if name == "advice":
@@ -172,7 +183,7 @@ def _table(name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, 
         periods = ["-".join(map(str, summary[key])) for key in ("average_years", "recruitment_years")]
         units = summary["units"]
         caption += (
-            f" SSB below {overfished_below(summary):g} times B{percent} is overfished."
+            f" {criteria_sentence(summary)} SSB below {overfished_below(summary):g} times the target is overfished."
             f" They use the averages of {periods[0]} and the recruitment of {periods[1]}; biomass and yield are in "
             f"{units['biomass']}, and recruitment in {units['numbers']}."
         )
@@ -205,7 +216,9 @@ def _comparison_headline(table: pd.DataFrame) -> list[str]:
         lines.append(
             f"Of those, {counts['overfished']} find the stock overfished and {counts['overfishing']} find overfishing."
         )
-        ssb, f = (" to ".join(map(number, good[key].agg(["min", "max"]))) for key in ("ssb_over_b_spr", "f_over_f_spr"))
+        columns = columns_in(table)
+        ssb = " to ".join(map(number, good[columns.ssb_ratio].agg(["min", "max"])))
+        f = " to ".join(map(number, good[columns.f_ratio].agg(["min", "max"])))
         years = good["year"].unique()
         when = f"{years[0]:.0f}" if len(years) == 1 else f"each run's last year ({spans(years)})"
         lines.append(f"In {when}, SSB is {ssb} times its reference point, and F is {f} times its own.")
@@ -230,9 +243,10 @@ def _for_a_manager(fit: Fit) -> list[str]:
     if not fit.converged:
         return [verdict]
     if (adjusted := summary.get("rho_adjusted_status", {})).get("overfished") is not None:
+        columns = columns_in(adjusted)
         lines.append(
-            f"Adjusted for the retrospective pattern, the ratios are {number(adjusted['f_over_f_spr'])} for F and "
-            f"{number(adjusted['ssb_over_b_spr'])} for SSB."
+            f"Adjusted for the retrospective pattern, the ratios are {number(adjusted[columns.f_ratio])} for F and "
+            f"{number(adjusted[columns.ssb_ratio])} for SSB."
         )
     if len(tables.get("advice", ())):
         abc = ", ".join(f"{number(row.abc)} in {row.year}" for row in tables["advice"].head(5).itertuples())

@@ -27,24 +27,25 @@ from butterfish_sca.report.style import (
     swatch,
 )
 from butterfish_sca.results.fit import overfished_below
-from butterfish_sca.results.words import number
+from butterfish_sca.results.numbers import number
 
 YELLOW = "#F0E442"
 
 
 def timeseries(source: Source) -> Sketch:
-    table, f_spr = source["timeseries"], source.summary["reference_points"]["f_spr"]
+    table = source["timeseries"]
+    f_limit = source.criteria.f_limit
     figure, axes = panels(3, share_x=True)
     for each, name in zip(axes, ("ssb", "f", "recruitment"), strict=True):
         band(each, table, name)
         finish(each, "Year", source.label(name))
         each.shows_keys = True
-    if f_spr is not None:
+    if f_limit is not None:
         ssb_lines(axes[0], source)
-        label = f"F{source.percent} = {number(f_spr)}"
-        if f_spr < 2.5 * axes[1].y.limits[1]:
-            axes[1].level(f_spr, VERMILION, label, dashes="--")
-            raise_top(axes[1], 1.1 * f_spr)
+        label = f"{source.criteria.limit_name} = {number(f_limit)}"
+        if f_limit < 2.5 * axes[1].y.limits[1]:
+            axes[1].level(f_limit, VERMILION, label, dashes="--")
+            raise_top(axes[1], 1.1 * f_limit)
         else:
             axes[1].line([], [], "white", f"{label}, far above this panel")
     return figure
@@ -58,7 +59,8 @@ def _dots_by_year(axes: Panel, x: Values, y: Values, years: Values, title: str, 
 def kobe(source: Source) -> Sketch:
     table = source["timeseries"]
     figure, (axes,) = panels(1, height=4.8)
-    x, y, last = table["ssb_over_b_spr"], table["f_over_f_spr"], table.iloc[-1]
+    criteria = source.criteria
+    x, y, last = table[criteria.columns.ssb_ratio], table[criteria.columns.f_ratio], table.iloc[-1]
     adjusted = source.summary.get("rho_adjusted_status", {})
     right, top = (
         1.1 * np.nanmax([v.max(), min(last[f"{v.name}_upper"], 3 * v.max()), 1.2, adjusted.get(v.name) or 0])
@@ -86,7 +88,7 @@ def kobe(source: Source) -> Sketch:
         axes.dots(
             adjusted[x.name], adjusted[y.name], "black", "Adjusted by Mohn's rho", size=13, shape="*", hollow=True
         )
-    finish(axes, f"SSB / B{source.percent}", f"F / F{source.percent}" + " (log scale)" * squashed)
+    finish(axes, f"SSB / {criteria.target_name}", f"F / {criteria.limit_name}" + " (log scale)" * squashed)
     axes.x.start, axes.x.end, axes.has_grid, figure.keys = 0, right, False, axes.keys
     axes.y.start, axes.y.end, axes.y.is_log = y.min() / 2 if squashed else 0, top, squashed
     return figure

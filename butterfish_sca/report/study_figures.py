@@ -20,8 +20,15 @@ from butterfish_sca.report.style import (
     panels,
     swatch,
 )
-from butterfish_sca.results.words import number
+from butterfish_sca.results.criteria import columns_in
+from butterfish_sca.results.numbers import number
 
+RATIOS = {
+    "ssb_over_b_spr": "SSB / B%SPR",
+    "f_over_f_spr": "F / F%SPR",
+    "ssb_over_b_target": "SSB / its target",
+    "f_over_f_limit": "F / its limit",
+}
 MAIN = ("ssb", "f", "recruitment")
 
 
@@ -75,12 +82,13 @@ def comparison(source: Source) -> Sketch:
 def comparison_status(source: Source) -> Sketch:
     table = source["comparison"].query("converged == True")[::-1]
     names = [f"{brief(run)} ({year:.0f})" for run, year in zip(table["run"], table["year"], strict=True)]
+    columns = columns_in(table)
     figure, axes = panels(2, 2, height=1 + 0.26 * len(table))
     for each, (name, limit, label) in zip(
         axes,
         (
-            ("ssb_over_b_spr", table["overfished_below"], "SSB / B%SPR (overfished below the mark)"),
-            ("f_over_f_spr", np.ones(len(table)), "F / F%SPR (overfishing above 1)"),
+            (columns.ssb_ratio, table["overfished_below"], f"{RATIOS[columns.ssb_ratio]} (overfished below the mark)"),
+            (columns.f_ratio, np.ones(len(table)), f"{RATIOS[columns.f_ratio]} (overfishing above 1)"),
         ),
         strict=True,
     ):
@@ -103,13 +111,17 @@ def bridge_steps(source: Source) -> Sketch:
     table = source["bridge_steps"].query("converged")
     rows, (figure, axes) = np.arange(len(table)), panels(6, 3, height=1 + 0.3 * len(table))
     labels = {name: source.label(name) for name in MAIN}
-    labels |= {"ssb_over_b_spr": "SSB / B%SPR", "f_over_f_spr": "F / F%SPR", "b_spr": source.label("b_spr")}
+    columns = columns_in(table)
+    labels |= {name: RATIOS[name] for name in (columns.ssb_ratio, columns.f_ratio)}
+    labels[columns.b_target] = source.label(columns.b_target)
     for each, name in zip(axes, labels, strict=True):
         each.line(table[name], rows, BLUE, marker="o")
         each.upright(table[name].iloc[0], GREY, dashes=":")
         each.y.ticks = {row: shorten(step, 45, placeholder="...") for row, step in enumerate(table["step"])}
         each.y.start, each.y.end, each.y.has_numbers = len(table) - 0.5, -0.5, each in axes[::3]
-        finish(each, labels[name], "", f"In {source.summary['common_year']}" * (name != "b_spr"), from_zero=False)
+        finish(
+            each, labels[name], "", f"In {source.summary['common_year']}" * (name != columns.b_target), from_zero=False
+        )
     return figure
 
 

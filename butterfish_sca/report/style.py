@@ -12,8 +12,9 @@ import pandas as pd
 from butterfish_sca.report.drawing.marks import GREY, Dots, Key, Shape
 from butterfish_sca.report.drawing.scales import Scale
 from butterfish_sca.report.drawing.sketch import Panel, Sketch, Values
+from butterfish_sca.results.criteria import Criteria, criteria_of
 from butterfish_sca.results.fit import overfished_below
-from butterfish_sca.results.words import number
+from butterfish_sca.results.numbers import number
 
 # Okabe and Ito's colours, which stay distinct for colour-blind readers.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
@@ -50,11 +51,16 @@ class Source:
             "survey": "Index (the survey's units)",
             "f_spr": f"F{self.percent} (per year)",
             "b_spr": f"B{self.percent} ({units['biomass']})",
+            "b_target": f"Target SSB ({units['biomass']})",
         }[quantity]
 
     def mark_ages(self, scale: Scale) -> None:
         ages = self.summary["ages"]
         scale.ticks = {age: f"{age}{'+' * (age == ages[-1])}" for age in ages[::-1][:: math.ceil(len(ages) / 8)][::-1]}
+
+    @property
+    def criteria(self) -> Criteria:
+        return criteria_of(self.summary)
 
     @property
     def percent(self) -> str:
@@ -140,8 +146,9 @@ def raise_top(axes: Panel, least: float) -> None:
 
 def ssb_lines(axes: Panel, source: Source) -> None:
     """The target, and the threshold below which the stock is overfished."""
-    if (target := source.summary["reference_points"]["b_spr"]) is not None:
-        axes.level(target, GREY, f"B{source.percent}", dashes="--", width=1)
+    target = source.criteria.b_target
+    if target is not None:
+        axes.level(target, GREY, source.criteria.target_name, dashes="--", width=1)
         axes.level(target * overfished_below(source.summary), VERMILION, "Overfished below this", dashes=":", width=1)
         raise_top(axes, 1.25 * target)
 

@@ -11,7 +11,8 @@ import pandas as pd
 
 from butterfish_sca.errors import InputError
 from butterfish_sca.results.draws import Draws
-from butterfish_sca.results.words import formats, headline, number
+from butterfish_sca.results.numbers import number
+from butterfish_sca.results.words import formats, headline
 
 if TYPE_CHECKING:
     from butterfish_sca.config.run import Run

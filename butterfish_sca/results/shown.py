@@ -1,8 +1,19 @@
 """Projections and advice as people read them: on one basis, that of the stochastic runs."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
+
+from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR, columns_in
+
+
+def shown_status(table: pd.DataFrame) -> pd.DataFrame:
+    """With the council's limit, target and ratios, if it has them, in the places of those by SPR."""
+    if columns_in(table) == BY_SPR:
+        return table
+    order = [dict(zip(BY_SPR, BY_COUNCIL, strict=True)).get(name, name) for name in table]
+    return table.filter(list(dict.fromkeys(order)))
 
 
 def is_stochastic(projections: pd.DataFrame) -> bool:
@@ -18,13 +29,15 @@ def shown_projections(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{n.replace("_simulated", "").removesuffix("_median"): simulated[n] for n in simulated})
 
 
-def projection_basis(table: pd.DataFrame) -> str:
-    if not is_stochastic(table):
-        return "The path without future shocks, with 95% intervals by the delta method."
-    return (
-        "Medians and 95% intervals of the stochastic runs. The risk of overfishing is given "
-        "for the rule followed exactly, and for its median catches set as quotas."
-    )
+def projection_basis(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
+    """Lines of text. Fits that earlier releases saved have only the last."""
+    numbers = "The path without future shocks, with 95% intervals by the delta method."
+    if is_stochastic(table):
+        numbers = (
+            "Medians and 95% intervals of the stochastic runs. The risk of overfishing is given "
+            "for the rule followed exactly, and for its median catches set as quotas."
+        )
+    return f"{summary['projection_basis']}\n{numbers}" if "projection_basis" in summary else numbers
 
 
 def shown_advice(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -36,11 +49,12 @@ def shown_advice(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         "interim_catch",
         "ofl",
         "abc",
+        *(["landings", "discards"] if "discards" in table and table["discards"].any() else []),
         "f",
         "ssb",
         "ssb_lower",
         "ssb_upper",
-        "ssb_over_b_spr",
+        columns_in(table).ssb_ratio,
         "p_overfishing",
     ]
     return table.filter([*columns, "p_overfishing_at_ofl_cv", "p_overfished"])

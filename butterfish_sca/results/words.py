@@ -5,12 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-
-def number(value: float | None) -> str:
-    """Three significant digits, or whole numbers from a hundred up."""
-    if value is None or pd.isna(value):
-        return "n/a"
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+from butterfish_sca.results.criteria import criteria_of
+from butterfish_sca.results.numbers import number
 
 
 def formats(table: pd.DataFrame) -> dict[str, Any]:
@@ -53,11 +49,14 @@ def headline(summary: Mapping[str, Any]) -> list[str]:
     if "stocks" in summary:
         by_stock = (f"{name}: {' '.join(headline(own)[1:])}" for name, own in summary["stocks"].items())
         return [f"The joint fit converged ({facts}).", *by_stock]
-    status, points = summary["status"], summary["reference_points"]
-    percent, unit, year = f"{summary['spr_percent']:g}%", summary["units"]["biomass"], status["year"]
+    status = summary["status"]
+    year = status["year"]
+    unit = summary["units"]["biomass"]
+    criteria = criteria_of(summary)
     lines = [f"The fit converged ({facts})."]
-    if points["f_spr"] is None:
-        return [*lines, f"F{percent} can't be reached, so the stock's status is unknown."]
+    if criteria.f_limit is None or criteria.b_target is None:
+        lacking = criteria.limit_name if criteria.f_limit is None else criteria.target_name
+        return [*lines, f"{lacking} can't be reached, so the stock's status is unknown."]
 
     def ratio(name: str) -> str:
         return (
@@ -69,8 +68,8 @@ def headline(summary: Mapping[str, Any]) -> list[str]:
         *lines,
         f"In {year} the stock was {'' if status['overfished'] else 'not '}overfished, "
         f"and overfishing was {'' if status['overfishing'] else 'not '}occurring.",
-        f"F{percent} = {number(points['f_spr'])}; F in {year} was {number(status['f'])}, a ratio of "
-        f"{ratio('f_over_f_spr')}.",
-        f"B{percent} = {number(points['b_spr'])} {unit}; SSB in {year} was {number(status['ssb'])} {unit}, "
-        f"a ratio of {ratio('ssb_over_b_spr')}.",
+        f"{criteria.limit_name} = {number(criteria.f_limit)}; F in {year} was {number(status['f'])}, a ratio of "
+        f"{ratio(criteria.columns.f_ratio)}.",
+        f"{criteria.target_name} = {number(criteria.b_target)} {unit}; SSB in {year} was {number(status['ssb'])} "
+        f"{unit}, a ratio of {ratio(criteria.columns.ssb_ratio)}.",
     ]

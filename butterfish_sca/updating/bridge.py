@@ -13,6 +13,7 @@ from butterfish_sca.diagnostics.retrospective import QUANTITIES
 from butterfish_sca.diagnostics.sensitivity import fit_runs, refuse_bad_input
 from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute
+from butterfish_sca.results.criteria import BY_COUNCIL, columns_of, criteria_of
 from butterfish_sca.results.fit import Fit, Study, overfished_below
 from butterfish_sca.updating.differences import Change, Stage, changes, differ
 from butterfish_sca.updating.settings import Assessment, opened, run_of
@@ -89,7 +90,10 @@ def _steps(stage: Stage, waiting: list[Change]) -> Iterator[tuple[Change, Run]]:
 
 
 def _has_moved(before: Fit, after: Fit) -> bool:
-    series = [fit.timeseries[["year", *QUANTITIES, "ssb_over_b_spr", "f_over_f_spr"]] for fit in (before, after)]
+    series = []
+    for fit in (before, after):
+        columns = columns_of(fit.summary)
+        series.append(fit.timeseries[["year", *QUANTITIES, columns.ssb_ratio, columns.f_ratio]])
     return series[0].shape != series[1].shape or not np.allclose(
         series[0], series[1], rtol=SAME, atol=0, equal_nan=True
     )
@@ -101,10 +105,17 @@ def _study(fits: Mapping[str, Fit], year: int) -> Study:
         then = fit.timeseries.set_index("year").loc[year]
         row = {"step": name, "converged": fit.converged, "last_year": fit.summary["status"]["year"], "year": year}
         row |= then[[*QUANTITIES, "ssb_over_b_spr", "f_over_f_spr"]].to_dict()
-        known = fit.converged and np.isfinite(then["f_over_f_spr"])
-        row["overfished"] = bool(then["ssb_over_b_spr"] < overfished_below(fit.summary)) if known else None
-        row["overfishing"] = bool(then["f_over_f_spr"] > 1) if known else None
-        rows.append(row | {key: fit.summary["reference_points"][key] or np.nan for key in ("b_spr", "f_spr")})
+        criteria = criteria_of(fit.summary)
+        f_ratio = then[criteria.columns.f_ratio]
+        ssb_ratio = then[criteria.columns.ssb_ratio]
+        known = fit.converged and np.isfinite(f_ratio + ssb_ratio)
+        row["overfished"] = bool(ssb_ratio < overfished_below(fit.summary)) if known else None
+        row["overfishing"] = bool(f_ratio > 1) if known else None
+        row |= {key: fit.summary["reference_points"][key] or np.nan for key in ("b_spr", "f_spr")}
+        if any(columns_of(step.summary) == BY_COUNCIL for step in fits.values()):
+            values = (criteria.f_limit or np.nan, criteria.b_target or np.nan, f_ratio, ssb_ratio)
+            row |= dict(zip(BY_COUNCIL, values, strict=True))
+        rows.append(row)
         if not fit.converged:
             warnings.append(f"{name}: it did not converge, so its change is counted in the next step's.")
         warnings += [f"{name}: {text}" for text in fit.warnings if text not in said]

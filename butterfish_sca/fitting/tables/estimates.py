@@ -16,6 +16,7 @@ from butterfish_sca.forms.parameters import IDENTITY, Role
 from butterfish_sca.model.other_points import other_points, points_at_scaled_m2, yearly_points
 from butterfish_sca.model.per_recruit import ReferencePoints
 from butterfish_sca.model.reported import Positive, Reported
+from butterfish_sca.results.criteria import BY_COUNCIL
 
 M2_SCALES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 
@@ -30,6 +31,8 @@ def yearly_quantities(problem: Problem, logs: Positive) -> Columns:
     named |= {"f_over_f_spr": logs.spr_status.f, "ssb_over_b_spr": logs.spr_status.ssb}
     if logs.msy_status:
         named |= {"f_over_f_msy": logs.msy_status.f, "ssb_over_b_msy": logs.msy_status.ssb}
+    if problem.run.config.reference_points.are_the_councils:
+        named |= {BY_COUNCIL.f_ratio: logs.status.f, BY_COUNCIL.ssb_ratio: logs.status.ssb}
     return named
 
 
@@ -48,6 +51,13 @@ def named_points(points: ReferencePoints) -> Columns:
             "steepness": points.steepness,
         }
     return named | {"mean_recruitment": points.mean_recruitment}
+
+
+def council_points(problem: Problem, logs: Positive) -> Columns:
+    """By their names in reference_points.csv; none unless the run sets a limit or a target."""
+    if not problem.run.config.reference_points.are_the_councils:
+        return {}
+    return {BY_COUNCIL.f_limit: logs.criteria.f_limit, BY_COUNCIL.b_target: logs.criteria.b_target}
 
 
 def further_points(solution: Solution, logs: Positive) -> Columns:
@@ -78,8 +88,8 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     def of(pick: Callable[[Positive], Columns]) -> Columns:
         return intervals(pick(values), pick(errors))
 
-    points, point_errors = named_points(values.points), named_points(errors.points)
-    points, point_errors = points | further[0], point_errors | further[1]
+    points = council_points(problem, values) | named_points(values.points) | further[0]
+    point_errors = council_points(problem, errors) | named_points(errors.points) | further[1]
     of_points = interval("estimate", list(points.values()), list(point_errors.values()))
     tables = {
         "timeseries": {"year": years} | of(lambda logs: yearly_quantities(problem, logs)),

@@ -13,7 +13,7 @@ ndtr = NormalDist().cdf
 
 def last_status(logs: Positive) -> Columns:
     """The error of their sum gives their covariance."""
-    f, ssb = logs.spr_status.f[..., -1], logs.spr_status.ssb[..., -1]
+    f, ssb = logs.status.f[..., -1], logs.status.ssb[..., -1]
     return {"f": f, "ssb": ssb, "sum": f + ssb}
 
 

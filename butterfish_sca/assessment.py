@@ -22,6 +22,7 @@ from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.reference_years import weight_notices
 from butterfish_sca.progress import tell
+from butterfish_sca.projection.long_run import with_long_run_target
 from butterfish_sca.results.fit import Fit, Origin, Study
 
 
@@ -39,6 +40,10 @@ def assess(run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None) 
         if problem.is_restricted:
             outcome = restricted(problem, outcome, optimizer)
         _, solution, verdict = outcome.chosen
+        of_the_target: list[str] = []
+        if run.config.reference_points.b_target == "long-run":
+            tell("The long-run target")
+            solution, of_the_target = with_long_run_target(solution)
         tell("Standard errors")
         change = helper.submit(change_by_reml, outcome.chosen)
         with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
@@ -51,6 +56,7 @@ def assess(run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None) 
                 *outcome.warnings,
                 *verdict.warnings,
                 *cautions(solution, tables),
+                *of_the_target,
                 *warnings,
             ]
     summary = fit_summary(solution, verdict, tables) | {"optimizer": optimizer}

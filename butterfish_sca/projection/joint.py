@@ -4,34 +4,29 @@ Each year's M2 is settled with all stocks' rules in force. Given that M2, each s
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from butterfish_sca.advice.futures import Futures, Source, choices_for, process_positions
-from butterfish_sca.advice.rules import Manager
 from butterfish_sca.config.future import Assumptions, Projection, Rule, Scenario, in_year
+from butterfish_sca.config.future_defaults import assumptions_of
 from butterfish_sca.config.run import Run
 from butterfish_sca.fitting.joint.problem import JointProblem
-from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.model import survival
 from butterfish_sca.model.joint.food_web import FoodWeb, Meals
 from butterfish_sca.model.joint.held import HIGHEST_M2
 from butterfish_sca.model.joint.suitability import BySize
-from butterfish_sca.model.outlook import Choices, Outlook, stock_outlook
-from butterfish_sca.model.stock_model import Model
-from butterfish_sca.numerics import Array, xp
+from butterfish_sca.numerics import Array
+from butterfish_sca.projection.futures import Futures
+from butterfish_sca.projection.rules import Manager
+from butterfish_sca.projection.source import Drawer, Source, choices_for
 
 MOST_PASSES, RECENT_YEARS = 60, 5
-Drawn = tuple[list[Outlook], list[Array]]  # each stock's outlook, and the parameters of a preference by size
 
 
+@dataclass(frozen=True)
 class _OneOfSeveral(Source):
-    def __init__(self, whole: "JointSource", *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self.whole = whole
+    whole: "JointSource"
 
     def futures(self, key: str, assumed: Assumptions, stochastic: bool = True) -> Futures:
         return self.whole.futures(key, stochastic)[self.solution.problem.index]
@@ -40,74 +35,46 @@ class _OneOfSeveral(Source):
 class JointSource:
     """`stocks` are the sources of each stock's futures, whose M2 is that of the same scenario in all."""
 
-    def __init__(
-        self,
-        solution: Solution,
-        runs: list[Run],
-        horizon: int,
-        count: int,
-        seed: int,
-        rho: list[Mapping[str, np.ndarray]],
-    ) -> None:
-        assert isinstance(solution.problem, JointProblem)
-        self.solution, self.problem, self.horizon, self.count, self.seed = (
-            solution,
-            solution.problem,
-            horizon,
-            count,
-            seed,
-        )
+    def __init__(self, drawer: Drawer, runs: list[Run], rho: list[Mapping[str, np.ndarray]]) -> None:
+        """`runs` and `rho` are each stock's."""
+        assert isinstance(drawer.solution.problem, JointProblem)
+        self.drawer = drawer
+        self.problem = drawer.solution.problem
+        self.horizon = drawer.horizon
         self.stocks = [
-            _OneOfSeveral(self, own, run, horizon, count, seed, its_rho)
-            for own, run, its_rho in zip(solution.each_stock(), runs, rho, strict=True)
+            _OneOfSeveral(solution, run, drawer, its_rho, self)
+            for solution, run, its_rho in zip(drawer.solution.each_stock(), runs, rho, strict=True)
         ]
         self.warnings: list[str] = []
-        self._drawn: dict[bool, tuple[Any, Drawn]] = {}
-        self._settled: dict[bool, tuple[str, list[Futures]]] = {}
-
-    def _outlooks(self, choices: list[Choices], stochastic: bool) -> Drawn:
-        counts, identity = (
-            [each.n_normals for each in self.stocks],
-            [[np.asarray(x).tolist() for x in c] for c in choices],
-        )
-
-        def outlooks(model: Model, normals: Array, choices: list[Choices]) -> Drawn:
-            pieces, web = xp.split(normals, np.cumsum(counts)[:-1]), model.interaction
-            form = web.suitability if isinstance(web, FoodWeb) else None
-            preference = [form.log_vulnerability, form.log_ratio, form.log_spread] if isinstance(form, BySize) else []
-            return list(map(stock_outlook, model.stocks, model.populations(), pieces, choices)), preference
-
-        if self._drawn.get(stochastic, [None])[0] != identity:
-            problem, optimum = self.problem, self.solution.optimum
-            propagator = Propagator(problem.likelihood, *problem.assembly.compiled("outlooks", outlooks), sum(counts))
-            if stochastic:
-                found = propagator.draws(optimum, self.count, self.seed, process_positions(problem), choices)
-            else:
-                found = propagator.nudged(optimum, choices)
-            self._drawn[stochastic] = identity, found
-        return self._drawn[stochastic][1]
+        self._settled: dict[bool, tuple[str, list[Futures]]] = {}  # the last of each kind, with its key
 
     def futures(self, key: str, stochastic: bool) -> list[Futures]:
         """Of the scenario that `key` names; or with the key of [projection] itself, at the last F."""
-        if self._settled.get(stochastic, [None])[0] != key:
-            settings = [each.run.config.projection or Projection() for each in self.stocks]
-            name = key.removeprefix("projection.scenarios.")
-            scenarios = [each.scenarios[name] if name != key else Scenario(f="last") for each in settings]
-            assumed = list(map(Scenario.over, scenarios, settings))
-            choices = [choices_for(each.solution, own) for each, own in zip(self.stocks, assumed, strict=True)]
-            outlooks, preference = self._outlooks(choices, stochastic)
-            futures = [
-                Futures(source, key, outlook, own, np.asarray(chosen.recruitment_years), stochastic)
-                for source, outlook, own, chosen in zip(self.stocks, outlooks, assumed, choices, strict=True)
-            ]
-            if isinstance(web := self.solution.model.interaction, FoodWeb):
-                self._settle(web, futures, scenarios, preference)
-            self._settled[stochastic] = key, futures
+        if stochastic not in self._settled or self._settled[stochastic][0] != key:
+            self._settled[stochastic] = key, self._settled_futures(key, stochastic)
         return self._settled[stochastic][1]
+
+    def _settled_futures(self, key: str, stochastic: bool) -> list[Futures]:
+        name = key.removeprefix("projection.scenarios.")
+        scenarios, assumed, choices = [], [], []
+        for source in self.stocks:
+            settings = source.run.config.projection or Projection()
+            scenarios.append(Scenario(f="last") if key == "projection" else settings.scenarios[name])
+            assumed.append(assumptions_of(source.run, source.solution.problem.inputs.stock, scenarios[-1]))
+            choices.append(choices_for(source.solution, assumed[-1]))
+        outlooks = self.drawer.outlooks(choices, stochastic)
+        futures = [
+            Futures(source, key, outlook, assumptions, np.asarray(chosen.recruitment_years), stochastic)
+            for source, outlook, assumptions, chosen in zip(self.stocks, outlooks.stocks, assumed, choices, strict=True)
+        ]
+        web = self.drawer.solution.model.interaction
+        if isinstance(web, FoodWeb):
+            self._settle(web, futures, scenarios, outlooks.preference)
+        return futures
 
     def _settle(self, web: FoodWeb, futures: list[Futures], scenarios: list[Scenario], preference: list[Array]) -> None:
         """Gives each of the futures its M2, a year at a time."""
-        food, n_years, count = self.problem.joint.food, len(self.problem.joint.years), len(futures[0].outlook.z)
+        food, n_years, count = self.problem.joint.food, len(self.problem.joint.years), len(futures[0].outlook.last_m)
         assert food is not None
         managers = [Manager(each, scenario.fleets) for each, scenario in zip(futures, scenarios, strict=True)]
         rules: list[list[Rule]] = [scenario.yearly(self.horizon) for scenario in scenarios]
