@@ -1,5 +1,6 @@
 from .advice.catch import catch_advice as catch_advice
 from .advice.plan_b import plan_b as plan_b
+from .advice.sensitivity import sensitivity as sensitivity
 from .api import fit as fit
 from .api import project as project
 from .api import save as save
@@ -15,7 +16,6 @@ from .diagnostics.residuals import one_step_ahead as one_step_ahead
 from .diagnostics.retrospective import retrospective as retrospective
 from .diagnostics.reweight import reweight as reweight
 from .diagnostics.self_test import self_test as self_test
-from .diagnostics.sensitivity import sensitivity as sensitivity
 from .errors import InputError as InputError
 from .estimators.abundance import predator_abundance as predator_abundance
 from .estimators.age_length_keys import age_length_keys as age_length_keys

@@ -9,8 +9,19 @@ from butterfish_sca.config.run import open_run
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.execution.jobs import Compute
 from butterfish_sca.progress import reported_to, tell
-from butterfish_sca.results import archive
-from butterfish_sca.results.fit import Fit, Study, is_same_fit, origin, studied, study_of, with_its_fit, with_studies_of
+from butterfish_sca.results import archive, staleness
+from butterfish_sca.results.fit import (
+    Fit,
+    Study,
+    is_same_fit,
+    origin,
+    stale_studies,
+    studied,
+    study_of,
+    with_its_fit,
+    with_studies_of,
+    without_studies,
+)
 from butterfish_sca.results.folder import write_folder
 from butterfish_sca.results.writing import check_folder, locked, waiting_place
 from butterfish_sca.threads import cores
@@ -111,15 +122,26 @@ def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, 
     return projections(fit, settings if scenarios is None else {**settings, "scenarios": scenarios}, PROJECTION)
 
 
-def projected_again(result: Fit) -> Fit:
-    """With any projections and advice that it holds made anew, as they rest on the posterior once there is one."""
-    from butterfish_sca.advice.catch import catch_advice
+def refreshed(fit: Fit) -> tuple[Fit, list[str]]:
+    """With its stale projections and advice done again, from the settings that they had; and notices."""
+    stale = stale_studies(fit)
+    fresh = without_studies(fit, stale)
+    notices = []
+    for kind, cause in stale.items():
+        from butterfish_sca.advice.catch import catch_advice
 
-    if "projection" in result.summary:
-        result = with_its_fit(project(result, **result.summary["projection"]))
-    if "advice" in result.summary:
-        result = with_its_fit(catch_advice(result, **result.summary["advice"]))
-    return result
+        settings = fit.summary[staleness.DERIVED[kind]]
+        try:
+            if kind == "advice":  # settings without this key are from a release in which all catches were landings
+                study = catch_advice(fresh, **{"catch_counts": "landings", **settings})
+            else:
+                study = project(fresh, **settings)
+        except InputError as error:
+            notices.append(f"As {cause} has changed, the {kind} had to go, and could not be done again: {error}")
+            continue
+        fresh = with_its_fit(study)
+        notices.append(f"As {cause} has changed, the {kind} {'was' if kind == 'advice' else 'were'} done again.")
+    return fresh, notices
 
 
 def save(
@@ -129,15 +151,19 @@ def save(
 
     A study of a fit is saved together with that fit, and with any other studies of it that the folder has. An earlier
     result there is replaced whole or not at all. The fit's input files, and any in `inputs`, are never written over.
+    Projections and advice that came before the fit's present peels or posterior are done again first.
     """
     if isinstance(result, Study) and studied(result):
         return save_beside(with_its_fit(result), [result.kind], Path(folder), report, inputs)
+    notices: list[str] = []
+    if isinstance(result, Fit):
+        result, notices = refreshed(result)
     drawn = {}
     if report:
         from butterfish_sca.report.files import report_files
 
         drawn = report_files(result)
-    return write_folder(result, Path(folder), drawn, map(Path, inputs))
+    return notices + write_folder(result, Path(folder), drawn, map(Path, inputs))
 
 
 def save_beside(

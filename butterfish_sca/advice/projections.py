@@ -174,8 +174,10 @@ def _study(fit: Fit, source: Source, done: list[Done], skipped: list[str]) -> St
     warnings += agreement.draw_warnings(last_year, "These projections")
     warnings += agreement.long_run_warnings(fit, source, assumed)
 
+    # [advice] would inherit what catch counts from these settings, but has another default.
+    defaults = usual.model_dump(exclude_none=True, exclude={"catch_counts"})
     summary: dict[str, Any] = {
-        "projection": usual.given() | settings.model_dump(exclude_none=True) | {"simulations": source.count},
+        "projection": defaults | settings.model_dump(exclude_none=True) | {"simulations": source.count},
         "projection_draws": "posterior" if source.posterior else "normal",
         "projection_basis": basis.of_projections(fit, source, usual),
     }

@@ -1,5 +1,6 @@
 """Commands that project, and give catch advice."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,7 +29,7 @@ def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
     if "projections" in tables:
         table = shown_projections(tables["projections"])
         for row in tables["projection_scenarios"].to_dict("records") if "projection_scenarios" in tables else []:
-            lines.append(f"{row['scenario']}: {row['description']}{_rebuilding(row)}")
+            lines.append(f"{row['scenario']}: {row['description']}{_solved_f(row)}")
         lines.append(f"{projection_basis(table, result.summary)} {in_units}")
         if len(table) > MOST_ROWS:
             lines.append("These are the first three years and the last; projections.csv has them all.")
@@ -39,7 +40,23 @@ def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
     return lines
 
 
-def _rebuilding(row: dict[str, Any]) -> str:
+def advice_of_runs_lines(comparison: "bsca.Study") -> list[str]:
+    """Each run's advice, and any decision table."""
+    from butterfish_sca.results.shown import DECISIONS, shown_advice, shown_decisions
+
+    tables = comparison.tables
+    lines = []
+    if "advice" in tables:
+        lines += [f"\n{comparison.summary['advice_basis']}", common.table_text(shown_advice(tables))]
+    if "decision_table" in tables:
+        lines += [f"\n{DECISIONS}", common.table_text(shown_decisions(tables["decision_table"]))]
+    return lines
+
+
+def _solved_f(row: dict[str, Any]) -> str:
+    """Of a row of projection_scenarios.csv."""
+    if row.get("prey_f", -1) >= 0:
+        return f" That F is {row['prey_f']:.3g}."
     if not row["rebuilding_f"] >= 0 or not (soonest := row["soonest_year_rebuilt"]) or not soonest > 0:
         return ""
     return f" That F is {row['rebuilding_f']:.3g}; with no fishing, the stock is rebuilt in {soonest:.0f}."
@@ -51,10 +68,29 @@ def _table_of(path: Path | None, name: str) -> dict[str, Any]:
     from butterfish_sca.data.files import open_file
     from butterfish_sca.errors import bad_input
 
-    settings = read_toml(*open_file(path))[0].get(name) if path else {}
-    if path and not (settings and isinstance(settings, dict)):
+    if path is None:
+        return {}
+    tables, _ = read_toml(*open_file(path))
+    settings = tables.get(name)
+    if not (settings and isinstance(settings, dict)):
         raise bad_input(path, "", f"it has no [{name}] table")
-    return dict(settings or {})
+    return dict(settings)
+
+
+def _with_unread_tables(study: "bsca.Study", path: Path | None, name: str) -> "bsca.Study":
+    """With a warning if the file sets a limit, a target or assumptions in a table that this command doesn't read."""
+    from butterfish_sca.config.run import read_toml
+    from butterfish_sca.data.files import open_file
+    from butterfish_sca.results.fit import origin, with_its_fit
+
+    tables = read_toml(*open_file(path))[0] if path else {}
+    fitted = origin(with_its_fit(study)).run.settings
+    unread = [key for key in ("reference_points", "projection") if key != name and key in tables]
+    unread = [key for key in unread if tables[key] != fitted.get(key)]
+    if not unread:
+        return study
+    warning = f"{path}: only its [{name}] is read. For [{'] and ['.join(unread)}] to count, fit a run file that has it."
+    return replace(study, warnings=[*study.warnings, warning])
 
 
 def project(
@@ -80,7 +116,8 @@ def project(
     def study(fit: bsca.Fit, *_: object) -> bsca.Study:
         from butterfish_sca.advice.projections import projections
 
-        return projections(fit, settings, str(scenarios or "the options"))
+        projected = projections(fit, settings, str(scenarios or "the options"))
+        return _with_unread_tables(projected, scenarios, "projection")
 
     common.run_study(source, out, no_report, device, study, future_lines)
 
@@ -95,11 +132,23 @@ def advice(
         list[float] | None, typer.Option(help="A catch before the advice starts; repeat for more years.")
     ] = None,
     p_star: Annotated[float | None, typer.Option(help="The ABC's probability of overfishing. [default: 0.4]")] = None,
-    f_share: Annotated[float | None, typer.Option(help="Or the ABC's share of F%SPR.")] = None,
-    ofl_cv: Annotated[
-        float | None, typer.Option(help="The committee's CV of the OFL, in place of the model's.")
+    f_share: Annotated[float | None, typer.Option(help="Or the ABC's share of the limit F.")] = None,
+    f: Annotated[float | None, typer.Option(help="Or the F at which the ABC is the catch.")] = None,
+    rebuild_by: Annotated[
+        int | None, typer.Option(help="Or the ABC is at the F that rebuilds the stock by this year.")
     ] = None,
-    constant: Annotated[bool, typer.Option("--constant", help="One ABC for all years.")] = False,
+    rebuild_probability: Annotated[
+        float | None, typer.Option(help="The chance of being rebuilt by then. [default: 0.5]")
+    ] = None,
+    prey_share: Annotated[
+        float | None, typer.Option(help="Or the share of their unfished consumption that predators are left.")
+    ] = None,
+    ofl_cv: Annotated[
+        list[float] | None,
+        typer.Option(help="The committee's CV of the OFL, in place of the model's; repeat for each year's own."),
+    ] = None,
+    constant: Annotated[bool, typer.Option("--constant", help="One ABC, within the method's in every year.")] = False,
+    constant_mean: Annotated[bool, typer.Option("--constant-mean", help="One ABC, the mean of the years'.")] = False,
     retro_adjusted: Annotated[
         bool, typer.Option("--retro-adjusted", help="Scale the starting numbers by Mohn's rho of SSB.")
     ] = False,
@@ -110,23 +159,37 @@ def advice(
     workers: Workers = None,
 ) -> None:
     """Each year's OFL and ABC, with their risks."""
+    from butterfish_sca.config.future import KINDS_OF_ABC
+
+    if constant and constant_mean:
+        raise bsca.InputError("give just one of --constant and --constant-mean")
+    if rebuild_probability is not None and rebuild_by is None:
+        raise bsca.InputError("--rebuild-probability goes with --rebuild-by")
+    goal = {"by": rebuild_by, "probability": 0.5 if rebuild_probability is None else rebuild_probability}
     options = {
         "years": years,
         "interim_catch": interim_catch or None,
         "p_star": p_star,
         "f_share": f_share,
+        "f": f,
+        "rebuild": None if rebuild_by is None else goal,
+        "prey_share": prey_share,
+        "ofl_cv": ofl_cv[0] if ofl_cv and len(ofl_cv) == 1 else ofl_cv or None,
+        "constant": "mean" if constant_mean else constant or None,
+        "retro_adjusted": retro_adjusted or None,
         "seed": seed,
     }
-    options |= {"ofl_cv": ofl_cv, "constant": constant or None, "retro_adjusted": retro_adjusted or None}
+    given = {key: value for key, value in options.items() if value is not None}
     changes = _table_of(settings, "advice")
-    if p_star is not None or f_share is not None:
-        changes = {key: value for key, value in changes.items() if key not in ("p_star", "f_share")}
-    changes |= {key: value for key, value in options.items() if value is not None}
+    if given.keys() & KINDS_OF_ABC:  # a method on the command line takes the place of the file's
+        changes = {key: value for key, value in changes.items() if key not in KINDS_OF_ABC}
+    changes |= given
 
     def study(fit: bsca.Fit, display: common.Display, _: Path) -> bsca.Study:
         from butterfish_sca.advice import catch
 
-        return catch.advice(fit, changes, str(settings or "the options"), display.compute(workers, None, None))
+        advised = catch.advice(fit, changes, str(settings or "the options"), display.compute(workers, None, None))
+        return _with_unread_tables(advised, settings, "advice")
 
     common.run_study(source, out, no_report, device, study, future_lines)
 

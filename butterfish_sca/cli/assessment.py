@@ -8,7 +8,7 @@ import typer
 
 import butterfish_sca as bsca
 from butterfish_sca.cli import common
-from butterfish_sca.cli.advice import future_lines
+from butterfish_sca.cli.advice import advice_of_runs_lines, future_lines
 from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Seed, Source, Workers
 from butterfish_sca.cli.unfinished import kept_if_stopped
 
@@ -21,7 +21,7 @@ COMPARISON_COLUMNS = (
 def _comparison_lines(result: "bsca.Study") -> list[str]:
     from butterfish_sca.results.shown import shown_status
 
-    return [common.table_text(shown_status(result.table), COMPARISON_COLUMNS)]
+    return [common.table_text(shown_status(result.table), COMPARISON_COLUMNS), *advice_of_runs_lines(result)]
 
 
 def fit(
@@ -79,21 +79,22 @@ def sample(
     workers: Annotated[int | None, typer.Option(min=1, help="Chains at once. [default: all cores]")] = None,
 ) -> None:
     """Sample the posterior by MCMC. Run it again to resume."""
-    from butterfish_sca.api import projected_again
+    from butterfish_sca.api import refreshed
     from butterfish_sca.results.words import posterior_lines
 
     folder = common.study_folder(source, out)
     with common.working(folder) as display:
         result = common.open_fit(source, device, display)
+        redone: list[str] = []
         if result.converged:
             display.say("Preparing the sampler")
             compute = display.compute(workers, None, folder, "Draws")
             result = result.including(bsca.sample(result, draws, chains=chains, seed=seed, compute=compute))
-            result = projected_again(result)
+            result, redone = refreshed(result)
         notices = common.write_beside(
             result, ("posterior", "projections", "advice"), source, folder, no_report, display
         )
-    common.conclude(result, folder, notices, [*posterior_lines(result.summary), *future_lines(result)])
+    common.conclude(result, folder, redone + notices, [*posterior_lines(result.summary), *future_lines(result)])
     if not result.summary["posterior"]["converged"]:
         print("The chains are poor: the results are written, and marked so.", file=sys.stderr)
         raise typer.Exit(common.NOT_CONVERGED)
@@ -120,6 +121,10 @@ def sensitivity(
     with common.working(out) as display:
         result = bsca.sensitivity(runs, device=device, compute=display.compute(workers, scheduler, out), finished=keep)
         notices += common.write(result, out, no_report, display)
+    in_this_set = {file_stem(name) for name in result.summary["runs"]}
+    earlier = [path.name for path in sorted(out.glob("runs/*/")) if path.name not in in_this_set]
+    if earlier:
+        notices.append(f"These in {out / 'runs'} are of an earlier set, and are in no table: {', '.join(earlier)}.")
     common.conclude(result, out, notices, _comparison_lines(result))
 
 

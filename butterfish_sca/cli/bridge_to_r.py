@@ -20,7 +20,7 @@ _OF_A_FIT = (
 
 def from_r(request: Path, answer: Path) -> None:
     """Do what the file `request` asks, and write the result's tables and summary to the file `answer`."""
-    from butterfish_sca.api import projected_again
+    from butterfish_sca.api import refreshed
     from butterfish_sca.results import archive
     from butterfish_sca.results.fit import with_its_fit
 
@@ -38,9 +38,8 @@ def from_r(request: Path, answer: Path) -> None:
         result = arguments["fit"] if function_name == "save" else _call(function_name, arguments)
         messages = {"new_warnings": result.warnings, "new_notices": result.notices}
         if function_name in _OF_A_FIT:
-            result = with_its_fit(result)
-        if function_name == "sample":
-            result = projected_again(result)
+            result, redone = refreshed(with_its_fit(result))
+            messages["new_notices"] = [*messages["new_notices"], *redone]
         bsca.save(result, out, report=asked["report"])
     if "saved_fit" in asked and isinstance(result, bsca.Fit):
         Path(asked["saved_fit"]).write_bytes(archive.pack(result))

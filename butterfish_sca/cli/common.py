@@ -147,15 +147,18 @@ def run_study(
     lines: Callable[["bsca.Study"], Iterable[str]] | None = None,
 ) -> None:
     """Fit or load, do the study if the fit converged, and write both."""
-    from butterfish_sca.results.fit import blaming, with_its_fit
+    from butterfish_sca.api import refreshed
+    from butterfish_sca.results.fit import blaming, stale_studies, with_its_fit
 
     folder = study_folder(source, out)
     with working(folder) as display:
         fit = open_fit(source, device, display)
         with blaming(fit):
             found = study(fit, display, folder) if fit.converged else None
-        result = with_its_fit(found) if found else fit
-        notices = write_beside(result, [found.kind] if found else [], source, folder, no_report, display)
+            result = with_its_fit(found) if found else fit
+            fresh = [found.kind, *stale_studies(result)] if found else []
+            result, notices = refreshed(result)
+        notices += write_beside(result, fresh, source, folder, no_report, display)
     shown = [] if found is None or not found.tables else lines(found) if lines else [table_text(found.table)]
     conclude(result, folder, notices, [*shown] if found else ["The study was not done."])
 

@@ -94,8 +94,8 @@ class Assumptions(Section):
         if whole["recruitment"] == "continue":
             whole.pop("recruitment_years", None)
         if whole["recruitment"] != "two-stage":
-            whole.pop("recruitment_years_below", None)
-            whole.pop("recruitment_years_above", None)
+            for key in ("recruitment_years_below", "recruitment_years_above", "ssb_threshold"):
+                whole.pop(key, None)
         return Assumptions(**whole)
 
 

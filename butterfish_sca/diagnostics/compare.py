@@ -111,9 +111,32 @@ def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
         fit.timeseries.filter(regex=SERIES).assign(run=name, converged=fit.converged) for name, fit in fits.items()
     ]
     series = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["run"])
-    return Study(
-        "comparison",
-        {"comparison": table, "comparison_timeseries": series[["run", *series.columns.drop("run")]]},
-        _overview(fits),
-        warnings,
-    )
+    tables = {"comparison": table, "comparison_timeseries": series[["run", *series.columns.drop("run")]]}
+    summary = _overview(fits)
+    advised = {name: fit for name, fit in fits.items() if "advice" in fit.tables}
+    if advised:
+        tables["advice"] = _advice_by_run(advised)
+        summary["advice_basis"] = _bases(advised)
+    return Study("comparison", tables, summary, warnings)
+
+
+def _advice_by_run(advised: Mapping[str, Fit]) -> pd.DataFrame:
+    tables = {}
+    for name, fit in advised.items():
+        table = fit.tables["advice"]
+        if any(columns_of(other.summary) == BY_COUNCIL for other in advised.values()):
+            table = table.assign(**{BY_COUNCIL.ssb_ratio: table[columns_of(fit.summary).ssb_ratio]})
+        tables[name] = table
+    return pd.concat(tables, names=["run"]).reset_index(level=0).reset_index(drop=True)
+
+
+def _bases(advised: Mapping[str, Fit]) -> str:
+    """The first run's basis in full, and then each other's lines where they differ."""
+    (first, first_fit), *others = advised.items()
+    first_lines = first_fit.summary["advice_basis"].splitlines()
+    lines = [f"The basis of {first}:", *first_lines]
+    for name, fit in others:
+        differences = [line for line in fit.summary["advice_basis"].splitlines() if line not in first_lines]
+        if differences:
+            lines.append(f"{name}: {' '.join(differences)}")
+    return "\n".join(lines)

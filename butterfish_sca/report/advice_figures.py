@@ -100,6 +100,22 @@ def advice(source: Source) -> Sketch:
     return figure
 
 
+def advice_by_run(source: Source) -> Sketch:
+    table = source["advice"].groupby("run", sort=False).head(1)[::-1]
+    rows = np.arange(len(table))
+    figure, (axes,) = panels(1, height=1.2 + 0.26 * len(table))
+    axes.spans((table["abc"], table["ofl"]), (rows, rows), GREY, width=1)
+    axes.dots(table["abc"], rows, BLUE, "ABC", size=7)
+    axes.dots(table["ofl"], rows, VERMILION, "OFL", shape="D")
+    names = [f"{brief(run)} ({year})" for run, year in zip(table["run"], table["year"], strict=True)]
+    axes.x.start = 0
+    axes.y.ticks = dict(enumerate(names))
+    axes.y.start, axes.y.end = -0.5, len(table) - 0.5
+    finish(axes, source.label("catch"), "", from_zero=False)
+    figure.keys = axes.keys
+    return figure
+
+
 def yearly_points(source: Source) -> Sketch:
     table, history = source["reference_points_by_year"], source["timeseries"]
     figure, axes = panels(2, 2, height=3)

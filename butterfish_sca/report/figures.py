@@ -52,7 +52,18 @@ _BEFORE_FITS = {
         lambda s: s.criteria.f_limit is not None and s.criteria.b_target is not None,
     ),
     "advice": Entry(
-        "Catch advice", "advice", future.advice, "The advice beside recent catches, and the SSB if it is taken."
+        "Catch advice",
+        "advice",
+        future.advice,
+        "The advice beside recent catches, and the SSB if it is taken.",
+        lambda s: "run" not in s["advice"],
+    ),
+    "advice_by_run": Entry(
+        "Catch advice",
+        "advice",
+        future.advice_by_run,
+        "Each run's ABC and OFL in its first year of advice.",
+        lambda s: "run" in s["advice"],
     ),
     "comparison": Entry(
         "Comparison",

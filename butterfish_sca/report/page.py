@@ -16,7 +16,14 @@ from butterfish_sca.report.statement import statement
 from butterfish_sca.results.criteria import columns_in, criteria_sentence
 from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, stocks_of
 from butterfish_sca.results.numbers import number
-from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections, shown_status
+from butterfish_sca.results.shown import (
+    DECISIONS,
+    projection_basis,
+    shown_advice,
+    shown_decisions,
+    shown_projections,
+    shown_status,
+)
 from butterfish_sca.results.words import headline, posterior_lines
 
 Figures = Mapping[str, tuple[Entry, bytes]]
@@ -78,6 +85,7 @@ _TABLES = {
     ),
     "projected_by_fleet": ("Projections", "Medians by fleet", "", True),
     "advice": ("Catch advice", "", "", False),
+    "decision_table": ("Catch advice", DECISIONS, "", False),
     "self_test": (
         "Simulation test",
         "Relative errors over all years of the simulated data, and the coverage of 95% intervals.",
@@ -99,6 +107,8 @@ _WORDS = {
     "ssb_over_b_spr": "SSB / B{p}",
     "f_over_f_limit": "F / its limit",
     "ssb_over_b_target": "SSB / its target",
+    "abc_run": "The ABC of",
+    "true_run": "The truth",
     "f_limit": "Limit F",
     "b_target": "Target SSB",
     "f_spr": "F{p}",
@@ -168,6 +178,8 @@ def _table(name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, 
         caption, frame = projection_basis(frame, summary), shown_projections(frame)
     if name in ("comparison", "bridge_steps"):
         frame = shown_status(frame)
+    if name == "decision_table":
+        frame = shown_decisions(frame)
     if name == "catchability":
         frame = frame.groupby("source", sort=False).tail(1).drop(columns="year")
     if name == "advice":

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from butterfish_sca.errors import InputError
+from butterfish_sca.results import staleness
 from butterfish_sca.results.draws import Draws
 from butterfish_sca.results.numbers import number
 from butterfish_sca.results.words import formats, headline
@@ -30,6 +31,7 @@ class Study:
     _fit: "Fit | None" = None  # the fit that it is a study of
     _draws: Draws | None = None  # of a posterior
     _stocks: Mapping[str, "Study"] = field(default_factory=dict)  # of a joint fit: each stock's own part
+    _outdated_by: str = ""  # what it rests on that has since been done anew; see `staleness`
 
     @property
     def table(self) -> pd.DataFrame:
@@ -130,7 +132,10 @@ class Fit:
         for study in studies:
             if study._fit is None or study._fit._origin.estimates != self._origin.estimates:
                 raise InputError(f"this {study.kind} study is not one of this fit")
-        return replace(self, _studies={**self._studies, **{study.kind: study for study in studies}})
+        added = {study.kind: study for study in studies}
+        together = {**self._studies, **added}
+        kept = {kind: staleness.checked(study, self._studies, together) for kind, study in self._studies.items()}
+        return replace(self, _studies={**kept, **added})
 
     def __repr__(self) -> str:
         return f"<Fit {self.summary['name']}: {'converged' if self.converged else 'NOT CONVERGED'}, nll {self.nll:.3f}>"
@@ -230,7 +235,21 @@ def is_same_fit(first: Fit, second: Fit) -> bool:
 def with_studies_of(fit: Fit, other: Fit, but_not: Collection[str]) -> Fit:
     """Those of the same fit as it was saved elsewhere."""
     theirs = {kind: study for kind, study in other._studies.items() if kind not in but_not or kind not in fit._studies}
-    return replace(fit, _studies={**fit._studies, **theirs})
+    together = {**fit._studies, **theirs}
+    checked = {
+        kind: staleness.checked(study, other._studies if kind in theirs else fit._studies, together)
+        for kind, study in together.items()
+    }
+    return replace(fit, _studies=checked)
+
+
+def stale_studies(fit: Fit) -> dict[str, str]:
+    """By kind, with what has been done anew since each was made."""
+    return {kind: study._outdated_by for kind, study in fit._studies.items() if study._outdated_by}
+
+
+def without_studies(fit: Fit, kinds: Collection[str]) -> Fit:
+    return replace(fit, _studies={kind: study for kind, study in fit._studies.items() if kind not in kinds})
 
 
 def overfished_below(summary: Mapping[str, Any]) -> float:

@@ -7,6 +7,11 @@ import pandas as pd
 
 from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR, columns_in
 
+DECISIONS = (
+    "Each run's ABC taken, with each run as the truth: the mean ABC, the highest yearly risk of overfishing, and the "
+    "stock in the last year of advice. decision_table.csv has every year."
+)
+
 
 def shown_status(table: pd.DataFrame) -> pd.DataFrame:
     """With the council's limit, target and ratios, if it has them, in the places of those by SPR."""
@@ -40,11 +45,24 @@ def projection_basis(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
     return f"{summary['projection_basis']}\n{numbers}" if "projection_basis" in summary else numbers
 
 
+def shown_decisions(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each pair of runs: the mean ABC, the highest yearly risk of overfishing, and the last year's stock."""
+    by_pair = table.groupby(["abc_run", "true_run"], sort=False)
+    return by_pair.agg(
+        abc=("abc", "mean"),
+        p_overfishing=("p_overfishing", "max"),
+        ssb=("ssb", "last"),
+        ssb_over_b_target=("ssb_over_b_target", "last"),
+        p_overfished=("p_overfished", "last"),
+    ).reset_index()
+
+
 def shown_advice(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """The interim years and then those of advice."""
     table = pd.concat([tables[name] for name in ("advice_interim", "advice") if name in tables], ignore_index=True)
     table = table.rename(columns={"catch": "interim_catch"})
     columns = [
+        "run",
         "year",
         "interim_catch",
         "ofl",

@@ -200,10 +200,14 @@ def _move_in(folder: Path, committed: Path) -> list[str]:
                 moves.move(target, kept)
                 notices.append(f"{target} was yours or had been edited, so it is kept as {kept.name}.")
             moves.move(source, target)
-        for name in old_digests.keys() - new_digests.keys():
+        removed_tables = []
+        for name in sorted(old_digests.keys() - new_digests.keys()):
             target = folder / name
             if _has_digest(target, old_digests[name]):
                 moves.move(target, committed / _OLD / name)
+                removed_tables += [name] if name.endswith(".csv") else []
+        if removed_tables:
+            notices.append(f"These were part of the earlier result, and are removed: {', '.join(removed_tables)}.")
         target = folder / MANIFEST
         moves.move(committed / MANIFEST, target)
     except OSError as error:

@@ -10,7 +10,7 @@ from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import Run
 from butterfish_sca.diagnostics.compare import compare
 from butterfish_sca.diagnostics.retrospective import QUANTITIES
-from butterfish_sca.diagnostics.sensitivity import fit_runs, refuse_bad_input
+from butterfish_sca.diagnostics.run_sets import fit_runs, refuse_bad_input
 from butterfish_sca.errors import InputError
 from butterfish_sca.execution.jobs import Compute
 from butterfish_sca.results.criteria import BY_COUNCIL, columns_of, criteria_of
