@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import butterfish_sca as bsca
+from butterfish_sca.cli.advice import future_lines
 from butterfish_sca.cli.common import (
     Batched,
     Device,
@@ -17,10 +18,15 @@ from butterfish_sca.cli.common import (
     Source,
     Workers,
     by_stock,
+    conclude,
     open_fit,
     rho_text,
     run_study,
+    show,
+    study_folder,
     table_text,
+    working,
+    write,
 )
 from butterfish_sca.errors import InputError
 
@@ -146,6 +152,9 @@ def jitter(
     ] = 0.5,
     seed: Seed = 1,
     batched: Batched = None,
+    adopt: Annotated[
+        bool, typer.Option("--adopt", help="Also fit at the best lower optimum, into the subfolder 'adopted'.")
+    ] = False,
     out: OutOrSource = None,
     no_report: NoReport = False,
     device: Device = None,
@@ -153,24 +162,41 @@ def jitter(
     scheduler: Scheduler = None,
 ) -> None:
     """Refit from scattered starting values."""
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        lambda fit, display, folder: bsca.jitter(
-            fit,
-            replicates,
-            spread=spread,
-            seed=seed,
-            batched=batched,
-            compute=display.compute(workers, scheduler, folder),
-        ),
-        lambda found: [
-            "{converged} of {replicates} jitters converged: {same_optimum} to the same optimum, and {better} to "
-            "a better one.".format(**found.summary["jitter"])
-        ],
-    )
+    studies: list[bsca.Study] = []
+
+    def study(fit: bsca.Fit, display: Display, folder: Path) -> bsca.Study:
+        compute = display.compute(workers, scheduler, folder)
+        studies.append(bsca.jitter(fit, replicates, spread=spread, seed=seed, batched=batched, compute=compute))
+        return studies[0]
+
+    def lines(jitters: bsca.Study) -> list[str]:
+        counts = "{converged} of {replicates} jitters converged: {same_optimum} to the same optimum, and {better} to a "
+        return [f"{counts}better one.".format(**jitters.summary["jitter"])]
+
+    run_study(source, out, no_report, device, study, lines)
+    if adopt and studies:
+        _adopt(studies[0], study_folder(source, out) / "adopted", no_report, workers)
+
+
+def _adopt(jitters: "bsca.Study", folder: Path, no_report: bool, workers: int | None) -> None:
+    """Fit again at the jitters' best optimum. The fit that was jittered stays where it is."""
+    from butterfish_sca.api import with_studies
+    from butterfish_sca.assessment import assess
+    from butterfish_sca.results.fit import origin, with_its_fit
+
+    summary = jitters.summary["jitter"]
+    if "changes" not in summary:
+        show(["No jitter converged at a lower nll, so there is nothing to adopt."])
+        return
+    run, _, device, _ = origin(with_its_fit(jitters))
+    with working(folder) as display:
+        adopted = assess(run.changed(summary["changes"]), device=device)
+        adopted = with_studies(adopted, display.compute(workers, None, None))
+        notices = write(adopted, folder, no_report, display)
+    if abs(adopted.nll - summary["nll_with_changes"]) > 0.01:
+        notices.append(f"From its estimates, the fit did not return to the jitter's {summary['nll_with_changes']:.3f}.")
+    show(["\nAt the jitters' best optimum:"])
+    conclude(adopted, folder, notices, future_lines(adopted))
 
 
 def selftest(

@@ -7,15 +7,18 @@ import pandas as pd
 
 from butterfish_sca.config.slips import FAR_OVER_CATCH
 from butterfish_sca.data.stock import log_sd
+from butterfish_sca.fitting.hidden_mortality import hidden_mortality
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.recruitment import CURVES
 from butterfish_sca.model import survival
 from butterfish_sca.model.per_recruit import HIGHEST_F
 from butterfish_sca.model.reference_years import pattern_warnings
+from butterfish_sca.results.numbers import number
 
 PLAUSIBLE_M2 = (5e-4, 3.0)  # of consumption over mean biomass, in the median year
 NOTABLE_SHARE = 0.01  # of a fleet's deaths, by weight
 WELL_SELECTED = 0.5  # of a source's fullest selectivity
+FAR_FROM_SPR = 8  # an adopted limit or target is this many times its counterpart by SPR, or the reverse
 
 
 def cautions(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
@@ -26,6 +29,8 @@ def cautions(solution: Solution, tables: dict[str, pd.DataFrame]) -> list[str]:
         *pattern_warnings(problem.context),
         *_of_uncounted_deaths(solution),
         *_of_unseen_spawners(solution),
+        *hidden_mortality(solution),
+        *_of_adopted_points(solution),
         *_of_consumption(tables),
         *_of_shared_error(solution),
     ]
@@ -43,8 +48,23 @@ def _of_reference_points(solution: Solution) -> Iterator[str]:
         yield (
             f"There is no FMSY: equilibrium yield still rises at F = {HIGHEST_F:g}, or the stock can't replace itself."
         )
+    if config.reference_points.f_limit == "f0.1" and np.isnan(solution.values.log.criteria.f_limit):
+        yield f"There is no F0.1: yield per recruit still rises steeply at F = {HIGHEST_F:g}."
     if np.nanmedian(solution.errors.log.ssb) > 1:
         yield "The stock's size is barely known: the CV of SSB is above 1 in most years."
+
+
+def _of_adopted_points(solution: Solution) -> Iterator[str]:
+    """A slip of unit, or a number from an assessment on another scale."""
+    run = solution.problem.run
+    settings = run.config.reference_points
+    by_spr = solution.values.log.points.spr
+    for key, letter, log_counterpart in (("f_limit", "F", by_spr.f), ("b_target", "B", by_spr.ssb)):
+        adopted = getattr(settings, key)
+        if isinstance(adopted, float) and abs(np.log(adopted) - log_counterpart) > np.log(FAR_FROM_SPR):
+            counterpart = f"{letter}{settings.spr_percent:g}%, which is {number(np.exp(log_counterpart))}"
+            cause = f"{number(adopted)} is far from {counterpart}. Is it in this fit's units, and on its scale?"
+            yield str(run.fault(f"reference_points.{key}", cause))
 
 
 def _of_uncounted_deaths(solution: Solution) -> Iterator[str]:

@@ -5,10 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from butterfish_sca.fitting.descent import Start, start_at
+from butterfish_sca.fitting.descent import Start, jittered, start_at
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.parameters import IDENTITY, Limits, Parameter, Role
+
+JITTERS = 4
+JITTER_SPREAD = 1.0  # on θ's scale
+NEARLY_EXACT = 0.1  # of a source's estimated error
 
 
 def _placed(p: Parameter, share: float) -> float:
@@ -72,3 +76,19 @@ def other_starts(found: Solution, at_bound: list[str]) -> Iterator[Start]:
         yield from from_found(f"with a {word} stock-recruit curve", shown)
     yield _scaled(problem, "with a larger stock", 5)
     yield replace(_scaled(problem, "with a smaller stock", 0.4), phased=False)
+
+
+def further_starts(found: Solution) -> Iterator[Start]:
+    """For a search that was asked for: one source at a time followed closely, and the optimum shaken at random."""
+    problem = found.problem
+    estimates = problem.shown(found.theta)
+    for parameter in problem.free:
+        if parameter.vanishes_at:
+            # It is a standard deviation, or else a concentration.
+            factor = NEARLY_EXACT if parameter.vanishes_at is Limits.LOWER else NEARLY_EXACT**-2
+            changed = estimates | {parameter.name: factor * estimates[parameter.name]}
+            yield start_at(problem, f"with little error in {parameter.name}", changed, found.effects_by_name)
+    for seed in range(JITTERS):
+        theta = jittered(problem, found.theta, JITTER_SPREAD, np.random.default_rng(seed))
+        effects = problem.assembly.effects(theta, found.effects_by_name, 0.01)
+        yield Start(f"from jittered estimates ({seed + 1})", theta, effects)

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Start, attempts, descend, through_phases
-from butterfish_sca.fitting.other_starts import other_starts
+from butterfish_sca.fitting.other_starts import further_starts, other_starts
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.tables.columns import is_zero
 from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.likelihood import Point
 from butterfish_sca.inference.optimum import roughly
 from butterfish_sca.inference.trust_region import in_funnel
-from butterfish_sca.results.words import number as number_text
+from butterfish_sca.results.numbers import number as number_text
 from butterfish_sca.threads import in_turn
 
 ROUGH_GAIN = 1e-4
@@ -62,9 +62,12 @@ def _suggests_another_basin(problem: Problem, best: Attempt, tried: list[Attempt
     )
 
 
-def _explore(best: Attempt, known: list[Attempt]) -> tuple[list[Attempt], int]:
+def _explore(best: Attempt, known: list[Attempt], is_asked: bool) -> tuple[list[Attempt], int]:
     """The new optima, and the number of starts. Each start is followed roughly, and only a new place is finished."""
-    problem, starts = best.solution.problem, list(other_starts(best.solution, best.verdict.at_bound))
+    problem = best.solution.problem
+    starts = list(other_starts(best.solution, best.verdict.at_bound))
+    if is_asked:
+        starts += further_starts(best.solution)
 
     def follow(start: Start) -> Point:
         point = through_phases(problem, start)
@@ -104,7 +107,7 @@ def best_optimum(problem: Problem, optimizer: str) -> Outcome:
     is_joint, is_large = bool(problem.run.config.stocks), len(chosen.solution.optimum.point.mode) > MANY_EFFECTS
     is_costly = is_suspect and not is_asked and (is_joint or is_large)
     if (is_asked or is_suspect) and not is_costly and np.isfinite(chosen.nll):
-        found, n_starts = _explore(chosen, tried)
+        found, n_starts = _explore(chosen, tried, is_asked)
         tried = [*tried, *found]
         optima = _distinct([chosen, *tried])
         if settings.optimum is not None and optima:
@@ -161,6 +164,12 @@ def _of_others(problem: Problem, chosen: Attempt, optima: list[Attempt]) -> tupl
         head = f"This is not the best of the {len(optima)} optima found, but the one asked for."
     else:
         head = "This is a local optimum, the one that the phases lead to, and there is a better one."
+    if chosen is optima[0] and any(other.nll < chosen.nll for other in optima):
+        head = (
+            f"The search found {len(optima)} optima, and the best proper one is reported. The nll can fall without end "
+            "as an observation error collapses, so a lower one there doesn't show a better fit."
+        )
+        is_close = True
     other = 2 if chosen is optima[0] else 1
     text = (
         f"{head} With SSB{problem.of_stock} in {problem.last_year}: {'; '.join(listed)}. To report another, add under "

@@ -49,6 +49,8 @@ def _files(result: Fit | Study) -> dict[str, bytes]:
             files["NOT_CONVERGED.txt"] = "\n".join(
                 ["This fit did not converge. Do not use its numbers.", *result.warnings, ""]
             ).encode()
+        if "changes" in summary.get("jitter", {}):
+            files["jitter_optimum.toml"] = toml_text(summary["jitter"]["changes"]).encode()
         if "reweighting" in summary:
             files["reweighting.toml"] = toml_text(summary["reweighting"]["changes"]).encode()
     return files

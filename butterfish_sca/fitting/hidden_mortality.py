@@ -1,0 +1,44 @@
+"""Survival deviations that keep one sign act as natural mortality, which the reference points don't have."""
+
+import numpy as np
+
+from butterfish_sca.data.text import spans
+from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.model.numbers import RandomNumbers
+
+RECENT_YEARS = 10
+SAME_SIGN = 0.8  # the share of the years in which the deviations must lean one way
+# Their mean must also be at least this, per year, and this share of M.
+SMALLEST_RATE = 0.1
+SMALLEST_SHARE_OF_M = 0.5
+
+
+def hidden_mortality(solution: Solution) -> list[str]:
+    """A warning, if they do so in the last years, or over all years."""
+    numbers = solution.stock.numbers
+    if not isinstance(numbers, RandomNumbers) or numbers.width == 1:
+        return []
+    # Each year's deviations at the second age and older are of survival through the year before, one age younger.
+    # Under bias correction their mean is below 0, which leaves the expected survival as it is.
+    population = solution.population
+    deviations = np.asarray(numbers.log_deviations(population) - numbers.process.terms(numbers.width).mean)[:, 1:]
+    m = np.asarray(population.mortality.m1 + population.mortality.m2)  # [years, ages]
+    fitted_m = m[:-1, :-1]  # [years - 1, ages - 1], as the deviations are
+    reference_m = (solution.stock.reference.average_years @ m)[:-1].mean()
+    stock = solution.problem.inputs.stock
+
+    for period in (slice(-RECENT_YEARS, None), slice(None)):
+        extra_m = -deviations[period]
+        mean_extra = extra_m.mean()
+        leans_one_way = (np.sign(extra_m.mean(axis=1)) == np.sign(mean_extra)).mean() >= SAME_SIGN
+        if leans_one_way and abs(mean_extra) >= max(SMALLEST_RATE, SMALLEST_SHARE_OF_M * reference_m):
+            implied_m = (fitted_m[period] + extra_m).mean(axis=0)  # [ages - 1]
+            return [
+                f"In {spans(stock.years[:-1][period])} the survival deviations are mostly "
+                f"{'negative' if mean_extra > 0 else 'positive'}, and so act as {'more' if mean_extra > 0 else 'less'} "
+                f"natural mortality. They imply an M of {implied_m.mean():.2f} over ages {spans(stock.ages[:-1])} (from "
+                f"{implied_m.min():.2f} to {implied_m.max():.2f} by age), where the reference points use "
+                f"{reference_m:.2f}. Status and advice don't allow for it. Try another M or "
+                'natural_mortality.estimate, look for unreported catch, or compare with numbers.random = "recruitment".'
+            ]
+    return []
