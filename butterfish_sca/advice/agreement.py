@@ -137,7 +137,7 @@ def _remedy(fit: Fit, assumed: Assumptions, key: str) -> str:
     if kind == "msy" and assumed.recruitment != "continue":
         change = f'Set {key}.recruitment = "continue", which follows the curve'
     elif kind in ("spr", "per-recruit") and assumed.recruitment == "continue":
-        change = f'Set {key}.recruitment = "resample" for the recruits of reference_points.recruitment_years'
+        change = f'Set {key}.recruitment to "reference-mean" or "resample", for the reference points\' own recruits'
     else:
         change = f"Check {key}.recruitment and its years"
     if kind == "long-run" or "stock_of" in fit.summary:

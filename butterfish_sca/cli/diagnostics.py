@@ -171,7 +171,7 @@ def jitter(
 
     def lines(jitters: bsca.Study) -> list[str]:
         counts = "{converged} of {replicates} jitters converged: {same_optimum} to the same optimum, and {better} to a "
-        return [f"{counts}better one.".format(**jitters.summary["jitter"])]
+        return [f"{counts}lower nll.".format(**jitters.summary["jitter"])]
 
     run_study(source, out, no_report, device, study, lines)
     if adopt and studies:

@@ -62,7 +62,7 @@ def _of_adopted_points(solution: Solution) -> Iterator[str]:
     for key, letter, log_counterpart in (("f_limit", "F", by_spr.f), ("b_target", "B", by_spr.ssb)):
         adopted = getattr(settings, key)
         if isinstance(adopted, float) and abs(np.log(adopted) - log_counterpart) > np.log(FAR_FROM_SPR):
-            counterpart = f"{letter}{settings.spr_percent:g}%, which is {number(np.exp(log_counterpart))}"
+            counterpart = f"{letter}{settings.spr_percent:g}%, which is {number(float(np.exp(log_counterpart)))}"
             cause = f"{number(adopted)} is far from {counterpart}. Is it in this fit's units, and on its scale?"
             yield str(run.fault(f"reference_points.{key}", cause))
 

@@ -36,8 +36,8 @@ def hidden_mortality(solution: Solution) -> list[str]:
             return [
                 f"In {spans(stock.years[:-1][period])} the survival deviations are mostly "
                 f"{'negative' if mean_extra > 0 else 'positive'}, and so act as {'more' if mean_extra > 0 else 'less'} "
-                f"natural mortality. They imply an M of {implied_m.mean():.2f} over ages {spans(stock.ages[:-1])} (from "
-                f"{implied_m.min():.2f} to {implied_m.max():.2f} by age), where the reference points use "
+                f"natural mortality. They imply an M of {implied_m.mean():.2f} over ages {spans(stock.ages[:-1])} "
+                f"(from {implied_m.min():.2f} to {implied_m.max():.2f} by age), where the reference points use "
                 f"{reference_m:.2f}. Status and advice don't allow for it. Try another M or "
                 'natural_mortality.estimate, look for unreported catch, or compare with numbers.random = "recruitment".'
             ]

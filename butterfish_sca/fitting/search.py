@@ -66,8 +66,8 @@ def _explore(best: Attempt, known: list[Attempt], is_asked: bool) -> tuple[list[
     """The new optima, and the number of starts. Each start is followed roughly, and only a new place is finished."""
     problem = best.solution.problem
     starts = list(other_starts(best.solution, best.verdict.at_bound))
-    if is_asked:
-        starts += further_starts(best.solution)
+    further = list(further_starts(best.solution)) if is_asked else []
+    starts += further
 
     def follow(start: Start) -> Point:
         point = through_phases(problem, start)
@@ -87,6 +87,9 @@ def _explore(best: Attempt, known: list[Attempt], is_asked: bool) -> tuple[list[
         if is_new and end.nll < min(proper, default=np.inf) + WORTH_LISTING:
             found.append(descend(problem, Start(how, end.theta, end.mode)))
             seen += [end.nll, found[-1].nll]
+    # A start that asks for a collapse often gets one. That is worth listing only if its nll would tempt a reader.
+    pushed = {start.how for start in further}
+    found = [new for new in found if not (new.how in pushed and new.verdict.collapsed and new.nll > best.nll)]
     return found, len(starts)
 
 

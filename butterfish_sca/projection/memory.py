@@ -5,9 +5,9 @@ from contextlib import contextmanager
 
 from butterfish_sca.projection.source import Source
 
-# For each draw and year. Counted from the arrays, and checked against the peak of a projection of 100 years.
-NUMBERS_PER_AGE = 7
-OTHER_NUMBERS = 36
+# For each draw and year. The peak of a long projection was 46 numbers with 5 ages, and 79 with 9.
+NUMBERS_PER_AGE = 9
+OTHER_NUMBERS = 10
 
 
 def _machine_bytes() -> int:

@@ -26,7 +26,7 @@ from butterfish_sca.results.words import headline
 from butterfish_sca.results.writing import finish_interrupted
 
 FILE_NAME = "saved_fit.zip"
-FORMAT, FORMAT_VERSION = "butterfish-sca fit", 2
+FORMAT, FORMAT_VERSION = "butterfish-sca fit", 3
 MAX_UNPACKED = 2 * 1024**3
 
 

@@ -5,7 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import EXAMPLE, SHARED, needs_shared
+from helpers import EXAMPLE, SHARED, cli, needs_shared
 from operating_model import Scenario, simulate
 
 import butterfish_sca as bsca
@@ -112,3 +112,26 @@ def test_spawners_that_no_source_sees_are_warned_of(tmp_path):
     domed = bsca.fit(settings, {"fleets": {fleet: dome}, "surveys": {survey: dome}})
     assert any("is at age 3 and older" in text for text in domed.warnings)
     assert not any("barely see" in text for text in fitted.warnings)
+
+
+@pytest.mark.slow
+def test_a_better_optimum_that_jitter_finds_can_be_adopted(tmp_path):
+    local = bsca.fit(EXAMPLE / "run.toml", MULTINOMIAL | {"parameters": {"search": False}})
+    bsca.save(local, tmp_path, report=False)
+    done = cli("jitter", tmp_path, "--replicates", 3, "--spread", 2, "--adopt", "--no-report", "--workers", 1)
+    assert done.returncode == 0 and "local optimum" in done.stdout
+    assert bsca.load(tmp_path / "adopted").nll == pytest.approx(449.977, abs=0.01)
+    assert bsca.load(tmp_path).nll == local.nll
+    changes = tomllib.loads((tmp_path / "jitter_optimum.toml").read_text())
+    assert bsca.fit(EXAMPLE / "run.toml", MULTINOMIAL | changes).nll == pytest.approx(449.977, abs=0.01)
+
+
+@needs_shared
+@pytest.mark.long
+def test_mackerels_lower_nll_is_found_and_is_a_collapse():
+    run, search = SHARED / "faults" / "mackerel_two_optima" / "run.toml", {"search": True}
+    fit = bsca.fit(run, {"parameters": search})
+    optima = fit.tables["optima"]
+    assert optima["nll"].tolist() == pytest.approx([-1393.55, -1416.08], abs=0.01)
+    assert optima["proper"].tolist() == [True, False] and any("without end" in text for text in fit.warnings)
+    assert bsca.fit(run, {"parameters": {"fixed": {"dispersion.Combined": 0.01}}}).nll < -1430
