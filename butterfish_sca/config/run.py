@@ -39,6 +39,9 @@ class Run:
     model_version: int = MODEL_VERSION
     stock_files: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # each one's label and text
 
+    def __post_init__(self) -> None:
+        self.files.earlier_rules = self.model_version < 3
+
     def fault(self, key: str, cause: str) -> InputError:
         return bad_input(self.label, _place(self.text, key.split(".")), cause)
 

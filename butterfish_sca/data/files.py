@@ -39,6 +39,9 @@ class Files:
     notices: list[str] = field(default_factory=list)
     places: dict[tuple[str, str, int], tuple[str, int]] = field(default_factory=dict)  # table, owner, year: file, line
     faults: list[str] | None = None  # while they are being gathered
+    # A fit of model version 1 or 2 keeps the meaning that its release gave to these bytes. docs/upgrading.md lists
+    # what is now read otherwise.
+    earlier_rules: bool = False
 
     @contextmanager
     def gathering(self) -> Iterator[Callable[..., Any]]:
@@ -61,7 +64,7 @@ class Files:
         raise_all(faults)
 
     def fork(self) -> "Files":
-        return Files(self.folder, dict(self.contents))
+        return Files(self.folder, dict(self.contents), earlier_rules=self.earlier_rules)
 
     def label(self, path: str) -> str:
         """The path as error messages show it."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from butterfish_sca.data.files import MEMORY, Files, read_bytes
 from butterfish_sca.data.limits import MAX_BYTES
-from butterfish_sca.data.table import column_key
+from butterfish_sca.data.tables.names import column_key
 from butterfish_sca.data.text import file_stem
 from butterfish_sca.errors import bad_input
 

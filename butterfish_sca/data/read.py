@@ -9,7 +9,7 @@ from butterfish_sca.data.folder.read import read_folder
 from butterfish_sca.data.lowestoft.finding import is_lowestoft
 from butterfish_sca.data.lowestoft.read import read_lowestoft
 from butterfish_sca.data.stock import Stock
-from butterfish_sca.data.table import is_workbook
+from butterfish_sca.data.tables.workbook import is_workbook
 
 
 def data_format(files: Files, path: str, lowestoft: Mapping[Any, str] | None = None) -> str:

@@ -56,3 +56,20 @@ def spans(years: Iterable[int]) -> str:
         else:
             groups.append([year])
     return ", ".join(f"{g[0]}-{g[-1]}" if len(g) > 1 else str(g[0]) for g in groups)
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few, for a message. The parts of a tuple are joined by spaces: '2001 spring; 2002 fall'."""
+    names = [" ".join(map(str, item)) if isinstance(item, tuple) else str(item) for item in items]
+    rest = f"; and {len(names) - most} more" if len(names) > most else ""
+    return "; ".join(names[:most]) + rest
+
+
+def quoted(names: Iterable[object]) -> str:
+    """The first few, each in quotes."""
+    return listed(f"'{name}'" for name in names).replace("'; '", "', '")
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row', or '3 rows'."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
