@@ -11,10 +11,11 @@ import pandas as pd
 
 from butterfish_sca.config.edits import edited_stock
 from butterfish_sca.config.run import open_run
-from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.stock import was_surveyed
-from butterfish_sca.data.table import read_table
+from butterfish_sca.data.tables.cell_types import AMOUNT, NAME, YEAR
+from butterfish_sca.data.tables.read import read_table
+from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, missing_extra, suggest
 from butterfish_sca.results.fit import Study
@@ -56,9 +57,9 @@ def plan_b(
     if catch is None:
         indices, catches, notices = _stock_data(source, surveys)
     else:
-        indices = _read_csv(source, "index", "survey")
-        catches = _read_csv(catch, "catch", "fleet")
-        notices = []
+        indices, of_indices = _read_csv(source, "index", "survey")
+        catches, of_catches = _read_csv(catch, "catch", "fleet")
+        notices = of_indices + of_catches
     for name in [*surveys, *autumn_surveys]:
         if name not in indices:
             raise bad_input(source, "surveys", f"none is named '{name}'. {suggest(name, indices.columns)}")
@@ -147,14 +148,13 @@ def _stock_data(source: str | Path, named_surveys: Sequence[str]) -> tuple[pd.Da
     return pd.DataFrame(indices, index=stock.years), pd.DataFrame(catches, index=stock.years), list(run.files.notices)
 
 
-def _read_csv(path: str | Path, value: str, group: str) -> pd.DataFrame:
-    """[years, groups]"""
-    table = read_table(*open_file(path), ["year", value])
-    names = table.names(group) if group in table else [value] * len(table)
-    long = pd.DataFrame(
-        {"year": table.years(names), "name": names, "value": table.numbers(value, rules.NOT_NEGATIVE.optional)}
-    )
-    return long.pivot(index="year", columns="name", values="value")
+def _read_csv(path: str | Path, value: str, group: str) -> tuple[pd.DataFrame, list[str]]:
+    """[years, groups], and the notices of reading it."""
+    schema = Schema({"year": YEAR, value: AMOUNT.optional}, {group: NAME}, has_spare_columns=True)
+    table = read_table(*open_file(path), schema)
+    names = table[group] if group in table else [value] * len(table)
+    long = pd.DataFrame({"year": table.years(names), "name": names, "value": table[value]})
+    return long.pivot(index="year", columns="name", values="value"), table.files.notices
 
 
 def _notices_of_zeros(indices: pd.DataFrame) -> list[str]:

@@ -11,6 +11,9 @@ from butterfish_sca.cli.inputs import Column, estimate, mapped
 
 By = Annotated[str | None, typer.Option(metavar="COLUMN", help="Also fit each value of this column, such as sex.")]
 FirstAge = Annotated[int | None, typer.Option(help="[default: the youngest seen]")]
+ClassWidth = Annotated[
+    float | None, typer.Option(help="If the lengths are the lower edges of classes. [default: they are exact]")
+]
 PlusGroup = Annotated[int | None, typer.Option(help="[default: the oldest seen]")]
 
 
@@ -34,7 +37,7 @@ def discards(
 
 def survey_index(
     tows: Annotated[Path, typer.Argument(help="Every tow: year, stratum, tow, number.")],
-    strata: Annotated[Path, typer.Argument(help="Stratum and area.")],
+    strata: Annotated[Path, typer.Argument(help="Stratum and area, and the year of each design.")],
     lengths: Annotated[Path | None, typer.Option(help="Year, stratum, tow, length and number.")] = None,
     calibration: Annotated[Path | None, typer.Option(help="Vessel, factor and cv.")] = None,
     survey: Annotated[str, typer.Option(help="Its name, if the tows have none.")] = "survey",
@@ -69,10 +72,10 @@ def survey_index(
 def age_length_keys(
     ages: Annotated[Path, typer.Argument(help="Fish with length and age.")],
     lengths: Annotated[Path | None, typer.Argument(help="The lengths to age. [default: all fish of AGES]")] = None,
-    class_width: float = 1.0,
+    class_width: Annotated[float | None, typer.Option(help="[default: that of the coarser table, or 1]")] = None,
     first_age: FirstAge = None,
     plus_group: PlusGroup = None,
-    min_aged: Annotated[int, typer.Option(help="With fewer, a key is of all years.")] = 25,
+    min_aged: Annotated[int, typer.Option(help="With fewer, a key borrows other fish.")] = 25,
     pool: Annotated[list[str] | None, typer.Option(metavar="FIRST-LAST", help="Years that share a key.")] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Use the multinomial fit for all lengths.")] = False,
     length_weight: Annotated[
@@ -107,25 +110,35 @@ def age_length_keys(
 
 
 def growth(
-    fish: Annotated[Path, typer.Argument(help="Age and length.")],
+    fish: Annotated[Path, typer.Argument(help="Age, length, and the month of capture.")],
     by: By = None,
+    month: Annotated[float | None, typer.Option(help="Of capture, for fish that have none. 1 is 1 January.")] = None,
+    class_width: ClassWidth = None,
     column: Column = None,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
 ) -> None:
     """Von Bertalanffy's growth curve."""
-    estimate(lambda: bsca.growth(fish, by=by, columns=mapped(column)), [fish], out, no_report)
+    estimate(
+        lambda: bsca.growth(fish, by=by, month=month, class_width=class_width, columns=mapped(column)),
+        [fish],
+        out,
+        no_report,
+    )
 
 
 def length_weight(
     fish: Annotated[Path, typer.Argument(help="Length and weight.")],
     by: By = None,
+    class_width: ClassWidth = None,
     column: Column = None,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
 ) -> None:
     """Weight as a power of length."""
-    estimate(lambda: bsca.length_weight(fish, by=by, columns=mapped(column)), [fish], out, no_report)
+    estimate(
+        lambda: bsca.length_weight(fish, by=by, class_width=class_width, columns=mapped(column)), [fish], out, no_report
+    )
 
 
 def maturity(
@@ -134,6 +147,7 @@ def maturity(
     first_age: FirstAge = None,
     plus_group: PlusGroup = None,
     min_fish: Annotated[int, typer.Option(help="With fewer, a year takes the ogive of all years.")] = 50,
+    class_width: ClassWidth = None,
     column: Column = None,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
@@ -141,7 +155,13 @@ def maturity(
     """L50, A50, and maturity ogives by year."""
     estimate(
         lambda: bsca.maturity(
-            fish, by=by, first_age=first_age, plus_group=plus_group, min_fish=min_fish, columns=mapped(column)
+            fish,
+            by=by,
+            first_age=first_age,
+            plus_group=plus_group,
+            min_fish=min_fish,
+            class_width=class_width,
+            columns=mapped(column),
         ),
         [fish],
         out,
@@ -156,6 +176,11 @@ def natural_mortality(
     length: Annotated[float | None, typer.Option(help="A typical length, in cm.")] = None,
     weights: Annotated[Path | None, typer.Option(help="Year and ages, in kg, for Lorenzen's M at age.")] = None,
     cv: Annotated[float, typer.Option(help="Of any one method.")] = 0.32,
+    scale_ages: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FIRST LAST", help="Over which Lorenzen's M is scaled. [default: all]"),
+    ] = None,
+    scale_to: Annotated[float | None, typer.Option(help="Its mean there. [default: the prior's median]")] = None,
     column: Column = None,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
@@ -163,7 +188,15 @@ def natural_mortality(
     """M from life history, and a prior for the fit."""
     estimate(
         lambda: bsca.natural_mortality(
-            max_age=max_age, l_inf=l_inf, k=k, length=length, weights=weights, cv=cv, columns=mapped(column)
+            max_age=max_age,
+            l_inf=l_inf,
+            k=k,
+            length=length,
+            weights=weights,
+            cv=cv,
+            scale_ages=scale_ages,
+            scale_to=scale_to,
+            columns=mapped(column),
         ),
         [weights],
         out,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from butterfish_sca.config import schema
+from butterfish_sca.data import conventions
 from butterfish_sca.data.lengths import LengthKey
 from butterfish_sca.data.stock import Fleet, Series, Stock
 from butterfish_sca.data.yearly import Covariate
@@ -38,7 +39,7 @@ class Stream:
     @property
     def time(self) -> float:
         """The share of the year that has passed when it meets a fish, on average."""
-        return 0.5 if self.month == -1 else (self.month - 1) / 12
+        return float(conventions.part_of_year(self.month))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from butterfish_sca.config.future import Advice, Projection
 from butterfish_sca.config.section import NotNegative, Positive, Section, Span
-from butterfish_sca.data.lowestoft.finding import NAMES as LOWESTOFT_FILES
+from butterfish_sca.data.lowestoft.finding import KINDS as LOWESTOFT_FILES
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}

@@ -15,12 +15,24 @@ from butterfish_sca.data import rules
 from butterfish_sca.data.files import Files
 from butterfish_sca.data.limits import MAX_AGES
 from butterfish_sca.data.stock import nearest_rows
-from butterfish_sca.data.table import Table, read_table
+from butterfish_sca.data.tables.cell_types import AMOUNT, NAME, POSITIVE, PROPORTION, YEAR, Age
+from butterfish_sca.data.tables.read import read_table
+from butterfish_sca.data.tables.schema import Schema
+from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import spans
-from butterfish_sca.errors import bad_input, suggest
+from butterfish_sca.errors import bad_input
 
-_AGE = rules.whole(0, 2 * MAX_AGES).optional
-_LINK = ["predator", "prey", "prey_age"]
+_AGE = Age(rules.whole(0, 2 * MAX_AGES).optional)
+_LINK = {"predator": NAME, "prey": NAME, "prey_age": _AGE}
+_BY_AGE_AND_YEAR = {"age": _AGE, "year": YEAR}
+OTHER_PREDATORS = Schema({"predator": NAME, "numbers": AMOUNT}, {**_BY_AGE_AND_YEAR, "weight": POSITIVE.optional})
+RATION = Schema(
+    {"predator": NAME, "ration": AMOUNT.optional}, {**_BY_AGE_AND_YEAR, "ration_per_weight": AMOUNT.optional}
+)
+SUITABILITY = Schema({**_LINK, "suitability": PROPORTION}, {"predator_age": _AGE})
+DIET = Schema(
+    {**_LINK, "proportion": PROPORTION}, {"predator_age": _AGE, "year": YEAR, "sample_size": POSITIVE.optional}
+)
 ROUNDING = 1e-3  # by which shares may sum to more than 1
 
 
@@ -44,17 +56,16 @@ class Classes:
         return sum(map(len, self.stocks.values()))
 
     def names(self, table: Table, column: str) -> list[str]:
-        known, names = list(self.stocks if column == "prey" else self.of), table.names(column)
-        for row, name in enumerate(names):
-            if name not in known:
-                other = "Other food needs no rows." if column == "prey" else "Nor are its numbers given."
-                raise table.fault(row, column, f"'{name}' is not among the stocks. {other} {suggest(name, known)}")
-        return names
+        if column == "prey":
+            names = table.matching(column, self.stocks, "is not among the stocks. Other food needs no rows")
+        else:
+            names = table.matching(column, self.of, "is not among the stocks. Nor are its numbers given")
+        return list(names)
 
     def positions(self, table: Table, column: str, age_column: str) -> np.ndarray:
         """The class of each row."""
         places, found = {label: at for at, label in enumerate(self.labels)}, []
-        for row, (name, age) in enumerate(zip(self.names(table, column), table.numbers(age_column, _AGE), strict=True)):
+        for row, (name, age) in enumerate(zip(self.names(table, column), table[age_column], strict=True)):
             if (label := (name, None if np.isnan(age) else int(age))) not in places:
                 ages = [age for _, age in self.labels[self.of[name]] if age is not None]
                 has = f"the ages {spans(ages)}" if ages else "no ages, so leave this empty"
@@ -85,6 +96,7 @@ def _by_year(table: Table, places: np.ndarray, values: np.ndarray, years: np.nda
         return grid
     own = table.years(places.tolist())
     inside = np.isin(own, years)
+    table.leave_out(~inside, "as the model doesn't have that year")
     grid[own[inside] - years[0], places[inside]] = values[inside]
     return grid
 
@@ -102,8 +114,9 @@ def read_other_predators(
     files: Files, path: str, stocks: Sequence[str], years: np.ndarray, ahead: int
 ) -> OtherPredators:
     """For the model's years, and as many `ahead` of them."""
-    table = read_table(files, path, ["predator", "numbers"])
-    names, ages = table.names("predator"), table.numbers("age", _AGE)
+    table = read_table(files, path, OTHER_PREDATORS)
+    names = table.matching("predator", stocks, refusal=None)
+    ages = table["age"]
     table.refuse_any(np.isin(names, stocks), "predator", "this is one of the stocks, whose numbers are estimated")
     by_name: dict[str, list[int | None]] = {}
     for name in dict.fromkeys(names):
@@ -112,22 +125,20 @@ def read_other_predators(
     classes, span = Classes({}, by_name), years[0] + np.arange(len(years) + ahead)
     places = classes.positions(table, "predator", "age")
     numbers, weight = (
-        _filled(
-            files, table, _by_year(table, places, table.numbers(*column), span, len(classes.labels)), classes, years
-        )
-        for column in (("numbers", rules.NOT_NEGATIVE), ("weight", rules.POSITIVE.optional))
+        _filled(files, table, _by_year(table, places, table[column], span, len(classes.labels)), classes, years)
+        for column in ("numbers", "weight")
     )
     if np.isnan(numbers).any():
         name = classes.labels[np.isnan(numbers).any(0).argmax()][0]
         raise bad_input(table.label, "column 'year'", f"{name} has no numbers from {years[0]} on")
-    table.note_unused(files)
     return OtherPredators(by_name, numbers, weight)
 
 
 def read_ration(files: Files, path: str, classes: Classes, years: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """[years, predators]: what one eats in a year; NaN without a row. `weight` is of the same shape."""
-    table, rule = read_table(files, path, ["predator", "ration"]), rules.NOT_NEGATIVE.optional
-    ration, per_weight = table.numbers("ration", rule), table.numbers("ration_per_weight", rule)
+    table = read_table(files, path, RATION)
+    ration = table["ration"]
+    per_weight = table["ration_per_weight"]
     if "age" in table:
         grid = _by_year(table, classes.positions(table, "predator", "age"), ration, years, len(classes.labels))
     else:  # a predator that has ages then eats in proportion to its weight
@@ -139,7 +150,6 @@ def read_ration(files: Files, path: str, classes: Classes, years: np.ndarray, we
         grid = _by_year(table, places, np.where(has_ages, per_weight, ration), years, len(known))
         grid = grid[:, [known.index(name) for name, _ in classes.labels]]
         grid = np.where([len(classes.labels[classes.of[name]]) > 1 for name, _ in classes.labels], grid * weight, grid)
-    table.note_unused(files)
     return _filled(files, table, grid, classes, years)
 
 
@@ -148,7 +158,7 @@ def _shares(table: Table, classes: Classes, column: str, layers: np.ndarray) -> 
     predators, prey = classes.positions(table, "predator", "predator_age"), classes.positions(table, "prey", "prey_age")
     table.refuse_repeats("prey_age", list(zip(layers, predators, prey, strict=True)))
     shares = np.zeros((layers.max() + 1, len(classes.labels), classes.n_prey))
-    shares[layers, predators, prey] = table.numbers(column, rules.PROPORTION)
+    shares[layers, predators, prey] = table[column]
     totals = shares.sum(-1)
     for row in np.flatnonzero(totals[layers, predators] > 1 + ROUNDING)[:1]:
         cause = f"this predator's shares at this age sum to {totals[layers[row], predators[row]]:.4g}, which is above 1"
@@ -158,23 +168,21 @@ def _shares(table: Table, classes: Classes, column: str, layers: np.ndarray) -> 
 
 def read_suitability(files: Files, path: str, classes: Classes) -> np.ndarray:
     """[predators, prey]"""
-    table = read_table(files, path, [*_LINK, "suitability"])
+    table = read_table(files, path, SUITABILITY)
     shares, _ = _shares(table, classes, "suitability", np.zeros(len(table), int))
-    table.note_unused(files)
     return shares[0]
 
 
 def read_diet(files: Files, path: str, classes: Classes, years: np.ndarray) -> Diet:
-    table = read_table(files, path, [*_LINK, "proportion"])
-    is_pooled, sizes = "year" not in table, table.numbers("sample_size", rules.POSITIVE.optional)
-    own_years = np.zeros(len(table), int) if is_pooled else table.numbers("year", rules.YEAR).astype(int)
+    table = read_table(files, path, DIET)
+    is_pooled, sizes = "year" not in table, table["sample_size"]
+    own_years = np.zeros(len(table), int) if is_pooled else table["year"]
     sampled, layers = np.unique(own_years, return_inverse=True)
     shares, predators = _shares(table, classes, "proportion", layers)
     is_seen, size = np.zeros(shares.shape[:2], bool), np.full(shares.shape[:2], np.nan)
     is_seen[layers, predators], size[layers[::-1], predators[::-1]] = True, sizes[::-1]
     cause = "it differs from an earlier row of the same predator and age, though they are one sample"
     table.refuse_any(~np.isclose(size[layers, predators], sizes, equal_nan=True), "sample_size", cause)
-    table.note_unused(files)
     if not is_pooled and (outside := set(sampled) - set(years)):
         files.note(f"{table.name}: the diets of {spans(outside)} lie outside the model's years, and are not used.")
     layer = np.zeros(len(years), int) if is_pooled else np.minimum(np.searchsorted(sampled, years), len(sampled) - 1)

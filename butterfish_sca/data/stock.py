@@ -185,6 +185,11 @@ class Stock:
         return self.maturity if self.maturity_is_fecundity else self.maturity * self.spawning_weight
 
     @property
+    def source_names(self) -> list[str]:
+        """Of the fleets, and then of the surveys."""
+        return [fleet.name for fleet in self.fleets] + [survey.name for survey in self.surveys]
+
+    @property
     def spawns_before_fishing(self) -> bool:
         """So that a year's SSB is known before that year's catch is set."""
         if self.before_spawning:

@@ -8,11 +8,21 @@ import pandas as pd
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
-from butterfish_sca.data.table import read_table
+from butterfish_sca.data.tables.cell_types import (
+    AMOUNT,
+    NAME,
+    PART_OF_YEAR,
+    POSITIVE,
+    YEAR,
+    Word,
+    part_of_year_key,
+)
+from butterfish_sca.data.tables.read import read_table
+from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.errors import InputError, bad_input, suggest
 from butterfish_sca.estimators.catchability import RATE_PRIOR, SHAPE_PRIOR, inverse_moments
 from butterfish_sca.estimators.consumption import gamma_draws
-from butterfish_sca.estimators.means import require_constant, seasons
+from butterfish_sca.estimators.means import require_constant
 from butterfish_sca.estimators.options import DRAWS, SEED, check_options
 from butterfish_sca.estimators.sampling import CHAINS, import_numpyro, mixing, sample
 from butterfish_sca.results.fit import Study
@@ -20,6 +30,17 @@ from butterfish_sca.results.fit import Study
 PRODUCTION_TO_BIOMASS = {"benthivore": 0.45, "omnivore": 0.45, "piscivore": 0.55, "medium-pelagic": 0.55}
 OUTLIER_ANOMALY = 3.0
 _PER_TOW = {"abundance": ("number_per_tow", 1.0), "biomass_mt": ("kg_per_tow", 1e-3)}
+SURVEY = Schema(
+    {"predator": NAME, "year": YEAR, "survey_area_km2": POSITIVE, "tow_area_km2": POSITIVE},
+    {
+        "season": PART_OF_YEAR,
+        "number_per_tow": AMOUNT.optional,
+        "kg_per_tow": AMOUNT.optional,
+        "cv": AMOUNT.optional,
+        "guild": Word(list(PRODUCTION_TO_BIOMASS), default="unknown"),
+    },
+)
+CATCHABILITY = Schema({"predator": NAME, "q": POSITIVE}, {"season": PART_OF_YEAR.optional}, has_spare_columns=True)
 
 
 def predator_abundance(
@@ -102,26 +123,20 @@ def predator_abundance(
 
 def _read_survey(path: str | Path) -> tuple[pd.DataFrame, list[str]]:
     files, name = open_file(path)
-    table = read_table(files, name, ["predator", "year", "survey_area_km2", "tow_area_km2"])
-    rows = pd.DataFrame({"predator": table.names("predator"), "season": seasons(table) if "season" in table else "all"})
+    table = read_table(files, name, SURVEY)
+    rows = pd.DataFrame({"predator": table["predator"], "season": table.get("season", "all")})
     rows["year"] = table.years(list(zip(rows["predator"], rows["season"], strict=True)))
-    rows["cv"] = table.numbers("cv", rules.NOT_NEGATIVE.optional)
-    rows["guild"] = table.words("guild", list(PRODUCTION_TO_BIOMASS), "unknown")
+    rows["cv"] = table["cv"]
+    rows["guild"] = table["guild"]
     require_constant(table, rows, ["predator"], ["guild"])
-    tows = table.numbers("survey_area_km2", rules.POSITIVE) / table.numbers("tow_area_km2", rules.POSITIVE)
-    given = {
-        result: tows * unit * table.numbers(column, rules.NOT_NEGATIVE.optional)
-        for result, (column, unit) in _PER_TOW.items()
-        if column in table
-    }
+    tows = table["survey_area_km2"] / table["tow_area_km2"]
+    given = {result: tows * unit * table[column] for result, (column, unit) in _PER_TOW.items() if column in table}
     if not given:
         raise bad_input(table.label, "header", "no column for 'number_per_tow' or 'kg_per_tow'")
-    table.note_unused(files)
     rows = rows.assign(**given)
     if (empty := rows[list(given)].isna().all(axis=1)).all():
         raise bad_input(table.label, "", "no row has a catch per tow")
-    if empty.any():
-        files.note(f"{empty.sum()} rows have no catch per tow, and count as not surveyed.")
+    table.leave_out(empty, "as they have no catch per tow, and so count as not surveyed")
     return rows[~empty], files.notices
 
 
@@ -129,13 +144,14 @@ def _read_catchability(path: str | Path | None, groups: list[tuple[str, str]]) -
     """Each observation with its group's position. One without a season counts for both."""
     if path is None:
         return []
-    table = read_table(*open_file(path), ["predator", "q"])
+    table = read_table(*open_file(path), CATCHABILITY)
+    predators = table.matching("predator", [predator for predator, _ in groups], refusal=None)
     found = []
-    for row, (predator, season, q) in enumerate(
-        zip(table.names("predator"), table.names("season", False), table.numbers("q", rules.POSITIVE), strict=True)
-    ):
+    for row, (predator, season, q) in enumerate(zip(predators, table["season"], table["q"], strict=True)):
         own = [
-            (at, q) for at, group in enumerate(groups) if group[0] == predator and season.casefold() in ("", group[1])
+            (at, q)
+            for at, group in enumerate(groups)
+            if group[0] == predator and part_of_year_key(season) in ("", part_of_year_key(group[1]))
         ]
         if not own:
             raise table.fault(

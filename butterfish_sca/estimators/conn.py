@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.stock import log_sd, was_surveyed
-from butterfish_sca.data.table import read_table
+from butterfish_sca.data.tables.cell_types import AMOUNT, NAME, YEAR
+from butterfish_sca.data.tables.read import read_table
+from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input
 from butterfish_sca.estimators.options import DRAWS, SEED, check_options
@@ -16,6 +17,7 @@ from butterfish_sca.estimators.sampling import import_numpyro, mixing, sample
 from butterfish_sca.results.fit import Study
 
 TREND_SD, CATCHABILITY_SD, LARGEST_PROCESS_SD = (1.0, 0.5, 5.0)  # priors, with each survey scaled to a mean of 1
+INDICES = Schema({"survey": NAME, "year": YEAR, "index": AMOUNT.optional, "cv": AMOUNT.optional})
 
 
 def combine_indices(indices: str | Path, *, name: str = "combined", draws: int = 1000, seed: int = 1) -> Study:
@@ -61,14 +63,14 @@ def combine_indices(indices: str | Path, *, name: str = "combined", draws: int =
 
 def _read(path: str | Path) -> tuple[pd.DataFrame, list[str]]:
     files, name = open_file(path)
-    table = read_table(files, name, ["survey", "year", "index", "cv"])
-    rows = pd.DataFrame({"survey": table.names("survey"), "year": table.years(table.names("survey"))})
-    rows = rows.assign(**{column: table.numbers(column, rules.NOT_NEGATIVE.optional) for column in ("index", "cv")})
+    table = read_table(files, name, INDICES)
+    rows = pd.DataFrame({column: table[column] for column in INDICES.required})
+    table.years(rows["survey"])
+    table.leave_out(rows["index"].isna(), "without an index")
     table.refuse_any((rows["index"] > 0) & ~(rows["cv"] > 0), "cv", "an index needs a CV above zero")
     for survey, zeros in rows[rows["index"] == 0].groupby("survey"):
         files.note(f"{survey}: an index of zero has no log, and is left out ({spans(zeros['year'])}).")
     rows = rows[was_surveyed(rows["index"].to_numpy())].sort_values(["survey", "year"], ignore_index=True)
     if rows["survey"].nunique() < 2 or rows["year"].nunique() < 3:
         raise bad_input(table.label, "", "combining needs two or more surveys, and three or more years")
-    table.note_unused(files)
     return rows.assign(relative_index=rows["index"] / rows.groupby("survey")["index"].transform("mean")), files.notices

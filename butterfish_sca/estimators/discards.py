@@ -8,20 +8,30 @@ In a stratum whose quarters q have N trips, of which n were observed with discar
 The stratum's discards are R times the weight that all its trips kept. Without quarters the sums have one term.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.data import rules
-from butterfish_sca.data.stock import nearest_rows
-from butterfish_sca.data.text import spans
+from butterfish_sca.data.tables.cell_types import (
+    AMOUNT,
+    CODE,
+    PART_OF_YEAR,
+    YEAR,
+    place_in_year,
+)
+from butterfish_sca.data.tables.schema import Schema
+from butterfish_sca.data.text import listed, spans
 from butterfish_sca.errors import bad_input
-from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, codes, gaps, labels, listed, years
+from butterfish_sca.estimators.raw import ALL, Columns, Raw, Reader, among, gaps, parts_of_year
 from butterfish_sca.results.fit import Study
 
 KEYS = ["year", "stratum"]
-_COLUMNS = [*KEYS, "quarter", "discarded", "kept_all", "trips", "landings"]
+_OF_A_STRATUM = {"year": YEAR, "stratum": CODE, "kept_all": AMOUNT}
+TRIPS = Schema({**_OF_A_STRATUM, "discarded": AMOUNT}, {"quarter": PART_OF_YEAR})
+FLEETS = Schema({**_OF_A_STRATUM, "trips": AMOUNT}, {"quarter": PART_OF_YEAR})
+LANDINGS = Schema({"year": YEAR, "landings": AMOUNT})
 
 
 class Ratio(NamedTuple):
@@ -38,10 +48,10 @@ def discards(
     `trips` has a row for each observed trip: year, stratum, discarded, kept_all. `fleets` has all trips' totals:
     year, stratum, kept_all, trips. Both may have a quarter. `fleet` names the result, as a data folder needs.
     """
-    reader = Reader(columns, _COLUMNS)
+    reader = Reader(columns, [TRIPS, FLEETS, LANDINGS])
     observed, totals = _read(reader, trips, fleets)
     landed = None if landings is None else _landings(reader, landings, set(totals["year"]))
-    notices, samples = reader.finish(), _Samples(observed)
+    notices, samples = reader.finish(), _Samples(observed, totals["quarter"])
     rows = [samples.raised(key, own) for key, own in totals.groupby(KEYS)]
     by_stratum = pd.DataFrame(rows)
     # Strata that borrow the same trips share their error, which adds before it is squared.
@@ -84,8 +94,8 @@ def _for_a_folder(fleet: str, name: str, total: pd.Series, se: pd.Series) -> pd.
 
 
 def _landings(reader: Reader, source: Raw, fished: set[int]) -> pd.Series:
-    table = reader.read(source, "landings", ["year", "landings"])
-    landed = pd.Series(table.numbers("landings", rules.NOT_NEGATIVE), table.years())
+    table = reader.read(source, "landings", LANDINGS)
+    landed = pd.Series(table["landings"], table.years())
     if lacking := fished - set(landed.index):
         raise bad_input(table.label, "column 'year'", f"no row for {spans(lacking)}")
     if further := set(landed.index) - fished:
@@ -94,21 +104,23 @@ def _landings(reader: Reader, source: Raw, fished: set[int]) -> pd.Series:
 
 
 def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.DataFrame]:
-    seen = reader.read(trips, "trips", [*KEYS, "discarded", "kept_all"], ["quarter"])
-    whole = reader.read(fleets, "fleets", [*KEYS, "kept_all", "trips"], ["quarter"])
+    seen = reader.read(trips, "trips", TRIPS)
+    whole = reader.read(fleets, "fleets", FLEETS)
     if "quarter" in whole and "quarter" not in seen:
         reader.notices.append("The trips have no quarter, so the fleets' quarters are added up.")
-    observed, totals = (
-        pd.DataFrame(
-            {
-                "year": years(table),
-                "stratum": codes(table, "stratum"),
-                "quarter": labels(table, "quarter") if "quarter" in whole else "all",
-                **{name: table.numbers(name, rules.NOT_NEGATIVE) for name in ("kept_all", other)},
-            }
-        )
-        for table, other in ((seen, "discarded"), (whole, "trips"))
-    )
+    if "quarter" in seen and "quarter" not in whole:
+        reader.notices.append("The fleets have no quarter, so the trips' quarters are not used.")
+    totals = pd.DataFrame({column: whole[column] for column in FLEETS.required})
+    totals["quarter"] = parts_of_year(whole, "quarter")
+    observed = pd.DataFrame({column: seen[column] for column in TRIPS.required})
+    observed["stratum"] = seen.matching("stratum", totals["stratum"], refusal=None)
+    observed["quarter"] = parts_of_year(seen, "quarter", like=totals["quarter"]) if "quarter" in whole else ALL
+    if (
+        "quarter" in seen
+        and "quarter" in whole
+        and np.isnan(list(map(place_in_year, totals["quarter"].unique()))).any()
+    ):
+        whole.note("the quarters' names don't tell their order, so they are taken in that of the alphabet.")
     whole.refuse_repeats("stratum", list(totals[[*KEYS, "quarter"]].itertuples(index=False)))
     keys = [*KEYS, "quarter"] if "quarter" in seen else KEYS
     seen.refuse_any(~among(observed, totals, keys), "stratum", f"{whole.name} has no row for its {', '.join(keys)}")
@@ -120,9 +132,18 @@ def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.Dat
     return observed, totals
 
 
+def _places_in_year(quarters: Iterable[str]) -> dict[str, float]:
+    """By their names; or if those don't tell, by the alphabet."""
+    names = sorted(set(quarters))
+    places = [place_in_year(name) for name in names]
+    are_told = not np.isnan(places).any() and len(set(places)) == len(names)
+    return dict(zip(names, places if are_told else range(len(names)), strict=True))
+
+
 class _Samples:
-    def __init__(self, observed: pd.DataFrame) -> None:
+    def __init__(self, observed: pd.DataFrame, quarters: Iterable[str]) -> None:
         self.all = observed
+        self.place_of = _places_in_year(quarters)
         self.own = dict(iter(observed.groupby(KEYS)))
         self.usable = [key for key, own in self.own.items() if own["kept_all"].any()]
         self.lent: dict[tuple[Any, ...], Ratio] = {}
@@ -148,18 +169,25 @@ class _Samples:
         return row | raised | {"ratio": ratio.value, "basis": ratio.basis}
 
     def _own(self, key: tuple[int, str], own: pd.DataFrame, totals: pd.DataFrame) -> Ratio:
-        fished = totals[totals["trips"] > 0].sort_values("quarter")
-        at = own["quarter"].map(dict(zip(fished["quarter"], range(len(fished)), strict=True))).to_numpy()
-        enough = np.bincount(at, minlength=len(fished)) > 1
-        if enough.any():
-            joins = nearest_rows(np.arange(len(fished)), enough)
-            samples = [own[joins[at] == each] for each in np.flatnonzero(enough)]
-            basis = "its own trips" if enough.all() else "quarters joined to the nearest with two observed trips"
-            return Ratio(*combined_ratio(samples, np.bincount(joins, fished["trips"], len(fished))[enough]), basis)
+        fished = totals[totals["trips"] > 0]
+        n_observed = own["quarter"].value_counts().reindex(fished["quarter"], fill_value=0).to_numpy()
+        lenders = fished["quarter"][n_observed > 1].tolist()
+        if lenders:
+            joins = {quarter: self._nearest(quarter, lenders) for quarter in fished["quarter"]}
+            samples = [own[own["quarter"].map(joins) == lender] for lender in lenders]
+            all_trips = fished["trips"].groupby(fished["quarter"].map(joins)).sum()[lenders].to_numpy()
+            are_joined = len(lenders) < len(fished)
+            basis = "quarters joined to the nearest with two observed trips" if are_joined else "its own trips"
+            return Ratio(*combined_ratio(samples, all_trips), basis)
         value, variance = combined_ratio([own], np.array([totals["trips"].sum()]))
         if len(own) > 1:
             return Ratio(value, variance, "their trips without quarters, as none has two")
         return Ratio(value, self._for_one_trip(key[1]), "one trip, with the variance between other trips")
+
+    def _nearest(self, quarter: str, lenders: list[str]) -> str:
+        """In time, within the year. Of two that are as near, it is the earlier."""
+        place = self.place_of[quarter]
+        return min(lenders, key=lambda lender: (abs(self.place_of[lender] - place), self.place_of[lender]))
 
     def _for_one_trip(self, stratum: str) -> float:
         """The variance of a ratio from one trip: of that stratum in any year, or else of any stratum."""

@@ -6,15 +6,25 @@ Gislason and others (2010)    log M = 0.55 − 1.61·log L + 1.44·log L∞ + lo
 Lorenzen (1996), the ocean    M = 3.69·(weight in g)^−0.305
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from butterfish_sca.data import rules
+from butterfish_sca.data.tables.cell_types import (
+    POSITIVE,
+    YEAR,
+)
+from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.errors import InputError
 from butterfish_sca.estimators.options import check_options
 from butterfish_sca.estimators.raw import Columns, Raw, Reader
 from butterfish_sca.model.mortality.natural import LORENZEN_EXPONENT
 from butterfish_sca.results.fit import Study
+
+WEIGHTS = Schema({"year": YEAR}, at_age=POSITIVE)
+LORENZEN_M_AT_1_G = 3.69
 
 
 def natural_mortality(
@@ -25,14 +35,17 @@ def natural_mortality(
     length: float | None = None,
     weights: Raw | None = None,
     cv: float = 0.32,
+    scale_ages: Sequence[int] | None = None,
+    scale_to: float | None = None,
     columns: Columns = None,
 ) -> Study:
     """M from `max_age`, or from `l_inf`, `k` and a typical `length` in cm; and a prior for a fit from their mean.
 
     `cv` is that of any one method, to which the prior adds their spread. `weights` (year and ages, in kg) gives
-    Lorenzen's M at age, scaled to the prior's median if there is one.
+    Lorenzen's M at age. Its mean over all years and `scale_ages`, [first, last], is scaled to `scale_to`, or else to
+    the prior's median if there is one.
     """
-    given = {"max_age": max_age, "l_inf": l_inf, "k": k, "length": length, "cv": cv}
+    given = {"max_age": max_age, "l_inf": l_inf, "k": k, "length": length, "cv": cv, "scale_to": scale_to}
     check_options(**{name: (value, rules.POSITIVE) for name, value in given.items() if value is not None})
     estimates: dict[str, float] = {}
     if max_age:
@@ -43,7 +56,13 @@ def natural_mortality(
         raise InputError("Gislason's method needs all of l_inf, k and length")
     if not estimates and weights is None:
         raise InputError("give max_age; or l_inf, k and length; or weights")
-    reader, tables, median = Reader(columns, ["year"]), {}, np.nan
+    if weights is None and (scale_ages or scale_to):
+        raise InputError("scale_ages and scale_to are for Lorenzen's M, which needs weights")
+    if scale_ages and not (estimates or scale_to):
+        raise InputError("scale_ages needs an M to scale to: give scale_to, or max_age")
+    reader = Reader(columns, [WEIGHTS])
+    tables = {}
+    median = None
     summary: dict[str, object] = {name.lower(): float(value) for name, value in estimates.items()}
     changes, warnings = {}, []
     if estimates:
@@ -55,21 +74,36 @@ def natural_mortality(
         summary["prior"] = prior = {"median": round(median, 4), "cv": round(float(np.sqrt(np.expm1(sd**2))), 4)}
         changes = {"natural_mortality": {"estimate": True}, "parameters": {"priors": {"natural_mortality": prior}}}
     if weights is not None:
-        read = reader.read(weights, "weights", ["year"])
-        ages = list(read.ages())
-        kg = read.at_age(ages, rules.POSITIVE)
-        at_age = 3.69 * (1000 * kg) ** LORENZEN_EXPONENT
+        read = reader.read(weights, "weights", WEIGHTS)
+        kg = read.at_age(read.ages)  # [years, ages]
+        at_age = LORENZEN_M_AT_1_G * (1000 * kg) ** LORENZEN_EXPONENT
         if np.median(kg) > 30:
             warnings.append(
                 f"The median weight is {np.median(kg):.0f} kg. If these are grams, Lorenzen's M is 8 times too low."
             )
         summary["lorenzen_mean"] = float(at_age.mean())
+        level = scale_to or median
+        if level:
+            at_age = _scaled(reader, at_age, read.ages, scale_ages, level)
         if estimates:
-            reader.notices.append(f"Lorenzen's M has a mean of {at_age.mean():.3g}, and is scaled to {median:.3g}.")
             reader.notices.append("Use either M at age or the prior: a fit that estimates M takes it as one constant.")
-            at_age *= median / at_age.mean()
-        tables["natural_mortality"] = pd.DataFrame(at_age, columns=[f"age{age}" for age in ages])
+        tables["natural_mortality"] = pd.DataFrame(at_age, columns=[f"age{age}" for age in read.ages])
         tables["natural_mortality"].insert(0, "year", read.years())
     return Study(
         "natural_mortality", tables, {"natural_mortality": summary | {"changes": changes}}, warnings, reader.finish()
     )
+
+
+def _scaled(
+    reader: Reader, at_age: np.ndarray, ages: list[int], scale_ages: Sequence[int] | None, level: float
+) -> np.ndarray:
+    """M [years, ages], with a mean of `level` over all years and the chosen ages."""
+    chosen = list(scale_ages or (ages[0], ages[-1]))
+    if len(chosen) != 2 or not ages[0] <= chosen[0] <= chosen[1] <= ages[-1]:
+        raise InputError(f"scale_ages: give the first and the last, from {ages[0]} to {ages[-1]}")
+    first, last = chosen
+    mean = at_age[:, (np.array(ages) >= first) & (np.array(ages) <= last)].mean()
+    reader.notices.append(
+        f"Lorenzen's M has a mean of {mean:.3g} over ages {first}-{last}, and is scaled to {level:.3g}."
+    )
+    return np.asarray(at_age * level / mean)

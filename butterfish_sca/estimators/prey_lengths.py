@@ -8,19 +8,21 @@ import pandas as pd
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.limits import MAX_AGES
-from butterfish_sca.data.table import read_table
+from butterfish_sca.data.tables.cell_types import AMOUNT
+from butterfish_sca.data.tables.read import read_table
+from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.yearly import read_consumption
 from butterfish_sca.errors import bad_input
 from butterfish_sca.estimators.options import check_options
 from butterfish_sca.results.fit import Study
 
+PREY_CLASSES = Schema({"min_cm": AMOUNT, "max_cm": AMOUNT, "share": AMOUNT}, has_spare_columns=True)
+
 
 def read_lengths(path: str | Path) -> pd.DataFrame:
     """Length classes with their shares, which are rescaled to sum to 1."""
-    table = read_table(*open_file(path), ["min_cm", "max_cm", "share"])
-    frame = pd.DataFrame(
-        {name: table.numbers(name, rules.NOT_NEGATIVE) for name in ("min_cm", "max_cm", "share")}
-    ).sort_values("min_cm")
+    table = read_table(*open_file(path), PREY_CLASSES)
+    frame = pd.DataFrame({column: table[column] for column in PREY_CLASSES.required}).sort_values("min_cm")
     for column, where, cause in (
         ("max_cm", frame["max_cm"] <= frame["min_cm"], "it must be above min_cm"),
         ("min_cm", frame["min_cm"] < frame["max_cm"].shift(), "this class overlaps the one before"),

@@ -1,21 +1,25 @@
 """Raw tables under their own column names."""
 
-import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.data import memory, rules
+from butterfish_sca.data import memory
 from butterfish_sca.data.files import Files, open_file
-from butterfish_sca.data.table import Table, column_key, read_table
+from butterfish_sca.data.tables.cell_types import part_of_year_key
+from butterfish_sca.data.tables.names import column_key
+from butterfish_sca.data.tables.read import MissingColumnError, read_table
+from butterfish_sca.data.tables.schema import Schema
+from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError, suggest
 
 Raw: TypeAlias = str | Path | pd.DataFrame
 Columns = Mapping[str, str] | None
+ALL = "all"  # the label of rows that are not told apart
 
 
 class Reader:
@@ -24,82 +28,83 @@ class Reader:
     A name such as "cruise+station" joins two columns. One such as {"trips.year": ...} is for that table alone.
     """
 
-    def __init__(self, columns: Columns, known: Collection[str]) -> None:
-        self.columns, self.notices = dict(columns or {}), list[str]()
-        self.tables: list[tuple[Table, Files]] = []
-        self.found: set[str] = set()
+    def __init__(self, columns: Columns, schemas: Collection[Schema]) -> None:
+        self.columns = dict(columns or {})
+        self.notices: list[str] = []  # the estimator's own; each table's go to its files
+        self._tables: list[Table] = []
+        self._keys_found: set[str] = set()
+        known = {column for schema in schemas for column in schema.types}
         for key in self.columns:
-            if (ours := key.rpartition(".")[2]) not in known:
+            _, _, ours = key.rpartition(".")
+            if ours not in known:
                 raise InputError(f"columns: '{ours}' is no column of this estimator. {suggest(ours, known)}")
 
-    def read(
-        self, source: Raw, name: str, required: Sequence[str], optional: Sequence[str] = (), or_else: Columns = None
-    ) -> Table:
+    def read(self, source: Raw, name: str, schema: Schema, or_else: Columns = None) -> Table:
         """`or_else` is a well-known set of names, which is tried if the table lacks the others."""
         if isinstance(source, pd.DataFrame):
-            path = memory.store_table(files := Files(None), name, source)
+            files = Files(None)
+            path = memory.store_table(files, name, source)
         else:
             files, path = open_file(source)
-        keys = {ours: key for ours in (*required, *optional) for key in (ours, f"{name}.{ours}") if key in self.columns}
-        given = {ours: self.columns[key] for ours, key in keys.items()}
+        key_of = {ours: key for ours in schema.types for key in (ours, f"{name}.{ours}") if key in self.columns}
+        theirs = {ours: self.columns[key] for ours, key in key_of.items()}
         # A name that is given for all tables may be meant for only some.
-        own = {ours: theirs for ours, theirs in given.items() if "." in keys[ours]}
-        errors = []
-        for names in (given, own, *([{**or_else, **given}] if or_else else [])):
-            try:
-                table = read_table(files, path, [part for ours in required for part in _parts(names.get(ours, ours))])
-                break
-            except InputError as error:
-                if "no column for" not in str(error):
-                    raise
-                errors.append(error)
-        else:
-            raise InputError(f"{errors[0]} To use your own names, map them: --column OURS=YOURS.")
-        wanted = {ours: _parts(theirs) for ours, theirs in {**given, **names}.items()}
-        present = {ours: parts for ours, parts in wanted.items() if all(each in table for each in parts)}
-        self.found |= {keys[ours] for ours in present if ours in keys}
-        table.rename(present)
-        self.tables.append((table, files))
+        only_for_this = {ours: their_name for ours, their_name in theirs.items() if "." in key_of[ours]}
+        ways = [theirs, only_for_this]
+        if or_else:
+            ways.append({**or_else, **theirs})
+        table = _by_any_names(files, path, ways, schema, theirs)
+
+        headers = {column_key(header) for header in table.typed_headers.values()}
+        self._keys_found |= {key_of[ours] for ours in theirs if headers.issuperset(_parts(theirs[ours]))}
+        self._tables.append(table)
         return table
 
     def finish(self) -> list[str]:
         """The notices, once all is read. A mapped column that no table has is a slip."""
-        for key in self.columns.keys() - self.found:
+        for key in sorted(self.columns.keys() - self._keys_found):
             raise InputError(f"columns: no table has '{self.columns[key]}', which was given for {key}")
-        for table, files in self.tables:
-            table.note_unused(files)
-        return [*(text for _, files in self.tables for text in files.notices), *self.notices]
+        of_tables = [notice for table in self._tables for notice in table.files.notices]
+        return list(dict.fromkeys([*of_tables, *self.notices]))
+
+
+def _by_any_names(
+    files: Files, path: str, ways: list[dict[str, str]], schema: Schema, of_optional: Mapping[str, str]
+) -> Table:
+    """By the first of the `ways` to name its required columns that the file has."""
+    errors = []
+    for names in ways:
+        renamed = {ours: theirs for ours, theirs in of_optional.items() if ours not in schema.required} | names
+        try:
+            return read_table(files, path, schema, renamed={ours: _parts(name) for ours, name in renamed.items()})
+        except MissingColumnError as error:
+            errors.append(error)
+    raise InputError(f"{errors[0]} To use your own names, map them: --column OURS=YOURS.")
 
 
 def _parts(name: str) -> list[str]:
-    return list(map(column_key, name.split("+")))
+    return [column_key(part) for part in name.split("+")]
 
 
-def years(table: Table) -> np.ndarray:
-    return table.numbers("year", rules.YEAR).astype(int)
+def labels(table: Table, column: str, default: str = ALL, like: Iterable[str] = ()) -> np.ndarray:
+    """Of a column that may be absent. Names that another table has are spelt `like` those."""
+    if column not in table:
+        return np.full(len(table), default, object)
+    return table.matching(column, like, refusal=None)
 
 
-def codes(table: Table, column: str) -> list[str]:
-    """Names that are often numbers, which programs write as 01010, 1010 or 1010.0."""
-    names = table.names(column)
-    plain = {name: re.sub(r"^0*([0-9]+)(\.0*)?$", r"\1", name) for name in set(names)}
-    return [plain[name] for name in names]
+def parts_of_year(table: Table, column: str, like: Iterable[str] = ()) -> np.ndarray:
+    """Seasons or quarters, of a column that may be absent. Those that another table has are spelt `like` those."""
+    if column not in table:
+        return np.full(len(table), ALL, object)
+    spelling = {part_of_year_key(part): part for part in set(like)}
+    return np.array([spelling.get(part_of_year_key(part), part) for part in table[column]], object)
 
 
 def gaps(years: Iterable[int]) -> str:
     """The years that are missing between the first and the last."""
     seen = set(years)
     return spans(set(range(min(seen), max(seen))) - seen)
-
-
-def labels(table: Table, column: str, default: str = "all") -> list[str]:
-    """Of a column that may be absent."""
-    return table.names(column) if column in table else [default] * len(table)
-
-
-def listed(keys: Iterable[object], most: int = 8) -> str:
-    names = [" ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in keys]
-    return "; ".join(names[:most]) + (f"; and {len(names) - most} more" if len(names) > most else "")
 
 
 def among(frame: pd.DataFrame, other: pd.DataFrame, keys: list[str]) -> np.ndarray:

@@ -11,6 +11,12 @@ import pandas as pd
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.limits import MAX_YEARS
+from butterfish_sca.data.tables.cell_types import (
+    ANY_NUMBER,
+    POSITIVE,
+    YEAR,
+)
+from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.estimators.options import check_options
 from butterfish_sca.estimators.raw import Columns, Raw, Reader, gaps
@@ -28,9 +34,10 @@ def regimes(
     Use `log` for a series such as recruitment. The last regime is offered as `recruitment_years`.
     """
     check_options(min_years=(min_years, rules.whole(2, MAX_YEARS)), changes=(changes or 0, rules.whole(0, MAX_YEARS)))
-    reader = Reader(columns, ["year", "value"])
-    table = reader.read(series, "series", ["year", "value"])
-    given = pd.Series(table.numbers("value", (rules.POSITIVE if log else rules.ANY).optional), table.years())
+    schema = Schema({"year": YEAR, "value": (POSITIVE if log else ANY_NUMBER).optional})
+    reader = Reader(columns, [schema])
+    table = reader.read(series, "series", schema)
+    given = pd.Series(table["value"], table.years())
     seen = given.dropna().sort_index()
     years, values, n = seen.index.to_numpy(), np.log(seen.to_numpy()) if log else seen.to_numpy(), len(seen)
     if not 2 * min_years <= n <= MAX_YEARS:

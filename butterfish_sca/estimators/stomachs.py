@@ -1,23 +1,48 @@
 """From single stomachs to predator-season means, by the two-stage cluster estimator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import entr
 
 from butterfish_sca.data import rules
-from butterfish_sca.data.table import Table
+from butterfish_sca.data.tables.cell_types import (
+    AMOUNT,
+    CODE,
+    NAME,
+    PART_OF_YEAR,
+    POSITIVE,
+    YEAR,
+)
+from butterfish_sca.data.tables.schema import Schema
+from butterfish_sca.data.tables.table import Table
+from butterfish_sca.data.text import listed
 from butterfish_sca.errors import bad_input, suggest
-from butterfish_sca.estimators.means import KEYS, predator_seasons, require_constant, seasons
+from butterfish_sca.estimators.means import KEYS, PREDATOR_SEASONS, predator_seasons, require_constant
 from butterfish_sca.estimators.options import SEED, check_options
-from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, listed
+from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, parts_of_year
 from butterfish_sca.results.fit import Study
 
 ORDERS = 100  # random orders of the stomachs, for the diversity curve
 LONGEST_CURVE = 200
 LEVEL_SLOPE = 0.1
 _STOMACH = [*KEYS, "tow", "stomach"]
-_REQUIRED = [*_STOMACH, "length_cm", "number_at_length", "prey", "prey_g"]
-_OPTIONAL = ["number_in_tow", "sex"]
+STOMACHS = Schema(
+    {
+        "predator": NAME,
+        "year": YEAR,
+        "season": PART_OF_YEAR,
+        "tow": CODE,
+        "stomach": CODE,
+        "length_cm": POSITIVE,
+        "number_at_length": POSITIVE,
+        "prey": NAME.optional,
+        "prey_g": AMOUNT.optional,
+    },
+    {"number_in_tow": POSITIVE.optional, "sex": NAME.optional},
+)
+PREDATORS = replace(PREDATOR_SEASONS, optional={**PREDATOR_SEASONS.optional, "min_length_cm": AMOUNT.optional})
 _OF_PREDATORS = ["group", "temperature_c", "abundance"]
 UNSEEN = ("blown", "everted", "regurgitated")
 # The food habits tables of the Northeast Fisheries Science Center.
@@ -35,7 +60,7 @@ def stomach_means(
     A predator-season with fewer than `min_stomachs` of a large enough size is missing, not zero.
     """
     check_options(min_stomachs=(min_stomachs, rules.whole(1, 1e6)), seed=(seed, SEED))
-    reader = Reader(columns, [*_REQUIRED, *_OPTIONAL, *_OF_PREDATORS])
+    reader = Reader(columns, [STOMACHS, PREDATORS])
     table, items = _read_stomachs(reader, stomachs)
     if predators is None:
         known = items[KEYS].drop_duplicates().sort_values(KEYS).assign(min_length_cm=0.0)
@@ -100,8 +125,10 @@ def cluster_mean(contents: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _read_predators(reader: Reader, source: Raw, stomachs: Table, items: pd.DataFrame) -> pd.DataFrame:
-    table = reader.read(source, "predators", [*KEYS, *_OF_PREDATORS])
-    frame = predator_seasons(table).assign(min_length_cm=table.numbers("min_length_cm", rules.NOT_NEGATIVE.optional))
+    table = reader.read(source, "predators", PREDATORS)
+    frame = predator_seasons(table).assign(min_length_cm=table["min_length_cm"])
+    frame["predator"] = table.matching("predator", items["predator"], refusal=None)
+    frame["season"] = parts_of_year(table, "season", like=items["season"])
     table.refuse_repeats("season", list(frame[KEYS].itertuples(index=False)))
     for row in np.flatnonzero(~among(items, frame, KEYS))[:1]:
         key = items[KEYS].iloc[row].tolist()
@@ -113,22 +140,14 @@ def _read_predators(reader: Reader, source: Raw, stomachs: Table, items: pd.Data
 
 
 def _read_stomachs(reader: Reader, source: Raw) -> tuple[Table, pd.DataFrame]:
-    table = reader.read(source, "stomachs", _REQUIRED, _OPTIONAL, or_else=NEFSC)
-    frame = pd.DataFrame(
-        {
-            **{column: table.names(column) for column in ("predator", "tow", "stomach")},
-            "year": table.numbers("year", rules.YEAR).astype(int),
-            "season": seasons(table),
-            "sex": table.names("sex", required=False) if "sex" in table.typed else "",
-            **{column: table.numbers(column, rules.POSITIVE) for column in ("length_cm", "number_at_length")},
-            "number_in_tow": table.numbers("number_in_tow", rules.POSITIVE.optional),
-            "prey": [
-                "" if prey.casefold() in ("empty", "na", "n/a") else prey
-                for prey in table.names("prey", required=False)
-            ],
-            "prey_g": table.numbers("prey_g", rules.NOT_NEGATIVE.optional),
-        }
-    )
+    table = reader.read(source, "stomachs", STOMACHS, or_else=NEFSC)
+    frame = pd.DataFrame({column: table[column] for column in STOMACHS.types})
+    frame["prey"] = frame["prey"].mask(frame["prey"].str.casefold() == "empty", "")
+    # A column that is merely called sex is the fish's own. One that is mapped says that the tow was counted by sex.
+    is_counted_by_sex = table.header_of("sex") != "sex" or {"sex", "stomachs.sex"} & reader.columns.keys()
+    if "sex" in table and not is_counted_by_sex:
+        table.note("the column 'sex' is not used. If each sex was counted apart, give --column sex=sex.")
+        frame["sex"] = ""
     named, unseen = frame["prey"] != "", frame["prey"].str.casefold().isin(UNSEEN)
     table.refuse_any(named & ~unseen & frame["prey_g"].isna(), "prey_g", "a named prey needs a weight")
     table.refuse_any(~named & (frame["prey_g"] > 0), "prey", "a weight needs the name of its prey")

@@ -14,7 +14,11 @@ from butterfish_sca.config.run import Run, toml_text
 from butterfish_sca.config.schema import PATH_KEYS
 from butterfish_sca.data.folder.write import folder_tables
 from butterfish_sca.data.stock import Stock
-from butterfish_sca.data.table import TO_FILL, Table, column_key, read_table
+from butterfish_sca.data.tables.cell_types import ANY_NUMBER, NAME, TEXT, TO_FILL, YEAR, CellError, read_number
+from butterfish_sca.data.tables.names import column_key
+from butterfish_sca.data.tables.read import read_table
+from butterfish_sca.data.tables.schema import Schema
+from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import csv_bytes, spans
 from butterfish_sca.errors import InputError
 from butterfish_sca.model.prepare import prepare
@@ -109,13 +113,15 @@ def _free_name(name: str, taken: Mapping[str, bytes]) -> str:
 def _other_table(run: Run, keys: tuple[str, ...], path: str, new: np.ndarray) -> pd.DataFrame | None:
     """A covariate, consumption or the like with its new rows; or None if it needs none."""
     try:
-        read = read_table(run.files, path, ["year"])
+        read = _with_any_columns(run, path)
     except InputError:  # it holds for all years
         return None
     table, used = _frame(read), _columns_used(run)
     is_counts = keys[-1] in ("composition", "lengths")
     others = [column for column in table if column not in _CARRIED and column != "year"]
-    values = [] if keys[-1] == "prey_weight" else [column for column in others if is_counts or column in used]
+    values = (
+        [] if keys[-1] == "prey_weight" else [column for column in others if is_counts or column_key(column) in used]
+    )
     parts = []
     for _, own in table.groupby("predator", sort=False) if "predator" in table else [("", table)]:
         last = own.sort_values("year").tail(1)
@@ -134,16 +140,25 @@ def _columns_used(run: Run) -> set[str]:
     return {"value", *map(column_key, named)}
 
 
+def _with_any_columns(run: Run, path: str) -> Table:
+    """A table by year. It is read twice, so that all its columns can show its decimal mark."""
+    first_look = read_table(run.files, path, Schema({"year": YEAR}, has_spare_columns=True))
+    numeric = {column_key(header): ANY_NUMBER.optional for header in first_look.headers.values()}
+    return read_table(run.files, path, Schema({"year": YEAR}, numeric | {"predator": NAME}))
+
+
 def _frame(table: Table) -> pd.DataFrame:
-    """With decimal points, whatever the file had."""
-
-    def column(name: str) -> list[Any]:
+    """With decimal points, whatever the file had. A class such as 10-14 keeps its header as it was typed."""
+    columns: dict[str, Any] = {}
+    for key, position in sorted(table.columns.items(), key=lambda column: column[1]):
+        name = table.typed_headers[position] if any(map(str.isdigit, key)) else key
         try:
-            return table.names(name) if name == "predator" else [table.number(row, name) for row in range(len(table))]
-        except InputError:
-            return table.names(name, required=False)
-
-    return pd.DataFrame({name: column(name) for name in table.columns})
+            columns[name] = (
+                table[key] if key == "predator" else [read_number(text, table.mark) for text in table.cells(key)]
+            )
+        except CellError:
+            columns[name] = table.read_as(key, TEXT)
+    return pd.DataFrame(columns)
 
 
 def _for_new_years(settings: dict[str, Any], new: np.ndarray) -> list[str]:

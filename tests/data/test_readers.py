@@ -9,11 +9,12 @@ import pytest
 from helpers import EXAMPLE, SHARED, example_tables, needs_shared, problem
 
 import butterfish_sca as bsca
-from butterfish_sca.data import rules
 from butterfish_sca.data.asap3.write import asap3_text
 from butterfish_sca.data.files import Files, open_file
 from butterfish_sca.data.read import read_stock
-from butterfish_sca.data.table import read_table
+from butterfish_sca.data.tables.cell_types import ANY_NUMBER, YEAR
+from butterfish_sca.data.tables.read import read_table
+from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.model.asap3.settings import with_defaults
 
 
@@ -91,9 +92,9 @@ def test_workbooks(example):
 )
 def test_separators_are_read_or_refused_but_never_guessed(text, outcome):
     def read():
-        return (
-            read_table(Files(None, {"t.csv": text.encode()}), "t.csv", ["year", "x"]).numbers("x", rules.ANY).tolist()
-        )
+        return read_table(Files(None, {"t.csv": text.encode()}), "t.csv", Schema({"year": YEAR, "x": ANY_NUMBER}))[
+            "x"
+        ].tolist()
 
     if isinstance(outcome, list):
         assert read() == outcome

@@ -1,6 +1,6 @@
 """ASAP3's phases, lambdas and guesses as a data folder's table."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from butterfish_sca.data import rules
 from butterfish_sca.data.asap3.layout import Field
 from butterfish_sca.data.limits import MAX_YEARS
 from butterfish_sca.data.stock import Stock, nearest_rows
-from butterfish_sca.data.table import Table
+from butterfish_sca.data.tables.names import KnownNames, plain_code
+from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import suggest
 
@@ -26,13 +27,14 @@ def setting_owners(field: Field, stock: Stock, n_values: int) -> list[str]:
 
 
 def read_asap3_settings(
-    table: Table, stock: Stock, fields: Mapping[str, Field], note: Callable[[str], None], as_at_first: bool
+    table: Table, stock: Stock, fields: Mapping[str, Field], as_at_first: bool
 ) -> dict[str, np.ndarray]:
     """`as_at_first` gives a year without a row the default, as the first release did."""
-    names, owners = table.words("setting", list(fields)), table.names("of", required=False)
-    owners = [owner.removesuffix(".0") if owner.removesuffix(".0").isdigit() else owner for owner in owners]
+    names = table["setting"]
+    sources = KnownNames(stock.source_names)
+    owners = [sources.find(owner) or plain_code(owner) for owner in table["of"]]
     table.refuse_repeats("setting", list(zip(names, owners, strict=True)))
-    values = np.nan_to_num(table.numbers("value", rules.ANY.optional), nan=rules.MISSING)
+    values = np.nan_to_num(table["value"], nan=rules.MISSING)
     settings = {}
     for name in dict.fromkeys(names):
         field = fields[name]
@@ -48,10 +50,12 @@ def read_asap3_settings(
         known = np.isin(wanted, list(row_of))
         if field.shape == "year one" and not known.all() and not as_at_first:
             found = nearest_rows(found, known)
-            note(f"{table.name} has no {name} for {spans(stock.years[~known])}, so the nearest year's is used.")
+            table.files.note(
+                f"{table.name} has no {name} for {spans(stock.years[~known])}, so the nearest year's is used."
+            )
         elif not known.all() and not np.isnan(found[~known]).any():
             lacking = ", ".join(owner for owner in wanted if owner not in row_of)
-            note(f"{table.name} has no {name} for {lacking}, so the default of {field.default:g} is used.")
+            table.files.note(f"{table.name} has no {name} for {lacking}, so the default of {field.default:g} is used.")
         settings[name] = found if field.shape else found.reshape(())
     # These rules have no effect on a fit, and lapse when the data gain a year.
     years = settings.get("last_projection_year", 0) - stock.years[-1]

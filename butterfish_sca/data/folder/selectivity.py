@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butterfish_sca.data import rules
 from butterfish_sca.data.stock import Block, parameter_names, parameter_rules, true_age_shift
-from butterfish_sca.data.table import Table, column_key
+from butterfish_sca.data.tables.names import column_key
+from butterfish_sca.data.tables.table import Table
 from butterfish_sca.errors import suggest
-from butterfish_sca.forms.selectivity import FORMS
 
 
 def read_blocks(table: Table, known: Sequence[str], ages: Sequence[int]) -> dict[str, Block]:
-    names, forms = table.names("block"), table.words("form", list(FORMS))
+    names = table.matching("block", known, refusal=None)
+    forms = table["form"]
     parameters = [column_key(cell).replace("age_", "age").rstrip("+") for cell in table.cells("parameter")]
     table.refuse_repeats("parameter", list(zip(names, parameters, strict=True)))
-    value = table.numbers("value", rules.ANY)
-    phase = np.nan_to_num(table.numbers("phase", rules.PHASE.optional), nan=1)
-    weight = np.nan_to_num(table.numbers("lambda", rules.NOT_NEGATIVE.optional))
-    cv = np.nan_to_num(table.numbers("cv", rules.ANY.optional), nan=1)
+    value = table["value"]
+    phase = np.nan_to_num(table["phase"], nan=1)
+    weight = np.nan_to_num(table["lambda"])
+    cv = np.nan_to_num(table["cv"], nan=1)
     blocks = {}
     for name in dict.fromkeys(names):
         own = [row for row, block in enumerate(names) if block == name]

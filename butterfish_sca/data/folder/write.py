@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from butterfish_sca.data.asap3.layout import SETTINGS
 from butterfish_sca.data.asap3.table import setting_owners
-from butterfish_sca.data.folder.read import BEFORE_SPAWNING, FORMAT_VERSION, UNITS
+from butterfish_sca.data.folder.schemas import BEFORE_SPAWNING, FORMAT_VERSION, UNITS
 from butterfish_sca.data.stock import Series, Stock, parameter_names, true_age_shift
 
 

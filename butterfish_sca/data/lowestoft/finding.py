@@ -1,13 +1,13 @@
-"""Which of a folder's files is which. Analysts name them as SAM or the VPA suite does, with additions."""
+"""Which of a folder's files is which: by the names that SAM and the VPA suite give them, and by their type codes."""
 
 import re
 from collections.abc import Mapping
 from pathlib import PurePosixPath
 
 from butterfish_sca.data.files import Files
-from butterfish_sca.errors import bad_input, suggest
+from butterfish_sca.errors import InputError, bad_input, suggest
 
-# SAM's name first. The code is the second number of a file's second line.
+# The words in each kind's file name; SAM's comes first.
 NAMES = {
     "catch": ("cn", "canum"),
     "catch_weight": ("cw", "weca"),
@@ -18,21 +18,129 @@ NAMES = {
     "m_before_spawning": ("pm", "mprop"),
     "survey": ("survey", "surveys", "fleet", "tun", "tuning"),
 }
-_CODES = dict(zip("2345678", NAMES, strict=False))
+DISCARDS = ("discards", "discard_weight")  # kinds that are known by their codes alone
+KINDS = (*NAMES, *DISCARDS)
 _OPTIONAL = ("f_before_spawning", "m_before_spawning")
+# A type code is the second number of a file's second line. Where there are discards, 2 and 3 are of the landings.
+_CODES = {
+    "2": "catch",
+    "3": "catch_weight",
+    "4": "stock_weight",
+    "5": "natural_mortality",
+    "6": "maturity",
+    "7": "f_before_spawning",
+    "8": "m_before_spawning",
+}
+_DISCARD_CODES = {"22": "discards", "23": "discard_weight"}
+_WHOLE_CATCH_CODES = {"25": "catch", "26": "catch_weight"}
+_TEXT_SUFFIXES = ("", ".dat", ".txt", ".ind", ".idx")
+
+
+def is_lowestoft(names: list[str]) -> bool:
+    has_tables = any(re.fullmatch(r"stock|natural.?mortality", PurePosixPath(name).stem.lower()) for name in names)
+    return not has_tables and bool(_named(names, (*NAMES["catch"], "lanum")) or _index_files(names))
+
+
+def find_files(files: Files, path: str, chosen: Mapping[str, str]) -> dict[str, str]:
+    """Each kind's file name. `chosen` are those that the run file names."""
+    names = files.listing(path) or []
+    has_sams_names = all(f"{words[0]}.dat" in map(str.lower, names) for words in NAMES.values())
+    in_index = [] if has_sams_names else _in_index_files(files, path, names)
+    looked_at = in_index if files.earlier_rules else [name for name in names if _is_text(name) or name in in_index]
+    codes = _type_codes(files, path, looked_at)
+
+    kinds: dict[str, str] = {}
+    faults = [
+        f"lowestoft.{kind} names {name}, which is not here. {suggest(name, names)}"
+        for kind, name in chosen.items()
+        if name not in names
+    ]
+    for kind, words in NAMES.items():
+        if kind in chosen:
+            kinds[kind] = chosen[kind]
+            continue
+        best, others = _candidates(kind, names, in_index, codes, files.earlier_rules)
+        if len(best) > 1:
+            faults.append(
+                f"{' and '.join(best)} could each be the {kind}. Pick one in the run file: "
+                f'lowestoft.{kind} = "{best[0]}"'
+            )
+        elif best:
+            kinds[kind] = best[0]
+            if others:
+                files.note(
+                    f"{best[0]} is read as the {kind}, and not {', '.join(others)}. lowestoft.{kind} picks another."
+                )
+        elif kind not in _OPTIONAL:
+            faults.append(
+                f"the Lowestoft file {words[0]}.dat is missing. If it has another name, give that as lowestoft.{kind}"
+            )
+    if faults:
+        raise bad_input(files.label(path), "", "\n".join(faults))
+
+    if not files.earlier_rules:
+        kinds |= _discard_files(files, path, kinds["catch"], chosen, in_index, codes)
+    unread = [name for name in names if _is_text(name) and name not in (*kinds.values(), *_index_files(names))]
+    if unread:
+        files.note(f"{', '.join(unread)}: not read. The catch is fitted whole, landings and discards together.")
+    return kinds
+
+
+def _candidates(
+    kind: str, names: list[str], in_index: list[str], codes: Mapping[str, str], earlier_rules: bool
+) -> tuple[list[str], list[str]]:
+    """The files that best suit this kind, and the others that are named as one."""
+    words = NAMES[kind]
+    by_name = _named(names, words)
+    listed = [name for name in in_index if _kind_of(name, codes) == kind]
+    by_code = [name for name in codes if _kind_of(name, codes) == kind]
+    of_whole_catch = [] if earlier_rules else [name for name in codes if _WHOLE_CATCH_CODES.get(codes[name]) == kind]
+    sams = [name for name in by_name if name.lower() == f"{words[0]}.dat"]
+    best = sams or of_whole_catch or listed or by_name or by_code
+    return best, [name for name in dict.fromkeys(listed + by_name) if name not in best]
+
+
+def _kind_of(name: str, codes: Mapping[str, str]) -> str | None:
+    """A name says more than a code, which is often copied from another file."""
+    by_name = [kind for kind, words in NAMES.items() if _named([name], words)]
+    return by_name[0] if by_name else _CODES.get(codes.get(name, ""))
+
+
+def _discard_files(
+    files: Files, path: str, catch: str, chosen: Mapping[str, str], in_index: list[str], codes: Mapping[str, str]
+) -> dict[str, str]:
+    """Those to add to the file `catch`, if it holds only the landings."""
+    by_kind = {kind: [name for name in codes if codes[name] == code] for code, kind in _DISCARD_CODES.items()}
+    for kind in DISCARDS:
+        listed = [name for name in by_kind[kind] if name in in_index]
+        by_kind[kind] = [chosen[kind]] if kind in chosen else listed or by_kind[kind]
+    if not by_kind["discards"]:
+        return {}
+    numbers = by_kind["discards"][0]
+    if "discards" not in chosen:
+        if codes.get(catch) in _WHOLE_CATCH_CODES:
+            return {}
+        if _named([catch], NAMES["catch"]) and not (numbers in in_index and catch in in_index):
+            files.note(
+                f"{catch} is named as the whole catch, so the discards of {numbers} are not added. If it holds only "
+                f'landings, set lowestoft.discards = "{numbers}".'
+            )
+            return {}
+    for kind, candidates in by_kind.items():
+        if len(candidates) != 1:
+            trouble = f"{' and '.join(candidates)} could each be the {kind}" if candidates else "they have no weights"
+            cause = f"{numbers} holds discards, but {trouble}. Name a file as lowestoft.{kind}"
+            raise bad_input(files.label(path), "", cause)
+    return {kind: candidates[0] for kind, candidates in by_kind.items()}
 
 
 def _is_text(name: str) -> bool:
-    return not name.startswith((".", "~")) and PurePosixPath(name).suffix.lower() in (
-        "",
-        ".dat",
-        ".txt",
-        ".ind",
-        ".idx",
-    )
+    return not name.startswith((".", "~")) and PurePosixPath(name).suffix.lower() in _TEXT_SUFFIXES
 
 
 def _named(names: list[str], words: tuple[str, ...]) -> list[str]:
+    """Those that have one of the words. A long word may end a longer one, as in codcanum.txt."""
+
     def has_word(name: str) -> bool:
         parts = re.split(r"[^a-z]+", PurePosixPath(name).stem.lower())
         return any(part == word or (len(word) > 3 and part.endswith(word)) for part in parts for word in words)
@@ -45,55 +153,27 @@ def _index_files(names: list[str]) -> list[str]:
     return by_suffix + _named(names, ("index", "ind", "low"))
 
 
-def is_lowestoft(names: list[str]) -> bool:
-    has_tables = any(re.fullmatch(r"stock|natural.?mortality", PurePosixPath(name).stem.lower()) for name in names)
-    return not has_tables and bool(_named(names, NAMES["catch"]) or _index_files(names))
-
-
-def _listed(files: Files, path: str, names: list[str]) -> dict[str, list[str]]:
-    """The files that any index file lists, by what their own headers say that they hold."""
-    lower, found = {name.lower(): name for name in names}, dict[str, list[str]]()
+def _in_index_files(files: Files, path: str, names: list[str]) -> list[str]:
+    """The files that any index file lists."""
+    by_lower_case = {name.lower(): name for name in names}
+    listed = []
     for index in _index_files(names):
         for line in files.text(f"{path}/{index}").split("\n")[1:]:
-            if name := lower.get(PurePosixPath(line.strip().replace("\\", "/")).name.lower()):
-                codes = [*files.text(f"{path}/{name}").split("\n"), ""][1].split()
-                by_name = [role for role, words in NAMES.items() if _named([name], words)]
-                role = by_name[0] if by_name else _CODES.get("".join(codes[1:2]), "")
-                found[role] = list(dict.fromkeys([*found.get(role, []), name]))
-    return found
+            name = by_lower_case.get(PurePosixPath(line.strip().replace("\\", "/")).name.lower())
+            if name:
+                listed.append(name)
+    return list(dict.fromkeys(listed))
 
 
-def find_files(files: Files, path: str, chosen: Mapping[str, str]) -> dict[str, str]:
-    """Each kind's file name. `chosen` are those that the run file names."""
-    names, label, found, faults = files.listing(path) or [], files.label(path), {}, []
-    listed = (
-        {}
-        if all(f"{words[0]}.dat" in map(str.lower, names) for words in NAMES.values())
-        else _listed(files, path, names)
-    )
-    for role, words in NAMES.items():
-        candidates = list(dict.fromkeys(listed.get(role, []) + _named(names, words)))
-        usual = [name for name in candidates if name.lower() == f"{words[0]}.dat"]
-        best = [chosen[role]] if role in chosen else usual or listed.get(role) or candidates
-        if role in chosen and chosen[role] not in names:
-            faults.append(f"lowestoft.{role} names {chosen[role]}, which is not here. {suggest(chosen[role], names)}")
-        elif len(best) > 1:
-            faults.append(
-                f"{' and '.join(best)} could each be the {role}. Pick one in the run file: lowestoft.{role} = "
-                f'"{best[0]}"'
-            )
-        elif best:
-            found[role] = best[0]
-            if role not in chosen and (others := [name for name in candidates if name != best[0]]):
-                files.note(
-                    f"{best[0]} is read as the {role}, and not {', '.join(others)}. lowestoft.{role} picks another."
-                )
-        elif role not in _OPTIONAL:
-            faults.append(
-                f"the Lowestoft file {words[0]}.dat is missing. If it has another name, give that as lowestoft.{role}"
-            )
-    if faults:
-        raise bad_input(label, "", "\n".join(faults))
-    if unread := [name for name in names if _is_text(name) and name not in (*found.values(), *_index_files(names))]:
-        files.note(f"{', '.join(unread)}: not read. The catch is fitted whole, landings and discards together.")
-    return found
+def _type_codes(files: Files, path: str, names: list[str]) -> dict[str, str]:
+    """Of those files that have one."""
+    glance = files.fork()  # so that a file which is only looked at is not saved with the fit
+    codes = {}
+    for name in names:
+        try:
+            second_line = [*glance.text(f"{path}/{name}").split("\n", 2), ""][1].split()
+        except InputError:  # it is no text
+            continue
+        if len(second_line) > 1:
+            codes[name] = second_line[1]
+    return codes

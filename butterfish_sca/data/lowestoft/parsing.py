@@ -20,6 +20,7 @@ class _Lines:
 
     def __init__(self, files: Files, path: str, skipped: int) -> None:
         self.label, self.name, self.note = files.label(path), path.rpartition("/")[2], files.note
+        self.earlier_rules = files.earlier_rules
         numbered = list(enumerate(files.text(path).split("\n"), start=1))[skipped:]
         self.rest, self.line = [(n, text.strip()) for n, text in numbered if text.strip()][::-1], skipped
 
@@ -78,9 +79,14 @@ class _Lines:
                 f"{self.name}{of} has fewer values in line {spans(short)} than in its others. If one is lost, the "
                 "ages there are shifted."
             )
-        if len(years) > 1 and not of and [row[0] for row in rows] == list(years):
-            self.line = lines[0]
-            raise self.fault(f"{field} {years[0]}", "the first column holds the years. Take it out")
+        if len(years) > 1 and [row[0] for row in rows] == list(years) and not (of and self.earlier_rules):
+            if not (of and min(counts) > width):
+                self.line = lines[0]
+                remedy = "It must hold the effort" if of else "Take it out"
+                raise self.fault(f"{field} {years[0]}", f"the first column holds the years. {remedy}")
+            self.note(f"{self.name}{of} has the years in its first column, so the effort is taken from its second.")
+            rows = [row[1:] for row in rows]
+            counts = [len(row) for row in rows]
         if max(counts) > width:
             self.note(f"{self.name}{of} has columns beyond its stated ages; they are left out.")
         return np.array([row[:width] for row in rows]), lines

@@ -8,7 +8,7 @@ import numpy as np
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import Files, normal_path
-from butterfish_sca.data.lowestoft.finding import find_files
+from butterfish_sca.data.lowestoft.finding import DISCARDS, find_files
 from butterfish_sca.data.lowestoft.parsing import Matrix, SurveyMatrix, read_matrix, read_surveys
 from butterfish_sca.data.lowestoft.selectivity import blocks_by_age
 from butterfish_sca.data.plus_group import with_plus_group
@@ -42,6 +42,9 @@ def read_lowestoft(files: Files, path: str, chosen: Mapping[str, str], as_at_fir
         raise bad_input(catch.label, "header", "a stock needs at least two years and two ages")
     caught = np.where(catch.values < 0, np.nan, catch.values)
     framed = {role: _framed(files, matrix, catch) for role, matrix in given.items()}
+    if "discards" in names:
+        discards = [read_matrix(files, f"{path}/{names[role]}", rules.ANY.optional) for role in DISCARDS]
+        caught, framed["catch_weight"] = _with_discards(files, catch, caught, framed["catch_weight"], *discards)
     oldest = _oldest_in_every_year(files, catch, caught, framed["catch_weight"])
     biology = {role: _filled(files, given[role], values, catch, oldest) for role, values in framed.items()}
     for role, matrix in (given | {"catch": catch}).items():
@@ -82,6 +85,31 @@ def read_lowestoft(files: Files, path: str, chosen: Mapping[str, str], as_at_fir
     if oldest < catch.ages[-1]:
         stock = with_plus_group(stock, oldest, files.note)
     return stock if as_at_first else replace(stock, blocks=blocks_by_age(stock))
+
+
+def _with_discards(
+    files: Files, catch: Matrix, landed: np.ndarray, landed_weight: np.ndarray, numbers: Matrix, weights: Matrix
+) -> tuple[np.ndarray, np.ndarray]:
+    """The whole catch's numbers and mean weights, each [years, ages]."""
+    discarded = _framed(files, numbers, catch)
+    discard_weight = _framed(files, weights, catch)
+    years = np.array(catch.years)
+    is_unknown = ~(discarded >= 0) & ~np.isnan(landed)
+    if is_unknown.any():
+        files.note(f"{numbers.name} lacks values in {spans(years[is_unknown.any(1)])}, which count as no discards.")
+    discarded = np.where(discarded > 0, discarded, 0.0)
+    is_unweighed = (discarded > 0) & ~(discard_weight > 0)
+    if is_unweighed.any():
+        cause = f"the discards of {spans(years[is_unweighed.any(1)])} need a weight at each age that has any"
+        raise bad_input(weights.label, "", cause)
+
+    caught = np.where(discarded > 0, np.nan_to_num(landed) + discarded, landed)
+    landed_mass = np.where(landed > 0, landed * landed_weight, 0.0)
+    mean_weight = (landed_mass + discarded * discard_weight) / np.where(discarded > 0, caught, 1.0)
+    files.note(
+        f"The catch is the landings of {catch.name} plus the discards of {numbers.name}, with their mean weight."
+    )
+    return caught, np.where(discarded > 0, mean_weight, landed_weight)
 
 
 def _record_lines(files: Files, table: str, owner: str, matrix: Matrix) -> None:

@@ -52,7 +52,7 @@ def read_table(
     renamed = renamed or {}
     grid, (header_line, header) = _find_header(files, label, _grids(files, path, label, sheet), schema, renamed)
     typed = {position: text for position, text in enumerate(header) if column_key(text)}
-    table = Table(files, label, schema, typed, {}, {}, [], [], grid.dialect)
+    table = Table(files, label, schema, typed, dict(typed), {}, {}, [], [], grid.dialect)
     sources = _declared_positions(table, header_line, renamed)
     table.columns = {column: positions[0] for column, positions in sources.items()}
     _place_the_other_columns(table, set(chain(*sources.values())))
@@ -156,8 +156,10 @@ def _declared_positions(table: Table, header_line: int, renamed: Renamed) -> dic
     sources = {}
     for column in table.schema.types:
         keys = list(renamed.get(column, [column]))
+        if not all(key in positions_of_key for key in keys):  # a name for another of an estimator's tables
+            keys = [column]
         others = [key for key in table.schema.other_names.get(column, ()) if key in positions_of_key.keys() - claimed]
-        if others and column not in renamed and column not in positions_of_key:
+        if others and keys == [column] and column not in positions_of_key:
             keys = others[:1]
             table.note(f"the column '{keys[0]}' is read as '{column}'.")
         if not all(key in positions_of_key for key in keys):

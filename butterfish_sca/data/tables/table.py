@@ -27,7 +27,8 @@ class Table:
     files: Files  # which takes its notices, and its faults while those are gathered
     label: str
     schema: Schema
-    headers: dict[int, str]  # as typed, by position in a row
+    typed_headers: dict[int, str]  # by position in a row
+    headers: dict[int, str]  # the same, with those of the declared columns as their keys
     columns: dict[str, int]  # the positions of the declared columns that it has
     across: dict[float, int]  # those of its ages or length classes
     lines: list[int]
@@ -47,6 +48,10 @@ class Table:
             self._read[column] = self._values(column, self.schema.types[column])
         return self._read[column].copy()
 
+    def get(self, column: str, otherwise: Any) -> Any:
+        """The column, or `otherwise` if the table doesn't have it."""
+        return self[column] if column in self.columns else otherwise
+
     @property
     def name(self) -> str:
         """Without its folder, for notices."""
@@ -63,6 +68,10 @@ class Table:
         """The texts of a declared column, or of the one at a position."""
         position = self.columns.get(column) if isinstance(column, str) else column
         return [""] * len(self) if position is None else [row[position] for row in self.rows]
+
+    def read_as(self, column: str | int, cell_type: CellType) -> np.ndarray:
+        """A column by another type than its declared one."""
+        return self._values(column, cell_type)
 
     def within(self, column: str, rule: Rule) -> np.ndarray:
         """A column of numbers whose limits depend on another table, as an age does on the stock's ages."""
@@ -161,7 +170,9 @@ class Table:
 
     def header_of(self, column: str | int) -> str:
         """A column as messages name it."""
-        return self.headers[column] if isinstance(column, int) else self.headers.get(self.columns.get(column, -1), column)
+        return (
+            self.headers[column] if isinstance(column, int) else self.headers.get(self.columns.get(column, -1), column)
+        )
 
     def fault(self, row: int, column: str | int, cause: str) -> InputError:
         return bad_input(self.label, f"line {self.lines[row]}, column '{self.header_of(column)}'", cause)
