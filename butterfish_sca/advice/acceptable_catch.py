@@ -69,14 +69,11 @@ class Method:
         return Allowance(ofl, abc)
 
     def _catch_at_f(self, now: Now, rule: Rule, status: float) -> float:
-        """The median, with any control rule at this SSB over its target."""
+        """The median for the usual mix of fleets, with any control rule at this SSB over its target."""
         manager = self.manager
         if rule.f in ("limit", manager.futures.solution.problem.run.config.reference_points.f_limit):
             # As for the OFL, so that the whole of the limit gives the OFL itself.
             share = controlled(rule.share, status, manager.target_share)
             return float(quantile(manager.limits(now, share), 0.5))
-        outcome = manager.fished(now, manager.order(rule, status)).outcome
-        if outcome.exceeded.mean() > 0.5:  # held fleets that alone pass this F must not raise the ABC
-            none_held = Manager(manager.futures, {})
-            outcome = none_held.fished(now, none_held.order(rule, status)).outcome
-        return float(quantile(outcome.catch, 0.5))
+        usual_mix = Manager(manager.futures, {})
+        return float(quantile(usual_mix.fished(now, usual_mix.order(rule, status)).outcome.catch, 0.5))

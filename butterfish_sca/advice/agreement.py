@@ -76,8 +76,11 @@ def _shown(bounds: list[float]) -> str:
     return f"{middle} ({lower} to {upper})"
 
 
-def long_run_warnings(fit: Fit, source: Source, assumed: Mapping[str, Assumptions]) -> list[str]:
-    """Where a long projection at the limit F doesn't settle at the target. `assumed` is by the key of the settings."""
+def long_run_warnings(fit: Fit, source: Source, assumed: Mapping[str, Assumptions], study: str) -> list[str]:
+    """Where a long projection at the limit F doesn't settle at the target. `assumed` is by the key of the settings.
+
+    `study` names them, as "the advice" does.
+    """
     criteria = criteria_of(fit.summary)
     if criteria.f_limit is None or criteria.b_target is None:
         return []
@@ -94,7 +97,7 @@ def long_run_warnings(fit: Fit, source: Source, assumed: Mapping[str, Assumption
             warnings.append(f"Scenario {names}: {departure} {_remedy(fit, assumptions, keys[0])}")
         elif departure:
             table = keys[0].partition(".")[0]
-            warnings.append(f"{departure[0].upper()}{departure[1:]} {_remedy(fit, assumptions, table)}")
+            warnings.append(f"In {study}, {departure} {_remedy(fit, assumptions, table)}")
     return warnings
 
 

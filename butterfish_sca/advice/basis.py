@@ -1,5 +1,7 @@
 """What advice and projections rest on, in a few plain lines."""
 
+import numpy as np
+
 from butterfish_sca.advice import words
 from butterfish_sca.config.future import Advice, Assumptions, Rule, is_control_rule
 from butterfish_sca.projection.futures import Futures
@@ -19,6 +21,9 @@ def of_advice(fit: Fit, futures: Futures, settings: Advice, solved_f: float | No
         *_shared_lines(fit, source, settings),
         _interim(fit, source, settings),
     ]
+    if isinstance(settings.f_share, str):
+        unfished = float(np.exp(source.solution.values.log.criteria.unfished_ssb))
+        lines.append(f"The {settings.f_share} rule takes the unfished SSB as {number(unfished)}.")
     others = words.fishing([], settings.fleets, source.years, fit.summary, settings) + words.what_ifs(settings)
     if others:
         lines.append(f"Also assumed: {'; '.join(others)}.")

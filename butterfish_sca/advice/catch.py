@@ -11,7 +11,7 @@ from butterfish_sca.advice import agreement, basis, cautions, words
 from butterfish_sca.advice.acceptable_catch import Method
 from butterfish_sca.advice.projections import DRAWS_FOR_ADVICE
 from butterfish_sca.advice.retro import rho_at_age, with_peels
-from butterfish_sca.config.future import KINDS_OF_ABC, Advice, Projection, Rule, in_year
+from butterfish_sca.config.future import KINDS_OF_ABC, Advice, Projection, Rule, in_year, replaced_method
 from butterfish_sca.config.future_defaults import FIRST_WITH_THESE_DEFAULTS, assumptions_of
 from butterfish_sca.config.future_slips import advice_slips
 from butterfish_sca.config.run import Run
@@ -32,6 +32,7 @@ from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, stu
 from butterfish_sca.results.numbers import number
 
 DEFAULT_P_STAR = 0.4
+NOTABLE_CHANGE_OF_F = 0.02
 LABEL = "the advice"  # as errors name settings that were given in Python
 
 
@@ -50,8 +51,9 @@ def advice(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compute | 
         start, _ = manager.follow([Rule(catch=catch) for catch in settings.interim_catch], n_interim)
         abcs = Method(manager, settings, solved_f).abcs(start)
         table, more_warnings = consequences(fit, manager, settings, abcs)
+        more_warnings += _of_another_mix(fit, manager, settings, abcs, table)
         last_year = agreement.last_year_of_draws(fit, manager.futures)
-        of_the_long_run = agreement.long_run_warnings(fit, source, {"advice": settings})
+        of_the_long_run = agreement.long_run_warnings(fit, source, {"advice": settings}, "the advice")
 
     advised = table[n_interim:].reset_index(drop=True)
     tables = {"advice": advised}
@@ -74,12 +76,17 @@ def advice(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compute | 
     summary: dict[str, Any] = {
         "advice": settings.model_dump(exclude_none=True),
         "advice_basis": basis.of_advice(fit, manager.futures, settings, solved_f),
+        "advice_leaves_out_discards": _leaves_out_discards(source, settings),
     }
     if solved_f is not None:
         summary["advice_f"] = solved_f
     if last_year:
         summary["last_year_of_draws"] = last_year
-    return study_of(fit, "advice", tables, summary, warnings, cautions.of_assumptions([settings]))
+    notices = cautions.of_assumptions([settings])
+    unused = [key for key in replaced_method(origin(fit).run.settings.get("advice", {}), changes) if key not in changes]
+    if unused:
+        notices.append(f"Another method was given, so the run file's advice.{' and advice.'.join(unused)} is not used.")
+    return study_of(fit, "advice", tables, summary, warnings, notices)
 
 
 class Prepared(NamedTuple):
@@ -118,12 +125,17 @@ def prepared(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compute 
 
 
 def _advice_run(run: Run, changes: Mapping[str, Any], label: str) -> Run:
-    """A new method takes the place of the run file's."""
-    old_method = [key for key in KINDS_OF_ABC if key in run.settings.get("advice", {})]
-    if any(key in changes for key in KINDS_OF_ABC):
-        return run.changed({"remove": [f"advice.{key}" for key in old_method], "advice": changes}, label)
-    default = {} if old_method else {"p_star": DEFAULT_P_STAR}
-    return run.changed({"advice": {**changes, **default}}, label)
+    in_file = run.settings.get("advice", {})
+    removals = [f"advice.{key}" for key in replaced_method(in_file, changes)]
+    has_method = any(key in in_file or key in changes for key in KINDS_OF_ABC)
+    default = {} if has_method else {"p_star": DEFAULT_P_STAR}
+    return run.changed({"remove": removals, "advice": {**changes, **default}}, label)
+
+
+def _leaves_out_discards(source: Source, settings: Advice) -> bool:
+    inputs = source.solution.problem.inputs
+    has_discards = any(fleet.has_discards for fleet in inputs.stock.fleets)
+    return has_discards and not (inputs.discards and settings.catch_counts == "dead")
 
 
 def _chooses_what_counts(run: Run) -> bool:
@@ -139,7 +151,7 @@ def _solved_f(fit: Fit, manager: Manager, settings: Advice) -> tuple[float | Non
     if not settings.rebuild:
         return None, []
     interim = [Rule(catch=catch) for catch in settings.interim_catch]
-    plan = rebuilding_f(manager, interim, settings.rebuild, limit_name)
+    plan = rebuilding_f(Manager(manager.futures, {}), interim, settings.rebuild, limit_name)
     f_limit = float(manager.reference_f("limit"))
     if plan.f > f_limit:
         return f_limit, [f"Rebuilding: {plan.trouble} The ABC is that at {limit_name}."]
@@ -190,6 +202,23 @@ def _landings_and_discards(path: Path, catches: np.ndarray) -> tuple[np.ndarray,
     landed_share = np.nanmean(outcome.landings, axis=0) / taken
     discarded_share = np.nanmean(outcome.discards, axis=0) / taken
     return catches * landed_share, catches * discarded_share
+
+
+def _of_another_mix(fit: Fit, manager: Manager, settings: Advice, abcs: list[float], table: pd.DataFrame) -> list[str]:
+    """An ABC is that of the usual mix of fleets. With some held, the same catch may take another F."""
+    if not manager.held:
+        return []
+    usual, _ = consequences(fit, Manager(manager.futures, {}), settings, abcs)
+    is_advice = table.index >= len(settings.interim_catch)
+    differs = is_advice & ~np.isclose(table["f"], usual["f"], rtol=NOTABLE_CHANGE_OF_F)
+    if not differs.any():
+        return []
+    row = int(differs.argmax())
+    return [
+        f"The ABC is that of the usual mix of fleets. With the held fleets, taking it in {table['year'][row]} needs an "
+        f"F of {table['f'][row]:.3g} and not {usual['f'][row]:.3g}, and the risk of overfishing is "
+        f"{table['p_overfishing'][row]:.2f} and not {usual['p_overfishing'][row]:.2f}."
+    ]
 
 
 def _of_held_fleets(path: Path, table: pd.DataFrame) -> list[str]:

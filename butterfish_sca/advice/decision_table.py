@@ -15,6 +15,7 @@ from butterfish_sca.projection.rules import Manager
 from butterfish_sca.results.archive import json_bytes, pack, unpack
 from butterfish_sca.results.criteria import BY_COUNCIL, columns_of
 from butterfish_sca.results.fit import Fit, Study, on_device
+from butterfish_sca.results.shown import leaves_out_discards
 
 MOST_ABCS = 20  # the table grows with the square of the runs
 COLUMNS = ["year", "abc", "ofl", "f", "ssb", BY_COUNCIL.ssb_ratio, "p_overfishing", "p_overfished", "p_rebuilt"]
@@ -63,9 +64,8 @@ def _runs_to_try(advised: Mapping[str, Fit]) -> list[str]:
 
 def _terms(fit: Fit) -> tuple[list[int], str, bool]:
     """One run's ABC has a meaning in another only if these are the same: the years, the unit, and what is left out."""
-    advice = fit.tables["advice"]
-    leaves_out_discards = fit.summary["advice"]["catch_counts"] == "landings" and bool(advice["discards"].any())
-    return advice["year"].tolist(), fit.summary["units"]["biomass"], leaves_out_discards
+    years = fit.tables["advice"]["year"].tolist()
+    return years, fit.summary["units"]["biomass"], leaves_out_discards(fit.summary, fit.tables)
 
 
 def _outcomes(packed: bytes, truth: str, abcs: Mapping[str, list[float]], device: str | None) -> bytes:

@@ -104,6 +104,8 @@ def plan_b(
     slope, _ = np.polyfit(trend["year"] - last_year, np.log(trend["smoothed"]), 1)
     multiplier = float(np.exp(slope))
     recent_catch = _recent_catch(catch or source, catches)
+    if recent_catch.index[-1] < last_year - 1:  # a spring survey is often a year ahead of the catch
+        warnings.append(f"The catches end in {recent_catch.index[-1]}, and the trend only in {last_year}.")
 
     basis = [
         f"Surveys: {', '.join(surveys)}, {'each over its mean' if standardise else 'not standardised'}.",
@@ -186,7 +188,8 @@ def _warnings_of_gaps(recent_indices: pd.DataFrame, complete_years: bool) -> lis
     consequence = (
         "Those years are left out."
         if complete_years
-        else "The average there is of the other surveys, which can make a false trend; compare with --complete-years."
+        else "The average there is of the other surveys, which can make a false trend. "
+        "See --complete-years and --survey."
     )
     warnings = []
     for name in recent_indices:

@@ -172,7 +172,7 @@ def _study(fit: Fit, source: Source, done: list[Done], skipped: list[str]) -> St
     warnings += projection_slips(source.run, inputs)
     warnings += cautions.of_threshold(fit, source, assumed)
     warnings += agreement.draw_warnings(last_year, "These projections")
-    warnings += agreement.long_run_warnings(fit, source, assumed)
+    warnings += agreement.long_run_warnings(fit, source, assumed, "the projections")
 
     # [advice] would inherit what catch counts from these settings, but has another default.
     defaults = usual.model_dump(exclude_none=True, exclude={"catch_counts"})

@@ -80,7 +80,7 @@ def fishing(
 def capped_prey_f(plan: PreyPlan, limit_name: str) -> str:
     return (
         f"the limit, {limit_name}, already leaves predators {plan.share_left:.0%} of what they would eat from the "
-        "unfished stock, so the rule that reserves prey fishes at the limit"
+        "unfished stock, in a long run without shocks. So the rule that reserves prey fishes at the limit"
     )
 
 

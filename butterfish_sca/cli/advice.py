@@ -159,7 +159,7 @@ def advice(
     workers: Workers = None,
 ) -> None:
     """Each year's OFL and ABC, with their risks."""
-    from butterfish_sca.config.future import KINDS_OF_ABC
+    from butterfish_sca.config.future import replaced_method
 
     if constant and constant_mean:
         raise bsca.InputError("give just one of --constant and --constant-mean")
@@ -181,8 +181,8 @@ def advice(
     }
     given = {key: value for key, value in options.items() if value is not None}
     changes = _table_of(settings, "advice")
-    if given.keys() & KINDS_OF_ABC:  # a method on the command line takes the place of the file's
-        changes = {key: value for key, value in changes.items() if key not in KINDS_OF_ABC}
+    for key in replaced_method(changes, given):
+        del changes[key]
     changes |= given
 
     def study(fit: bsca.Fit, display: common.Display, _: Path) -> bsca.Study:

@@ -116,6 +116,18 @@ def is_control_rule(setting: Any) -> bool:
     return isinstance(setting, str | list)
 
 
+def replaced_method(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> list[str]:
+    """The keys of an [advice] table that give way to the changes' method.
+
+    A new value for a part of the same method keeps the rest, as a new P* keeps a 40:10 rule.
+    """
+    old = [key for key in KINDS_OF_ABC if key in settings]
+    new = [key for key in KINDS_OF_ABC if key in changes]
+    if set(new) <= set(old):
+        return new
+    return old
+
+
 class Rebuild(Section):
     by: int
     probability: Probability = 0.5

@@ -9,6 +9,7 @@ from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs, Stream
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.lengths import read_ageing_error
+from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
 
 
@@ -42,6 +43,7 @@ def check_lengths(run: Run, inputs: Inputs, sources: list[str]) -> None:
     if growth and keys:
         run.files.note("[growth] takes the place of the table length_at_age.")
     for stream in measured:
+        _check_aged_fish(run, inputs, stream)
         if growth:
             _check_growth(run, growth, stream, inputs.stock.first_age)
         elif (key := inputs.length_key(stream)) is None:
@@ -50,6 +52,22 @@ def check_lengths(run: Run, inputs: Inputs, sources: list[str]) -> None:
         elif stream.series.lengths and not np.array_equal(key.classes, stream.series.lengths.classes):
             odd = np.setxor1d(key.classes, stream.series.lengths.classes)[0]
             raise bad_input(label, stream.name, f"its length classes are not those of length_at_age: one lacks {odd:g}")
+
+
+def _check_aged_fish(run: Run, inputs: Inputs, stream: Stream) -> None:
+    lengths = stream.series.lengths
+    if lengths is None or lengths.aged is None or not stream.use_composition:
+        return
+    if stream.composition_in_weight:
+        cause = "ages at length are numbers of fish, so its composition_units must be numbers"
+        raise bad_input(run.files.label(run.config.data), stream.name, cause)
+    has_ages = (stream.series.at_age > 0).any(1) & (stream.series.sample_size > 0)
+    both = has_ages & lengths.aged.any((1, 2))
+    if both.any():
+        run.files.note(
+            f"{stream.name}: both ages and ages at length are fitted in {spans(inputs.stock.years[both])}. If they are "
+            "of the same otoliths, those count twice."
+        )
 
 
 def _check_growth(run: Run, growth: schema.Growth, stream: Stream, first_age: int) -> None:

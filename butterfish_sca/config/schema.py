@@ -88,12 +88,16 @@ class Composition(Section):
     ageing_error: str | None = None
 
 
+HIGHEST_SURVIVAL = 0.95  # from year to year in the plus group
+
+
 class Growth(Section):
     l_inf: Positive
     k: Positive
     t0: float = Field(default=0.0, ge=-100, le=100)
     cv: float = Field(gt=0, le=1)
     estimate: bool | list[Literal["l_inf", "k", "t0", "cv"]] = False
+    plus_group_survival: Annotated[float, Field(ge=0, le=HIGHEST_SURVIVAL)] | None = None
 
 
 class NaturalMortality(Section):
@@ -146,6 +150,7 @@ class Observed(Section):
     cv_multiplier: Positive = 1.0
     sample_size: NotNegative | None = None
     sample_size_multiplier: Positive = 1.0
+    age_at_length_multiplier: NotNegative = 1.0
     ageing_error: str | None = None
     plus_group: int | None = None
 

@@ -12,7 +12,9 @@ from butterfish_sca.data.stock import Series, Stock, default_block, parameter_na
 
 def weighted(series: Series, own: schema.Observed) -> Series:
     cv = series.cv if own.cv is None else np.full_like(series.cv, own.cv)
-    return replace(series.with_sizes(own.sample_size, own.sample_size_multiplier), cv=cv * own.cv_multiplier)
+    series = series.with_sizes(own.sample_size, own.sample_size_multiplier)
+    lengths = series.lengths and series.lengths.with_aged(lambda aged: own.age_at_length_multiplier * aged)
+    return replace(series, cv=cv * own.cv_multiplier, lengths=lengths)
 
 
 def by_age(run: Run, key: str, value: float | list[float], stock: Stock) -> np.ndarray:

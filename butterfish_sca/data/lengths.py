@@ -1,7 +1,8 @@
 """Length samples, and the keys that lead from true ages to length classes or to read ages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,14 @@ class Lengths:
     counts: np.ndarray  # [years, classes], in any unit
     sample_size: np.ndarray  # [years]
     is_single: bool = False  # one sample, which is spread over all years
+    aged: np.ndarray | None = None  # [years, classes, ages]: the fish of each class that were aged
 
     def rows(self, keep: slice) -> "Lengths":
-        return replace(self, counts=self.counts[keep], sample_size=self.sample_size[keep])
+        return self.with_aged(lambda aged: aged[keep], counts=self.counts[keep], sample_size=self.sample_size[keep])
+
+    def with_aged(self, change: Callable[[np.ndarray], np.ndarray], **others: Any) -> "Lengths":
+        """With `change` made to any aged fish, and with the `others` fields replaced."""
+        return replace(self, aged=None if self.aged is None else change(self.aged), **others)
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,9 @@ def with_plus_group(stock: Stock, age: int, note: Callable[[str], None]) -> Stoc
         pooled = old.at_age[:, oldest : last + 1]
         total = np.where(np.isnan(pooled).all(1), np.nan, np.nansum(pooled, axis=1))
         own = np.nan_to_num(old.at_age[:, oldest:])
-        return replace(old, at_age=np.column_stack([old.at_age[:, :oldest], total]), weight=mean(old.weight, own))
+        lengths = old.lengths and old.lengths.with_aged(lambda aged: np.add.reduceat(aged, range(oldest + 1), axis=-1))
+        at_age = np.column_stack([old.at_age[:, :oldest], total])
+        return replace(old, at_age=at_age, weight=mean(old.weight, own), lengths=lengths)
 
     def ages(name: str, old: tuple[int, int]) -> tuple[int, int]:
         if old[0] > oldest or oldest <= old[1] < len(stock.ages) - 1:

@@ -10,6 +10,7 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError
 from butterfish_sca.results.criteria import BY_COUNCIL, columns_of, criteria_of
 from butterfish_sca.results.fit import Fit, Study, joined, origin, overfished_below
+from butterfish_sca.results.shown import leaves_out_discards
 
 _STATUS_INTERVALS = [f"{ratio}_{end}" for ratio in ("f_over_f_spr", "ssb_over_b_spr") for end in ("lower", "upper")]
 SERIES = "^(year|(ssb|f|recruitment|m2)(_lower|_upper)?)$"
@@ -117,6 +118,11 @@ def _of_one_stock(fits: Mapping[str, Fit]) -> Study:
     if advised:
         tables["advice"] = _advice_by_run(advised)
         summary["advice_basis"] = _bases(advised)
+        of_landings = [name for name, fit in advised.items() if leaves_out_discards(fit.summary, fit.tables)]
+        if 0 < len(of_landings) < len(advised):
+            warnings.append(
+                f"The OFLs and ABCs don't compare: those of {', '.join(of_landings)} leave out dead discards."
+            )
     return Study("comparison", tables, summary, warnings)
 
 

@@ -18,17 +18,19 @@ from butterfish_sca.fitting.basis import base_of, refuse_joint
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import LOOSE, one_thread
 from butterfish_sca.model.one_step import signal_moments, signals
+from butterfish_sca.model.samples import AgedCounts
 from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.progress import counted
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
 
+KINDS = ("composition", "length", "age_at_length")  # in the order of `Samples.counts`
 _GRID = np.linspace(-7, 7, 701)  # in standard deviations of a signal
 _GRID_WEIGHTS = np.exp(-0.5 * _GRID**2) / np.exp(-0.5 * _GRID**2).sum()
 
 
 class _Observation(NamedTuple):
     row: int  # in the signals
-    label: tuple[int, str, str, float | None]  # year, source, kind, and the age or the length
+    label: tuple[int, str, str, int | None, float | None]  # year, source, kind, age and length
     probabilities: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]] | None = None  # None when it is normal
     is_count: bool = False
 
@@ -38,7 +40,7 @@ class _Known(NamedTuple):
 
     covariates: tuple[int, ...]
     totals: int = 0
-    compositions: tuple[int, int] = (0, 0)  # of ages, and of lengths
+    compositions: tuple[int, ...] = (0, 0, 0)  # of each of `KINDS`
 
     def only(self, stock: StockModel) -> Model:
         """The model with all later observations masked."""
@@ -63,18 +65,25 @@ class _Known(NamedTuple):
         return Model((masked,))
 
 
-def _composition(solution: Solution, kind: int, shares: np.ndarray, series: int, year: int) -> Iterator[_Observation]:
-    """`kind` is 0 for ages and 1 for lengths."""
-    inputs, samples, compositions = solution.problem.inputs, solution.problem.samples, solution.stock.compositions[kind]
-    rows, likelihood = next(stack for stack in compositions.stacks if series in stack.rows)
-    own, name, counts = rows.index(series), inputs.streams[series].name, samples.counts[kind]
-    is_counted = compositions.units[series, year] > 0 if counts.key is None else True
-    bins = np.flatnonzero(likelihood.sample.cells[own, year] * is_counted)[:-1]
-    first = samples.has_total.size + kind * samples.ages.values.size
-    for at, probabilities in likelihood.conditionals(own, year, bins, shares[series, year]):
-        row = first + int(np.ravel_multi_index((series, year, at), shares.shape))
-        label = (inputs.stock.years[year], name, ("composition", "length")[kind], counts.labels[series, at].item())
-        yield _Observation(row, label, probabilities, likelihood.of_counts)
+def _composition(solution: Solution, kind: int, shares: np.ndarray, row: int, year: int) -> Iterator[_Observation]:
+    """The bins of one sample. `kind` is a position in `KINDS`, and `row` one in that kind's counts."""
+    inputs = solution.problem.inputs
+    samples = solution.problem.samples
+    counts = samples.counts[kind]
+    compositions = solution.stock.compositions[kind]
+    rows_of_stack, likelihood = next(stack for stack in compositions.stacks if row in stack.rows)
+    in_stack = rows_of_stack.index(row)
+    source = inputs.streams[counts.series[row]].name
+    is_counted = compositions.units[row, year] > 0 if counts.key is None else True
+    bins = np.flatnonzero(likelihood.sample.cells[in_stack, year] * is_counted)[:-1]
+    first_signal = samples.has_total.size + sum(earlier.values.size for earlier in samples.counts[:kind])
+    for at, probabilities in likelihood.conditionals(in_stack, year, bins, shares[row, year]):
+        signal = first_signal + int(np.ravel_multi_index((row, year, at), shares.shape))
+        age, length = (counts.labels[row, at].item(), None) if counts.kind == "age" else (None, counts.labels[row, at])
+        if isinstance(counts, AgedCounts):
+            length = counts.lengths[row]
+        label = (inputs.stock.years[year], source, KINDS[kind], age, length)
+        yield _Observation(signal, label, probabilities, likelihood.of_counts)
 
 
 def _groups(solution: Solution, width: int) -> Iterator[tuple[list[_Observation], _Known]]:
@@ -84,24 +93,29 @@ def _groups(solution: Solution, width: int) -> Iterator[tuple[list[_Observation]
     for index, (name, covariate) in enumerate(zip(inputs.covariates, covariates, strict=True)):
         seen, years = np.flatnonzero(covariate.used), stock.first_year + np.array(covariate.years)
         for part in np.split(seen, range(width, len(seen), width)):
-            yield [_Observation(first + at, (years[at], name, "covariate", None)) for at in part], _Known(tuple(counts))
+            yield (
+                [_Observation(first + at, (years[at], name, "covariate", None, None)) for at in part],
+                _Known(tuple(counts)),
+            )
             counts[index] = part[-1] + 1
         first += len(years)
     order = sorted(range(len(streams)), key=lambda row: streams[row].kind != "survey")
     for at, year in enumerate(stock.years):
         totals = [
-            _Observation(row * len(stock.years) + at, (year, streams[row].name, "total", None))
+            _Observation(row * len(stock.years) + at, (year, streams[row].name, "total", None, None))
             for row in order
             if samples.has_total[row, at]
         ]
         yield totals, _Known(tuple(counts), totals=at)
     n_years = len(stock.years)
     for kind, own in enumerate(samples.counts):
-        shares = np.asarray(solution.stock.compositions[kind].shares(solution.predicted.log_composition))
+        shares = np.asarray(solution.stock.with_keys[kind].shares(solution.predicted.log_composition))
         for at in range(n_years):
-            sampled = [row for row in order if own.used[row, at] and not own.is_single[row]]  # one sample is no series
+            rows = [row for series in order for row in np.flatnonzero(own.series == series).tolist()]
+            sampled = [row for row in rows if own.used[row, at] and not own.is_single[row]]  # one sample is no series
             each = [observation for row in sampled for observation in _composition(solution, kind, shares, row, at)]
-            yield each, _Known(tuple(counts), n_years, (n_years, at) if kind else (at, 0))
+            years_known = [n_years] * kind + [at] + [0] * (len(KINDS) - 1 - kind)
+            yield each, _Known(tuple(counts), n_years, tuple(years_known))
 
 
 def _filter(
@@ -153,10 +167,9 @@ def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
             mean, covariance = map(np.asarray, program(point.theta, point.mode, point.factor, all_data, wanted))
             residuals = _filter(observations, mean, covariance, random)
             rows += [(*o.label, r if point is known else np.nan) for o, r in zip(observations, residuals, strict=True)]
-    table = pd.DataFrame(rows, columns=["year", "source", "kind", "age", "residual"])
-    table["age"] = pd.Series([row[3] if row[2] == "composition" else None for row in rows], dtype=object)
-    if problem.samples.lengths:
-        table["length"] = [row[3] if row[2] == "length" else np.nan for row in rows]
+    table = pd.DataFrame(rows, columns=["year", "source", "kind", "age", "length", "residual"], dtype=object)
+    table = table.astype({"year": int, "source": str, "kind": str, "length": float, "residual": float})
+    table = table[["year", "source", "kind", "age", "residual", *(["length"] if problem.samples.lengths else [])]]
     if missing := int(table["residual"].isna().sum()):
         warnings.append(f"{missing} one-step-ahead residuals could not be computed, and are empty.")
     summary = (

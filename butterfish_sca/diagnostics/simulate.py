@@ -23,6 +23,7 @@ class Observations:
 
     series: dict[str, list[np.ndarray]]  # by name: the totals, the ages, and any lengths
     covariates: dict[str, np.ndarray]
+    aged: dict[str, np.ndarray]  # by name, of those that have ages at length: [years, classes, ages]
 
     def into(self, inputs: Inputs) -> Inputs:
         """`inputs` with the simulated observations in place of the real ones."""
@@ -34,7 +35,9 @@ class Observations:
             total, at_age, *at_length = self.series[name]
             if old.lengths:
                 counts = at_length[0][:, : len(old.lengths.classes)]
-                old = replace(old, lengths=replace(old.lengths, counts=counts))
+                old = replace(
+                    old, lengths=old.lengths.with_aged(lambda real: self.aged.get(name, 0 * real), counts=counts)
+                )
             is_new = (old.total > 0) | ((old.total == 0) & (total > 0) & (name in inputs.detection_limits))
             if not inputs.stock.missing_ages_are_zero:
                 at_age = np.where(np.isnan(old.at_age), np.nan, np.where(np.isnan(at_age), old.at_age, at_age))
@@ -122,11 +125,29 @@ def _observed(truth: Solution, random: np.random.Generator) -> Observations:
     totals = np.where(is_drawn, stock.totals.draw(predicted.log_total, random), np.nan)
     binned = [
         np.where(counts.used[..., None], each.draw(predicted.log_composition, random), np.nan)
-        for counts, each in zip(samples.counts, stock.compositions, strict=True)
+        for counts, each in zip(samples.by_series, stock.compositions, strict=False)
     ]
     series = {stream.name: [each[row] for each in (totals, *binned)] for row, stream in enumerate(inputs.streams)}
     covariates = {}
     for (name, data), covariate in zip(inputs.covariates.items(), stock.covariates, strict=True):
         latent = covariate.latent()[data.years - inputs.stock.first_year - covariate.first]
         covariates[name] = random.normal(latent * covariate.spread, data.sd)
-    return Observations(series, covariates)
+    return Observations(series, covariates, _aged_fish(truth, random))
+
+
+def _aged_fish(truth: Solution, random: np.random.Generator) -> dict[str, np.ndarray]:
+    """Each length class keeps its number of aged fish."""
+    counts = truth.problem.samples.aged
+    if counts is None:
+        return {}
+    drawn_fish = np.asarray(truth.stock.with_keys[-1].draw(truth.predicted.log_composition, random))
+    # A weighted sample size need not be whole, as that of a draw is.
+    drawn_fish = drawn_fish * (counts.used * counts.size / drawn_fish.sum(-1))[..., None]  # [rows, years, ages]
+    aged = {}
+    for series, stream in enumerate(truth.problem.inputs.streams):
+        lengths = stream.series.lengths
+        if lengths and lengths.aged is not None:
+            rows = counts.series == series
+            aged[stream.name] = np.zeros(lengths.aged.shape)
+            aged[stream.name][:, counts.classes[rows]] = drawn_fish[rows].transpose(1, 0, 2)
+    return aged

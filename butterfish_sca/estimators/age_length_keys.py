@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.data import conventions, rules
-from butterfish_sca.data.limits import MAX_AGES
+from butterfish_sca.data.limits import MAX_AGES, MAX_CLASSES
 from butterfish_sca.data.stock import nearest_rows
 from butterfish_sca.data.tables.cell_types import AMOUNT, NAME, PART_OF_YEAR, YEAR
 from butterfish_sca.data.tables.classes import is_multiple
@@ -101,7 +101,10 @@ def age_length_keys(
         },
         "ages": true_ages.tolist(),
     }
-    return Study("age_length_keys", tables | {"age_length_key": applied}, summary, warnings, reader.finish())
+    tables["age_length_key"] = applied
+    if "year" in measured_table and "year" in aged_table:
+        tables |= _for_a_fit_to_lengths(measured, aged, keys, owner, width)
+    return Study("age_length_keys", tables, summary, warnings, reader.finish())
 
 
 def _check_options(
@@ -272,6 +275,30 @@ def _yearly(at_age: pd.DataFrame, owner: str, has_years: bool, reader: Reader) -
         tables[f"{kind}_weight"] = _weights_without_gaps(long["weight"], owner, reader)
     tables["at_age"] = long.reset_index()
     return tables if has_years else {name: table.drop(columns="year") for name, table in tables.items()}
+
+
+def _for_a_fit_to_lengths(
+    measured: pd.DataFrame, aged: pd.DataFrame, keys: Keys, owner: str, width: float
+) -> dict[str, pd.DataFrame]:
+    """The lengths and the otoliths themselves, laid out as a data folder's tables, with the seasons added up.
+
+    They have other names than those tables, so that they aren't fitted beside the ages that were made of them.
+    """
+    n_classes = round(np.ptp(keys.classes) / width) + 1
+    if not 2 <= n_classes <= MAX_CLASSES:
+        return {}
+    every_class = np.round(keys.classes[0] + width * np.arange(n_classes), 9)
+    if "source" not in keys.told_apart and measured["source"].nunique() == 1:
+        aged = aged.assign(source=measured["source"].iloc[0])
+    at_length = measured.pivot_table("number", ["source", "year"], "class", "sum", fill_value=0)
+    at_length = at_length.reindex(columns=every_class, fill_value=0)
+    at_age = aged.pivot_table("number", ["source", "year", "class"], "age", "sum", fill_value=0)
+    at_age = at_age.reindex(columns=keys.ages, fill_value=0)
+    names = {"source": owner, "class": "length"}
+    return {
+        "measured_at_length": wide(at_length.stack(), "length").rename(columns=names),
+        "aged_at_length": wide(at_age.stack(), "age").rename(columns=names),
+    }
 
 
 def _weights_without_gaps(weights: pd.Series, owner: str, reader: Reader) -> pd.DataFrame:

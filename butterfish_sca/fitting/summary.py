@@ -77,7 +77,9 @@ def likelihood_digest(problem: Specification) -> str | None:
     samples, parts = problem.samples, []
     for counts in samples.counts:
         for row, form in enumerate(counts.likelihoods):
-            totals, used = problem.stock.totals.log_observed[row][samples.has_total[row]], counts.used[row]
+            series = counts.series[row]
+            totals = problem.stock.totals.log_observed[series][samples.has_total[series]]
+            used = counts.used[row]
             sizes = counts.size[row][used] if form and form.of_counts else np.empty(0)
             if (len(totals) and counts is samples.ages) or used.any():
                 numbers = np.concatenate([totals, counts.proportions[row][used].ravel(), sizes])

@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from butterfish_sca.forms.compositions.base import Composition, Sample
+from butterfish_sca.forms.compositions.multinomial import Multinomial
 from butterfish_sca.model.context import Context
-from butterfish_sca.model.keys import GivenKey, Growth, Key
+from butterfish_sca.model.keys import GivenKey, Growth, Key, WithinClasses
 from butterfish_sca.model.samples import Counts
 from butterfish_sca.model.totals import units
 from butterfish_sca.numerics import Array, xp
@@ -47,11 +48,28 @@ def sample_of(
 
 @dataclass(frozen=True)
 class Compositions:
-    """Of one kind. `log_predicted` is always at true age, and all else is by this kind's bins."""
+    """Of one kind. `log_predicted` is always at true age, and all else is by this kind's bins.
+
+    For ages at length, each length class of a series counts as a series of its own.
+    """
 
     units: YearsBy  # [series, years, ages]
     stacks: tuple[Stack, ...]
     key: Key | None
+
+    @classmethod
+    def declare_all(cls, context: Context) -> tuple[Self, ...]:
+        """In the order of `Samples.counts`."""
+        samples = context.samples
+        kinds = [cls.declare(context, counts) for counts in samples.by_series]
+        if samples.aged:
+            aged = samples.aged
+            assert aged.key is not None
+            arrays = (aged.proportions, aged.cells, aged.possible, aged.size, aged.is_single)
+            stack = Stack(tuple(range(len(aged.series))), Multinomial.declare(sample_of(Multinomial, *arrays), []))
+            key = WithinClasses(None, tuple(aged.series.tolist()), tuple(aged.classes.tolist()), aged.key)
+            kinds.append(cls(kinds[0].units[aged.series], (stack,), key))
+        return tuple(kinds)
 
     @classmethod
     def declare(cls, context: Context, counts: Counts) -> Self:
@@ -68,6 +86,8 @@ class Compositions:
         return cls(units(context, in_weight) * context.samples.observed, tuple(stacks), key)
 
     def log_binned(self, log_predicted: Array) -> Array:
+        if isinstance(self.key, WithinClasses):
+            log_predicted = log_predicted[np.array(self.key.series)]
         return log_predicted if self.key is None else xp.log(xp.exp(log_predicted) @ self.key.chances() + 1e-60)
 
     def nll(self, log_predicted: Array) -> Array:

@@ -132,7 +132,7 @@ class Objective:
         return Totals.declare(context)
 
     def compositions(self, context: Context) -> tuple[Compositions, ...]:
-        return tuple(Compositions.declare(context, counts) for counts in context.samples.counts)
+        return Compositions.declare_all(context)
 
     def penalties(self, context: Context) -> Penalties | None:
         return None

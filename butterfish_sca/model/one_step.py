@@ -18,7 +18,7 @@ def signals(model: Model) -> Array:
     stock, population = model.only()
     predicted = stock.predict(population)
     totals = stock.totals.residuals(predicted.log_total)
-    binned = [each.signals(predicted.log_composition).ravel() for each in stock.compositions]
+    binned = [each.signals(predicted.log_composition).ravel() for each in stock.with_keys]
     return xp.concatenate([totals.ravel(), *binned, *(covariate.residuals() for covariate in stock.covariates)])
 
 

@@ -8,14 +8,14 @@ from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.data.stock import Block, was_surveyed
 from butterfish_sca.data.text import spans
 from butterfish_sca.forms import compositions
-from butterfish_sca.forms.compositions import Composition
+from butterfish_sca.forms.compositions import Composition, Multinomial
 
 
 @dataclass(frozen=True)
 class Counts:
     """All series' compositions of one kind. Arrays are [series, years] or [series, years, bins]."""
 
-    kind: str  # age or length
+    kind: str  # of the bins: age or length
     labels: np.ndarray  # [series, bins]: the ages, or the length classes
     values: np.ndarray  # in any unit
     used: np.ndarray
@@ -25,6 +25,11 @@ class Counts:
     possible: np.ndarray  # those that a sample could hold
     likelihoods: tuple[type[Composition] | None, ...]  # None for a series without compositions
     key: np.ndarray | None  # [series, ages, bins]: the chance of each bin; None if the bins are the true ages
+
+    @property
+    def series(self) -> np.ndarray:
+        """The stream that each row is of."""
+        return np.arange(len(self.values))
 
     @property
     def proportions(self) -> np.ndarray:
@@ -49,6 +54,25 @@ class Counts:
 
 
 @dataclass(frozen=True)
+class AgedCounts(Counts):
+    """Conditional age-at-length. Each row is one length class of one stream, and `key` is that of reading ages."""
+
+    streams: np.ndarray  # [rows]
+    classes: np.ndarray  # [rows]: the position among its stream's classes
+    lengths: np.ndarray  # [rows]: that class's label
+
+    @property
+    def series(self) -> np.ndarray:
+        return self.streams
+
+    def within(self, selected: np.ndarray) -> "AgedCounts":
+        """Unlike a composition, a class whose fish are all of one age says something."""
+        possible = self.exist & (selected[self.streams] @ self.key > 0)
+        values = self.values * possible
+        return replace(self, values=values, possible=possible, used=values.any(-1), size=values.sum(-1))
+
+
+@dataclass(frozen=True)
 class Samples:
     in_range: np.ndarray  # [series, years, ages]
     observed: np.ndarray  # the same: those of them that each year's total and sample are of
@@ -57,15 +81,22 @@ class Samples:
     lengths: Counts | None
     blocks: dict[str, Block]
     notices: list[str]
+    aged: AgedCounts | None = None
 
     @property
-    def counts(self) -> list[Counts]:
+    def by_series(self) -> list[Counts]:
+        """The kinds that have a row for each series: ages, and any lengths."""
         return [self.ages, self.lengths] if self.lengths else [self.ages]
 
     @property
+    def counts(self) -> list[Counts]:
+        """Those, and then any ages at length."""
+        return [*self.by_series, self.aged] if self.aged else self.by_series
+
+    @property
     def has_composition(self) -> np.ndarray:
-        """[series, years], of either kind."""
-        return np.asarray(np.any([each.used for each in self.counts], axis=0))
+        """[series, years], of ages or of lengths."""
+        return np.asarray(np.any([counts.used for counts in self.by_series], axis=0))
 
 
 def _counts(
@@ -120,6 +151,40 @@ def _of_lengths(inputs: Inputs, counted: np.ndarray) -> Counts | None:
     return _counts(inputs, "length", labels, np.nan_to_num(values), size, is_single, exist, key, counted)
 
 
+def _of_aged_fish(inputs: Inputs, of_ages: Counts, in_range: np.ndarray, counted: np.ndarray) -> AgedCounts | None:
+    """They are read, and pooled into a plus group, as their stream's ages are."""
+    rows = []
+    for series, stream in enumerate(inputs.streams):
+        lengths = stream.series.lengths
+        if lengths and lengths.aged is not None and stream.use_composition:
+            oldest = inputs.plus_groups.get(stream.name, len(inputs.stock.ages) - 1)
+            fish = lengths.aged * in_range[series, 0]
+            fish[..., oldest] = fish[..., oldest:].sum(-1)
+            fish[..., oldest + 1 :] = 0
+            rows += [(series, at, lengths.classes[at], fish[:, at]) for at in np.flatnonzero(fish.any((0, 2)))]
+    if not rows:
+        return None
+    streams, classes, labels, values = map(np.array, zip(*rows, strict=True))
+    values = values * counted[streams, :, None]  # [rows, years, ages]
+    reading = in_range[streams, 0, :, None] * np.eye(values.shape[-1]) if of_ages.key is None else of_ages.key[streams]
+    exist = np.broadcast_to(in_range[streams, :1] @ reading > 0, values.shape)
+    return AgedCounts(
+        kind="age",
+        labels=of_ages.labels[streams],
+        values=values,
+        used=values.any(-1),
+        size=values.sum(-1),
+        is_single=np.zeros(len(rows), bool),
+        exist=exist,
+        possible=exist,
+        likelihoods=(Multinomial,) * len(rows),
+        key=reading,
+        streams=streams,
+        classes=classes,
+        lengths=labels,
+    )
+
+
 def all_samples(inputs: Inputs, counted: np.ndarray) -> Samples:
     """Every positive total and sample. `counted` is [series, years]: false for what a peel or a hindcast leaves out."""
     streams, stock = inputs.streams, inputs.stock
@@ -133,7 +198,8 @@ def all_samples(inputs: Inputs, counted: np.ndarray) -> Samples:
         known = in_range & ~np.isnan([s.series.at_age for s in streams])
         observed = np.where(known.any(-1, keepdims=True), known, in_range)
     of_ages = _of_ages(inputs, in_range, observed, counted)
-    return Samples(in_range, observed, has_total, of_ages, _of_lengths(inputs, counted), blocks, [])
+    aged = _of_aged_fish(inputs, of_ages, in_range, counted)
+    return Samples(in_range, observed, has_total, of_ages, _of_lengths(inputs, counted), blocks, [], aged)
 
 
 def without_impossible_ages(inputs: Inputs, samples: Samples) -> Samples:
@@ -141,7 +207,7 @@ def without_impossible_ages(inputs: Inputs, samples: Samples) -> Samples:
     stock, by_year = inputs.stock, np.array(inputs.blocks_of_series)
     blocks, notices = dict(samples.blocks), []
     selected, has_total = samples.in_range.copy(), samples.has_total.copy()
-    may_hold = np.any([each.may_hold for each in samples.counts], axis=0) & selected
+    may_hold = np.any([counts.may_hold for counts in samples.by_series], axis=0) & selected
     for name, block in blocks.items():
         if block.shape.one_for_each_age:
             blocks[name], notice = _without_unseen_ages(inputs, name, block, may_hold[by_year == name].any(0))
@@ -152,10 +218,14 @@ def without_impossible_ages(inputs: Inputs, samples: Samples) -> Samples:
         selected[rows] &= np.array([fleet.release * fleet.release_mortality > 0 for fleet in stock.fleets])
         has_total[rows] &= selected[rows].any(-1)
     ages, lengths = samples.ages.within(selected), samples.lengths and samples.lengths.within(selected)
-    found = replace(samples, has_total=has_total, ages=ages, lengths=lengths, blocks=blocks, notices=notices)
+    aged = samples.aged and samples.aged.within(selected)
+    found = replace(samples, has_total=has_total, ages=ages, lengths=lengths, aged=aged, blocks=blocks, notices=notices)
     for before, after in zip(samples.counts, found.counts, strict=True):
-        for stream, labels, lost in zip(inputs.streams, before.labels, before.values > after.values, strict=True):
-            if (lost := lost.any(0)).any():
+        for series, stream in enumerate(inputs.streams):
+            rows = before.series == series
+            lost = (before.values > after.values)[rows].any((0, 1))  # [bins]
+            if lost.any():
+                labels = before.labels[rows][0]
                 which = spans(labels[lost]) if before.kind == "age" else ", ".join(f"{each:g}" for each in labels[lost])
                 notices.append(
                     f"{stream.name}: fish of {before.kind} {which} were seen where none can be selected, and are left "

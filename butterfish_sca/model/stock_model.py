@@ -14,6 +14,7 @@ from butterfish_sca.model.compositions import Compositions
 from butterfish_sca.model.covariates import Covariate, log_multiplier
 from butterfish_sca.model.dynamics import Interaction, Path
 from butterfish_sca.model.fields import Field
+from butterfish_sca.model.keys import WithinClasses
 from butterfish_sca.model.mortality.fishing import Fishing
 from butterfish_sca.model.mortality.natural import NaturalMortality
 from butterfish_sca.model.mortality.predation import Predation
@@ -46,7 +47,7 @@ class StockModel:
     selectivity: Selectivities
     surveys: Surveys
     totals: Totals
-    compositions: tuple[Compositions, ...]  # of ages, and then of any lengths
+    compositions: tuple[Compositions, ...]  # of ages; then of any lengths, and of any ages at length
     natural_mortality: NaturalMortality
     covariates: tuple[Covariate, ...]
     biology: Biology
@@ -65,6 +66,15 @@ class StockModel:
     def fields(self) -> list[Field]:
         """Every block of random effects but the numbers."""
         return list(tree.found(self, Field))
+
+    @property
+    def with_keys(self) -> tuple[Compositions, ...]:
+        """The compositions, ready to be predicted: ages at length borrow the key of the lengths."""
+        last = self.compositions[-1]
+        if not isinstance(last.key, WithinClasses):
+            return self.compositions
+        ages, lengths, _ = self.compositions
+        return ages, lengths, replace(last, key=replace(last.key, lengths=lengths.key))
 
     def mortality(self) -> Mortality:
         """Z = M1 + M2 + Σ F, before any interaction."""
@@ -99,9 +109,9 @@ class StockModel:
 
     def data_nll(self, population: Population) -> Array:
         predicted = self.predict(population)
-        of_compositions = (each.nll(predicted.log_composition) for each in self.compositions)
-        by_series = sum(of_compositions, self.totals.nll(predicted.log_total))
-        return sum((covariate.nll() for covariate in self.covariates), by_series.sum())
+        terms = [kind.nll(predicted.log_composition).sum() for kind in self.with_keys]
+        terms += [covariate.nll() for covariate in self.covariates]
+        return sum(terms, self.totals.nll(predicted.log_total).sum())
 
     def process_nll(self, population: Population) -> Array:
         """Of the random processes, and any penalties."""

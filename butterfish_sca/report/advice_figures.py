@@ -19,7 +19,7 @@ from butterfish_sca.report.style import (
     ssb_lines,
 )
 from butterfish_sca.results.numbers import number
-from butterfish_sca.results.shown import shown_advice, shown_projections
+from butterfish_sca.results.shown import leaves_out_discards, shown_advice, shown_projections
 
 MOST_INTERVALS = 8  # years of each scenario that show one
 RISKS = {
@@ -33,6 +33,8 @@ RISKS = {
 def projections(source: Source) -> Sketch:
     table = shown_projections(source["projections"])
     past = source["timeseries"].tail(max(8, table["year"].nunique() // 3))
+    if "landings" in table:  # a scenario's catch may count discards, which the past's doesn't
+        table = table.assign(**{f"catch{end}": table[f"landings{end}"] for end in ("", "_lower", "_upper")})
     names = [name for name in ("ssb", "f", "catch", "recruitment", "discards", "m2", "consumption") if name in table]
     risks = [name for name in RISKS if name in table and table[name].notna().any()]
     if "p_overfishing_as_quota" in risks:
@@ -42,7 +44,7 @@ def projections(source: Source) -> Sketch:
         if name in past:
             band(each, past, name, colour="black")
         _scenarios(each, table, name, past.iloc[-1])
-        finish(each, "Year", source.label(name))
+        finish(each, "Year", source.label("landings" if name == "catch" and "landings" in table else name))
     for each, name in zip(axes[len(names) :], risks, strict=True):
         for _, own, look in groups(table, "scenario"):
             each.line(own["year"], own[name], marker="o" * (len(own) < 15), **look)
@@ -85,7 +87,12 @@ def _scenarios(axes: Panel, table: pd.DataFrame, name: str, last: pd.Series) -> 
 def advice(source: Source) -> Sketch:
     table, past = shown_advice(source.tables), source["timeseries"].tail(10)
     figure, (catch, ssb) = panels(2, 2, height=3.2)
-    catch.bars(past["year"], past["catch"], PALE, label="Fitted catch")
+    past_catch = past["catch"].to_numpy()
+    discards = source["totals"].query("kind == 'discards'").groupby("year")["predicted"].sum()
+    counts_discards = len(discards) > 0 and not leaves_out_discards(source.summary, source.tables)
+    if counts_discards:
+        past_catch = past_catch + discards.reindex(past["year"], fill_value=0).to_numpy()
+    catch.bars(past["year"], past_catch, PALE, label="Fitted catch" + ", with dead discards" * counts_discards)
     if "interim_catch" in table:
         catch.bars(table["year"], table["interim_catch"], GREY, label="Interim catch")
     catch.bars(table["year"], table["abc"], BLUE, label="ABC")

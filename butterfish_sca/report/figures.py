@@ -300,6 +300,10 @@ def entries(result: Fit | Study) -> dict[str, Entry]:
     for name in dict.fromkeys(own["length_compositions"]["source"] if "length_compositions" in own else []):
         draw = partial(length_figures.one_source, name=name)
         by_source[f"lengths_{name}"] = Entry(FITS, "length_compositions", draw, f"The lengths of {name}.")
+    for name in dict.fromkeys(own["age_at_length"]["source"] if "age_at_length" in own else []):
+        draw = partial(length_figures.ages_at_length, name=name)
+        caption = f"The ages of {name}'s aged fish, given their length. All years are pooled."
+        by_source[f"age_at_length_{name}"] = Entry(FITS, "age_at_length", draw, caption)
     for kind, table in (("age", "compositions"), ("length", "length_compositions")):
         for name in dict.fromkeys(own[table]["source"] if "predicted" in own.get(table, ()) else []):
             draw, caption = partial(compositions.by_year, name=name, kind=kind), f"{name}. All years share one scale."

@@ -88,6 +88,8 @@ def _of_observations(config: schema.Config, fit: Fit) -> Iterator[str]:
     yield "Catches and indices are lognormal."
     for form, names in forms.items():
         yield f"Compositions are {form}{f' for {_listed(names)}' * (len(forms) > 1)}."
+    if "age_at_length" in fit.tables:
+        yield f"Ages at length are multinomial, for {_listed(list(fit.tables['age_at_length']['source'].unique()))}."
     if fixed := [name for name, survey in config.surveys.items() if survey.q.fixed and survey.use is not False]:
         yield f"Catchability is fixed for {_listed(fixed)}, which sets the stock's scale."
     if config.parameters.priors and config.parameters.priors_in_fit:

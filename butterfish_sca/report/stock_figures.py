@@ -211,7 +211,7 @@ def stock_recruit(source: Source) -> Sketch:
 
 
 def per_recruit(source: Source) -> Sketch:
-    table, f_spr = source["per_recruit"], source.summary["reference_points"]["f_spr"]
+    table, f_limit = source["per_recruit"], source.criteria.f_limit
     units = source.summary["units"]
     unit = "kg" if units == {"biomass": "mt", "numbers": "thousands"} else f"{units['biomass']} / {units['numbers']}"
     figure, axes = panels(2, 2, height=3)
@@ -222,8 +222,8 @@ def per_recruit(source: Source) -> Sketch:
     ):
         each.line(table["f"], table[name], BLUE)
         each.upright(source["timeseries"]["f"].iloc[-1], GREEN, f"F in {source.summary['status']['year']}", dashes=":")
-        if f_spr is not None:
-            each.upright(f_spr, VERMILION, f"F{source.percent}", dashes="--")
+        if f_limit is not None:
+            each.upright(f_limit, VERMILION, source.criteria.limit_name, dashes="--")
         finish(each, source.label("f"), label)
     figure.keys = axes[0].keys
     return figure

@@ -46,6 +46,7 @@ class Source:
             "m2": f"M2, age {self.summary['m2_age']} (per year)" if "m2_age" in self.summary else "M2 (per year)",
             "catch": f"Catch ({units['biomass']})",
             "consumption": f"Consumption ({units['biomass']})",
+            "landings": f"Landings ({units['biomass']})",
             "discards": f"Discards ({units['biomass']})",
             "removals": f"Removals ({units['biomass']})",
             "survey": "Index (the survey's units)",

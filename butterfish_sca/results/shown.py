@@ -45,6 +45,12 @@ def projection_basis(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
     return f"{summary['projection_basis']}\n{numbers}" if "projection_basis" in summary else numbers
 
 
+def leaves_out_discards(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> bool:
+    """Whether a fit's advice is of landings alone, though it has discards. Earlier releases never counted them."""
+    has_fitted_discards = bool((tables["totals"]["kind"] == "discards").any())
+    return bool(summary.get("advice_leaves_out_discards", has_fitted_discards))
+
+
 def shown_decisions(table: pd.DataFrame) -> pd.DataFrame:
     """A row for each pair of runs: the mean ABC, the highest yearly risk of overfishing, and the last year's stock."""
     by_pair = table.groupby(["abc_run", "true_run"], sort=False)

@@ -227,5 +227,7 @@ def _blanked(series: Series, years: np.ndarray) -> Series:
     def blank(values: np.ndarray) -> np.ndarray:
         return np.where(years, np.nan, values.T).T
 
-    lengths = series.lengths and replace(series.lengths, counts=blank(series.lengths.counts))
+    lengths = series.lengths and series.lengths.with_aged(
+        lambda aged: aged * ~years[:, None, None], counts=blank(series.lengths.counts)
+    )
     return replace(series, total=blank(series.total), at_age=blank(series.at_age), lengths=lengths)

@@ -30,7 +30,14 @@ PAUSE = 3  # a series with nothing in this many last years has ended
 # What observes a series is carried forward; what it observed is not.
 _CARRIED = {"fleet", "survey", "predator", "block", "cv", "sd", "scale_cv", "sample_size"}
 _OBSERVED = [f"{name}{kind}" for name in ("catch", "discards", "index") for kind in ("", "_at_age", "_at_length")]
-_NAMES_YEARS = {"average_years", "recruitment_years", "last_year", "by"}
+_NAMES_YEARS = {
+    "average_years",
+    "recruitment_years",
+    "recruitment_years_below",
+    "recruitment_years_above",
+    "last_year",
+    "by",
+}
 
 
 def update(source: str | Path | Mapping[str, Any] | Fit, out: str | Path, years: int = 1) -> list[str]:
@@ -67,9 +74,13 @@ def update(source: str | Path | Mapping[str, Any] | Fit, out: str | Path, years:
 
 
 def _data_tables(stock: Stock, new: np.ndarray) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    tables, ended = folder_tables(stock), []
+    tables = folder_tables(stock)
+    ended = []
+    of_otoliths = []
     for name, table in tables.items():
-        if "year" not in table:
+        if name.endswith("_age_at_length"):  # its rows depend on the lengths of the new otoliths
+            of_otoliths.append(name)
+        if "year" not in table or name in of_otoliths:
             continue
         owner = next((column for column in ("fleet", "survey") if column in table), None)
         values = [column for column in table if column not in _CARRIED and column != "year" and name in _OBSERVED]
@@ -84,6 +95,8 @@ def _data_tables(stock: Stock, new: np.ndarray) -> tuple[dict[str, pd.DataFrame]
             parts.append(own)
         tables[name] = pd.concat(parts, ignore_index=True)
     notices = [f"These ended earlier, and get no new row: {', '.join(ended)}."] if ended else []
+    if of_otoliths:
+        notices.append(f"Add a row for each length class that was aged in the new years to: {', '.join(of_otoliths)}.")
     if "recruitment_cv" in stock.asap3:
         settings, cv = tables["asap3"], stock.asap3["recruitment_cv"].ravel()[-1]
         rows = pd.DataFrame({"setting": "recruitment_cv", "of": new.astype(str), "value": cv})

@@ -69,6 +69,15 @@ class TestDeadCatch:
         at_f = advice(fit, years=1, f=0.05, fleets={"trawl": {"catch": 1.5 * free.table["ofl"][0]}})
         assert at_f.table["abc"][0] == advice(fit, years=1, f=0.05).table["abc"][0]
 
+    def test_a_held_fleet_that_changes_the_f_of_the_abc_is_named(self, fit):
+        free, held = advice(fit, years=1, f=0.09), advice(fit, years=1, f=0.09, fleets={"net": {"catch": 1200}})
+        assert held.table["abc"][0] == free.table["abc"][0]
+        assert said(held, f"needs an F of {held.table['f'][0]:.3g} and not {free.table['f'][0]:.3g}")
+
+    def test_advice_of_landings_is_not_compared_with_that_of_dead_catch(self, fit):
+        fits = {kind: fit.including(advice(fit, catch_counts=kind)) for kind in ("dead", "landings")}
+        assert said(bsca.compare(fits), "those of landings leave out dead discards")
+
 
 class TestLimitAndTarget:
     @pytest.mark.parametrize("run", [RUN, SIMULATED / "weighted_f" / "run.toml"], ids=["plain F", "weighted F"])
@@ -163,6 +172,11 @@ class TestMethods:
         buffer = np.exp(stats.norm.ppf(0.45) * np.sqrt(np.log(1.36)))
         np.testing.assert_allclose((table["abc"] / table["ofl"])[1:], buffer * cut, rtol=1e-3)
         assert cut.max() < 0.99
+
+    def test_a_new_p_star_keeps_the_run_files_40_10_and_another_method_says_that_it_does_not(self):
+        fit = bsca.fit(RUN, {"advice": {"p_star": 0.4, "f_share": "40:10", "simulations": 2000}})
+        assert advice(fit, p_star=0.3).table["abc"][0] < fit.tables["advice"]["abc"][0]
+        assert "advice.p_star and advice.f_share is not used" in advice(fit, f=0.1).notices[0]
 
     def test_a_rule_on_the_same_years_ssb_allows_for_the_fishing_before_spawning(self, fit):
         table = project(fit, {"f": 0.5, "share": [[0, 0], [2, 2]], "rule_ssb": "this-year"}, simulations=0).table

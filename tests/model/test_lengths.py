@@ -13,7 +13,7 @@ from butterfish_sca.forms.compositions import FORMS
 
 AGES, EDGES = list("123456"), np.arange(10, 80, 5.0)
 CLASSES = [f"length{edge:g}" for edge in EDGES]
-GROWTH = {"l_inf": 70.0, "k": 0.3, "t0": -0.2, "cv": 0.12}
+GROWTH = {"l_inf": 70.0, "k": 0.3, "t0": -0.2, "cv": 0.12, "plus_group_survival": 0.0}
 
 
 def tables():

@@ -4,12 +4,14 @@ An owner is a fleet or a survey. NaN is a value that has no row.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 import numpy as np
 
 from butterfish_sca.data import rules
 from butterfish_sca.data.files import Files
+from butterfish_sca.data.folder.aged_at_length import aged_fish, classes_of_rows
 from butterfish_sca.data.folder.schemas import TABLES, owner_column
 from butterfish_sca.data.lengths import Lengths
 from butterfish_sca.data.limits import MAX_YEARS
@@ -108,6 +110,8 @@ class Folder:
         took_none = (total == 0) & ~(at_age > 0).any(-1)
         weight = self.weights(f"{name}_weight", owners, took_none, default_weight)
         lengths = self.lengths(f"{name}_at_length", owners, sample_size)
+        if f"{name}_age_at_length" in self:
+            lengths = self.with_aged_fish(name, owners, lengths)
         return [Series(*parts) for parts in zip(total, cv, at_age, sample_size, weight, lengths, strict=True)]
 
     def totals(self, name: str, owners: Sequence[str]) -> np.ndarray:
@@ -129,6 +133,23 @@ class Folder:
             Lengths(classes, counts, sizes) if (counts > 0).any() else None
             for counts, sizes in zip(all_counts, all_sizes, strict=True)
         ]
+
+    def with_aged_fish(self, name: str, owners: Sequence[str], lengths: list[Lengths | None]) -> list[Lengths | None]:
+        """Each owner's `lengths` of the series `name`, with its ages at length."""
+        table = self.table(f"{name}_age_at_length")
+        owner_of_row, year_of_row = self.cells_of_rows(f"{name}_age_at_length", owners, once_a_year=False)
+        table.refuse_repeats("length", zip(owner_of_row, year_of_row, table["length"], strict=True))
+        counts = aged_fish(table, self.ages)
+        lengths = list(lengths)
+        for owner in np.unique(owner_of_row):
+            rows = np.flatnonzero(owner_of_row == owner)
+            measured = lengths[owner]
+            classes = classes_of_rows(table.select(rows), measured, f"{name}_at_length")
+            assert measured is not None
+            aged = np.zeros((len(self.years), len(measured.classes), len(self.ages)))
+            np.add.at(aged, (year_of_row[rows], classes), counts[rows])
+            lengths[owner] = replace(measured, aged=aged)
+        return lengths
 
     def weights(self, name: str, owners: Sequence[str], took_none: np.ndarray, default: np.ndarray) -> np.ndarray:
         """[owners, years, ages]. They may be absent where an owner `took_none`, which is [owners, years]."""

@@ -14,6 +14,7 @@ from butterfish_sca.data.tables.cell_types import (
     YEAR,
     YES_UNLESS_NO,
     CellType,
+    Classed,
     Month,
     Number,
     Word,
@@ -22,7 +23,8 @@ from butterfish_sca.data.tables.cell_types import (
 from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.forms.selectivity import FORMS as SELECTIVITY_FORMS
 
-FORMAT_VERSION = 2  # which added lengths, missing_ages, and the shares of F and M before spawning
+# Version 2 added lengths, missing_ages, and the shares of F and M before spawning; and version 3 ages at length.
+FORMAT_VERSION = 3
 BEFORE_SPAWNING = ("f_before_spawning", "m_before_spawning")
 
 STOCK_SETTINGS: dict[str, CellType] = {
@@ -53,6 +55,9 @@ def _series(owner: str, name: str, **further: CellType) -> dict[str, Schema]:
         f"{name}_at_age": Schema(keys, at_age=AMOUNT.optional),
         f"{name}_weight": Schema(keys, at_age=AMOUNT.optional),
         f"{name}_at_length": Schema(keys, _SAMPLE_SIZE, at_length=AMOUNT.optional),
+        f"{name}_age_at_length": Schema(
+            keys | {"length": Classed(rules.NOT_NEGATIVE)}, _SAMPLE_SIZE, at_age=AMOUNT.optional
+        ),
     }
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from butterfish_sca.data.asap3.layout import SETTINGS
 from butterfish_sca.data.asap3.table import setting_owners
 from butterfish_sca.data.folder.schemas import BEFORE_SPAWNING, FORMAT_VERSION, UNITS
+from butterfish_sca.data.lengths import Lengths
 from butterfish_sca.data.stock import Series, Stock, parameter_names, true_age_shift
 
 
@@ -79,6 +80,8 @@ def folder_tables(stock: Stock) -> dict[str, pd.DataFrame]:
     tables = {name: table for name, table in tables.items() if len(table)}
     # An earlier release can still read a folder that has nothing new.
     if "missing_ages" in settings or any("length" in name or name in BEFORE_SPAWNING for name in tables):
+        settings["format_version"] = 2
+    if any(name.endswith("_age_at_length") for name in tables):
         settings["format_version"] = FORMAT_VERSION
     return {"stock": pd.DataFrame(settings.items(), columns=["setting", "value"])} | tables
 
@@ -96,6 +99,14 @@ def _at_age(stock: Stock, values: np.ndarray) -> pd.DataFrame:
 def _at_length(classes: np.ndarray, values: np.ndarray, **first: ArrayLike) -> pd.DataFrame:
     table = pd.DataFrame(first | {f"length{each:g}": own for each, own in zip(classes, values.T, strict=True)})
     return table[~np.isnan(values).all(1)]
+
+
+def _aged(stock: Stock, lengths: Lengths) -> pd.DataFrame:
+    """A row for each year and length class in which fish were aged."""
+    assert lengths.aged is not None
+    years, classes = np.nonzero(lengths.aged.any(-1))
+    counts = pd.DataFrame(lengths.aged[years, classes], columns=[f"age{age}" for age in stock.ages])
+    return pd.concat([pd.DataFrame({"year": stock.years[years], "length": lengths.classes[classes]}), counts], axis=1)
 
 
 def _stacked(column: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -117,6 +128,10 @@ def _series(stock: Stock, name: str, column: str, series: Mapping[str, Series]) 
     return {
         name: _stacked(column, totals),
         f"{name}_at_length": _stacked(column, lengths),
+        f"{name}_age_at_length": _stacked(
+            column,
+            {owner: _aged(stock, s.lengths) for owner, s in series.items() if s.lengths and s.lengths.aged is not None},
+        ),
         f"{name}_at_age": _stacked(column, {owner: _at_age(stock, s.at_age) for owner, s in series.items()}),
         f"{name}_weight": _stacked(column, {owner: _at_age(stock, s.weight) for owner, s in series.items()}),
     }

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.forms.parameters import LOG_OF_ZERO
-from butterfish_sca.model.samples import Counts
+from butterfish_sca.model.samples import AgedCounts, Counts
 
 Z95 = 1.959963984540054
-COMPOSITION_TABLES = ("compositions", "length_compositions")
+COMPOSITION_TABLES = ("compositions", "length_compositions", "age_at_length")
 Columns = dict[str, Any]
 
 
@@ -44,7 +44,10 @@ def grid(**axes: Sequence[Any] | np.ndarray) -> Columns:
 
 def counts_table(inputs: Inputs, counts: Counts, where: np.ndarray) -> pd.DataFrame:
     """The observed proportions in these of [series, years, bins]."""
-    series, year, at = np.nonzero(where)
+    row, year, at = np.nonzero(where)
     names = np.array([stream.name for stream in inputs.streams], object)
-    labels = {"source": names[series], "year": inputs.stock.years[year], counts.kind: counts.labels[series, at]}
+    labels = {"source": names[counts.series[row]], "year": inputs.stock.years[year]}
+    if isinstance(counts, AgedCounts):
+        labels["length"] = counts.lengths[row]
+    labels[counts.kind] = counts.labels[row, at]
     return pd.DataFrame(labels | {"observed": counts.proportions[where]})

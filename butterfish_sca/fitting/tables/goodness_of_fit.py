@@ -25,7 +25,7 @@ def goodness_tables(solution: Solution) -> dict[str, pd.DataFrame]:
         "log_sd": np.where(samples.has_total, model.totals.sd, np.nan).ravel(),
         "residual": residuals.ravel(),
     }
-    binned = [_compositions(solution, *each) for each in zip(samples.counts, model.compositions, strict=True)]
+    binned = [_compositions(solution, *each) for each in zip(samples.counts, model.with_keys, strict=True)]
     rmse = [
         (stream.name, stream.kind, used.sum(), np.sqrt(np.mean(own[used] ** 2)))
         for stream, own, used in zip(streams, residuals, samples.has_total, strict=True)
@@ -74,13 +74,15 @@ def likelihood_parts(solution: Solution) -> dict[str, float]:
 def stock_parts(solution: Solution) -> dict[str, float]:
     problem, stock, population, parts = solution.problem, solution.stock, solution.population, {}
     totals = stock.totals.nll(solution.predicted.log_total)
-    compositions = [each.nll(solution.predicted.log_composition) for each in stock.compositions]
+    compositions = [each.nll(solution.predicted.log_composition) for each in stock.with_keys]
     for row, stream in enumerate(problem.inputs.streams):
         if problem.samples.has_total[row].any() or totals[row]:
             parts[f"{stream.name}: total"] = totals[row]
-        for name, counts, nll in zip(("composition", "lengths"), problem.samples.counts, compositions, strict=False):
-            if counts.used[row].any():
-                parts[f"{stream.name}: {name}"] = nll[row]
+        kinds = ("composition", "lengths", "age at length")
+        for kind, counts, nll in zip(kinds, problem.samples.counts, compositions, strict=False):
+            its_rows = counts.series == row
+            if counts.used[its_rows].any():
+                parts[f"{stream.name}: {kind}"] = nll[its_rows].sum()
     if stock.covariates:
         parts["covariates: observations"] = sum(covariate.nll() for covariate in stock.covariates)
     if (of_numbers := stock.numbers.nll(population)) is not None:
