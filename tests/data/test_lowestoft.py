@@ -3,6 +3,7 @@
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import SHARED, SIMULATED, evaluated, needs_shared, tables_of
 
@@ -122,3 +123,39 @@ def test_a_younger_plus_group_keeps_each_years_catch_in_weight():
 def test_real_folders_are_read_with_only_their_f_ages(run):
     bare = bsca.check({"data": run.parent / "data", "f_ages": tomllib.loads(run.read_text())["f_ages"]})
     assert not bare.warnings and bare.table.equals(bsca.check(run).table)
+
+
+def with_header(folder, name, code, body):
+    (folder / name).write_text(f"A made-up stock\n1 {code}\n2001 2003\n1 3\n{body}\n")
+
+
+def converted(folder, out, **settings):
+    bsca.convert({"data": folder, "f_ages": [1, 3], **settings}, out)
+    return {name: pd.read_csv(out / f"{name}.csv") for name in ("catch", "catch_at_age", "index")}
+
+
+def test_landings_and_discards_are_known_by_their_codes_and_added(lowestoft, tmp_path):
+    with_header(lowestoft, "thrown.txt", 22, "2\n20 10 0")
+    with_header(lowestoft, "thrown_kg.txt", 23, "2\n0.5 1 0")
+    landed, with_discards = 100 * 1 + 50 * 2 + 10 * 3, 100 * 1 + 50 * 2 + 10 * 3 + 20 * 0.5 + 10 * 1
+    assert converted(lowestoft, tmp_path / "whole")["catch"]["catch"][0] == landed  # cn.dat is the whole catch
+    chosen = converted(lowestoft, tmp_path / "chosen", lowestoft={"discards": "thrown.txt"})
+    assert chosen["catch"]["catch"][0] == pytest.approx(with_discards)
+
+    (lowestoft / "cn.dat").rename(lowestoft / "lanum.txt")
+    tables = converted(lowestoft, tmp_path / "added")
+    assert tables["catch"]["catch"][0] == pytest.approx(with_discards)
+    assert tables["catch_at_age"].iloc[0, 2:].tolist() == [120, 60, 10]
+
+    with_header(lowestoft, "all.txt", 25, "2\n1 1 1")
+    assert converted(lowestoft, tmp_path / "total")["catch"]["catch"][0] == 1 + 2 + 3
+
+
+def test_a_surveys_column_of_years_is_not_its_effort(lowestoft, tmp_path):
+    expected = converted(lowestoft, tmp_path / "plain")["index"]
+    survey = lowestoft / "survey.dat"
+    survey.write_text(survey.read_text().replace("\n2 20 10\n1 5 3", "\n2002 2 20 10\n2003 1 5 3"))
+    pd.testing.assert_frame_equal(converted(lowestoft, tmp_path / "years")["index"], expected)
+    survey.write_text(survey.read_text().replace("2002 2 20", "2002 20").replace("2003 1 5", "2003 5"))
+    with pytest.raises(bsca.InputError, match="first column holds the years"):
+        converted(lowestoft, tmp_path / "no_effort")
