@@ -29,7 +29,7 @@ nav:
       - tutorial.md
       - from-asap3-and-wham.md
       - butterfish.md
-  - Inputs: [data.md, lengths.md, raw-data.md, estimators.md, run-file.md, update.md]
+  - Inputs: [data.md, tables.md, conventions.md, lengths.md, raw-data.md, estimators.md, run-file.md, update.md]
   - Fits: [model.md, fitting.md, uncertainty.md, predation.md, joint.md, diagnostics.md, outputs.md]
   - Advice: [projections.md, advice.md]
   - Python and R: [python.md, api.md, r.md]
