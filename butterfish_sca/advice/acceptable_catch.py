@@ -53,7 +53,11 @@ class Method:
         return float(brentq(slack, 0.0, first_abc, rtol=1e-4))
 
     def _allowance(self, now: Now, year: int) -> Allowance:
-        """`year` counts the years of advice from 0."""
+        """In the unit of the catch. `year` counts the years of advice from 0.
+
+        The settings have just one method. An F that was solved for is capped at the limit; one that the user gave is
+        not, and gets a warning if its ABC is above the OFL.
+        """
         settings = self.settings
         limits = self.manager.limits(now)
         ofl = float(quantile(limits, 0.5))
@@ -62,13 +66,13 @@ class Method:
             rule = Rule(p_star=settings.p_star, share=share)
             return Allowance(ofl, self.manager.quota_at_p_star(now, limits, rule, in_year(settings.ofl_cv, year)))
         if self.solved_f is not None:
-            return Allowance(ofl, min(self._catch_at_f(now, Rule(f=self.solved_f), 1.0), ofl))
+            return Allowance(ofl, min(self._catch_at_f(now, Rule(f=self.solved_f)), ofl))
 
         rule = Rule(f="limit" if settings.f is None else in_year(settings.f, year), share=share)
         abc = self.manager.quota(now, lambda status: self._catch_at_f(now, rule, status), is_control_rule(share))
         return Allowance(ofl, abc)
 
-    def _catch_at_f(self, now: Now, rule: Rule, status: float) -> float:
+    def _catch_at_f(self, now: Now, rule: Rule, status: float = 1.0) -> float:
         """The median for the usual mix of fleets, with any control rule at this SSB over its target."""
         manager = self.manager
         if rule.f in ("limit", manager.futures.solution.problem.run.config.reference_points.f_limit):

@@ -105,7 +105,7 @@ def _departure(fit: Fit, source: Source, assumed: Assumptions, settled: LongRun)
     """Empty if the long run is at the target."""
     criteria = criteria_of(fit.summary)
     estimates = source.solution.values.log
-    target = float(np.exp(estimates.criteria.b_target))
+    target = float(np.exp(estimates.criteria.b_target))  # not the saved one, which a later release may have corrected
     # An equilibrium is at mean recruitment. An adopted number may have been found either way, so the nearer counts.
     long_run_ssb = {"mean": settled.mean_ssb, "median": settled.median_ssb}
     measure = "median" if criteria.target_kind == "long-run" else "mean"
@@ -126,7 +126,8 @@ def _departure(fit: Fit, source: Source, assumed: Assumptions, settled: LongRun)
         return f"{text} ({units['numbers']})."
     reference_recruits = float(np.exp(estimates.points.mean_recruitment))
     text += f" against the reference points' {number(reference_recruits)} ({units['numbers']})."
-    if not _is_near(ratio / (settled.mean_recruits / reference_recruits)):
+    ratio_per_recruit = ratio / (settled.mean_recruits / reference_recruits)
+    if not _is_near(ratio_per_recruit):
         text += " The SSB per recruit differs too, as when random survival or M goes on, or the target is another F's."
     return text
 

@@ -32,6 +32,7 @@ AGES = Schema({"length": LENGTH, "age": replace(AGE, rule=_AGE.optional)}, _OF_A
 LENGTHS = Schema({"length": LENGTH}, _OF_A_SAMPLE, other_names=OTHER_NAMES)
 CATCH = Schema({"year": YEAR, "catch": AMOUNT}, {"season": PART_OF_YEAR, "fleet": NAME})
 UNNAMED_SOURCE = "fishery"
+THOUSANDTHS = 1000  # class widths are whole numbers of these, so that they have a least common multiple
 MUCH_UNAGED = 0.2  # the share of a sample's fish in classes with none aged
 
 
@@ -124,18 +125,22 @@ def _has(table: Table, column: str) -> bool:
 
 
 def _class_width(reader: Reader, tables: list[Table], given: float | None, warnings: list[str]) -> float:
-    """The narrowest that holds whole classes of every table. A finer key would take a class's edge for its fish."""
-    width = given or 1.0
-    for table in tables:
-        step = Lengths.of(table).step
-        if step is None or is_multiple(width, step):
-            continue
-        width = step if given is None and width == 1 else math.lcm(round(1000 * width), round(1000 * step)) / 1000
-        text = f"The lengths of {table.name} are in classes of {step:g}, so the class width of the keys is {width:g}"
-        if given:
-            warnings.append(f"{text}, and not {given:g}.")
-        else:
-            reader.notices.append(f"{text}.")
+    """The narrowest that holds whole classes of every table, in the lengths' own unit.
+
+    A finer key would take a class's edge for the length of its fish.
+    """
+    step_of_table = {table.name: Lengths.of(table).step for table in tables}
+    steps = {name: step for name, step in step_of_table.items() if step}  # the others' lengths are exact
+    usual = given or 1.0
+    if all(is_multiple(usual, step) for step in steps.values()):
+        return usual
+    widths = [*steps.values(), given] if given else list(steps.values())
+    width = math.lcm(*(round(THOUSANDTHS * width) for width in widths)) / THOUSANDTHS
+    classes = " and ".join(f"{name} has classes of {step:g}" for name, step in steps.items())
+    if given:
+        warnings.append(f"As {classes}, the class width of the keys is {width:g}, and not {given:g}.")
+    else:
+        reader.notices.append(f"As {classes}, the class width of the keys is {width:g}.")
     return width
 
 

@@ -87,8 +87,9 @@ def stratified(
 ) -> pd.DataFrame:
     """The mean of `value` and its CV, for each survey, year and value of the columns `by`.
 
-    A tow that `caught` has no row for counts as zero. A row may stand for several tows, if it has the sum of their
-    squares as `square`. `vessel_cvs` are those of the calibration factors.
+    With a swept area, the design's shares make it a total. `caught` has the columns of `STRATUM`, `by`, vessel, and the
+    calibrated catch as `value`, with at most one row for a tow; a tow without one counts as zero. A row may stand for
+    several tows, if it has the sum of their squares as `square`. `vessel_cvs` are those of the calibration factors.
     """
     keys = [*SURVEY_YEAR, *by]
     if "square" not in caught:

@@ -6,6 +6,7 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.model.numbers import RandomNumbers
 
+# These limits are a judgement: noise from year to year should not pass them.
 RECENT_YEARS = 10
 SAME_SIGN = 0.8  # the share of the years in which the deviations must lean one way
 # Their mean must also be at least this, per year, and this share of M.
@@ -14,14 +15,15 @@ SMALLEST_SHARE_OF_M = 0.5
 
 
 def hidden_mortality(solution: Solution) -> list[str]:
-    """A warning, if they do so in the last years, or over all years."""
+    """A warning, if the survival deviations lean one way in the last years, or over all years."""
     numbers = solution.stock.numbers
-    if not isinstance(numbers, RandomNumbers) or numbers.width == 1:
+    if not isinstance(numbers, RandomNumbers) or numbers.width == 1:  # only the recruits are random, or none
         return []
     # Each year's deviations at the second age and older are of survival through the year before, one age younger.
     # Under bias correction their mean is below 0, which leaves the expected survival as it is.
     population = solution.population
-    deviations = np.asarray(numbers.log_deviations(population) - numbers.process.terms(numbers.width).mean)[:, 1:]
+    expected_deviation = numbers.process.terms(numbers.width).mean  # [ages]
+    deviations = np.asarray(numbers.log_deviations(population) - expected_deviation)[:, 1:]
     m = np.asarray(population.mortality.m1 + population.mortality.m2)  # [years, ages]
     fitted_m = m[:-1, :-1]  # [years - 1, ages - 1], as the deviations are
     reference_m = (solution.stock.reference.average_years @ m)[:-1].mean()

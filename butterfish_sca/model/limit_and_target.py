@@ -27,11 +27,12 @@ class LimitAndTarget(NamedTuple):
 
 
 def limit_and_target(
-    reference: Reference, population: Population, mean: Averages, points: ReferencePoints
+    reference: Reference, population: Population, averages: Averages, points: ReferencePoints
 ) -> LimitAndTarget:
-    f_limit = _f_limit(reference, mean, points)
-    unfished_per_recruit = mean.spawners_per_recruit(0.0)
-    unfished_ssb = mean.recruits * unfished_per_recruit
+    """As `reference` chooses them. `averages` are those of the reference years, and `points` are by SPR and MSY."""
+    f_limit = _f_limit(reference, averages, points)
+    unfished_per_recruit = averages.spawners_per_recruit(0.0)
+    unfished_ssb = averages.recruits * unfished_per_recruit
 
     # A number is an array here, and so can't be compared with a name.
     kind = reference.b_target if isinstance(reference.b_target, str) else "adopted"
@@ -40,40 +41,43 @@ def limit_and_target(
     if kind == "msy":
         curve = population.cycle.recruitment
         assert isinstance(curve, StockRecruit) and points.msy
-        unfished_recruits = mean.recruitment_effect * curve.equilibrium(mean.recruitment_effect * unfished_per_recruit)
+        # Covariates multiply the curve's recruits, and so also the spawners that each of those stands for.
+        effect = averages.recruitment_effect
+        unfished_recruits = effect * curve.equilibrium(effect * unfished_per_recruit)
         return LimitAndTarget(f_limit, points.msy.ssb, unfished_recruits * unfished_per_recruit)
 
-    at_limit = equilibrium(mean, _multiplier_of(mean, f_limit), mean.recruits)
+    at_limit = equilibrium(averages, _multiplier_of(averages, f_limit), averages.recruits)
     if kind == "adopted":
+        # Its unfished SSB is that of the recruits which would give the adopted SSB at the limit.
         adopted = xp.asarray(reference.b_target)
         return LimitAndTarget(f_limit, adopted, unfished_ssb * adopted / at_limit.ssb)
-    return LimitAndTarget(f_limit, at_limit.ssb, unfished_ssb)
+    return LimitAndTarget(f_limit, at_limit.ssb, unfished_ssb)  # per-recruit, or long-run
 
 
-def _f_limit(reference: Reference, mean: Averages, points: ReferencePoints) -> Array:
+def _f_limit(reference: Reference, averages: Averages, points: ReferencePoints) -> Array:
     if not isinstance(reference.f_limit, str):
         return xp.asarray(reference.f_limit)
     if reference.f_limit == "spr":
         return points.spr.f
     if reference.f_limit == "f0.1":
-        return mean.reported_f(_multiplier_at_f01(mean))
+        return averages.reported_f(_multiplier_at_f01(averages))
     if reference.f_limit == "two-thirds-m":
-        return 2 / 3 * mean.reported.plain(mean.m1 + mean.m2)
+        return 2 / 3 * averages.reported.plain(averages.m1 + averages.m2)
     assert points.msy
     return points.msy.f
 
 
-def _multiplier_of(mean: Averages, reported_f: Array) -> Array:
+def _multiplier_of(averages: Averages, reported_f: Array) -> Array:
     """The two differ only if reported F is weighted by numbers or biomass."""
-    if mean.reported.is_plain:
+    if averages.reported.is_plain:
         return reported_f
-    multiplier = bracketed_root(lambda tried: reported_f - mean.reported_f(tried), LOWEST_F, HIGHEST_F)
+    multiplier = bracketed_root(lambda tried: reported_f - averages.reported_f(tried), LOWEST_F, HIGHEST_F)
     return xp.where(xp.isnan(reported_f), np.nan, multiplier)
 
 
-def _multiplier_at_f01(mean: Averages) -> Array:
+def _multiplier_at_f01(averages: Averages) -> Array:
     def slope(multiplier: Array) -> Array:
-        return jax.jvp(mean.yield_per_recruit, (multiplier,), (xp.ones_like(multiplier),))[1]
+        return jax.jvp(averages.yield_per_recruit, (multiplier,), (xp.ones_like(multiplier),))[1]
 
     wanted_slope = F01_SLOPE * slope(jax.numpy.zeros(()))
     # The slope can rise again at a high F, so a coarse scan finds where it first falls short.

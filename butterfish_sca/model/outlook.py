@@ -173,12 +173,16 @@ def _with_fields_run_on(stock: StockModel, normals: Sequence[Array]) -> StockMod
 
 
 def _future_m2(stock: StockModel, past: Population, years: range, continues: Array) -> tuple[Array, Array]:
-    """M2 [years, predators, ages], and reported m2 [years, predators]. With no process to go on, it is the average."""
+    """M2 [years, predators, ages], and its fully selected value [years, predators].
+
+    It is the average unless a predator has a process and the flag `continues` is on. With no predator it is a 0, which
+    stands for all ages.
+    """
     if stock.predation is None:
         return np.zeros((len(years), 1, 1)), np.zeros((len(years), 1))
     average_years = stock.reference.average_years
     rates = past.mortality
-    predators = slice(stock.fishing.n_fleets, len(rates.kept))
+    predators = slice(stock.fishing.n_fleets, len(rates.kept))  # their rates come after the fleets'
     selectivity = average_years @ rates.selectivity[predators]  # [predators, ages]
     average_m2 = average_years @ rates.kept[predators]  # [predators, ages]
 

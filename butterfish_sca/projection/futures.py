@@ -33,7 +33,11 @@ class Futures:
     def __init__(
         self, source: "Source", key: str, outlook: Outlook, assumed: Assumptions, weights: np.ndarray, stochastic: bool
     ) -> None:
-        """`weights` are those of the model years that recruitment follows, and `key` names the settings in errors."""
+        """`key` names the settings in errors. `weights`, [model years], sum to 1 over the years that recruits follow.
+
+        If `stochastic`, the outlook's rows are random draws of the fit and of the future. If not, the first is the
+        estimate without shocks, and any others are small steps from it.
+        """
         self.source = source
         self.key = key
         self.outlook = outlook
@@ -42,7 +46,7 @@ class Futures:
         self.solution: Solution = source.solution
         self.fleets = [fleet.name for fleet in self.solution.problem.inputs.stock.fleets]
         self.recruits = FutureRecruits(self.solution, key, outlook, assumed, weights, stochastic)
-        self.joint_m2: dict[int, np.ndarray] = {}  # by year, [draws, ages]: from the other stocks of a joint fit
+        self.joint_m2: dict[int, np.ndarray] = {}  # by year, [draws, ages]: `JointSource` fills this in
         self._last_conditions: tuple[int, Conditions] | None = None
 
     @property
@@ -125,6 +129,8 @@ class Futures:
         n_random_ages = self.solution.stock.numbers.width
         deviations = np.zeros_like(self.outlook.last_numbers)
         deviations[:, :n_random_ages] = future.deviations[:, year]
+        # Lognormal shocks, of recruits and of survival alike, raise the mean numbers. Where the future is to agree
+        # with the reference points, centring lowers their logs by about σ²/2. It is on unless it is set to false.
         if self.stochastic and self.assumed.recruitment != "continue" and self.assumed.centred is not False:
             deviations[:, :n_random_ages] += future.centring[:, year]
         if self.assumed.recruitment in ("resample", "two-stage"):  # past recruits bring their own scatter

@@ -19,6 +19,7 @@ from butterfish_sca.projection.source import LONG_RUN_YEARS, Drawer, Source
 DRAWS = 1000
 SEED = 1  # its own, so that the target doesn't move with a projection's
 SETTLED_YEARS = 40  # the last, which are pooled
+UNSETTLED = 0.1  # a drift of this share
 # The assumptions that say what the fitted stock would do. The others are what-ifs, which leave the target alone.
 OF_THE_STOCK = (
     *("recruitment", "recruitment_years", "recruitment_years_below", "recruitment_years_above", "ssb_threshold"),
@@ -64,9 +65,12 @@ def long_run(source: Source, key: str, assumed: Assumptions) -> LongRun:
 
 
 def with_long_run_target(solution: Solution) -> tuple[Solution, list[str]]:
-    """The solution with its target at the long run's median SSB, under the recruits of [projection]; and warnings."""
+    """The solution with its target at the long run's median SSB, under the recruits of [projection]; and warnings.
+
+    This sets the `long_run_factor` of the solution's problem, from which all later results take the target.
+    """
     problem = solution.problem
-    per_recruit_target = float(np.exp(solution.values.log.criteria.b_target))
+    per_recruit_target = float(np.exp(solution.values.log.criteria.b_target)) / problem.long_run_factor
     if not np.isfinite(per_recruit_target):
         return solution, []
     source = Source(solution, problem.run, Drawer(solution, LONG_RUN_YEARS, DRAWS, SEED), {})
@@ -76,10 +80,10 @@ def with_long_run_target(solution: Solution) -> tuple[Solution, list[str]]:
         raise problem.run.fault("reference_points.b_target", "at the limit F this stock has no long-run SSB")
     problem.long_run_factor = settled.median_ssb / per_recruit_target
     warnings = []
-    if not 0.9 < settled.drift < 1.1:
+    if abs(settled.drift - 1) > UNSETTLED:
         warnings.append(
-            f"The long-run target has not settled: at the limit F, the median SSB still changes by "
-            f"{settled.drift - 1:+.0%} in the last {SETTLED_YEARS // 2} of {LONG_RUN_YEARS} years. Choose another "
+            f"The long-run target has not settled: at the limit F, the SSB of the last {SETTLED_YEARS // 2} of "
+            f"{LONG_RUN_YEARS} years is {settled.drift:.2f} times that of as many before them. Choose another "
             "reference_points.b_target, or other recruits in [projection]."
         )
     return replace(solution), warnings  # a copy, which has kept no values from before

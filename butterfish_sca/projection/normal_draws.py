@@ -45,8 +45,7 @@ def normal_draws(
     as in its `Choices`."""
     with np.errstate(all="ignore"):
         logs = [_with_positives(outlook, lambda rows: np.log(np.maximum(rows, 1e-300))) for outlook in nudged.stocks]
-        rows = Outlooks(logs, nudged.preference)
-        changes = _changes(rows, normals, count, seed)
+        changes = _changes(Outlooks(logs, nudged.preference), normals, count, seed)
         stocks = list(map(_moved, nudged.stocks, changes.stocks, functions, curve_ssb))
     return Outlooks(stocks, tree.mapped(_added, nudged.preference, changes.preference))
 
@@ -61,31 +60,40 @@ def _with_positives(outlook: Outlook, change: Callable[..., np.ndarray], *others
     return outlook._replace(curve=outlook.curve._replace(middle_ssb=middle_ssb), **changed)
 
 
-def _changes(rows: Outlooks, normals: Normals, count: int, seed: int) -> Outlooks:
-    """Each draw's departure from the estimate, [draws, ...], from the values at [1 + normals, ...]."""
-    leaves, outline = tree.flatten(rows)
-    values = np.hstack([leaf.reshape(len(leaf), -1) for leaf in leaves])
-    slopes = np.nan_to_num((values[1:] - values[0]) / STEP, posinf=0.0, neginf=0.0)  # [normals, cells]
-    slopes[: normals.n_flat] = 0
-    varies = slopes.any(axis=0)
-    slopes = slopes[:, varies]
+def _changes(nudged: Outlooks, normals: Normals, count: int, seed: int) -> Outlooks:
+    """Each draw's departure from the estimate, [draws, ...].
 
+    `nudged` has the estimate and then its value after a small step along each normal, [1 + normals, ...].
+    """
+    arrays, outline = tree.flatten(nudged)
+    cells = np.hstack([array.reshape(len(array), -1) for array in arrays])  # all quantities, side by side
+    # A reference point that doesn't exist has no slope, and stays as it is.
+    slopes = np.nan_to_num((cells[1:] - cells[0]) / STEP, posinf=0.0, neginf=0.0)  # [normals, cells]
+    slopes[: normals.n_flat] = 0
+    changes = _times_normals(slopes, normals, count, seed)
+
+    ends = np.cumsum([array[0].size for array in arrays])
+    by_array = np.split(changes, ends[:-1], axis=1)
+    shaped = [part.reshape(count, *array.shape[1:]) for part, array in zip(by_array, arrays, strict=True)]
+    return tree.unflatten(outline, shaped)  # type: ignore[no-any-return]
+
+
+def _times_normals(slopes: np.ndarray, normals: Normals, count: int, seed: int) -> np.ndarray:
+    """[draws, cells]: seeded standard normals times the `slopes`. They come in opposite pairs."""
+    varies = np.asarray(slopes.any(axis=0))  # most cells don't, such as a fixed M
+    slopes = slopes[:, varies]
     # Each year has its own stream, so that a longer projection starts with the same draws as a shorter one.
     widths = [normals.n_of_fit] + [normals.n_per_year] * normals.n_years
     streams = [np.random.default_rng([seed, number]) for number in range(len(widths))]
     n_pairs = (count + 1) // 2
-    changes = np.zeros((2 * n_pairs, len(varies)), order="F")
+    changes = np.zeros((2 * n_pairs, len(varies)), order="F")  # a cell's draws lie together, as projections read them
     for first in range(0, n_pairs, PAIRS_AT_ONCE):
         n_rows = min(PAIRS_AT_ONCE, n_pairs - first)
         drawn = [stream.standard_normal((n_rows, width)) for stream, width in zip(streams, widths, strict=True)]
         moves = np.hstack(drawn) @ slopes
         changes[2 * first : 2 * (first + n_rows) : 2, varies] = moves
         changes[2 * first + 1 : 2 * (first + n_rows) : 2, varies] = -moves
-
-    ends = np.cumsum([leaf[0].size for leaf in leaves])
-    by_leaf = np.split(changes[:count], ends[:-1], axis=1)
-    shaped = [cells.reshape(count, *leaf.shape[1:]) for cells, leaf in zip(by_leaf, leaves, strict=True)]
-    return tree.unflatten(outline, shaped)  # type: ignore[no-any-return]
+    return changes[:count]
 
 
 def _added(rows: Array, change: Array) -> np.ndarray:

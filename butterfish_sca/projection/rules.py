@@ -49,9 +49,11 @@ def catch_at_p_star(limits: np.ndarray, p_star: float, ofl_cv: float | None = No
 
 
 class Path(NamedTuple):
+    """Of some years; or of one, without that axis."""
+
     outcome: Outcome  # [draws, years]
     by_fleet: Detail | None  # [draws, years, fleets]
-    numbers: np.ndarray  # [years, ages], of the first draw
+    numbers: np.ndarray  # [years, ages], of the first row only: that is the path without shocks, if there is one
     f_at_age: np.ndarray  # the same
 
 
@@ -196,7 +198,10 @@ class Manager:
         years: int | None = None,
         before_each_year: Callable[[Now], None] | None = None,
     ) -> tuple[Path, list[Rule]]:
-        """By default for all the projected years. The rules that it returns are as `follow` gives them."""
+        """By default for all the projected years. Without `rules`, every fleet is held.
+
+        Also gives each year's rule, as `follow` does.
+        """
         yearly = []
 
         def keep(now: Now, year: FutureYear) -> None:

@@ -18,9 +18,10 @@ from butterfish_sca.errors import suggest
 
 TO_FILL = "FILL"  # marks a new year's observations
 UNKNOWN_WORDS = {"?", "??", "u", "unk", "unknown", "nd", "n.d.", "n.a.", "nk", "missing", "--", "unreadable"}
-# Databases mark "not known" with nines, and in tables of single fish with -1 too.
+# Databases mark "not known" with nines. -999 is always missing; see `numerals`.
 NEGATIVE_CODES = (-9.0, -9.9, -99.0, -99.9, -999.9, -9999.0, -99999.0)
 POSITIVE_CODES = (99.0, 99.9, 999.0, 999.9, 9999.0, 99999.0)
+SMALLEST_FAR_CODE = 99.0  # a series that may be negative can well hold -9 or -9.9
 FAR = 2.5  # a possible value is a code if it is this many times the size of every other; 99 among ages up to 39
 
 
@@ -34,7 +35,7 @@ class WrittenColumn:
 
     counts: Mapping[str, int]  # the rows that have each text
     mark: str | None  # the decimal mark, or None when the file doesn't show it
-    earlier_rules: bool  # see `Files`
+    earlier_rules: bool  # read it as the release did that saved its fit, without codes or other spellings
 
 
 @dataclass
@@ -44,7 +45,7 @@ class Reading:
     values: dict[str, Any] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)  # the cause, for each text that is refused
     codes: list[str] = field(default_factory=list)  # texts that were taken for "not known"
-    upper_edges: dict[str, float] = field(default_factory=dict)  # of those that name a class
+    upper_edges: dict[str, float] = field(default_factory=dict)  # of those that name a class: where the next begins
     respelt: dict[str, str] = field(default_factory=dict)  # the name that each other spelling was taken for
 
 
@@ -132,8 +133,7 @@ class Number(CellType):
         largest = max(sizes, default=math.inf)
         for text, value in coded.items():
             is_forbidden = self.rule.first_fault(np.array(value)) is not None
-            # A series that may be negative can well hold -9 or -9.9.
-            is_far = abs(value) >= min(POSITIVE_CODES) and abs(value) > FAR * largest
+            is_far = abs(value) >= SMALLEST_FAR_CODE and abs(value) > FAR * largest
             if is_forbidden or is_far:
                 reading.values[text] = math.nan
                 reading.codes.append(text)
@@ -151,6 +151,7 @@ class Classed(Number):
     """A number, or a class that is given as its lower edge. `Table.upper_edges` has the other."""
 
     def _parsed(self, column: WrittenColumn) -> Reading:
+        """The cells that are no plain number get a second look, as classes."""
         reading = super()._parsed(column)
         classes: dict[str, WrittenClass] = {}
         for text in reading.faults:
@@ -159,9 +160,10 @@ class Classed(Number):
             if written is not None and not is_numeral:
                 classes[text] = written
         if classes:
-            numbers = [WrittenClass(Form.SINGLE, value) for value in reading.values.values() if value >= 0]
-            edges = class_edges([*classes.values(), *numbers])
-            for text, (lower, upper) in zip(classes, edges, strict=False):
+            # The plain numbers help to place an open class, such as >45 after 40 and 45. Blanks and codes don't.
+            plain = [value for value in reading.values.values() if value >= 0 and value not in self.codes]
+            edges = class_edges([*classes.values(), *(WrittenClass(Form.SINGLE, value) for value in plain)])
+            for text, (lower, upper) in zip(classes, edges[: len(classes)], strict=True):
                 del reading.faults[text]
                 reading.values[text] = lower
                 reading.upper_edges[text] = upper
@@ -177,7 +179,7 @@ class Age(Classed):
         for text, upper in reading.upper_edges.items():
             written = parse_class(text)
             assert written is not None
-            if written.form is Form.OVER:
+            if written.form is Form.OVER:  # >5 is the plus group 6+
                 reading.values[text] = written.first + 1
             elif written.form not in (Form.SINGLE, Form.AND_OVER) and upper - reading.values[text] != 1:
                 del reading.values[text]

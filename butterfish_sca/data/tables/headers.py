@@ -1,4 +1,7 @@
-"""The headers of tables that have a column for each age or length class."""
+"""The headers of tables that have a column for each age or length class.
+
+With `earlier_rules`, they are read as the release did that saved a fit: as plain numbers, and never as ranges.
+"""
 
 import math
 import re
@@ -62,7 +65,7 @@ def _ranges_without_their_dash(headers: Mapping[int, str]) -> dict[int, WrittenC
 
 
 def age_positions(label: str, headers: Mapping[int, str], earlier_rules: bool) -> dict[int, int]:
-    """Each age's position in a row, youngest first. `label` names the table in messages."""
+    """Each age's position in a row, youngest first. A last column >5 is age 6. `label` names the table in messages."""
     named = ages_named(headers, earlier_rules)
     if not named:
         raise bad_input(label, "header", "no age columns. Name them like 0, age0, 'Age 0' or 4+")

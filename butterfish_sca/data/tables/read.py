@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from typing import NamedTuple
 
 from butterfish_sca.data import numerals
 from butterfish_sca.data.files import Files
@@ -67,6 +68,7 @@ def read_table(
 
 
 def _grids(files: Files, path: str, label: str, sheet: str | None) -> Iterator[_Grid]:
+    """A text file by each delimiter that it has, in the order of `DELIMITERS`; or a workbook's one or every sheet."""
     if not is_workbook(files, path):
         text = files.text(path)
         for delimiter in DELIMITERS:
@@ -76,6 +78,7 @@ def _grids(files: Files, path: str, label: str, sheet: str | None) -> Iterator[_
     workbook = open_workbook(files, path)
     for name in [sheet] if sheet else workbook.sheet_names:
         parsed = workbook.sheet(name)
+        # The releases that saved older fits saw a merged cell only on its first line.
         rows, merges = (parsed.rows, {}) if files.earlier_rules else parsed.filled_down()
         yield _Grid(SHEET, iter(rows.items()), name, merges)
 
@@ -94,49 +97,60 @@ def _split(label: str, text: str, delimiter: str) -> Iterator[Row]:
 # The header
 
 
-def _find_header(
-    files: Files, label: str, grids: Iterator[_Grid], schema: Schema, renamed: Renamed
-) -> tuple[_Grid, Row]:
-    """The grid that holds the table, with only the rows below its header left in it; and that header."""
-    needed = [key for column in schema.required for key in renamed.get(column, [column])]
-    nearest: list[str] = []
-    holders = []
-    for grid in grids:
-        top = list(islice(grid.rows, TITLE_ROWS))
-        best_rank = 0
-        best_row = 0
-        for row, (_, cells) in enumerate(top):
-            keys = [column_key(cell) for cell in cells]
-            if len(set(needed) & set(keys)) > len(set(needed) & set(nearest)):
-                nearest = keys
-            rank = _rank_as_header(cells, keys, needed, schema, files.earlier_rules)
-            if rank > best_rank:
-                best_rank = rank
-                best_row = row
-            if rank == _CERTAIN:
-                break
-        if best_rank:
-            grid.rows = chain(top[best_row + 1 :], grid.rows)
-            holders.append((best_rank, grid, top[best_row]))
-        if best_rank == _CERTAIN and grid.dialect != SHEET:
-            break
-    if not holders:
-        absent = ", ".join(f"'{key}'" for key in needed if key not in nearest) or "any ages"
-        seen = f" The nearest header has: {', '.join(filter(None, nearest))}." if nearest else ""
-        raise MissingColumnError(f"{label}, header: no column for {absent}.{seen}")
-    highest = max(rank for rank, _, _ in holders)
-    best = [(grid, header) for rank, grid, header in holders if rank == highest]
-    if len(best) > 1 and best[0][0].dialect == SHEET:
-        sheets = ", ".join(grid.sheet for grid, _ in best)
-        raise bad_input(label, "", f"several sheets hold such a table ({sheets}). Keep one in this workbook")
-    return best[0]
-
-
+# How sure it is that a row is the header: it has the columns but no ages, it may be a comment, or there is no doubt.
 _LACKS_AGES, _COMMENTED, _CERTAIN = 1, 2, 3
 
 
-def _rank_as_header(cells: list[str], keys: list[str], needed: list[str], schema: Schema, earlier_rules: bool) -> int:
+class _Candidate(NamedTuple):
+    rank: int
+    grid: _Grid  # with only the rows below the header left in it
+    header: Row
+
+
+def _find_header(
+    files: Files, label: str, grids: Iterator[_Grid], schema: Schema, renamed: Renamed
+) -> tuple[_Grid, Row]:
+    """The grid that holds the table, and its header. Of delimiters that do equally well, the first is taken."""
+    needed = [key for column in schema.required for key in renamed.get(column, [column])]
+    rows_seen: list[Row] = []
+    candidates = []
+    for grid in grids:
+        top = list(islice(grid.rows, TITLE_ROWS))
+        rows_seen += top
+        ranks = []
+        for _, cells in top:
+            ranks.append(_rank_as_header(cells, needed, schema, files.earlier_rules))
+            if ranks[-1] == _CERTAIN:
+                break
+        if any(ranks):
+            row = ranks.index(max(ranks))
+            grid.rows = chain(top[row + 1 :], grid.rows)
+            candidates.append(_Candidate(ranks[row], grid, top[row]))
+        if _CERTAIN in ranks and grid.dialect != SHEET:  # but every sheet is looked at, as two may hold the table
+            break
+    if not candidates:
+        raise _no_header(label, needed, rows_seen)
+
+    highest = max(candidate.rank for candidate in candidates)
+    best = [candidate for candidate in candidates if candidate.rank == highest]
+    if len(best) > 1 and best[0].grid.dialect == SHEET:
+        sheets = ", ".join(candidate.grid.sheet for candidate in best)
+        raise bad_input(label, "", f"several sheets hold such a table ({sheets}). Keep one in this workbook")
+    return best[0].grid, best[0].header
+
+
+def _no_header(label: str, needed: list[str], rows_seen: list[Row]) -> MissingColumnError:
+    """It names what the row with the most of the `needed` columns lacks."""
+    keys_of_rows = [[column_key(cell) for cell in cells] for _, cells in rows_seen]
+    nearest = max([[], *keys_of_rows], key=lambda keys: len(set(needed) & set(keys)))
+    absent = ", ".join(f"'{key}'" for key in needed if key not in nearest) or "any ages"
+    seen = f" The nearest header has: {', '.join(filter(None, nearest))}." if nearest else ""
+    return MissingColumnError(f"{label}, header: no column for {absent}.{seen}")
+
+
+def _rank_as_header(cells: list[str], needed: list[str], schema: Schema, earlier_rules: bool) -> int:
     """0 for a row that is not the header, and more the surer that it is."""
+    keys = [column_key(cell) for cell in cells]
     if not set(needed) <= set(keys) or sum(map(bool, keys)) < 2:
         return 0
     if schema.at_age or schema.at_length:

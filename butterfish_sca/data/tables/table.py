@@ -198,7 +198,7 @@ class Table:
         return line_list([self.lines[row] for row in np.flatnonzero(where)])
 
     def leave_out(self, where: ArrayLike, reason: str) -> None:
-        """Account for the flagged rows, which the caller will not use. `reason` reads as "without a length" does."""
+        """Give a notice of the flagged rows, which the caller will not use. `reason` reads as "without a length"."""
         count = int(np.count_nonzero(where))
         if count:
             verb = "is" if count == 1 else "are"

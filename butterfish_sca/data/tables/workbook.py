@@ -28,11 +28,14 @@ class Merge(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    rows: dict[int, list[str]]  # by line; only those that hold anything
+    rows: dict[int, list[str]]  # by line, in order; only those that hold anything
     merges: list[Merge]
 
     def filled_down(self) -> tuple[dict[int, list[str]], dict[int, list[Merge]]]:
-        """The rows, with a merged cell's text in its first column on all its lines; and each line's merges."""
+        """The rows, with a merged cell's text copied down its first column; and each line's merges.
+
+        A line that is empty but for the merged cell stays empty.
+        """
         rows = {line: list(cells) for line, cells in self.rows.items()}
         lines = list(rows)
         merges_of_line: dict[int, list[Merge]] = {}
