@@ -36,6 +36,11 @@ def check_data(run: Run, inputs: Inputs) -> None:
             raise bad_input(
                 label, f"survey {survey.name}", "it can't be used: its ages, month or selectivity are filler"
             )
+        if survey.month < 1 and survey.month != -1:
+            run.files.note(
+                f"{survey.name}: its month of {survey.month:g} lies before the year starts, as 1 is 1 January. For a "
+                "share of the year, give 1 + 12 times that share."
+            )
     raise_all([fault for stream in inputs.streams for fault in _faults_of(run, label, stock, stream)])
     if not any((fleet.catch.total > 0).any() for fleet in stock.fleets):
         raise bad_input(label, "catch", "no year has a catch above zero")

@@ -61,6 +61,15 @@ def _check_aged_fish(run: Run, inputs: Inputs, stream: Stream) -> None:
     if stream.composition_in_weight:
         cause = "ages at length are numbers of fish, so its composition_units must be numbers"
         raise bad_input(run.files.label(run.config.data), stream.name, cause)
+    first, last = stream.age_range
+    n_outside = lengths.aged.sum() - lengths.aged[..., first : last + 1].sum()
+    if n_outside > 1e-9 * lengths.aged.sum():
+        ages = inputs.stock.ages
+        cause = (
+            f"{n_outside:.0f} of its aged fish are outside its ages, {ages[first]} to {ages[last]}. Its lengths hold "
+            "such fish too, and the fit would bend growth to explain them. Widen its first_age and last_age"
+        )
+        raise bad_input(run.files.label(run.config.data), stream.name, cause)
     has_ages = (stream.series.at_age > 0).any(1) & (stream.series.sample_size > 0)
     both = has_ages & lengths.aged.any((1, 2))
     if both.any():

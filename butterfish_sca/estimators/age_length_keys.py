@@ -4,24 +4,23 @@ With l the share of the fish in a length class, and q the key's share of that cl
 p = Σ l·q. With n aged in a class, and N measured in all, its variance is Σ l²·q(1 − q)/(n − 1) + Σ l·(q − p)²/N.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.data import conventions, rules
-from butterfish_sca.data.limits import MAX_AGES, MAX_CLASSES
+from butterfish_sca.data import rules
+from butterfish_sca.data.limits import MAX_AGES
 from butterfish_sca.data.stock import nearest_rows
 from butterfish_sca.data.tables.cell_types import AMOUNT, NAME, PART_OF_YEAR, YEAR
-from butterfish_sca.data.tables.classes import is_multiple
 from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import listed, spans
-from butterfish_sca.errors import InputError, bad_input
+from butterfish_sca.errors import InputError, bad_input, suggest
 from butterfish_sca.estimators.fish import AGE, COUNT, LENGTH, OTHER_NAMES, Lengths, fish_counts
 from butterfish_sca.estimators.key_choice import OWN, SAMPLE, Key, Keys
+from butterfish_sca.estimators.key_classes import KeyClasses
 from butterfish_sca.estimators.options import check_options
 from butterfish_sca.estimators.raw import Columns, Raw, Reader, labels, parts_of_year, wide
 from butterfish_sca.results.fit import Study
@@ -32,7 +31,6 @@ AGES = Schema({"length": LENGTH, "age": replace(AGE, rule=_AGE.optional)}, _OF_A
 LENGTHS = Schema({"length": LENGTH}, _OF_A_SAMPLE, other_names=OTHER_NAMES)
 CATCH = Schema({"year": YEAR, "catch": AMOUNT}, {"season": PART_OF_YEAR, "fleet": NAME})
 UNNAMED_SOURCE = "fishery"
-THOUSANDTHS = 1000  # class widths are whole numbers of these, so that they have a least common multiple
 MUCH_UNAGED = 0.2  # the share of a sample's fish in classes with none aged
 
 
@@ -63,11 +61,11 @@ def age_length_keys(
     aged_table = reader.read(ages, "ages", AGES)
     measured_table = aged_table if lengths is None else reader.read(lengths, "lengths", LENGTHS)
     warnings: list[str] = []
-    width = _class_width(reader, [aged_table, measured_table], class_width, warnings)
-    true_ages = _true_ages(aged_table, first_age, plus_group)
+    key_classes = KeyClasses.of([aged_table, measured_table], class_width, reader.notices, warnings)
+    true_ages = _true_ages(aged_table, first_age, plus_group, warnings)
 
-    measured = _fish(measured_table, width, class_width)
-    aged = measured if lengths is None else _fish(aged_table, width, class_width, like=measured)
+    measured = _fish(measured_table, key_classes, class_width)
+    aged = measured if lengths is None else _fish(aged_table, key_classes, class_width, like=measured)
     aged = aged.assign(age=np.minimum(aged_table["age"][aged.index], true_ages[-1]))
     if lengths is not None:
         aged_table.leave_out(np.isin(np.arange(len(aged_table)), aged.index[aged["age"].isna()]), "as they have no age")
@@ -93,18 +91,19 @@ def age_length_keys(
     at_age, applied = _apply(keys, measured, is_counted=lengths is None and catch is None)
     owner = "survey" if "survey" in measured_table else "fleet"
     tables = _yearly(at_age, owner, "year" in measured_table, reader)
+    _describe_unused_otoliths(reader, keys, set(measured["source"]), warnings)
     _describe_keys(reader, applied, [column for column in SAMPLE if _has(measured_table, column)], warnings)
     summary = {
         "age_length_keys": {
             "aged": aged["number"].sum(),
             "filled_classes": int((applied["aged"] == 0).sum()),
-            "class_width": width,
+            "class_width": key_classes.width,
         },
         "ages": true_ages.tolist(),
     }
     tables["age_length_key"] = applied
     if "year" in measured_table and "year" in aged_table:
-        tables |= _for_a_fit_to_lengths(measured, aged, keys, owner, width)
+        tables |= _for_a_fit_to_lengths(measured, aged, keys, owner, key_classes)
     return Study("age_length_keys", tables, summary, warnings, reader.finish())
 
 
@@ -124,27 +123,9 @@ def _has(table: Table, column: str) -> bool:
     return "fleet" in table or "survey" in table if column == "source" else column in table
 
 
-def _class_width(reader: Reader, tables: list[Table], given: float | None, warnings: list[str]) -> float:
-    """The narrowest that holds whole classes of every table, in the lengths' own unit.
-
-    A finer key would take a class's edge for the length of its fish.
-    """
-    step_of_table = {table.name: Lengths.of(table).step for table in tables}
-    steps = {name: step for name, step in step_of_table.items() if step}  # the others' lengths are exact
-    usual = given or 1.0
-    if all(is_multiple(usual, step) for step in steps.values()):
-        return usual
-    widths = [*steps.values(), given] if given else list(steps.values())
-    width = math.lcm(*(round(THOUSANDTHS * width) for width in widths)) / THOUSANDTHS
-    classes = " and ".join(f"{name} has classes of {step:g}" for name, step in steps.items())
-    if given:
-        warnings.append(f"As {classes}, the class width of the keys is {width:g}, and not {given:g}.")
-    else:
-        reader.notices.append(f"As {classes}, the class width of the keys is {width:g}.")
-    return width
-
-
-def _fish(table: Table, width: float, given_width: float | None, like: pd.DataFrame | None = None) -> pd.DataFrame:
+def _fish(
+    table: Table, classes: KeyClasses, given_width: float | None, like: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """The rows that have a length, by their positions in the table. Names are spelt `like` another table's."""
     lengths = Lengths.of(table)
     fish = pd.DataFrame(
@@ -158,7 +139,7 @@ def _fish(table: Table, width: float, given_width: float | None, like: pd.DataFr
             "year": table.get("year", 0),
             "season": parts_of_year(table, "season", () if like is None else like["season"]),
             "length": lengths.of_fish(lengths.step or given_width),
-            "class": conventions.lower_edge(lengths.as_written, width),
+            "class": classes.holding(lengths.lower),
             "number": fish_counts(table),
         }
     )
@@ -167,7 +148,7 @@ def _fish(table: Table, width: float, given_width: float | None, like: pd.DataFr
     return fish.dropna()
 
 
-def _true_ages(table: Table, first_age: int | None, plus_group: int | None) -> np.ndarray:
+def _true_ages(table: Table, first_age: int | None, plus_group: int | None, warnings: list[str]) -> np.ndarray:
     """The plus group is by default the oldest age, or the youngest that any otolith was read as, such as 6+."""
     ages = table["age"]
     if np.isnan(ages).all():
@@ -180,6 +161,12 @@ def _true_ages(table: Table, first_age: int | None, plus_group: int | None) -> n
     check_options(first_age=(first, _AGE), plus_group=(oldest, rules.whole(first, MAX_AGES)))
     table.refuse_any(ages < first, "age", f"it is below first_age, {first}")
     table.refuse_any(is_read_as_plus & (ages < oldest), "age", f"it can't be split into the ages up to {oldest}")
+    if plus_group is None and (ages > oldest).any():
+        setting_it = table.lines_of(is_read_as_plus & (ages == oldest))
+        warnings.append(
+            f"The plus group is {oldest}, as {table.name} has fish that were read as {oldest}+ ({setting_it}). Others "
+            f"were read up to {np.nanmax(ages):g}. To keep those ages apart, clear the age of the {oldest}+ fish."
+        )
     return np.arange(first, oldest + 1)
 
 
@@ -248,6 +235,19 @@ def _at_age(key: Key, by_class: pd.DataFrame, is_counted: bool) -> pd.DataFrame:
     return pd.DataFrame({"number": at_age, "variance": variance, "mass": by_class["mass"].to_numpy() @ key.shares})
 
 
+def _describe_unused_otoliths(reader: Reader, keys: Keys, measured_sources: set[str], warnings: list[str]) -> None:
+    """Those in no key, and those of a source that has no lengths, which may be misspelt."""
+    if "source" in keys.told_apart:
+        for source in sorted(set(keys.counts["source"]) - measured_sources):
+            warnings.append(f"'{source}' has otoliths and no lengths. {suggest(source, measured_sources)}")
+    unused = keys.counts[~keys.is_used]
+    if len(unused):
+        samples = listed(unused[keys.told_apart].drop_duplicates().itertuples(index=False))
+        reader.notices.append(
+            f"{unused['number'].sum():.0f} aged fish are in no key, as no lengths go with them: {samples}."
+        )
+
+
 def _describe_keys(reader: Reader, applied: pd.DataFrame, label_columns: list[str], warnings: list[str]) -> None:
     """Which samples borrowed a key, and how much of them rests on the multinomial fit."""
     for basis, rows in applied[applied["basis"] != OWN].groupby("basis"):
@@ -283,16 +283,15 @@ def _yearly(at_age: pd.DataFrame, owner: str, has_years: bool, reader: Reader) -
 
 
 def _for_a_fit_to_lengths(
-    measured: pd.DataFrame, aged: pd.DataFrame, keys: Keys, owner: str, width: float
+    measured: pd.DataFrame, aged: pd.DataFrame, keys: Keys, owner: str, classes: KeyClasses
 ) -> dict[str, pd.DataFrame]:
     """The lengths and the otoliths themselves, laid out as a data folder's tables, with the seasons added up.
 
     They have other names than those tables, so that they aren't fitted beside the ages that were made of them.
     """
-    n_classes = round(np.ptp(keys.classes) / width) + 1
-    if not 2 <= n_classes <= MAX_CLASSES:
+    every_class = classes.filled_in(keys.classes)
+    if every_class is None or len(every_class) < 2:
         return {}
-    every_class = np.round(keys.classes[0] + width * np.arange(n_classes), 9)
     if "source" not in keys.told_apart and measured["source"].nunique() == 1:
         aged = aged.assign(source=measured["source"].iloc[0])
     at_length = measured.pivot_table("number", ["source", "year"], "class", "sum", fill_value=0)

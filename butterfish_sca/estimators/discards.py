@@ -22,9 +22,10 @@ from butterfish_sca.data.tables.cell_types import (
     place_in_year,
 )
 from butterfish_sca.data.tables.schema import Schema
+from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import listed, spans
 from butterfish_sca.errors import bad_input
-from butterfish_sca.estimators.raw import ALL, Columns, Raw, Reader, among, gaps, parts_of_year
+from butterfish_sca.estimators.raw import ALL, Columns, Raw, Reader, among, gaps, parts_of_year, suspected_codes
 from butterfish_sca.results.fit import Study
 
 KEYS = ["year", "stratum"]
@@ -49,7 +50,8 @@ def discards(
     year, stratum, kept_all, trips. Both may have a quarter. `fleet` names the result, as a data folder needs.
     """
     reader = Reader(columns, [TRIPS, FLEETS, LANDINGS])
-    observed, totals = _read(reader, trips, fleets)
+    trip_table = reader.read(trips, "trips", TRIPS)
+    observed, totals = _read(reader, trip_table, reader.read(fleets, "fleets", FLEETS))
     landed = None if landings is None else _landings(reader, landings, set(totals["year"]))
     notices, samples = reader.finish(), _Samples(observed, totals["quarter"])
     rows = [samples.raised(key, own) for key, own in totals.groupby(KEYS)]
@@ -69,7 +71,7 @@ def discards(
     unusual = by_stratum[by_stratum["basis"] != "its own trips"]
     for basis, own in unusual.groupby(unusual["basis"].str.partition(" of ")[0] if len(unusual) else "basis"):
         notices.append(f"These strata rest on {basis}: {listed(own[KEYS].itertuples(index=False))}.")
-    warnings = []
+    warnings = suspected_codes(trip_table, ["discarded", "kept_all"])
     if missing := gaps(total.index):
         notices.append(f"The tables have nothing of {missing}.")
     kept = observed.groupby(KEYS)["kept_all"].sum()
@@ -103,9 +105,8 @@ def _landings(reader: Reader, source: Raw, fished: set[int]) -> pd.Series:
     return landed[sorted(fished)]
 
 
-def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.DataFrame]:
-    seen = reader.read(trips, "trips", TRIPS)
-    whole = reader.read(fleets, "fleets", FLEETS)
+def _read(reader: Reader, seen: Table, whole: Table) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The observed trips from `seen`, and all trips' totals from `whole`."""
     if "quarter" in whole and "quarter" not in seen:
         reader.notices.append("The trips have no quarter, so the fleets' quarters are added up.")
     if "quarter" in seen and "quarter" not in whole:
@@ -115,11 +116,7 @@ def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.Dat
     observed = pd.DataFrame({column: seen[column] for column in TRIPS.required})
     observed["stratum"] = seen.matching("stratum", totals["stratum"], refusal=None)
     observed["quarter"] = parts_of_year(seen, "quarter", like=totals["quarter"]) if "quarter" in whole else ALL
-    if (
-        "quarter" in seen
-        and "quarter" in whole
-        and np.isnan(list(map(place_in_year, totals["quarter"].unique()))).any()
-    ):
+    if "quarter" in seen and "quarter" in whole and not _tell_their_order(set(totals["quarter"])):
         whole.note("the quarters' names don't tell their order, so they are taken in that of the alphabet.")
     whole.refuse_repeats("stratum", list(totals[[*KEYS, "quarter"]].itertuples(index=False)))
     keys = [*KEYS, "quarter"] if "quarter" in seen else KEYS
@@ -132,12 +129,17 @@ def _read(reader: Reader, trips: Raw, fleets: Raw) -> tuple[pd.DataFrame, pd.Dat
     return observed, totals
 
 
+def _tell_their_order(quarters: set[str]) -> bool:
+    places = [place_in_year(name) for name in quarters]
+    return not np.isnan(places).any() and len(set(places)) == len(quarters)
+
+
 def _places_in_year(quarters: Iterable[str]) -> dict[str, float]:
     """By their names; or if those don't tell, by the alphabet."""
-    names = sorted(set(quarters))
-    places = [place_in_year(name) for name in names]
-    are_told = not np.isnan(places).any() and len(set(places)) == len(names)
-    return dict(zip(names, places if are_told else range(len(names)), strict=True))
+    names = set(quarters)
+    if _tell_their_order(names):
+        return {name: place_in_year(name) for name in names}
+    return {name: place for place, name in enumerate(sorted(names))}
 
 
 class _Samples:

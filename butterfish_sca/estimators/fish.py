@@ -15,10 +15,10 @@ from butterfish_sca.data.tables.cell_types import (
     POSITIVE_CODES,
     Age,
     CellType,
-    Classed,
+    Length,
     Number,
 )
-from butterfish_sca.data.tables.classes import is_multiple
+from butterfish_sca.data.tables.classes import DIGITS, is_multiple
 from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.errors import bad_input
@@ -27,7 +27,7 @@ from butterfish_sca.estimators.raw import ALL, Columns, Raw, Reader
 # A value that can't be, or nines far beyond all others, means that the fish was not aged, measured or weighed.
 _CODES = (-1.0, *NEGATIVE_CODES, *POSITIVE_CODES)
 AGE = Age(rules.Rule(0, 500).optional, _CODES)
-LENGTH = Classed(rules.POSITIVE.optional, (0.0, *_CODES))
+LENGTH = Length(rules.NOT_NEGATIVE.optional, _CODES)
 WEIGHT = Number(rules.POSITIVE.optional, (0.0, *_CODES))
 COUNT = {"number": AMOUNT.optional}  # of the fish that a row stands for
 OTHER_NAMES = {"number": ("count", "frequency", "freq", "n", "n_fish", "number_of_fish")}
@@ -53,37 +53,59 @@ def fish_counts(table: Table) -> np.ndarray:
 
 
 class Lengths(NamedTuple):
-    """[rows], NaN for a fish that was not measured."""
+    """Each field is [rows], and NaN for a fish that was not measured."""
 
-    as_written: np.ndarray  # a class is its lower edge
-    widths: np.ndarray  # of those that were written as a class, such as 10-14; NaN for a plain number
+    lower: np.ndarray  # a plain number, or the lower edge of a class such as 10-14
+    upper: np.ndarray  # NaN for a plain number, and infinite for a class such as 50+
 
     @classmethod
     def of(cls, table: Table) -> "Lengths":
-        lower = table["length"]
-        widths = table.upper_edges("length") - lower
-        is_closed = np.isfinite(widths)
-        if np.isinf(widths).any():  # such as 50+, which counts as no wider than the others
-            usual = np.median(widths[is_closed]) if is_closed.any() else _step_between(lower) or 1.0
-            widths = np.where(np.isinf(widths), usual, widths)
-        return cls(lower, widths)
+        lengths = cls(table["length"], table.upper_edges("length"))
+        is_zero = (lengths.lower == 0) & lengths.is_plain
+        if is_zero.any():
+            table.note(f"a length of 0 is read as the shortest class ({table.lines_of(is_zero)}).")
+        return lengths
+
+    @property
+    def is_plain(self) -> np.ndarray:
+        return np.asarray(np.isnan(self.upper) & ~np.isnan(self.lower))
+
+    @property
+    def written_classes(self) -> set[tuple[float, float]]:
+        """The lower and upper edges of those that are no plain number."""
+        is_class = ~np.isnan(self.upper)
+        return set(zip(self.lower[is_class].tolist(), self.upper[is_class].tolist(), strict=True))
 
     @property
     def step(self) -> float | None:
-        """The width of the classes that they are in, if they are written as classes or lie more than 1 apart."""
-        closed = self.widths[~np.isnan(self.widths)]
-        if len(closed):
-            return float(np.median(closed))
-        distinct = np.unique(self.as_written[~np.isnan(self.as_written)])
-        step = _step_between(distinct) if len(distinct) >= FEWEST_LENGTHS else None
+        """The usual width of the classes that they are in, if they are written as classes or lie more than 1 apart."""
+        is_between = np.isfinite(self.upper) & (self.lower > 0)  # the first and the last class may be open
+        if is_between.any():
+            widths = (self.upper - self.lower)[is_between]
+            return round(float(np.quantile(widths, 0.5, method="lower")), DIGITS)
+        distinct = np.unique(self.lower[self.is_plain | np.isinf(self.upper)])
+        can_tell = len(distinct) >= FEWEST_LENGTHS or bool(self.written_classes)
+        step = _step_between(distinct) if can_tell else None
         return step if step and step > 1 else None
 
+    @property
+    def is_open(self) -> np.ndarray:
+        """Where the class has no middle: 50+, and <20 if it is wider than the others."""
+        return np.asarray(np.isinf(self.upper) | ((self.lower == 0) & (self.upper > (self.step or 1.0))))
+
     def of_fish(self, class_width: float | None) -> np.ndarray:
-        """A class's fish have the length of its middle. Plain numbers are classes if all are multiples of the width."""
-        plain = np.unique(self.as_written[np.isnan(self.widths) & ~np.isnan(self.as_written)])
+        """A class's fish have the length of its middle. Plain numbers are classes if all are multiples of the width.
+
+        An open class counts as no wider than the others.
+        """
+        plain = np.unique(self.lower[self.is_plain])
         are_edges = class_width is not None and all(is_multiple(length, class_width) for length in plain)
-        widths = np.where(np.isnan(self.widths), (class_width or 0.0) if are_edges else 0.0, self.widths)
-        return conventions.class_middle(self.as_written, widths)
+        plain_width = class_width if class_width and are_edges else 0.0
+        usual_width = self.step or class_width or 1.0
+        is_open = self.is_open
+        widths = np.select([self.is_plain, is_open], [plain_width, usual_width], self.upper - self.lower)
+        lower = np.where(is_open & np.isfinite(self.upper), self.upper - usual_width, self.lower)
+        return conventions.class_middle(lower, widths)
 
 
 def _step_between(lengths: np.ndarray) -> float | None:
@@ -98,7 +120,14 @@ def lengths_for_a_curve(table: Table, class_width: float | None, warnings: list[
     """[rows]. They are exact, unless they are written as classes or the user gives their width."""
     lengths = Lengths.of(table)
     of_fish = lengths.of_fish(class_width)
-    are_exact = np.array_equal(of_fish, lengths.as_written, equal_nan=True)
+    has_no_length = lengths.is_open | (of_fish == 0)
+    if has_no_length.any():
+        warnings.append(
+            f"Fish in an open length class have no length, and are left out ({table.lines_of(has_no_length)}). That "
+            "does no harm to weight or maturity at length, but it biases growth: fit those otoliths as ages at length."
+        )
+        of_fish[has_no_length] = np.nan
+    are_exact = np.array_equal(of_fish[~has_no_length], lengths.lower[~has_no_length], equal_nan=True)
     if are_exact and class_width is not None:
         table.note(f"the lengths are not all multiples of the class width, {class_width:g}, and so are taken as exact.")
     elif are_exact and lengths.step:
@@ -130,7 +159,7 @@ def complete_fish(table: Table, values: Mapping[str, np.ndarray]) -> pd.DataFram
     is_lacking = fish[list(values)].isna().any(axis=1)
     holds_none = ~is_lacking & ~(fish["number"] > 0)
     table.leave_out(is_lacking, f"as they lack {' or '.join(values)}")
-    table.leave_out(holds_none, "as they hold no fish")
+    table.leave_out(holds_none, "as their number of fish is 0 or missing")
     return fish[~is_lacking & ~holds_none]
 
 

@@ -60,6 +60,12 @@ def growth(
         warnings.append(
             f"{is_far_older.sum()} fish are far older than the rest, up to {oldest:g}. Is that a code for no age?"
         )
+    is_far_longer = frame["length"] > 2 * fits["l_inf"][0]
+    if is_far_longer.any():
+        first = table.lines[is_far_longer.idxmax()]
+        warnings.append(
+            f"{is_far_longer.sum()} fish are over twice L∞, the first on line {first}. They are in the fit."
+        )
     return _study("growth", fits, frame, warnings, reader.finish())
 
 
@@ -76,10 +82,13 @@ def _ages_at_capture(table: Table, usual_month: float | None, warnings: list[str
         table.note(f"a fish in a plus group has no exact age ({table.lines_of(in_plus_group)}).")
         ages[in_plus_group] = np.nan
     has_months = "month" in table or usual_month is not None
-    if (ages % 1 > 0).any():
+    has_fraction = ages % 1 > 0
+    if has_fraction.sum() > np.count_nonzero(ages >= 0) / 2:
         if has_months:
             table.note("the ages have fractions, and so already hold the part of the year. The month is not added.")
         return ages
+    if has_fraction.any():
+        table.note(f"most ages are whole. One with a fraction is taken as it is ({table.lines_of(has_fraction)}).")
     if not has_months:
         warnings.append(
             "The ages are whole, and have no month, so t0 is that of fish caught on 1 January. A fit adds the part of "
@@ -89,10 +98,10 @@ def _ages_at_capture(table: Table, usual_month: float | None, warnings: list[str
     months = table["month"]
     if usual_month is not None:
         months = np.nan_to_num(months, nan=usual_month)
-    is_undated = np.isnan(months) & ~np.isnan(ages)
+    is_undated = np.isnan(months) & ~np.isnan(ages) & ~has_fraction
     if is_undated.any():
         table.note(f"a fish without a month has no exact age, unless --month is given ({table.lines_of(is_undated)}).")
-    return ages + conventions.part_of_year(months)
+    return np.where(has_fraction, ages, ages + conventions.part_of_year(months))
 
 
 def length_at(age: np.ndarray, l_inf: float, k: float, t0: float) -> np.ndarray:

@@ -38,7 +38,8 @@ class Keys:
         `pool` lists spans of years that count as one, and a key needs `fewest` fish.
         """
         self.counts = aged.groupby([*SAMPLE, "class", "age"], as_index=False)["number"].sum()
-        self.told_apart = told_apart
+        self.is_used = np.zeros(len(self.counts), bool)  # the rows that are in any key so far
+        self.told_apart = list(told_apart)
         self.ages = ages
         self.classes = classes
         self.smooth = smooth
@@ -54,6 +55,7 @@ class Keys:
             if self.counts["number"][rows].sum() >= self.fewest
         }
         basis, rows = next(iter(enough.items()))
+        self.is_used |= rows
         if rows.tobytes() not in self._made:
             self._made[rows.tobytes()] = self._key(self.counts[rows])
         return self._made[rows.tobytes()], basis

@@ -9,7 +9,7 @@ import pandas as pd
 
 from butterfish_sca.data import memory
 from butterfish_sca.data.files import Files, open_file
-from butterfish_sca.data.tables.cell_types import part_of_year_key
+from butterfish_sca.data.tables.cell_types import FAR, POSITIVE_CODES, part_of_year_key
 from butterfish_sca.data.tables.names import column_key
 from butterfish_sca.data.tables.read import MissingColumnError, read_table
 from butterfish_sca.data.tables.schema import Schema
@@ -99,6 +99,21 @@ def parts_of_year(table: Table, column: str, like: Iterable[str] = ()) -> np.nda
         return np.full(len(table), ALL, object)
     spelling = {part_of_year_key(part): part for part in set(like)}
     return np.array([spelling.get(part_of_year_key(part), part) for part in table[column]], object)
+
+
+def suspected_codes(table: Table, columns: Iterable[str]) -> list[str]:
+    """Warnings of nines far beyond all other catches. They stay, as one catch can truly dwarf the rest."""
+    warnings = []
+    for column in columns:
+        values = table[column]
+        is_nines = np.isin(values, POSITIVE_CODES)
+        is_far = is_nines & (values > FAR * np.nanmax(values[~is_nines], initial=0.0))
+        if is_far.any():
+            warnings.append(
+                f"{table.name}: {values[is_far].max():g} in column '{table.header_of(column)}' is far beyond the other "
+                f"values, and is used ({table.lines_of(is_far)}). Is it a code for not known?"
+            )
+    return warnings
 
 
 def gaps(years: Iterable[int]) -> str:

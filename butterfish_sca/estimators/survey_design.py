@@ -63,6 +63,18 @@ def _strata_by_year(tows: pd.DataFrame, table: Table) -> pd.DataFrame:
     return pd.concat(by_year, ignore_index=True).drop(columns="design")
 
 
+def never_sampled(tows: pd.DataFrame, strata_table: Table) -> list[str]:
+    """A warning of strata without a tow in any year, such as a row of totals."""
+    strata = _strata_by_year(tows, strata_table)
+    unsampled = strata[~among(strata, tows, ["survey", "stratum"])]["stratum"].unique()
+    if not len(unsampled):
+        return []
+    return [
+        f"These strata have no tow in any year, but count in the survey's area: {listed(unsampled)}. If one is a "
+        f"total, or outside the survey, take it out of {strata_table.name}."
+    ]
+
+
 def unmarked_redesigns(tows: pd.DataFrame, strata_table: Table) -> list[str]:
     """Warnings of a survey whose later years share no stratum with its earlier ones, in one table of strata."""
     if "year" in strata_table:

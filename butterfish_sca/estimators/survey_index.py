@@ -10,7 +10,7 @@ from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import counted, listed
 from butterfish_sca.errors import InputError, bad_input
 from butterfish_sca.estimators.options import check_options
-from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, gaps, labels
+from butterfish_sca.estimators.raw import Columns, Raw, Reader, among, gaps, labels, suspected_codes
 from butterfish_sca.estimators.survey_design import (
     STRATA,
     STRATUM,
@@ -18,10 +18,11 @@ from butterfish_sca.estimators.survey_design import (
     TOW,
     design_notices,
     design_of,
+    never_sampled,
     stratified,
     unmarked_redesigns,
 )
-from butterfish_sca.estimators.survey_lengths import TOW_LENGTHS, catch_at_length
+from butterfish_sca.estimators.survey_lengths import TOW_LENGTHS, catch_at_length, shortest_first
 from butterfish_sca.results.fit import Study
 
 CALIBRATION = Schema(
@@ -87,7 +88,7 @@ def survey_index(
             raise bad_input(table.label, "header", "no column for 'number', which the lengths are raised to")
         caught = catch_at_length(reader.read(lengths, "lengths", TOW_LENGTHS), frame, design)
         at_length = stratified(caught, design, vessel_cvs["number"], ["length"])
-        at_length = at_length.rename(columns={"mean": "number"}).reset_index()
+        at_length = shortest_first(at_length.rename(columns={"mean": "number"}).reset_index())
         tables["survey_lengths"] = at_length[among(at_length, means[usable].reset_index(), SURVEY_YEAR)]
 
     notices = reader.finish() + design_notices(design, usable) + _notices(frame, index[usable])
@@ -101,6 +102,8 @@ def survey_index(
             f"{row.survey} fails the screen: {row.mean:.0f}% of its tows are positive, not {min_positive:.0%}."
         )
     warnings += unmarked_redesigns(frame, strata_table)
+    warnings += never_sampled(frame, strata_table)
+    warnings += suspected_codes(table, quantities)
     summary = {"units": units, "is_swept_area": "swept_area" in frame, "tows": len(frame)}
     return Study("survey_index", tables, {"survey_index": summary}, warnings, notices)
 
@@ -197,6 +200,9 @@ def _calibrated(
         f"Catches by {listed(vessels)} are divided by their factors. A factor's error is in each year's CV, though "
         "a fit takes the years as independent. A long series is better as a survey of its own."
     )
+    as_they_are = sorted(set(tows["vessel"]) - set(vessels))
+    if as_they_are:
+        reader.notices.append(f"These have no factor, and so count as the standard vessel: {listed(as_they_are)}.")
     return tows, cvs
 
 

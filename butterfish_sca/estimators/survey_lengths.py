@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.data.tables.cell_types import CODE, NAME, YEAR
+from butterfish_sca.data.tables.classes import class_label
 from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import listed
 from butterfish_sca.errors import bad_input
-from butterfish_sca.estimators.fish import COUNT, LENGTH, OTHER_NAMES, fish_counts
+from butterfish_sca.estimators.fish import COUNT, LENGTH, OTHER_NAMES, Lengths, fish_counts
 from butterfish_sca.estimators.raw import among, labels
 from butterfish_sca.estimators.survey_design import STRATUM, SURVEY_YEAR, TOW
 
@@ -51,6 +52,25 @@ def catch_at_length(table: Table, tows: pd.DataFrame, design: pd.DataFrame) -> p
     return pd.concat(parts, ignore_index=True)
 
 
+def _lengths_or_classes(table: Table) -> np.ndarray:
+    """[rows]: numbers; or if any is written as a class, labels such as [10,15), so that a key still has both edges."""
+    lengths = Lengths.of(table)
+    if not lengths.written_classes:
+        return lengths.lower
+    return np.array(
+        [None if np.isnan(lower) else class_label(lower, upper) for lower, upper in zip(*lengths, strict=True)]
+    )
+
+
+def shortest_first(at_length: pd.DataFrame) -> pd.DataFrame:
+    """Sorted by survey, year and length. As texts, [10,15) would come before [5,10)."""
+    lower_edges = at_length["length"]
+    if not pd.api.types.is_numeric_dtype(lower_edges):
+        lower_edges = lower_edges.str.extract(r"([0-9.]+)")[0].astype(float)
+    order = at_length.assign(length=lower_edges).sort_values([*SURVEY_YEAR, "length"]).index
+    return at_length.loc[order].reset_index(drop=True)
+
+
 def _shares_at_length(table: Table, tows: pd.DataFrame, positive: pd.DataFrame) -> pd.DataFrame:
     """Each measured tow's `share_at_length`."""
     if "survey" not in table and tows["survey"].nunique() > 1:
@@ -61,12 +81,12 @@ def _shares_at_length(table: Table, tows: pd.DataFrame, positive: pd.DataFrame) 
             "year": table["year"],
             "stratum": table.matching("stratum", tows["stratum"], refusal=None),
             "tow": table.matching("tow", tows["tow"], refusal=None),
-            "length": table["length"],
+            "length": _lengths_or_classes(table),
             "count": fish_counts(table),
         }
     )
     is_measured = fish["length"].notna() & (fish["count"] > 0)
-    table.leave_out(np.isnan(fish["length"] + fish["count"]), "as they have no length or no number of fish")
+    table.leave_out(fish["length"].isna() | fish["count"].isna(), "as they have no length or no number of fish")
     table.refuse_any(is_measured & ~among(fish, positive, TOW), "tow", "no such tow caught any")
     counts = fish[is_measured].groupby([*TOW, "length"])["count"].sum()
     return (counts / counts.groupby(TOW).transform("sum")).rename("share_at_length").reset_index()

@@ -115,7 +115,10 @@ def _plus_group_survival(context: Context, growth: schema.Growth) -> Parameter |
         limits=Limits.BOTH,
         free=bool(given is None and (growth.estimate or growth_left > growth.cv / 2)),
         phase=3,
-        advice="At 0, the plus group's fish are no longer than those of its first age.",
+        advice=(
+            "At 0, the plus group's fish are no longer than those of its first age. At the upper bound they are about "
+            "L∞, which may then be too low."
+        ),
     )
 
 

@@ -159,3 +159,15 @@ def test_a_surveys_column_of_years_is_not_its_effort(lowestoft, tmp_path):
     survey.write_text(survey.read_text().replace("2002 2 20", "2002 20").replace("2003 1 5", "2003 5"))
     with pytest.raises(bsca.InputError, match="first column holds the years"):
         converted(lowestoft, tmp_path / "no_effort")
+
+
+def test_landings_take_their_own_weights_and_older_discards_join_the_plus_group(lowestoft, tmp_path):
+    (lowestoft / "cn.dat").rename(lowestoft / "codLN.txt")
+    with_header(lowestoft, "codLN.txt", 2, "2\n100 50 10")
+    with_header(lowestoft, "cw.dat", 26, "2\n9 9 9")
+    with_header(lowestoft, "landed_kg.txt", 3, "2\n1 2 3")
+    for name, code, values in (("thrown.txt", 22, "20 10 0 4"), ("thrown_kg.txt", 23, "0.5 1 0 5")):
+        (lowestoft / name).write_text(f"A made-up stock\n1 {code}\n2001 2003\n1 4\n2\n{values}\n")
+    tables = converted(lowestoft, tmp_path / "out")
+    assert tables["catch"]["catch"][0] == pytest.approx(100 * 1 + 50 * 2 + 10 * 3 + 20 * 0.5 + 10 * 1 + 4 * 5)
+    assert tables["catch_at_age"].iloc[0, 2:].tolist() == [120, 60, 14]

@@ -132,7 +132,14 @@ class TestSurveys:
 
 
 @pytest.mark.parametrize(
-    "names", [[1, 3, 4], ["Q1", "Q3", "Q4"], ["winter", "summer", "autumn"], ["Feb", "Aug", "Nov"]]
+    "names",
+    [
+        [1, 3, 4],
+        ["Q1", "Q3", "Q4"],
+        ["2001Q1", "2001-Q3", "Q4 2001"],
+        ["winter", "summer", "autumn"],
+        ["Feb", "Aug", "Nov"],
+    ],
 )
 def test_a_quarter_without_trips_joins_the_nearest_in_time(names):
     trips = pd.DataFrame({"quarter": np.repeat([names[0], names[2]], 2), "discarded": [1, 1, 50, 52], "kept_all": 100})

@@ -97,6 +97,19 @@ def test_classes_that_do_not_suit_the_lengths_are_refused():
         nll_of_aged_fish(data | {"index_age_at_length": every_other.assign(survey="fall")})
 
 
+def test_fish_that_the_lengths_or_the_ages_cannot_hold_are_refused():
+    data = sampled()
+    otoliths = data["index_age_at_length"]
+    for lengths, cause in (
+        (otoliths["length"].astype(object).mask(otoliths["length"] == 25, "<30"), "spans several"),
+        (10 * otoliths["length"], "Give both one unit"),
+    ):
+        with pytest.raises(bsca.InputError, match=cause):
+            nll_of_aged_fish(data | {"index_age_at_length": otoliths.assign(length=lengths)})
+    with pytest.raises(bsca.InputError, match="aged fish are outside its ages, 2 to 6"):
+        nll_of_aged_fish(data | {"surveys": data["surveys"].assign(first_age=2)})
+
+
 def test_a_folder_keeps_them_when_it_is_converted_cut_or_pooled(tmp_path):
     source = {"data": sampled(), "growth": GROWTH, "years": [2003, 2018], "plus_group": 5}
     bsca.convert(source, tmp_path / "data")

@@ -18,6 +18,12 @@ def aged_fish(table: Table, ages: list[int]) -> np.ndarray:
     if _are_shares(counts[(totals > 0) & np.isnan(sizes)]):
         cause = "its rows are shares or percentages, and so need a sample_size: the number of fish aged in each"
         raise bad_input(table.label, "column 'sample_size'", cause)
+    may_be_percent = np.isclose(totals, 100, atol=0.5) & np.isnan(sizes)
+    if may_be_percent.any() and (totals[~may_be_percent] < 50).all():
+        table.note(
+            f"a row that sums to 100 counts as 100 fish, far more than the others ({table.lines_of(may_be_percent)}). "
+            "If it holds percentages, give it a sample_size."
+        )
     table.leave_out(totals == 0, "as they hold no fish")
     factor = np.where(np.isnan(sizes), 1.0, sizes / np.maximum(totals, 1e-300))
     return np.asarray(counts * factor[:, None])
@@ -45,6 +51,10 @@ def classes_of_rows(table: Table, lengths: Lengths | None, length_table: str) ->
     lower = table["length"]
     positions = np.maximum(np.searchsorted(edges, lower, side="right") - 1, 0)
 
+    is_beyond = (lower < edges[0]) | (lower > edges[-1] + np.ptp(edges) / 2)
+    if len(lower) >= FEWEST_TO_TELL and is_beyond.mean() > 0.5:
+        cause = f"most lengths are beyond those of {length_table}, {edges[0]:g} to {edges[-1]:g}. Give both one unit"
+        raise bad_input(table.label, "column 'length'", cause)
     ends = np.append(edges[1:], np.inf)[positions]
     table.refuse_any(table.upper_edges("length") > ends, "length", f"this class spans several of {length_table}")
     # Wider classes that are named by their lower edges show as an even stride through the narrower ones.

@@ -20,6 +20,7 @@ NAMES = {
 }
 DISCARDS = ("discards", "discard_weight")  # kinds that are known by their codes alone
 KINDS = (*NAMES, *DISCARDS)
+_LANDED_WEIGHT = ("lw", "wela")
 _OPTIONAL = ("f_before_spawning", "m_before_spawning")
 # A type code is the second number of a file's second line. Where there are discards, 2 and 3 are of the landings.
 _CODES = {
@@ -38,7 +39,8 @@ _TEXT_SUFFIXES = ("", ".dat", ".txt", ".ind", ".idx")
 
 def is_lowestoft(names: list[str]) -> bool:
     has_tables = any(re.fullmatch(r"stock|natural.?mortality", PurePosixPath(name).stem.lower()) for name in names)
-    return not has_tables and bool(_named(names, (*NAMES["catch"], "lanum")) or _index_files(names))
+    telling_words = (*NAMES["catch"], "lanum", *NAMES["natural_mortality"])
+    return not has_tables and bool(_named(names, telling_words) or _index_files(names))
 
 
 def find_files(files: Files, path: str, chosen: Mapping[str, str]) -> dict[str, str]:
@@ -56,10 +58,15 @@ def find_files(files: Files, path: str, chosen: Mapping[str, str]) -> dict[str, 
         if name not in names
     ]
     for kind, words in NAMES.items():
+        if kind == "catch_weight" and "catch" in kinds and not faults and not files.earlier_rules:
+            kinds |= _discard_files(files, path, kinds["catch"], chosen, in_index, codes)
         if kind in chosen:
             kinds[kind] = chosen[kind]
             continue
         best, others = _candidates(kind, names, in_index, codes, files.earlier_rules)
+        if kind == "catch_weight" and "discards" in kinds:
+            best, others = _of_landings(best + others, names, codes), []
+            words = _LANDED_WEIGHT
         if len(best) > 1:
             faults.append(
                 f"{' and '.join(best)} could each be the {kind}. Pick one in the run file: "
@@ -78,8 +85,6 @@ def find_files(files: Files, path: str, chosen: Mapping[str, str]) -> dict[str, 
     if faults:
         raise bad_input(files.label(path), "", "\n".join(faults))
 
-    if not files.earlier_rules:
-        kinds |= _discard_files(files, path, kinds["catch"], chosen, in_index, codes)
     unread = [name for name in names if _is_text(name) and name not in (*kinds.values(), *_index_files(names))]
     if unread:
         files.note(f"{', '.join(unread)}: not read. The catch is fitted whole, landings and discards together.")
@@ -98,6 +103,14 @@ def _candidates(
     sams = [name for name in by_name if name.lower() == f"{words[0]}.dat"]
     best = sams or of_whole_catch or listed or by_name or by_code
     return best, [name for name in dict.fromkeys(listed + by_name) if name not in best]
+
+
+def _of_landings(catch_weights: list[str], names: list[str], codes: Mapping[str, str]) -> list[str]:
+    """The files that best suit the landings' weights. Those of the whole catch would count the discards twice."""
+    by_name = _named(names, _LANDED_WEIGHT)
+    not_whole = [name for name in catch_weights if codes.get(name) not in _WHOLE_CATCH_CODES]
+    by_code = [name for name in codes if codes[name] == "3" and _kind_of(name, codes) == "catch_weight"]
+    return by_name or not_whole or by_code
 
 
 def _kind_of(name: str, codes: Mapping[str, str]) -> str | None:

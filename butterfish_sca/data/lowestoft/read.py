@@ -91,10 +91,12 @@ def _with_discards(
     files: Files, catch: Matrix, landed: np.ndarray, landed_weight: np.ndarray, numbers: Matrix, weights: Matrix
 ) -> tuple[np.ndarray, np.ndarray]:
     """The whole catch's numbers and mean weights, each [years, ages]."""
-    discarded = _framed(files, numbers, catch)
-    discard_weight = _framed(files, weights, catch)
+    n_ages = len(catch.ages)
+    with_older_ages = replace(catch, ages=range(catch.ages[0], max(catch.ages[-1], numbers.ages[-1]) + 1))
+    discarded = _framed(files, numbers, with_older_ages)
+    discard_weight = _framed(files, weights, with_older_ages)
     years = np.array(catch.years)
-    is_unknown = ~(discarded >= 0) & ~np.isnan(landed)
+    is_unknown = ~(discarded[:, :n_ages] >= 0) & ~np.isnan(landed)
     if is_unknown.any():
         files.note(f"{numbers.name} lacks values in {spans(years[is_unknown.any(1)])}, which count as no discards.")
     discarded = np.where(discarded > 0, discarded, 0.0)
@@ -103,9 +105,15 @@ def _with_discards(
         cause = f"the discards of {spans(years[is_unweighed.any(1)])} need a weight at each age that has any"
         raise bad_input(weights.label, "", cause)
 
+    discarded_mass = np.where(discarded > 0, discarded * discard_weight, 0.0)
+    if discarded.shape[1] > n_ages:
+        files.note(f"{numbers.name}: its ages from {catch.ages[-1]} up are pooled, as the landings' plus group is.")
+        discarded = np.add.reduceat(discarded, np.arange(n_ages), axis=1)
+        discarded_mass = np.add.reduceat(discarded_mass, np.arange(n_ages), axis=1)
+
     caught = np.where(discarded > 0, np.nan_to_num(landed) + discarded, landed)
     landed_mass = np.where(landed > 0, landed * landed_weight, 0.0)
-    mean_weight = (landed_mass + discarded * discard_weight) / np.where(discarded > 0, caught, 1.0)
+    mean_weight = (landed_mass + discarded_mass) / np.where(discarded > 0, caught, 1.0)
     files.note(
         f"The catch is the landings of {catch.name} plus the discards of {numbers.name}, with their mean weight."
     )

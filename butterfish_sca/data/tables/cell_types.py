@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from butterfish_sca.data import numerals, rules
-from butterfish_sca.data.tables.classes import Form, WrittenClass, class_edges, parse_class
+from butterfish_sca.data.tables.classes import Form, WrittenClass, class_edges, is_multiple, parse_class
 from butterfish_sca.data.tables.names import column_key, name_key, plain_code
 from butterfish_sca.data.text import unguard
 from butterfish_sca.errors import suggest
@@ -23,6 +23,7 @@ NEGATIVE_CODES = (-9.0, -9.9, -99.0, -99.9, -999.9, -9999.0, -99999.0)
 POSITIVE_CODES = (99.0, 99.9, 999.0, 999.9, 9999.0, 99999.0)
 SMALLEST_FAR_CODE = 99.0  # a series that may be negative can well hold -9 or -9.9
 FAR = 2.5  # a possible value is a code if it is this many times the size of every other; 99 among ages up to 39
+FEWEST_TO_TELL_A_SLIP = 5  # distinct values
 
 
 class CellError(ValueError):
@@ -105,7 +106,7 @@ class Number(CellType):
     def read(self, column: WrittenColumn) -> Reading:
         reading = self._parsed(column)
         if self.rule.may_be_missing and not column.earlier_rules:
-            self._blank_the_codes(reading)
+            self._blank_the_codes(column, reading)
         texts = list(reading.values)
         for position, cause in self.rule.faults(np.array(list(reading.values.values()), float)):
             reading.faults[texts[position]] = cause
@@ -124,19 +125,30 @@ class Number(CellType):
                     reading.faults[text] = str(error)
         return reading
 
-    def _blank_the_codes(self, reading: Reading) -> None:
+    def _blank_the_codes(self, column: WrittenColumn, reading: Reading) -> None:
         """A code is one that the rule forbids, or nines far beyond all other values."""
         coded = {text: value for text, value in reading.values.items() if value in self.codes}
         if not coded:
             return
-        sizes = [abs(value) for text, value in reading.values.items() if text not in coded and not math.isnan(value)]
-        largest = max(sizes, default=math.inf)
+        others = [text for text, value in reading.values.items() if text not in coded and not math.isnan(value)]
+        largest = _largest_but_for_slips([(abs(reading.values[text]), column.counts[text]) for text in others])
         for text, value in coded.items():
             is_forbidden = self.rule.first_fault(np.array(value)) is not None
             is_far = abs(value) >= SMALLEST_FAR_CODE and abs(value) > FAR * largest
             if is_forbidden or is_far:
                 reading.values[text] = math.nan
                 reading.codes.append(text)
+
+
+def _largest_but_for_slips(sizes: list[tuple[float, int]]) -> float:
+    """Of (size, rows that have it). A lone value far beyond the rest, as 450 typed for 45.0, must not hide a code."""
+    ascending = sorted(sizes)
+    while len(ascending) > FEWEST_TO_TELL_A_SLIP:
+        (next_size, _), (size, rows) = ascending[-2:]
+        if rows > 1 or size <= FAR * next_size:
+            break
+        ascending.pop()
+    return ascending[-1][0] if ascending else math.inf
 
 
 @dataclass(frozen=True)
@@ -148,7 +160,7 @@ class Whole(Number):
 
 @dataclass(frozen=True)
 class Classed(Number):
-    """A number, or a class that is given as its lower edge. `Table.upper_edges` has the other."""
+    """A number, or a class that is given as its lower edge, which is 0 for <10. `Table.upper_edges` has the other."""
 
     def _parsed(self, column: WrittenColumn) -> Reading:
         """The cells that are no plain number get a second look, as classes."""
@@ -165,8 +177,25 @@ class Classed(Number):
             edges = class_edges([*classes.values(), *(WrittenClass(Form.SINGLE, value) for value in plain)])
             for text, (lower, upper) in zip(classes, edges[: len(classes)], strict=True):
                 del reading.faults[text]
-                reading.values[text] = lower
+                reading.values[text] = 0.0 if classes[text].form is Form.UNDER else lower
                 reading.upper_edges[text] = upper
+        return reading
+
+
+@dataclass(frozen=True)
+class Length(Classed):
+    """A fish's length or class. A plain 0 is a code for "not measured", unless it starts classes such as 0, 5, 10."""
+
+    def _parsed(self, column: WrittenColumn) -> Reading:
+        reading = super()._parsed(column)
+        plain = {text: value for text, value in reading.values.items() if text not in reading.upper_edges}
+        others = {value for value in plain.values() if value > 0 and value not in self.codes}
+        step = min(others, default=0.0)
+        are_classes = step > 1 and 2 * step in others and all(is_multiple(value, step) for value in others)
+        for text, value in plain.items():
+            if value == 0 and not are_classes:
+                reading.values[text] = math.nan
+                reading.codes.append(text)
         return reading
 
 
@@ -242,6 +271,7 @@ _SEASONS = {"winter": 1, "spring": 2, "summer": 3, "fall": 4, "autumn": 4}
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4}
 _MONTHS = "january february march april may june july august september october november december"
+_WITH_ITS_YEAR = re.compile(r"[\s_.,/-]*(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])[\s_.,/-]*")
 _NUMBERED_PART = re.compile(r"(?:q|qtr|quarter|season|s)?\.?0?([0-9]{1,2})(?:st|nd|rd|th)?(?:q|qtr|quarter)?")
 
 
@@ -256,9 +286,10 @@ def month_number(text: str) -> int | None:
 
 @dataclass(frozen=True)
 class PartOfYear(Name):
-    """A season or a quarter, in lower case. Q1, 1.0 and I are all given as 1, and autumn is one with fall."""
+    """A season or a quarter, in lower case. Q1, 2020Q1, 1.0 and I are all given as 1, and autumn is one with fall."""
 
     def _tidied(self, name: str) -> str:
+        name = _WITH_ITS_YEAR.sub("", name) or name
         key = name_key(name)
         numbered = _NUMBERED_PART.fullmatch(key)
         if numbered:

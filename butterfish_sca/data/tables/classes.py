@@ -98,6 +98,13 @@ def _take_in_their_last_number(classes: Sequence[WrittenClass]) -> bool:
     )
 
 
+def class_label(lower: float, upper: float) -> str:
+    """A class in a spelling that leaves no doubt of its edges. With an `upper` of NaN, it is a plain number."""
+    if math.isnan(upper):
+        return f"{lower:g}"
+    return f"{lower:g}+" if math.isinf(upper) else f"[{lower:g},{upper:g})"
+
+
 def is_multiple(value: float, step: float) -> bool:
     return math.isclose(value / step, round(value / step), abs_tol=1e-6)
 
