@@ -165,7 +165,10 @@ def rebased(settings: Any, written_in: Path, read_from: Path, key: str = "") -> 
         return [rebased(each, written_in, read_from, key) for each in settings]
     is_path = key in PATH_KEYS and not (key == "suitability" and settings in SUITABILITIES)
     if isinstance(settings, str) and is_path and not Path(settings).is_absolute():
-        return Path(os.path.relpath(written_in / settings, read_from)).as_posix()
+        try:
+            return Path(os.path.relpath(written_in / settings, read_from)).as_posix()
+        except ValueError:  # on Windows, no relative path leads to another drive
+            return (written_in / settings).absolute().as_posix()
     return settings
 
 

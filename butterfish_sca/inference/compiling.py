@@ -35,7 +35,7 @@ def accepted_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 @cache
 def _is_accepted(name: str, value: Any) -> bool:
-    on_cpu = jax.sharding.SingleDeviceSharding(jax.devices("cpu")[0])
+    on_cpu = jax.device_put(0.0, jax.devices("cpu")[0]).sharding
     trial = jax.jit(jax.lax.neg).lower(jax.ShapeDtypeStruct((), float, sharding=on_cpu))
     try:
         trial.compile({name: value})

@@ -106,5 +106,5 @@ def test_processes_can_share_it(tmp_path):
             )
             for _ in range(3)
         ]
-        assert {process.communicate()[0] for process in processes} == {b"4.0\n6.0\n8.0\n10.0\n12.0\n"}
+        assert all(process.communicate()[0].split() == b"4.0 6.0 8.0 10.0 12.0".split() for process in processes)
     assert len(list(tmp_path.glob("butterfish-sca/*"))) == 5
