@@ -15,7 +15,9 @@ RECORDED = json.loads((DATA / "recorded_fits.json").read_text())
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_results_are_as_recorded(name):
     recorded = RECORDED[name]
-    fit = bsca.fit(EXAMPLE / recorded["run"], recorded["changes"])
+    # The manual's key for that release's projections of an ASAP3 model.
+    as_released = {"projection": {"recruitment": "continue"}} if name.startswith("asap3") else {}
+    fit = bsca.fit(EXAMPLE / recorded["run"], recorded["changes"] | as_released)
     assert fit.converged and fit.nll == pytest.approx(recorded["nll"], abs=1e-5)
     points = [[fit.summary["reference_points"][key], value] for key, value in recorded["reference_points"].items()]
     np.testing.assert_allclose(*np.array(points, float).T, rtol=1e-4)  # one that doesn't exist is NaN
