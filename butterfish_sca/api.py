@@ -44,6 +44,10 @@ def fit(
     A pandas table can stand for any file, and a dict of them by name for a data folder.
     Unless `studies` is false, a converged fit includes the peels, projections, advice and residuals that it asks for.
     Bad input raises InputError. A fit that fails to converge is returned, with `converged` false.
+
+    `source` is the run file, data or dict. `optimizer` is "trust-region" or "lbfgs". `device` is a JAX device, such as
+    "cpu" or "gpu". `compute` says where the studies' refits run. `progress` is called with a line of text at each
+    stage.
     """
     run = open_run(source)
     run = run.changed(changes) if changes else run
@@ -116,6 +120,8 @@ def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, 
     """Project the run file's scenarios, or these: {"quota": {"catch": [1e4, 1.2e4, 1.4e4]}, "advice": {"p_star": 0.4}}.
 
     `settings` are the other keys of [projection], such as years and simulations.
+
+    `fit` is a converged assessment, and `scenarios` has each scenario's keys by its name.
     """
     from butterfish_sca.advice.projections import projections
 
@@ -152,6 +158,8 @@ def save(
     A study of a fit is saved together with that fit, and with any other studies of it that the folder has. An earlier
     result there is replaced whole or not at all. The fit's input files, and any in `inputs`, are never written over.
     Projections and advice that came before the fit's present peels or posterior are done again first.
+
+    `result` is a fit or a study, and `folder` is made if it doesn't exist.
     """
     if isinstance(result, Study) and studied(result):
         return save_beside(with_its_fit(result), [result.kind], Path(folder), report, inputs)

@@ -32,7 +32,10 @@ from butterfish_sca.results.writing import write_inputs
 
 
 def write_example(folder: str | Path) -> Path:
-    """Write the bundled butterfish inputs. Returns the path of their run.toml."""
+    """Write the bundled butterfish inputs. Returns the path of their run.toml.
+
+    They go in `folder`.
+    """
     bundled = Path(str(package_files("butterfish_sca"))) / "example"
     if not bundled.is_dir():  # running from a checkout
         bundled = Path(__file__).parents[1] / "inputs" / "butterfish"
@@ -45,6 +48,8 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
     """Write stock data as a folder of CSV tables, or as an ASAP3 file if `out` ends in .dat. Returns notices.
 
     `source` is data in any format, or a run file, whose changes to the data (CVs, years, M) are then made.
+
+    `first_age` is the true age of an ASAP3 file's first, which that format numbers 1.
     """
     run, out = open_run(source), Path(out)
     run = run if first_age is None else run.changed({"first_age": first_age})
@@ -77,7 +82,10 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
 
 
 def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
-    """Validate what `fit` would be given, as it would, and tabulate the data for plotting."""
+    """Validate what `fit` would be given, as it would, and tabulate the data for plotting.
+
+    `source` is a run file, bare data or a dict of a run file's keys, and `changes` are merged into its settings.
+    """
     run = open_run(source)
     run = defaults.with_defaults(run.changed(changes) if changes else run)
     if not run.config.stocks:

@@ -4,7 +4,7 @@ import hashlib
 import os
 from functools import cache
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 
 @cache

@@ -1,6 +1,7 @@
 """The package's shape: what loads when, which way imports point, and what the manual must name."""
 
 import ast
+import inspect
 import re
 import subprocess
 import sys
@@ -68,6 +69,14 @@ def test_imports_point_only_one_way():
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for imported in re.findall(r"(?:from|import) butterfish_sca\.(\w+)", path.read_text("utf-8")):
             assert own == "__init__" or LAYERS.index(imported) <= LAYERS.index(own), path
+
+
+def test_every_public_function_documents_every_argument():
+    for name in bsca.__all__:
+        function = getattr(bsca, name)
+        if inspect.isfunction(function):
+            named = set(re.findall(r"`(\w+)`", function.__doc__))
+            assert not set(inspect.signature(function).parameters) - named, name
 
 
 def test_the_docs_name_every_key_form_and_public_name():

@@ -1,4 +1,4 @@
-"""A spread of models against what release 5846e13 gave for them. Series are of every fifth year."""
+"""A spread of models against what release 0.1 gave for them. Series are of every fifth year."""
 
 import json
 

@@ -37,7 +37,10 @@ LABEL = "the advice"  # as errors name settings that were given in Python
 
 
 def catch_advice(fit: Fit, *, compute: Compute | None = None, **settings: Any) -> Study:
-    """The table of OFL and ABC. `settings` are the keys of [advice], such as p_star, interim_catch and ofl_cv."""
+    """The table of OFL and ABC. `settings` are the keys of [advice], such as p_star, interim_catch and ofl_cv.
+
+    `fit` is a converged assessment. `compute` says where any peels run that the advice needs.
+    """
     return advice(fit, settings, LABEL, compute)
 
 

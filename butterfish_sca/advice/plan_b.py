@@ -51,6 +51,9 @@ def plan_b(
     Without `standardise`, the surveys are averaged as they are. With `complete_years`, a year that lacks any survey is
     left out. `autumn_surveys` are moved on a year, to pair with the next spring's. An index of 0 is a year without a
     survey, as in a fit; with `keep_zeros` it is a survey that caught nothing.
+
+    `surveys` names those to use, and `first_year` leaves out earlier years. `span` is the loess's, by default 9.9 over
+    the number of years covered.
     """
     surveys = _names(surveys)
     autumn_surveys = _names(autumn_surveys)

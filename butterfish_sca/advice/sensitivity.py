@@ -27,6 +27,8 @@ def sensitivity(
     """Fit every run of a set file and compare them. `finished` is given each run's name and Fit as it ends.
 
     Where the runs have [advice], the study has each run's advice, and a decision table.
+
+    `path` is the set file. `device` is a JAX device, such as "cpu" or "gpu". `compute` says where the fits run.
     """
     runs = {name: with_defaults(run) for name, run in open_run_set(path).items()}
     asks_for_advice = any(run.config.advice for run in runs.values())

@@ -21,6 +21,8 @@ def compare(fits: Mapping[str, Fit]) -> Study:
 
     `delta_aic` is given only within an `aic_group`: converged state-space fits of the same observations under the
     same composition likelihoods and priors. Restricted likelihoods must also have the same fixed effects.
+
+    `fits` has each run's Fit by its name.
     """
     if not isinstance(fits, Mapping):
         raise InputError('compare: give the fits by name, as in {"base": first, "other": second}')

@@ -29,6 +29,8 @@ def hindcast(fit: Fit, peels: int = 5, *, horizon: int = 3, compute: Compute | N
     """MASE by survey and horizon: the mean log error over that of carrying the last observation forward.
 
     Each survey in turn loses its last 1 to `peels` years, index and ages both. Below 1, the model has skill.
+
+    `fit` is the assessment, and `horizon` the most years ahead that it predicts. `compute` says where the refits run.
     """
     if not 1 <= horizon <= peels:
         raise InputError(f"hindcast: the horizon ({horizon}) must be from 1 to the number of peels ({peels})")

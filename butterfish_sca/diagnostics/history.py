@@ -23,6 +23,8 @@ def historical_retrospective(
     """Set the fit beside earlier assessments: one, a list, or a dict by name. The default is the run file's.
 
     Each is a fit, a saved fit, a `timeseries.csv`, or a CSV of assessment, year, and any of ssb, f and recruitment.
+
+    `fit` is the present assessment, and `history` the earlier ones.
     """
     refuse_joint(fit, "history")
     run, warnings = origin(fit).run, list[str]()

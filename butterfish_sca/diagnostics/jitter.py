@@ -30,6 +30,9 @@ def jitter(
     """Start from the estimates plus normal noise of deviation `spread` (most parameters are logs). No retries.
 
     If one converges at a lower nll, `summary["jitter"]["changes"]` are the changes with which `fit` reaches it.
+
+    `fit` is refitted `replicates` times, with noise that `seed` starts. `batched` runs fits side by side on the device,
+    which is the default unless that is a CPU. `compute` says where the refits run.
     """
     if not 0 < spread <= 10:
         raise InputError(f"spread: {spread} must be above 0 and at most 10")

@@ -53,7 +53,11 @@ def _default_values(fit: Fit, base: Base, parameter: str) -> np.ndarray:
 def profile(
     fit: Fit, parameter: str, values: Sequence[float] | None = None, *, compute: Compute | None = None
 ) -> Study:
-    """Refit with a named parameter, or "natural_mortality", fixed at each value in turn."""
+    """Refit with a named parameter, or "natural_mortality", fixed at each value in turn.
+
+    `fit` is the assessment, and `parameter` a name from its table of parameters. `values` are by default nine: across
+    an estimate's 95% interval, or from 0.6 to 1.4 times a given value. `compute` says where the refits run.
+    """
     refuse_joint(fit, "profile")
     base = base_of(fit)
     problem, notices = base.solution.problem, []

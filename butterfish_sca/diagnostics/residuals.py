@@ -143,7 +143,10 @@ def _filter(
 
 
 def one_step_ahead(fit: Fit, seed: int | None = None) -> Study:
-    """Residuals that are independent and standard normal if the model is right. `seed` is for those of counts."""
+    """Residuals that are independent and standard normal if the model is right. `seed` is for those of counts.
+
+    `fit` is the assessment whose observations are predicted, each from those before it.
+    """
     refuse_joint(fit, "residuals")
     solution = base_of(fit).solution
     problem, point = solution.problem, solution.optimum.point

@@ -37,7 +37,10 @@ def _fit_peel(base: Base, peel: int) -> bytes:
 
 
 def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None = None) -> Study:
-    """Refit without the last 1 to `peels` years (default: the run file's number, or 7)."""
+    """Refit without the last 1 to `peels` years (default: the run file's number, or 7).
+
+    `fit` is the assessment of all years. `compute` says where the refits run.
+    """
     fits, base = list(fit.stocks.values()) or [fit], base_of(fit)
     peels = origin(fit).run.config.retrospective.peels or 7 if peels is None else peels
     if peels < 1:

@@ -85,6 +85,8 @@ def self_test(
     `fit_with` makes it a cross-test: that fit's model does the refitting. Without `new_effects`, the random effects
     stay at their estimates and only the observations are drawn. Without `errors` it is faster, and gives no coverage.
     `batched` runs fits side by side on the device.
+
+    There are `replicates` sets of data, whose random numbers `seed` starts. `compute` says where the refits run.
     """
     operating, estimating = base_of(fit), base_of(fit_with or fit)
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)

@@ -55,6 +55,9 @@ def predator_abundance(
 
     `catchability` is a CSV of observed values that update the prior. A given `q` replaces the model: 1 gives
     minimum swept-area numbers. `draws` is for each of four chains.
+
+    `survey` is the table of each predator's catch per tow and the two areas, by year and season. `seed` starts the
+    chains.
     """
     check_options(draws=(draws, DRAWS), seed=(seed, SEED), q=(1.0 if q is None else q, rules.POSITIVE))
     if q is not None and catchability is not None:

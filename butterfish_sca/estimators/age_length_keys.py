@@ -55,6 +55,10 @@ def age_length_keys(
     coarser table's lengths, or 1. A length class with no aged fish takes a multinomial fit's shares; with `smooth`, all
     do. `pool` lists spans of years, [first, last], that share a key. `length_weight` is (a, b) in weight = a·length^b.
     `catch` (year, catch) raises the lengths to those weights.
+
+    The ages run from `first_age` to `plus_group`, by default the youngest and the oldest that were read. A sample with
+    fewer than `min_aged` otoliths borrows a key. `columns` gives your own names for any columns, as {"length":
+    "LNGTH"}.
     """
     _check_options(class_width, min_aged, length_weight, pool)
     reader = Reader(columns, [AGES, CATCH])

@@ -25,6 +25,8 @@ def combine_indices(indices: str | Path, *, name: str = "combined", draws: int =
 
     The result is μ over its geometric mean, so its CVs leave out the overall scale, which a run's q absorbs.
     `draws` is for each of four chains.
+
+    `indices` is a table of survey, year, index and cv. `name` is the combined survey's, and `seed` starts the chains.
     """
     check_options(draws=(draws, DRAWS), seed=(seed, SEED))
     rows, notices = _read(indices)

@@ -69,6 +69,12 @@ def consumption(
     `prey_cv` stands in where a row gives no deviation of prey_g. With `complete_only`, a year that lacks any
     predator-season gets no total. The errors of α, β and the predators' catchability are the same in every year, so
     they go to the column `scale_cv`, and not to `cv`.
+
+    `means` has each predator's stomach contents, temperature T and abundance by year and season, as `stomach_means`
+    writes them. `prey` picks one of its prey; by default all are added up. `prey_lengths` is a table of length classes,
+    by which the tonnes are split. α is `alpha_teleost` or `alpha_elasmobranch`, per hour; β is `beta`, per °C; and
+    `exponent` is that of the contents. The CVs of α, β and catchability are `alpha_cv`, `beta_cv` and
+    `catchability_cv`. The errors come from `draws` random draws, which `seed` starts.
     """
     small, spread = rules.Rule(0, 1, open_low=True), rules.Rule(0, 10)
     check_options(

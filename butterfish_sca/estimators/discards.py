@@ -48,6 +48,8 @@ def discards(
 
     `trips` has a row for each observed trip: year, stratum, discarded, kept_all. `fleets` has all trips' totals:
     year, stratum, kept_all, trips. Both may have a quarter. `fleet` names the result, as a data folder needs.
+
+    `columns` gives your own names for any columns, as {"discarded": "DISC_KG"}.
     """
     reader = Reader(columns, [TRIPS, FLEETS, LANDINGS])
     trip_table = reader.read(trips, "trips", TRIPS)

@@ -41,6 +41,8 @@ def growth(
 
     A whole age gains the part of the year of its row's month, or else of `month`. With `class_width`, the lengths are
     the lower edges of classes. A row stands for `number` fish, if the table has that column.
+
+    `fish` is that table. `columns` gives your own names for any columns, as {"length": "LNGTH"}.
     """
     _check_class_width(class_width)
     if month is not None:
@@ -147,6 +149,9 @@ def length_weight(
     """Weight = a·length^b, from a table of length and weight. `a` gives the mean, and exp(`log_a`) the median.
 
     With `class_width`, the lengths are the lower edges of classes. A row stands for `number` fish of its weight each.
+
+    `fish` is that table. `by` names a column, such as sex, each of whose values also gets a fit. `columns` gives your
+    own names for any columns, as {"length": "LNGTH"}.
     """
     _check_class_width(class_width)
     reader, table = read_fish(fish, columns, by, {"length": LENGTH, "weight": WEIGHT})

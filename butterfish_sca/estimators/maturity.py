@@ -47,6 +47,10 @@ def maturity(
 
     A year with fewer than `min_fish`, or whose fish give no curve, takes the ogive of all years. With `class_width`,
     the lengths are the lower edges of classes. A row stands for `number` fish, if the table has that column.
+
+    `fish` is that table. `by` names a column, such as sex, each of whose values also gets a fit. The yearly ogives run
+    from `first_age` to `plus_group`, by default the youngest and the oldest fish. `columns` gives your own names for
+    any columns, as {"length": "LNGTH"}.
     """
     if class_width is not None:
         check_options(class_width=(class_width, rules.POSITIVE))

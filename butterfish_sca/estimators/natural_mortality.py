@@ -44,6 +44,8 @@ def natural_mortality(
     `cv` is that of any one method, to which the prior adds their spread. `weights` (year and ages, in kg) gives
     Lorenzen's M at age. Its mean over all years and `scale_ages`, [first, last], is scaled to `scale_to`, or else to
     the prior's median if there is one.
+
+    `columns` gives your own names for any columns, as {"year": "YR"}.
     """
     given = {"max_age": max_age, "l_inf": l_inf, "k": k, "length": length, "cv": cv, "scale_to": scale_to}
     check_options(**{name: (value, rules.POSITIVE) for name, value in given.items() if value is not None})

@@ -63,6 +63,10 @@ def prey_ages(
     all beyond. Lengths are even within a class, and weigh exp(log_a)·cm^b. Shares are of the prey's numbers
     unless `shares_of_weight`. With a total `mortality`, a class that spans several ages is shared among them as a
     steady stock's numbers are, and not evenly by length. With a `consumption` file, its tonnes are split by length too.
+
+    `lengths` is a table of min_cm, max_cm and share. The curve is that of `l_infinity` (cm), `k` (per year) and `t0`,
+    and the ages run from `first_age` to `last_age`. `log_a` and `b` give a prey's weight at length. `sample_size` is
+    written beside the shares, as their weight in a fit.
     """
     check_options(
         l_infinity=(l_infinity, rules.Rule(0, 1e4, open_low=True)),

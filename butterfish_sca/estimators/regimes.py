@@ -32,6 +32,8 @@ def regimes(
     """Regimes in a table of year and value, each of at least `min_years` values. `changes` sets their number.
 
     Use `log` for a series such as recruitment. The last regime is offered as `recruitment_years`.
+
+    `series` is that table. `columns` gives your own names for any columns, as {"value": "recruitment"}.
     """
     check_options(min_years=(min_years, rules.whole(2, MAX_YEARS)), changes=(changes or 0, rules.whole(0, MAX_YEARS)))
     schema = Schema({"year": YEAR, "value": (POSITIVE if log else ANY_NUMBER).optional})

@@ -58,6 +58,9 @@ def stomach_means(
     """Mean stomach contents by prey, with empty stomachs. With `predators`, they are ready for `consumption`.
 
     A predator-season with fewer than `min_stomachs` of a large enough size is missing, not zero.
+
+    `stomachs` is the table of sampled stomachs and their prey. `seed` starts the shuffles behind the curves of prey
+    diversity. `columns` gives your own names for any columns, as {"predator": "PDCOMNAM"}.
     """
     check_options(min_stomachs=(min_stomachs, rules.whole(1, 1e6)), seed=(seed, SEED))
     reader = Reader(columns, [STOMACHS, PREDATORS])

@@ -61,6 +61,10 @@ def survey_index(
     survey, vessel and swept_area. `strata` has stratum and area, and the year of each design if there are several.
     `lengths` has year, stratum, tow, length and number. `calibration` has vessel, factor and cv. `units` picks
     "numbers" or "weight" for the index. A year that samples less than `min_coverage` of the area gets no index.
+
+    `survey` names the result if the tows don't, and `swept_area` is that of a tow which gives none, in the strata's
+    unit. A survey passes the screen if on average a share `min_positive` of its tows catch some. `columns` gives your
+    own names for any columns, as {"number": "EXPCATCHNUM"}.
     """
     check_options(min_coverage=(min_coverage, rules.PROPORTION), min_positive=(min_positive, rules.PROPORTION))
     if units not in _QUANTITY:

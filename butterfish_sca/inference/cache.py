@@ -27,7 +27,7 @@ import numpy as np
 import platformdirs
 from jax.experimental import serialize_executable
 
-from butterfish_sca.inference.compiling import compiled_for, link_lapack
+from butterfish_sca.inference.compiling import compiled_for, link_lapack, sharding_on
 from butterfish_sca.inference.lanes import Executable
 from butterfish_sca.progress import tell
 from butterfish_sca.version import code_digest
@@ -101,7 +101,7 @@ class Program:
 
     def _compile(self, key: str, tree: Any, shapes: list[tuple[tuple[int, ...], str]]) -> _Entry:
         tell("Compiling: a new kind of model does this once")
-        sharding, nestings = jax.sharding.SingleDeviceSharding(self.device), []
+        sharding, nestings = sharding_on(self.device), []
 
         def of_lists(*leaves: Any) -> list[Any]:
             results, nesting = jax.tree.flatten(self.function(*tree.unflatten(leaves)))

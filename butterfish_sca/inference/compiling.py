@@ -28,6 +28,11 @@ def compiled_for(lowered: Any, device: Any, runs_seldom: bool) -> Any:
         return lowered.compile(accepted_options(options))
 
 
+def sharding_on(device: Any) -> Any:
+    """What tells JAX that an argument lies on this device. Its releases name the class differently."""
+    return jax.device_put(0.0, device).sharding
+
+
 def accepted_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the compiler's `options` for a CPU that the installed XLA takes."""
     return {name: value for name, value in options.items() if _is_accepted(name, value)}
@@ -35,7 +40,7 @@ def accepted_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 @cache
 def _is_accepted(name: str, value: Any) -> bool:
-    on_cpu = jax.device_put(0.0, jax.devices("cpu")[0]).sharding
+    on_cpu = sharding_on(jax.devices("cpu")[0])
     trial = jax.jit(jax.lax.neg).lower(jax.ShapeDtypeStruct((), float, sharding=on_cpu))
     try:
         trial.compile({name: value})

@@ -58,6 +58,9 @@ def sample(
 
     `draws` is for each chain; by default they run until R-hat is under 1.01 and every effective size is 400.
     Check `summary["posterior"]["converged"]`. Projections of `fit.including(posterior)` use the draws.
+
+    `fit` gives the model, and the estimates near which the `chains` start. `seed` starts their random numbers, and
+    `compute` says where they run.
     """
     compute = compute or Compute()
     for name, value, least in (("draws", draws, BLOCK), ("chains", chains, 2), ("seed", seed, 0)):

@@ -313,7 +313,10 @@ def entries(result: Fit | Study) -> dict[str, Entry]:
 
 
 def figure_names(result: Fit | Study) -> list[str]:
-    """The figures that `figure` can draw for this result."""
+    """The figures that `figure` can draw for this result.
+
+    `result` is a fit or a study.
+    """
     return list(entries(result))
 
 
@@ -325,7 +328,10 @@ def sketched(entry: Entry, source: Source) -> Sketch:
 
 
 def figure(result: Fit | Study, name: str | None = None) -> "Figure":
-    """One of a result's figures, by default its first."""
+    """One of a result's figures, by default its first.
+
+    `result` is a fit or a study, and `name` one of its `figure_names`.
+    """
     from butterfish_sca.report.drawing.editable import matplotlib_figure  # slow to import
 
     known = entries(result)

@@ -185,7 +185,10 @@ def is_saved(path: Path) -> bool:
 
 
 def load(path: str | Path) -> Fit:
-    """Open a saved fit: an output folder, or its saved_fit.zip."""
+    """Open a saved fit: an output folder, or its saved_fit.zip.
+
+    `path` is either of those.
+    """
     path = Path(path)
     if path.is_dir():
         finish_interrupted(path)

@@ -34,6 +34,9 @@ def bridge(
 
     Each is a run file, bare data, a dict of settings, or a fit. The main table has each step's SSB, F, recruitment
     and status in the last year that both have. `finished` is given each step's name and Fit.
+
+    The steps lead from `old` to `new`. `device` is a JAX device, such as "cpu" or "gpu". `compute` says where the
+    refits run.
     """
     old, new = opened(old), opened(new)
     first, last = with_defaults(run_of(old)), with_defaults(run_of(new))

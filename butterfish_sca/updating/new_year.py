@@ -45,6 +45,8 @@ def update(source: str | Path | Mapping[str, Any] | Fit, out: str | Path, years:
 
     `source` is a run file, bare data or a saved fit. Biology, weights, CVs, sample sizes and settings are carried
     forward. Each new observation is marked FILL, and no fit runs until all those are replaced or cleared.
+
+    `out` is the folder for the new run file and data.
     """
     if not 1 <= years <= 50:
         raise InputError(f"years: {years} should be from 1 to 50")

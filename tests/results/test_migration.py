@@ -1,4 +1,4 @@
-"""Fits that release 5846e13 saved, of models whose defaults or equations have changed since. All are simulated."""
+"""Fits that release 0.1 saved, of models whose defaults or equations have changed since. All are simulated."""
 
 import numpy as np
 import pytest
