@@ -18,6 +18,7 @@ from butterfish_sca.fitting.summary import fit_summary
 from butterfish_sca.fitting.tables.curves import curve_tables
 from butterfish_sca.fitting.tables.estimates import estimate_tables
 from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables
+from butterfish_sca.inference.band_check import check_band
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.prepare import prepare
 from butterfish_sca.model.reference_years import weight_notices
@@ -40,6 +41,8 @@ def assess(run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None) 
         if problem.is_restricted:
             outcome = restricted(problem, outcome, optimizer)
         _, solution, verdict = outcome.chosen
+        if verdict.converged:
+            check_band(solution.problem.likelihood, solution.optimum.point)
         of_the_target: list[str] = []
         if run.config.reference_points.b_target == "long-run":
             tell("The long-run target")

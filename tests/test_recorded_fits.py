@@ -11,7 +11,7 @@ import butterfish_sca as bsca
 RECORDED = json.loads((DATA / "recorded_fits.json").read_text())
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_results_are_as_recorded(name):
     recorded = RECORDED[name]

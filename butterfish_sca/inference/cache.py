@@ -32,12 +32,14 @@ from butterfish_sca.inference.lanes import Executable
 from butterfish_sca.progress import tell
 from butterfish_sca.version import code_digest
 
+_SUFFIXES = (".program", ".list", ".passed", ".partial")
 MAX_BYTES = 500 * 1024**2
 MAX_IN_MEMORY, MOST_FORESEEN = 48, 6
 
 _loaded: OrderedDict[str, "_Entry"] = OrderedDict()
 _locks: dict[str, threading.Lock] = {}
 _tracing = threading.RLock()  # it holds Python's lock anyway; in turns, one program compiles while the next is traced
+_passed: set[str] = set()
 _asked: dict[str, None] = {}  # the keys of the programs that this process has used, in order
 
 
@@ -141,6 +143,21 @@ def foreseeing(job: str) -> Iterator[None]:
                 _store(name, " ".join(_asked).encode())
 
 
+def has_passed(check: str) -> bool:
+    """Whether this code has passed a check of that name, in this process or an earlier one."""
+    return check in _passed or _stored(_record_of(check)) is not None
+
+
+def record_as_passed(check: str) -> None:
+    _passed.add(check)
+    with contextlib.suppress(OSError):
+        _store(_record_of(check), b"")
+
+
+def _record_of(check: str) -> str:
+    return hashlib.sha256((_build() + check).encode()).hexdigest() + ".passed"
+
+
 @contextlib.contextmanager
 def _without_source_lines() -> Iterator[None]:
     """A program would carry the Python lines behind each of its steps, which only a profiler reads."""
@@ -191,7 +208,7 @@ def _store(name: str, payload: bytes) -> None:
         partial.replace(folder / name)
     finally:
         partial.unlink(missing_ok=True)  # Windows refuses the rename while another process reads the entry
-    entries = [(path.stat(), path) for path in folder.iterdir() if path.suffix in (".program", ".list", ".partial")]
+    entries = [(path.stat(), path) for path in folder.iterdir() if path.suffix in _SUFFIXES]
     total = 0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size

@@ -8,7 +8,7 @@ import butterfish_sca as bsca
 from butterfish_sca.fitting.basis import base_of
 
 
-@pytest.mark.parametrize("name", ["lag", "predator", pytest.param("asap3", marks=pytest.mark.long)])
+@pytest.mark.parametrize("name", ["lag", "predator", pytest.param("asap3", marks=pytest.mark.slow)])
 def test_a_fit_keeps_the_meaning_that_it_was_fitted_with_when_saved_again(name, tmp_path):
     old = bsca.load(DATA / f"saved_fit_v1_{name}.zip")
     bsca.save(old, tmp_path, report=False)

@@ -41,6 +41,8 @@ def test_every_version_of_saved_fit_still_opens(version):
     assert np.isfinite(bsca.retrospective(fit, 1).summary["mohns_rho"]["ssb"])
     assert bsca.compare({"old": fit}).table["rho_ssb"][0] == pytest.approx(WHAM["mohns_rho"]["ssb"], abs=1e-5)
     assert isinstance(bsca.figure(fit, "projections"), Figure)
+    advice = bsca.catch_advice(fit, p_star=0.4, ofl_cv=0.6, simulations=200).table
+    assert ((advice["abc"] > 0) & (advice["abc"] < advice["ofl"])).all()
 
 
 def test_a_damaged_or_newer_saved_fit_is_refused(tmp_path):

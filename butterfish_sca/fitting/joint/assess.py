@@ -19,6 +19,7 @@ from butterfish_sca.fitting.tables.curves import curve_tables
 from butterfish_sca.fitting.tables.estimates import estimate_tables, parameter_table
 from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables, likelihood_table, stock_parts, with_the_rest
 from butterfish_sca.fitting.verdict import Verdict
+from butterfish_sca.inference.band_check import check_band
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.joint.inputs import Food, prepare_joint
 from butterfish_sca.model.reference_years import weight_notices
@@ -41,6 +42,8 @@ def assess_joint(run: Run, optimizer: str, device: str | None) -> Fit:
         _, solution, verdict = outcome.chosen
         if not np.isfinite(solution.nll):
             problem.refuse_unsettled_start()
+        if verdict.converged:
+            check_band(solution.problem.likelihood, solution.optimum.point)
         assert isinstance(solution.problem, JointProblem)
         problem, food = solution.problem, problem.joint.food
         tell("Standard errors")
