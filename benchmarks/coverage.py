@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 
 import butterfish_sca as bsca
-from butterfish_sca.diagnostics.simulate import simulate
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.inference.nuts import Nuts
-from butterfish_sca.posterior.chains import Chains
-from butterfish_sca.posterior.density import Density
-from butterfish_sca.posterior.quantities import Quantities
+from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.studies.diagnostics.simulate import simulate
+from butterfish_sca.studies.posterior.chains import Chains
+from butterfish_sca.studies.posterior.density import Density
+from butterfish_sca.studies.posterior.quantities import Quantities
 
 DRAWS = 500  # of one chain, which is enough for an average over many replicates
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.fitting.descent import SAME_OPTIMUM, Start, descend, jittered
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.inference.optimum import roughly
 from butterfish_sca.inference.trust_region import in_funnel
+from butterfish_sca.methods.base_run import base_of
 
 JITTERS, SPREAD = 30, 1.5
 MODELS = {

@@ -16,13 +16,13 @@ import numpy as np
 from numpyro.infer.hmc import HMCState, hmc
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.inference.likelihood import LOOSE, one_thread
 from butterfish_sca.inference.mixing import mixing
 from butterfish_sca.inference.nuts import WARM_UP, Nuts
 from butterfish_sca.inference.whitening import Whitening
-from butterfish_sca.posterior.chains import Chains
-from butterfish_sca.posterior.density import Density
+from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.studies.posterior.chains import Chains
+from butterfish_sca.studies.posterior.density import Density
 
 DRAWS, DEFAULT_WARM_UP = 1000, 1000
 

@@ -16,8 +16,8 @@ from typing import Any
 from operating_model import Scenario, simulate
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.methods.base_run import base_of
 
 SIZES = [(30, 5, 2), (100, 5, 2), (300, 5, 2), (30, 15, 2), (30, 30, 2), (30, 5, 20)]  # years, ages, surveys
 ROUNDS = 5

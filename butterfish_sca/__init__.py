@@ -13,7 +13,7 @@ __all__ = list(_public)
 
 
 def __getattr__(name: str) -> Any:
-    from butterfish_sca.calls import public
+    from butterfish_sca.api.calls import public
 
     found = _imported(name)
     globals()[name] = public(found) if isinstance(found, types.FunctionType) else found

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from butterfish_sca.config.run import open_run
+from butterfish_sca.fitting.derived_quantities import reported
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.forms.parameters import Estimated
-from butterfish_sca.model.prepare import prepare
-from butterfish_sca.model.reported import reported
+from butterfish_sca.methods.catch_at_age.prepare import prepare
 from butterfish_sca.numerics import tree
 
 ROOT = Path(__file__).parents[1]

@@ -10,41 +10,35 @@ import pytest
 from helpers import EXAMPLE, ROOT
 
 import butterfish_sca as bsca
-from butterfish_sca.config import future, schema
+from butterfish_sca.config import projection_settings, schema
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
 PACKAGE = ROOT / "butterfish_sca"
+# A module may import only from its own entry and those above it. The longest entry that matches is its own.
 LAYERS = [
-    *(
-        "version",
-        "errors",
-        "progress",
-        "threads",
-        "numerics",
-        "forms",
-        "data",
-        "config",
-        "inference",
-        "model",
-        "results",
-        "fitting",
-    ),
-    *(
-        "execution",
-        "posterior",
-        "projection",
-        "assessment",
-        "diagnostics",
-        "updating",
-        "advice",
-        "estimators",
-        "report",
-        "calls",
-        "api",
-        "data_tools",
-        "cli",
-        "__main__",
-    ),
+    "version",
+    "errors",
+    "runtime",
+    "numerics",
+    "forms",
+    "data",
+    "config",
+    "inference",
+    "results",
+    "population",
+    "observations",
+    "model",
+    "management.reference_points",
+    "management.projections",
+    "fitting",
+    "methods",
+    "studies",
+    "management.advice",
+    "estimators",
+    "report",
+    "api",
+    "cli",
+    "__main__",
 ]
 
 
@@ -55,7 +49,7 @@ LAYERS = [
         ("bsca.load, bsca.save, bsca.figure, bsca.compare, bsca.consumption", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'predation_fleet.toml')!r})", {"jax"}),
         (f"bsca.check({str(EXAMPLE / 'asap3_run036.toml')!r})", {"jax"}),
-        ("import butterfish_sca.assessment", {"matplotlib", "optax", "scipy.linalg", "scipy.special"}),
+        ("import butterfish_sca.methods.catch_at_age.fit", {"matplotlib", "optax", "scipy.linalg", "scipy.special"}),
         ("import butterfish_sca.report.files", {"matplotlib"}),
     ],
 )
@@ -64,11 +58,25 @@ def test_heavy_imports_wait_until_they_are_needed(code, heavy):
     assert not heavy & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
 
+def layer(module):
+    matching = [name for name in LAYERS if f"{module}.".startswith(f"{name}.")]
+    return LAYERS.index(max(matching, key=len))
+
+
+def imports_of(path):
+    """The package's modules that a file imports, without the package's name."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("butterfish_sca"):
+            yield from (f"{node.module}.{alias.name}".removeprefix("butterfish_sca.") for alias in node.names)
+
+
 def test_imports_point_only_one_way():
+    upward = []
     for path in PACKAGE.rglob("*.py"):
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for imported in re.findall(r"(?:from|import) butterfish_sca\.(\w+)", path.read_text("utf-8")):
-            assert own == "__init__" or LAYERS.index(imported) <= LAYERS.index(own), path
+        module = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+        if module not in ("__init__", "management.__init__"):
+            upward += [(module, imported) for imported in imports_of(path) if layer(imported) > layer(module)]
+    assert not upward
 
 
 def test_every_public_function_documents_every_argument():
@@ -80,7 +88,9 @@ def test_every_public_function_documents_every_argument():
 
 
 def test_the_docs_name_every_key_form_and_public_name():
-    classes = [each for module in (schema, future) for each in vars(module).values() if isinstance(each, type)]
+    classes = [
+        each for module in (schema, projection_settings) for each in vars(module).values() if isinstance(each, type)
+    ]
     sections = [each for each in classes if issubclass(each, schema.Section)]
     keys = {key for section in sections for key in section.model_fields}
     forms = {name for kind in (compositions, processes, recruitment, selectivity) for name in kind.FORMS}

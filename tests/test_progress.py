@@ -7,10 +7,10 @@ import pytest
 from helpers import EXAMPLE
 
 import butterfish_sca as bsca
-from butterfish_sca import progress, threads
 from butterfish_sca.cli import common
-from butterfish_sca.diagnostics import retrospective
-from butterfish_sca.progress import reported_to
+from butterfish_sca.runtime import progress, threads
+from butterfish_sca.runtime.progress import reported_to
+from butterfish_sca.studies.diagnostics import retrospective
 
 
 def test_a_fit_names_its_steps_and_their_shares(monkeypatch):

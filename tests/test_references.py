@@ -10,7 +10,7 @@ import pytest
 from helpers import SHARED, needs_shared
 
 import butterfish_sca as bsca
-from butterfish_sca.diagnostics.reweight import francis_multipliers
+from butterfish_sca.studies.diagnostics.reweight import francis_multipliers
 
 pytestmark = [pytest.mark.slow, needs_shared]
 

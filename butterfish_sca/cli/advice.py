@@ -114,7 +114,7 @@ def project(
         settings["years"] = years
 
     def study(fit: bsca.Fit, *_: object) -> bsca.Study:
-        from butterfish_sca.advice.projections import projections
+        from butterfish_sca.management.advice.projections import projections
 
         projected = projections(fit, settings, str(scenarios or "the options"))
         return _with_unread_tables(projected, scenarios, "projection")
@@ -159,7 +159,7 @@ def advice(
     workers: Workers = None,
 ) -> None:
     """Each year's OFL and ABC, with their risks."""
-    from butterfish_sca.config.future import replaced_method
+    from butterfish_sca.config.projection_settings import replaced_method
 
     if constant and constant_mean:
         raise bsca.InputError("give just one of --constant and --constant-mean")
@@ -186,7 +186,7 @@ def advice(
     changes |= given
 
     def study(fit: bsca.Fit, display: common.Display, _: Path) -> bsca.Study:
-        from butterfish_sca.advice import catch
+        from butterfish_sca.management.advice import catch
 
         advised = catch.advice(fit, changes, str(settings or "the options"), display.compute(workers, None, None))
         return _with_unread_tables(advised, settings, "advice")

@@ -44,7 +44,7 @@ def fit(
     scheduler: Scheduler = None,
 ) -> None:
     """Fit a run, with the peels, projections, advice and residuals that it asks for."""
-    from butterfish_sca.api import with_studies
+    from butterfish_sca.api.fitting import with_studies
 
     unfinished = out / common.CHECKPOINTS / "unfinished"
     with common.working(out) as display:
@@ -79,7 +79,7 @@ def sample(
     workers: Annotated[int | None, typer.Option(min=1, help="Chains at once. [default: all cores]")] = None,
 ) -> None:
     """Sample the posterior by MCMC. Run it again to resume."""
-    from butterfish_sca.api import refreshed
+    from butterfish_sca.api.fitting import refreshed
     from butterfish_sca.results.words import posterior_lines
 
     folder = common.study_folder(source, out)

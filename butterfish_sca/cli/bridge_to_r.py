@@ -20,7 +20,7 @@ _OF_A_FIT = (
 
 def from_r(request: Path, answer: Path) -> None:
     """Do what the file `request` asks, and write the result's tables and summary to the file `answer`."""
-    from butterfish_sca.api import refreshed
+    from butterfish_sca.api.fitting import refreshed
     from butterfish_sca.results import archive
     from butterfish_sca.results.fit import with_its_fit
 

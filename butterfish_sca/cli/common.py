@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import butterfish_sca as bsca
-from butterfish_sca.progress import reported_to
 from butterfish_sca.results.writing import check_folder
+from butterfish_sca.runtime.progress import reported_to
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ LONGEST_SILENCE = 15  # seconds
 def _use_devices_of(context: typer.Context, scheduler: str | None) -> str | None:
     """For the whole of a command with a scheduler, `--device` names a device of its workers."""
     if scheduler:
-        from butterfish_sca.execution.cluster import using_its_devices
+        from butterfish_sca.runtime.cluster import using_its_devices
 
         context.with_resource(using_its_devices(scheduler))
     return scheduler
@@ -147,7 +147,7 @@ def run_study(
     lines: Callable[["bsca.Study"], Iterable[str]] | None = None,
 ) -> None:
     """Fit or load, do the study if the fit converged, and write both."""
-    from butterfish_sca.api import refreshed
+    from butterfish_sca.api.fitting import refreshed
     from butterfish_sca.results.fit import blaming, stale_studies, with_its_fit
 
     folder = study_folder(source, out)
@@ -167,7 +167,7 @@ def write_beside(
     fit: "bsca.Fit", fresh: Sequence[str], source: Path, out: Path, no_report: bool, display: Display
 ) -> list[str]:
     """A fit from `source`, with these kinds of study newly done."""
-    from butterfish_sca.api import save_beside
+    from butterfish_sca.api.fitting import save_beside
     from butterfish_sca.results.fit import blaming
 
     if not no_report:

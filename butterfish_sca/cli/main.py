@@ -44,12 +44,9 @@ def _engine_started(arguments: list[str]) -> Iterator[None]:
         yield
         return
     gc.disable()
-    from butterfish_sca.inference.cache import foreseeing
+    from butterfish_sca.runtime.compile_cache import foreseeing
 
     with foreseeing(f"{arguments[0]} {os.path.basename(arguments[1])}"):  # next year's run is likely in another folder
-        import butterfish_sca.assessment
-        import butterfish_sca.cli.app  # noqa: F401
-
         gc.freeze()
         gc.enable()
         yield

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from butterfish_sca.config.inputs import Inputs, Stream
+from butterfish_sca.config.inputs import Inputs, ObservedSeries
 from butterfish_sca.config.run import Run
 from butterfish_sca.data import rules
 from butterfish_sca.data.asap3.settings import idle_switches
@@ -27,7 +27,7 @@ def check_peels(run: Run, peels: int, n_years: int) -> None:
 def check_data(run: Run, inputs: Inputs) -> None:
     stock, config = inputs.stock, run.config
     label = run.files.label(config.data)
-    if len(inputs.removers) + len(stock.surveys) > MAX_SOURCES:
+    if len(inputs.fleets_and_predators) + len(stock.surveys) > MAX_SOURCES:
         raise run.fault("predation", f"over the limit of {MAX_SOURCES} fleets, predators and surveys")
     for survey in stock.surveys:
         ranged = 0 <= survey.age_range[0] <= survey.age_range[1] < len(stock.ages)
@@ -41,7 +41,7 @@ def check_data(run: Run, inputs: Inputs) -> None:
                 f"{survey.name}: its month of {survey.month:g} lies before the year starts, as 1 is 1 January. For a "
                 "share of the year, give 1 + 12 times that share."
             )
-    raise_all([fault for stream in inputs.streams for fault in _faults_of(run, label, stock, stream)])
+    raise_all([fault for stream in inputs.observed_series for fault in _faults_of(run, label, stock, stream)])
     if not any((fleet.catch.total > 0).any() for fleet in stock.fleets):
         raise bad_input(label, "catch", "no year has a catch above zero")
     if (barren := ~(stock.fecundity > 0).any(1)).any():
@@ -63,8 +63,8 @@ def check_data(run: Run, inputs: Inputs) -> None:
         run.files.note(notice)
 
 
-def _faults_of(run: Run, label: str, stock: Stock, stream: Stream) -> Iterator[InputError]:
-    series, ages = stream.series, slice(stream.age_range[0], stream.age_range[1] + 1)
+def _faults_of(run: Run, label: str, stock: Stock, stream: ObservedSeries) -> Iterator[InputError]:
+    series, ages = stream.data, slice(stream.age_range[0], stream.age_range[1] + 1)
     table = f"[{stream.table}.NAME]"
     seen, sampled = series.total > 0, (series.at_age[:, ages] > 0).any(1)
     ignored = not stream.use_composition or ages.stop - ages.start < 2

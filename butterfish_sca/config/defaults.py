@@ -37,9 +37,9 @@ def _for_lowestoft(run: Run) -> tuple[dict[str, Any], list[str]]:
         return {}, []
     stock, is_state_space = as_given(run), config.model == "state-space"
     sources: list[tuple[str, str, Any]] = [
-        ("fleets", f.name, config.fleets.get(f.name, schema.Fleet())) for f in stock.fleets
+        ("fleets", f.name, config.fleets.get(f.name, schema.FleetSettings())) for f in stock.fleets
     ]
-    sources += [("surveys", s.name, config.surveys.get(s.name, schema.Survey())) for s in stock.surveys]
+    sources += [("surveys", s.name, config.surveys.get(s.name, schema.SurveySettings())) for s in stock.surveys]
     has_ages = {s.name: s.age_range[0] < s.age_range[1] and not s.total_in_weight for s in stock.surveys}
     for table, name, own in sources:
         is_survey, found = table == "surveys", dict[str, Any]()
@@ -73,7 +73,7 @@ def _for_lowestoft(run: Run) -> tuple[dict[str, Any], list[str]]:
     return changes, notices
 
 
-def _names_a_logistic(config: schema.Config, source: str, own: schema.Selectivity) -> bool:
+def _names_a_logistic(config: schema.Config, source: str, own: schema.SelectivitySettings) -> bool:
     """Without a form, as run files could when that was the default."""
     given = [*config.parameters.fixed, *config.parameters.start, *config.parameters.priors]
     named = {*own.fixed, *own.start} | {

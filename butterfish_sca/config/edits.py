@@ -36,7 +36,7 @@ def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
         availability={
             survey.name: yearly.read_availability(run.files, path, stock.years, was_surveyed(survey.index.total))
             for survey in stock.surveys
-            if (path := config.surveys.get(survey.name, schema.Survey()).q.availability)
+            if (path := config.surveys.get(survey.name, schema.SurveySettings()).q.availability)
         },
     )
     return inputs, whole, blocks
@@ -134,7 +134,7 @@ def _fleet(run: Run, stock: Stock, blocks: Blocks, fleet: Fleet) -> Fleet:
 
 
 def _survey(run: Run, stock: Stock, blocks: Blocks, survey: Survey) -> Survey:
-    own, key = run.config.surveys.get(survey.name, schema.Survey()), f"surveys.{survey.name}"
+    own, key = run.config.surveys.get(survey.name, schema.SurveySettings()), f"surveys.{survey.name}"
     index = weighted(survey.index, own)
     if own.use is None and not survey.use and own.model_fields_set:
         run.files.note(f"The data switch off the survey {survey.name}, so [{key}] has no effect without use = true.")

@@ -13,12 +13,12 @@ from butterfish_sca.data.yearly import Covariate
 
 
 @dataclass(frozen=True)
-class Stream:
+class ObservedSeries:
     """One series of observations, as the model stacks them."""
 
     name: str
     kind: str  # catch, consumption, discards or survey
-    series: Series
+    data: Series
     age_range: tuple[int, int]
     likelihood: str
     total_in_weight: bool = True
@@ -48,7 +48,7 @@ class Inputs:
     first_year_of_data: int  # before the run file's `years`
     likelihoods: Mapping[str, str] = field(default_factory=dict)  # by fleet, predator and survey
     predators: tuple[Fleet, ...] = ()  # as removers in the model
-    predator_settings: Mapping[str, schema.Predator] = field(default_factory=dict)
+    predator_settings: Mapping[str, schema.PredatorSettings] = field(default_factory=dict)
     consumption: Mapping[str, np.ndarray] = field(default_factory=dict)  # observed, where it is not fitted
     covariates: Mapping[str, Covariate] = field(default_factory=dict)
     availability: Mapping[str, np.ndarray] = field(default_factory=dict)
@@ -70,7 +70,7 @@ class Inputs:
     def has_m2(self) -> bool:
         return bool(self.predators) or self.is_prey
 
-    def length_key(self, stream: Stream) -> LengthKey | None:
+    def length_key(self, stream: ObservedSeries) -> LengthKey | None:
         keys = self.stock.length_keys
         return None if self.has_growth else keys.get(stream.source, keys.get(""))
 
@@ -90,21 +90,21 @@ class Inputs:
         return (predator.catch.total == 0) & (predator.name in self.detection_limits)
 
     @property
-    def removers(self) -> tuple[Fleet, ...]:
+    def fleets_and_predators(self) -> tuple[Fleet, ...]:
         return self.stock.fleets + self.predators
 
     @property
-    def streams(self) -> list[Stream]:
-        def of(fleets: Sequence[Fleet], kind: str) -> list[Stream]:
+    def observed_series(self) -> list[ObservedSeries]:
+        def of(fleets: Sequence[Fleet], kind: str) -> list[ObservedSeries]:
             return [
-                Stream(f"{f.name} discards", kind, f.discards, f.age_range, self.likelihoods[f.name])
+                ObservedSeries(f"{f.name} discards", kind, f.discards, f.age_range, self.likelihoods[f.name])
                 if kind == "discards"
-                else Stream(f.name, kind, f.catch, f.age_range, self.likelihoods[f.name])
+                else ObservedSeries(f.name, kind, f.catch, f.age_range, self.likelihoods[f.name])
                 for f in fleets
             ]
 
         surveys = [
-            Stream(
+            ObservedSeries(
                 s.name,
                 "survey",
                 s.index,
@@ -123,21 +123,24 @@ class Inputs:
     @property
     def blocks_by_year(self) -> list[tuple[str, ...]]:
         """For each remover, then each survey."""
-        own = {fleet.name: fleet.blocks for fleet in self.removers}
+        own = {fleet.name: fleet.blocks for fleet in self.fleets_and_predators}
         n_years = len(self.stock.years)
         return [*own.values(), *(own[s.borrows] if s.borrows else (s.block,) * n_years for s in self.stock.surveys)]
 
     @property
     def blocks_of_series(self) -> list[tuple[str, ...]]:
         """For each stream; discards share their fleet's."""
-        blocks, n_removers = self.blocks_by_year, len(self.removers)
+        blocks, n_removers = self.blocks_by_year, len(self.fleets_and_predators)
         discarding = blocks[: len(self.stock.fleets)] if self.discards else []
         return [*blocks[:n_removers], *discarding, *blocks[n_removers:]]
 
     @property
     def discard_rows(self) -> slice:
         """Among the streams."""
-        return slice(len(self.removers), len(self.removers) + (len(self.stock.fleets) if self.discards else 0))
+        return slice(
+            len(self.fleets_and_predators),
+            len(self.fleets_and_predators) + (len(self.stock.fleets) if self.discards else 0),
+        )
 
     @property
     def survey_rows(self) -> slice:

@@ -23,7 +23,7 @@ class Entry:
     run: Run
     key: str
     name: str
-    settings: schema.Predator
+    settings: schema.PredatorSettings
     stock: Stock
     default_weight: np.ndarray  # of its prey: the first fishing fleet's
 
@@ -120,13 +120,13 @@ class Entry:
         return weight
 
     def _set_selectivity(self, predator: Fleet, blocks: Blocks) -> None:
-        settings = self.settings.selectivity or schema.Selectivity()
+        settings = self.settings.selectivity or schema.SelectivitySettings()
         if isinstance(settings, list):
             values = by_age(self.run, f"{self.key}.selectivity", settings, self.stock)[0]
             if not values.any():
                 raise self.fault("selectivity", "it is zero at every age")
             fixed = dict(zip(map(str, self.stock.ages), values.tolist(), strict=True))
-            settings = schema.Selectivity(form="by-age", fixed=fixed)
+            settings = schema.SelectivitySettings(form="by-age", fixed=fixed)
         if not self.settings.fleet and self.name in blocks.by_name:
             raise self.run.fault(self.key, f"a selectivity block is named '{self.name}' too")
         sampled = ((predator.catch.at_age > 0).any(1) & (predator.catch.sample_size != 0)).any()
@@ -138,7 +138,7 @@ class Entry:
                 raise self.fault("selectivity", f"without prey-age compositions it can't be estimated. {advice}")
 
 
-def entries(run: Run, predation: schema.Predation, inputs: Inputs) -> list[Entry]:
+def entries(run: Run, predation: schema.PredationSettings, inputs: Inputs) -> list[Entry]:
     each = predation.each()
     declared = [own.fleet for own in each.values() if own.fleet]
     fishing = [fleet for fleet in inputs.stock.fleets if fleet.name not in declared]
@@ -153,7 +153,9 @@ def entries(run: Run, predation: schema.Predation, inputs: Inputs) -> list[Entry
     return found
 
 
-def added(run: Run, predation: schema.Predation, inputs: Inputs, found: Sequence[tuple[Entry, Fleet]]) -> Inputs:
+def added(
+    run: Run, predation: schema.PredationSettings, inputs: Inputs, found: Sequence[tuple[Entry, Fleet]]
+) -> Inputs:
     """`inputs` with these predators as removers, and M1 in place of M."""
     stock, likelihoods, pooled = inputs.stock, dict(inputs.likelihoods), set()
     lenders: dict[str | None, str] = {}
@@ -188,7 +190,7 @@ def added(run: Run, predation: schema.Predation, inputs: Inputs, found: Sequence
     )
 
 
-def _residual_mortality(run: Run, predation: schema.Predation, stock: Stock) -> np.ndarray:
+def _residual_mortality(run: Run, predation: schema.PredationSettings, stock: Stock) -> np.ndarray:
     mortality = run.config.natural_mortality
     if predation.residual_mortality is None:
         if mortality.value is None and not mortality.estimate:

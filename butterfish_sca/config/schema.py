@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from butterfish_sca.config.future import Advice, Projection
+from butterfish_sca.config.projection_settings import Advice, Projection
 from butterfish_sca.config.section import NotNegative, Positive, Section, Span
 from butterfish_sca.data.lowestoft.finding import KINDS as LOWESTOFT_FILES
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
@@ -66,7 +66,7 @@ class YearlyRandom(Random):
         return self
 
 
-class Numbers(Section):
+class NumbersSettings(Section):
     random: Literal["none", "recruitment", "all"] = "none"
     ar1: Axes = []
     decouple_recruitment: bool = False
@@ -83,7 +83,7 @@ class Numbers(Section):
         return self
 
 
-class Composition(Section):
+class CompositionSettings(Section):
     likelihood: Likelihood = "multinomial"
     ageing_error: str | None = None
 
@@ -91,7 +91,7 @@ class Composition(Section):
 HIGHEST_SURVIVAL = 0.95  # from year to year in the plus group
 
 
-class Growth(Section):
+class GrowthSettings(Section):
     l_inf: Positive
     k: Positive
     t0: float = Field(default=0.0, ge=-100, le=100)
@@ -100,7 +100,7 @@ class Growth(Section):
     plus_group_survival: Annotated[float, Field(ge=0, le=HIGHEST_SURVIVAL)] | None = None
 
 
-class NaturalMortality(Section):
+class NaturalMortalitySettings(Section):
     value: Positive | list[Positive] | None = None
     estimate: bool | Literal["by-age", "weight"] = False
     random: Random | None = None
@@ -129,18 +129,18 @@ class Edit(Section):
         return self
 
 
-class Selectivity(Section):
+class SelectivitySettings(Section):
     form: Annotated[str, _one_of(selectivity.FORMS)] | None = None
     fixed: Named = {}
     start: Named = {}
     random: Random | None = None
 
 
-class FleetSelectivity(Selectivity):
+class FleetSelectivity(SelectivitySettings):
     blocks: list[int] | None = None
 
 
-class SurveySelectivity(Selectivity):
+class SurveySelectivity(SelectivitySettings):
     fleet: str | None = None
 
 
@@ -155,7 +155,7 @@ class Observed(Section):
     plus_group: int | None = None
 
 
-class Fleet(Observed):
+class FleetSettings(Observed):
     selectivity: FleetSelectivity = Field(default_factory=FleetSelectivity)
     discard_sample_size_multiplier: Positive = 1.0
 
@@ -176,14 +176,14 @@ class Catchability(Section):
         return self
 
 
-class Survey(Observed):
+class SurveySettings(Observed):
     use: bool | None = None
     selectivity: SurveySelectivity = Field(default_factory=SurveySelectivity)
     q: Catchability = Field(default_factory=Catchability)
     estimate_cv_scale: bool = False
 
 
-class Effect(Section):
+class EffectSettings(Section):
     on: Target
     lag: int = Field(default=0, ge=0, le=20)
     survey: str | None = None
@@ -195,21 +195,21 @@ class Effect(Section):
         return self
 
 
-class Covariate(Section):
+class CovariateSettings(Section):
     file: str
     column: str = "value"
     sd: Positive | None = None
     log: bool = False
     process: Annotated[str, _one_of(processes.FORMS)] = "ar1"
-    effects: list[Effect] = []
+    effects: list[EffectSettings] = []
 
 
-class Predator(Observed):
+class PredatorSettings(Observed):
     consumption: str | None = None
     column: str = "consumption_mt"
     consumption_multiplier: Positive = 1.0
     fleet: str | None = None
-    selectivity: list[Annotated[float, Field(ge=0, le=1)]] | Selectivity | None = None
+    selectivity: list[Annotated[float, Field(ge=0, le=1)]] | SelectivitySettings | None = None
     composition: str | None = None
     lengths: str | None = None
     prey_weight: list[Positive] | str | None = None
@@ -222,27 +222,27 @@ class Predator(Observed):
     scale_cv: Annotated[float, Field(ge=0, le=100)] | None = None
 
 
-class Predation(Predator):
+class PredationSettings(PredatorSettings):
     mode: str  # one of model/mortality/predation
     residual_mortality: Positive | list[Positive] | None = None
-    predators: dict[str, Predator] = {}
+    predators: dict[str, PredatorSettings] = {}
     ration: str | None = None
     diet: str | None = None
     suitability: str = "diet"
     other_food: Positive | dict[str, Positive] | None = None
     predator_numbers: str | None = None
 
-    def each(self) -> dict[str, Predator]:
+    def each(self) -> dict[str, PredatorSettings]:
         """Every predator by name. Keys of [predation] itself are defaults for those listed."""
-        shared = {key: getattr(self, key) for key in self.model_fields_set & set(Predator.model_fields)}
-        listed = self.predators or {self.fleet or "predators": Predator()}
+        shared = {key: getattr(self, key) for key in self.model_fields_set & set(PredatorSettings.model_fields)}
+        listed = self.predators or {self.fleet or "predators": PredatorSettings()}
         return {
             name: own.model_copy(update={k: v for k, v in shared.items() if k not in own.model_fields_set})
             for name, own in listed.items()
         }
 
 
-class Prior(Section):
+class PriorSettings(Section):
     median: Positive | None = None
     cv: Positive | None = None
     mean: float | None = None
@@ -272,14 +272,14 @@ class Parameters(Section):
     optimum: int | None = Field(default=None, ge=1)
     fixed: Named = {}
     start: Named = {}
-    priors: Annotated[dict[str, Prior], BeforeValidator(_flattened_priors)] = {}
+    priors: Annotated[dict[str, PriorSettings], BeforeValidator(_flattened_priors)] = {}
     priors_in_fit: bool = True
 
 
 HIGHEST_LIMIT = 20.0  # an F per year; more is a percentage
 
 
-class ReferencePoints(Section):
+class ReferencePointSettings(Section):
     spr_percent: float = Field(default=40.0, gt=0, lt=100)
     other_spr_percents: list[Annotated[float, Field(gt=0, lt=100)]] = Field(default=[], max_length=20)
     recruitment_years: Span | None = None
@@ -333,17 +333,17 @@ class Config(Section):
     bias_correction: bool = False
     fit_discards: bool | None = None
     units: Units = Field(default_factory=Units)
-    numbers: Numbers = Field(default_factory=Numbers)
-    composition: Composition = Field(default_factory=Composition)
-    growth: Growth | None = None
-    natural_mortality: NaturalMortality = Field(default_factory=NaturalMortality)
+    numbers: NumbersSettings = Field(default_factory=NumbersSettings)
+    composition: CompositionSettings = Field(default_factory=CompositionSettings)
+    growth: GrowthSettings | None = None
+    natural_mortality: NaturalMortalitySettings = Field(default_factory=NaturalMortalitySettings)
     edits: dict[str, Edit] = {}
-    fleets: dict[str, Fleet] = {}
-    surveys: dict[str, Survey] = {}
-    covariates: dict[str, Covariate] = {}
-    predation: Predation | None = None
+    fleets: dict[str, FleetSettings] = {}
+    surveys: dict[str, SurveySettings] = {}
+    covariates: dict[str, CovariateSettings] = {}
+    predation: PredationSettings | None = None
     parameters: Parameters = Field(default_factory=Parameters)
-    reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
+    reference_points: ReferencePointSettings = Field(default_factory=ReferencePointSettings)
     retrospective: Retrospective = Field(default_factory=Retrospective)
     projection: Projection | None = None
     advice: Advice | None = None

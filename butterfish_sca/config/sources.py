@@ -45,7 +45,7 @@ class Blocks:
         shares = (at_age / np.maximum(at_age.sum(1, keepdims=True), 1e-300)).sum(0)
         return int((shares * np.exp(np.cumsum(self.stock.natural_mortality.mean(0))))[:-1].argmax())
 
-    def edit(self, key: str, name: str, own: schema.Selectivity, series: Series) -> None:
+    def edit(self, key: str, name: str, own: schema.SelectivitySettings, series: Series) -> None:
         ages, block = self.stock.ages, self.by_name.get(name)
         if block is None or own.form not in (None, block.form):
             anchored = 1 in own.fixed.values()

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.slips import FAR_OVER_CATCH
+from butterfish_sca.config.data_checks import FAR_OVER_CATCH
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.fitting.hidden_mortality import hidden_mortality
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.recruitment import CURVES
-from butterfish_sca.model import survival
-from butterfish_sca.model.per_recruit import HIGHEST_F
-from butterfish_sca.model.reference_years import pattern_warnings
+from butterfish_sca.management.reference_points.per_recruit import HIGHEST_F
+from butterfish_sca.population import survival
+from butterfish_sca.population.averaging_years import pattern_warnings
 from butterfish_sca.results.numbers import number
 
 PLAUSIBLE_M2 = (5e-4, 3.0)  # of consumption over mean biomass, in the median year
@@ -71,7 +71,9 @@ def _of_uncounted_deaths(solution: Solution) -> Iterator[str]:
     """A fleet's selectivity goes on beyond its age range, but its catch doesn't."""
     inputs, population, found = solution.problem.inputs, solution.population, []
     killed = survival.baranov(np.exp(population.log_numbers), population.mortality.kept, population.mortality.z)
-    for remover, own, counted in zip(inputs.removers, killed, solution.problem.samples.in_range, strict=False):
+    for remover, own, counted in zip(
+        inputs.fleets_and_predators, killed, solution.problem.samples.in_range, strict=False
+    ):
         weight = own * inputs.stock.stock_weight
         if (share := (weight * ~counted).sum() / weight.sum()) > NOTABLE_SHARE:
             found.append(f"{share:.0%} of the weight that {remover.name} kills")
@@ -85,7 +87,7 @@ def _of_uncounted_deaths(solution: Solution) -> Iterator[str]:
 def _of_unseen_spawners(solution: Solution) -> Iterator[str]:
     """If every selectivity falls with age, old fish that are there can't be told from old fish that have died."""
     samples, inputs = solution.problem.samples, solution.problem.inputs
-    own = [stream.kind != "discards" for stream in inputs.streams]  # those with a row of selectivity
+    own = [stream.kind != "discards" for stream in inputs.observed_series]  # those with a row of selectivity
     counted = solution.population.mortality.selectivity * samples.in_range[own]
     means = counted[samples.has_composition[own].any(axis=1)].mean(axis=1)
     if not len(means):

@@ -16,7 +16,7 @@ from butterfish_sca.inference.lbfgs import minimise_lbfgs
 from butterfish_sca.inference.likelihood import Point, one_thread
 from butterfish_sca.inference.optimum import MAX_GRADIENT, Optimum
 from butterfish_sca.inference.trust_region import Quadratic, Watcher, minimise
-from butterfish_sca.progress import reported_to, tell
+from butterfish_sca.runtime.progress import reported_to, tell
 
 OPTIMIZERS = ("trust-region", "lbfgs")
 PHASE_GAIN = 1e-2

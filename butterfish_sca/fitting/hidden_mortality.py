@@ -4,7 +4,7 @@ import numpy as np
 
 from butterfish_sca.data.text import spans
 from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.model.numbers import RandomNumbers
+from butterfish_sca.population.numbers import RandomNumbers
 
 # These limits are a judgement: noise from year to year should not pass them.
 RECENT_YEARS = 10

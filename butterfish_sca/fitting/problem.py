@@ -8,13 +8,13 @@ import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.inference.devices import find_device
 from butterfish_sca.inference.likelihood import Likelihood, Point, Years
 from butterfish_sca.inference.optimum import Optimum, finish
 from butterfish_sca.inference.trust_region import Box, Quadratic, Watcher
-from butterfish_sca.model.assemble import Assembly
 from butterfish_sca.model.density import laplace
+from butterfish_sca.model.layout import Assembly
 from butterfish_sca.model.specification import Specification
+from butterfish_sca.runtime.devices import find_device
 
 
 class Problem(Specification):

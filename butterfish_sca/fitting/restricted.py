@@ -10,7 +10,7 @@ from butterfish_sca.fitting.search import Outcome
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.parameters import Role
 from butterfish_sca.inference.optimum import WEAK
-from butterfish_sca.threads import on_one_core
+from butterfish_sca.runtime.threads import on_one_core
 
 LEAST_START = 0.1  # of a process deviation; where one has vanished the likelihood is too flat to leave
 NOTABLE, SERIOUS = 0.05, 0.5  # a change in the log of SSB; and one in standard errors

@@ -14,7 +14,7 @@ from butterfish_sca.inference.likelihood import Point
 from butterfish_sca.inference.optimum import roughly
 from butterfish_sca.inference.trust_region import in_funnel
 from butterfish_sca.results.numbers import number as number_text
-from butterfish_sca.threads import in_turn
+from butterfish_sca.runtime.threads import in_turn
 
 ROUGH_GAIN = 1e-4
 WORTH_LISTING = 10.0  # in nll above the best

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from butterfish_sca.fitting.derived_quantities import DerivedQuantities, Reported, Reports, reports
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.inference.optimum import Optimum
-from butterfish_sca.model.assemble import Data
-from butterfish_sca.model.numbers import Population
+from butterfish_sca.model.layout import Data
 from butterfish_sca.model.padding import shortened
-from butterfish_sca.model.reported import Positive, Reported, Reports, reports
 from butterfish_sca.model.stock_model import Model, Prediction, StockModel
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.population.numbers import Population
 
 
 def propagator(problem: Problem) -> Propagator[Reports]:
@@ -129,7 +129,7 @@ class Solution:
         }
 
 
-def main_series(logs: Positive) -> dict[str, np.ndarray]:
+def main_series(logs: DerivedQuantities) -> dict[str, np.ndarray]:
     return {"ssb": np.asarray(logs.ssb), "f": np.asarray(logs.f), "recruitment": np.asarray(logs.recruitment)}
 
 

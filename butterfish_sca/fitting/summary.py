@@ -10,8 +10,8 @@ import pandas as pd
 
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.fitting.verdict import Verdict
-from butterfish_sca.model.reference_years import reference_spans
 from butterfish_sca.model.specification import Specification
+from butterfish_sca.population.averaging_years import reference_spans
 from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR
 from butterfish_sca.version import __version__
 

@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 
 from butterfish_sca.inference import banded
-from butterfish_sca.inference.cache import has_passed, record_as_passed
 from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.states import ThroughStates
+from butterfish_sca.runtime.compile_cache import has_passed, record_as_passed
 
 LARGEST_GAP = 1e-3  # in standard deviations of the effects; well above what rounding and the inner search leave
 

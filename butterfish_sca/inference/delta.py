@@ -15,8 +15,8 @@ from jax import Array
 from butterfish_sca.inference import banded
 from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
-from butterfish_sca.inference.passes import first_rows
-from butterfish_sca.threads import in_turn
+from butterfish_sca.inference.row_batches import first_rows
+from butterfish_sca.runtime.threads import in_turn
 
 STEP = 1e-6  # in standard deviations
 FEW_BATCHES = 4  # which NumPy works through faster as one

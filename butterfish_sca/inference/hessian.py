@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from butterfish_sca.inference.likelihood import TIGHT, Likelihood, Point, Years
-from butterfish_sca.threads import in_turn
+from butterfish_sca.runtime.threads import in_turn
 
 PERIOD = 24  # years between those that move together, at first
 NEGLIGIBLE = 1e-5  # of the share between two parameters, over the root of the product of their curvatures

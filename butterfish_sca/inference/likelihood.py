@@ -13,10 +13,10 @@ from jax import Array
 
 from butterfish_sca.inference import banded
 from butterfish_sca.inference.banded import Factor
-from butterfish_sca.inference.cache import Program
 from butterfish_sca.inference.laplace import Laplace
-from butterfish_sca.inference.passes import first_rows
-from butterfish_sca.threads import in_turn
+from butterfish_sca.inference.row_batches import first_rows
+from butterfish_sca.runtime.compile_cache import Program
+from butterfish_sca.runtime.threads import in_turn
 
 LOOSE, TIGHT = 1e-9, 1e-15  # the inner Newton decrement, while searching and at the end
 SMALL_MODEL = 40  # one whose batches have this many rows, which is the most

@@ -9,12 +9,12 @@ import numpy as np
 
 from butterfish_sca.inference.laplace import Laplace, Term
 from butterfish_sca.inference.states import ThroughStates
-from butterfish_sca.model import survival
-from butterfish_sca.model.assemble import Data, Structure
-from butterfish_sca.model.dynamics import Path
-from butterfish_sca.model.numbers import Population
+from butterfish_sca.model.layout import Data, Structure
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.population import survival
+from butterfish_sca.population.numbers import Population
+from butterfish_sca.population.yearly_step import Path
 
 WORTH_STATES = 6  # effects for each product that going through the states takes in a row
 

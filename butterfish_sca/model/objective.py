@@ -11,25 +11,25 @@ import numpy as np
 from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
+from butterfish_sca.config.samples import Samples, all_samples, without_impossible_ages
 from butterfish_sca.data.stock import Stock
 from butterfish_sca.data.text import spans
 from butterfish_sca.forms import recruitment
-from butterfish_sca.model.biology import Biology
-from butterfish_sca.model.compositions import Compositions
-from butterfish_sca.model.context import Context
-from butterfish_sca.model.covariates import Covariate
-from butterfish_sca.model.mortality.fishing import Fishing, YearlyF
-from butterfish_sca.model.mortality.natural import NaturalMortality
-from butterfish_sca.model.mortality.predation import MODES, Predation
-from butterfish_sca.model.mortality.predation.base import Predators
-from butterfish_sca.model.mortality.rates import Rates
-from butterfish_sca.model.numbers import FreeRecruits, Numbers, RandomNumbers
-from butterfish_sca.model.reference_years import Reference
-from butterfish_sca.model.samples import Samples, all_samples, without_impossible_ages
-from butterfish_sca.model.selectivity import Selectivities
 from butterfish_sca.model.stock_model import Penalties, StockModel
-from butterfish_sca.model.surveys import Surveys, catchabilities
-from butterfish_sca.model.totals import Totals
+from butterfish_sca.observations.catchability import Surveys, catchabilities
+from butterfish_sca.observations.compositions import Compositions
+from butterfish_sca.observations.totals import Totals
+from butterfish_sca.population.averaging_years import Reference
+from butterfish_sca.population.biology import Biology
+from butterfish_sca.population.context import Context
+from butterfish_sca.population.covariates import Covariate
+from butterfish_sca.population.fishing import Fishing, YearlyF
+from butterfish_sca.population.mortality import Rates
+from butterfish_sca.population.natural_mortality import NaturalMortality
+from butterfish_sca.population.numbers import FreeRecruits, Numbers, RandomNumbers
+from butterfish_sca.population.predation import MODES, Predation
+from butterfish_sca.population.predation.base import Predators
+from butterfish_sca.population.selectivity import Selectivities
 
 
 class Objective:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import jax
 
 from butterfish_sca.inference import banded
-from butterfish_sca.model.assemble import Data
+from butterfish_sca.model.layout import Data
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import Array, xp
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, get_args, get_type_hints
 import numpy as np
 
 from butterfish_sca.forms.parameters import Estimated, RandomEffects
-from butterfish_sca.model.covariates import Covariate
-from butterfish_sca.model.fields import Field
 from butterfish_sca.numerics import tree
 from butterfish_sca.numerics.years import YearAxis
+from butterfish_sca.population.covariates import Covariate
+from butterfish_sca.population.random_effects import Field
 
 STEP = 8  # years; a longer one would recompile less often, and fit more slowly
 

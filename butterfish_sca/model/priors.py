@@ -19,12 +19,12 @@ from butterfish_sca.data.stock import log_sd
 from butterfish_sca.errors import suggest
 from butterfish_sca.forms.parameters import ATANH, IDENTITY, LOG, LOGIT, Limits, Parameter, Role
 from butterfish_sca.forms.recruitment import StockRecruit
-from butterfish_sca.model import survival
-from butterfish_sca.model.biology import spawning_output
-from butterfish_sca.model.numbers import Population
 from butterfish_sca.model.stock_model import Penalties, StockModel
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.special import HALF_LOG_TWO_PI
+from butterfish_sca.population import survival
+from butterfish_sca.population.biology import spawning_output
+from butterfish_sca.population.numbers import Population
 
 STEEPNESS = "recruitment.steepness"
 
@@ -37,7 +37,7 @@ class Prior(NamedTuple):
     sd: float
 
     @classmethod
-    def of(cls, given: schema.Prior) -> "Prior":
+    def of(cls, given: schema.PriorSettings) -> "Prior":
         if given.median is not None and given.cv is not None:
             return cls("log value", float(np.log(given.median)), float(log_sd(given.cv)))
         return cls("value", given.mean or 0.0, given.sd or 1.0)

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from butterfish_sca.model import dynamics
-from butterfish_sca.model.fields import Field
-from butterfish_sca.model.numbers import RandomNumbers
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import tree
+from butterfish_sca.population import yearly_step
+from butterfish_sca.population.numbers import RandomNumbers
+from butterfish_sca.population.random_effects import Field
 
 
 def drawn(normals: Model) -> Model:
@@ -28,7 +28,7 @@ def drawn(normals: Model) -> Model:
             )
         paths.append(path)
     stocks = []
-    for stock, (log_numbers, _) in zip(model.stocks, dynamics.follow(paths, model.interaction), strict=True):
+    for stock, (log_numbers, _) in zip(model.stocks, yearly_step.follow(paths, model.interaction), strict=True):
         if isinstance(stock.numbers, RandomNumbers):
             stock = replace(stock, numbers=replace(stock.numbers, log_numbers=log_numbers[1:, : stock.numbers.width]))
         stocks.append(stock)

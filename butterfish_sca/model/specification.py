@@ -11,11 +11,11 @@ from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import suggest
 from butterfish_sca.forms.parameters import Estimated, Parameter, RandomEffects, Role
-from butterfish_sca.model.context import Context
-from butterfish_sca.model.prepare import OBJECTIVES
+from butterfish_sca.methods.catch_at_age.prepare import OBJECTIVES
 from butterfish_sca.model.priors import STEEPNESS, SteepnessPrior, set_priors
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import tree
+from butterfish_sca.population.context import Context
 
 MAX_EFFECTS, MAX_DENSE_EFFECTS = 25_000, 3000  # docs/speed.md has the time that such a fit takes
 
@@ -40,7 +40,7 @@ class Specification:
         years = inputs.stock.years
         self.run, self.inputs, self.objective = run, inputs, OBJECTIVES[run.config.model]
         self.last_year = int(years[-1]) if last_year is None else last_year
-        ends = [min(self.last_year, (withheld or {}).get(s.name, self.last_year)) for s in inputs.streams]
+        ends = [min(self.last_year, (withheld or {}).get(s.name, self.last_year)) for s in inputs.observed_series]
         self.samples = self.objective.samples(inputs, years <= np.array(ends)[:, None])
         self.context = Context(run.config, inputs, self.samples, self.last_year, run.model_version)
         self.active = self.context.active

@@ -8,23 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from butterfish_sca.forms.parameters import Estimated, RandomEffects
-from butterfish_sca.model import dynamics, survival
-from butterfish_sca.model.biology import Biology
-from butterfish_sca.model.compositions import Compositions
-from butterfish_sca.model.covariates import Covariate, log_multiplier
-from butterfish_sca.model.dynamics import Interaction, Path
-from butterfish_sca.model.fields import Field
-from butterfish_sca.model.keys import WithinClasses
-from butterfish_sca.model.mortality.fishing import Fishing
-from butterfish_sca.model.mortality.natural import NaturalMortality
-from butterfish_sca.model.mortality.predation import Predation
-from butterfish_sca.model.mortality.rates import Mortality
-from butterfish_sca.model.numbers import Numbers, Population
-from butterfish_sca.model.reference_years import Reference
-from butterfish_sca.model.selectivity import Selectivities
-from butterfish_sca.model.surveys import Surveys
-from butterfish_sca.model.totals import Totals
 from butterfish_sca.numerics import Array, tree, xp
+from butterfish_sca.observations.catchability import Surveys
+from butterfish_sca.observations.compositions import Compositions
+from butterfish_sca.observations.keys import WithinClasses
+from butterfish_sca.observations.totals import Totals
+from butterfish_sca.population import survival, yearly_step
+from butterfish_sca.population.averaging_years import Reference
+from butterfish_sca.population.biology import Biology
+from butterfish_sca.population.covariates import Covariate, log_multiplier
+from butterfish_sca.population.fishing import Fishing
+from butterfish_sca.population.mortality import Mortality
+from butterfish_sca.population.natural_mortality import NaturalMortality
+from butterfish_sca.population.numbers import Numbers, Population
+from butterfish_sca.population.predation import Predation
+from butterfish_sca.population.random_effects import Field
+from butterfish_sca.population.selectivity import Selectivities
+from butterfish_sca.population.yearly_step import Interaction, Path
 
 
 class Prediction(NamedTuple):
@@ -137,7 +137,7 @@ class Model:
     def on_all_years(self, populations: Sequence[Population]) -> tuple[list[Array], list[Array]]:
         """Each stock's log numbers and Z. Its nearest year stands for those outside its own."""
         spans = [(start, len(stock.years)) for start, stock in zip(self.starts, self.stocks, strict=True)]
-        rows = [dynamics.nearest_years(*span, max(map(sum, spans))) for span in spans]
+        rows = [yearly_step.nearest_years(*span, max(map(sum, spans))) for span in spans]
         return (
             [each.log_numbers[own] for each, own in zip(populations, rows, strict=True)],
             [each.mortality.z[own] for each, own in zip(populations, rows, strict=True)],
@@ -150,7 +150,7 @@ class Model:
         rates = [stock.mortality() for stock in self.stocks]
         effects = [stock.log_recruitment_effect(stock.years) for stock in self.stocks]
         paths = list(map(change, map(self.path, range(len(rates)), rates, effects)))
-        histories, found = dynamics.follow(paths, self.interaction), []
+        histories, found = yearly_step.follow(paths, self.interaction), []
         for stock, own, effect, (log_numbers, z) in zip(self.stocks, rates, effects, histories, strict=True):
             if self.interaction:
                 own = own._replace(m2=own.m2 + (z - own.z), z=z)

@@ -7,7 +7,7 @@ from butterfish_sca.report import figures, page
 from butterfish_sca.report.drawing.pixels import png
 from butterfish_sca.results.fit import Fit, Study, stocks_of
 from butterfish_sca.results.folder import is_assessment, stock_folder
-from butterfish_sca.threads import cores
+from butterfish_sca.runtime.threads import cores
 
 BEYOND_DRAWING = (ValueError, OverflowError, IndexError)  # as a failed fit's numbers may be
 

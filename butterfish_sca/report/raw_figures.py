@@ -106,7 +106,7 @@ def _curves(source: Source, kind: str, x: str, y: str, curve: Callable[[np.ndarr
 
 
 def growth(source: Source) -> Sketch:
-    from butterfish_sca.estimators.growth import length_at  # its optimiser is slow to import
+    from butterfish_sca.estimators.biology.growth import length_at  # its optimiser is slow to import
 
     return _curves(
         source, "growth", "age", "length", lambda age, fit: length_at(age, fit["l_inf"], fit["k"], fit["t0"])

@@ -83,7 +83,7 @@ def _of_observations(config: schema.Config, fit: Fit) -> Iterator[str]:
     forms: dict[str, list[str]] = {}
     for name in dict.fromkeys(name for table in tables for name in table["source"]):
         settings = own.get(name) or own.get(name.removesuffix(" discards")) or schema.Observed()
-        default = "multinomial" if isinstance(settings, schema.Predator) else config.composition.likelihood
+        default = "multinomial" if isinstance(settings, schema.PredatorSettings) else config.composition.likelihood
         forms.setdefault(settings.likelihood or default, []).append(name)
     yield "Catches and indices are lognormal."
     for form, names in forms.items():

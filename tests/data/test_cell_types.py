@@ -16,8 +16,8 @@ from butterfish_sca.data.tables import workbook
 from butterfish_sca.data.tables.cell_types import AMOUNT, CODE, NAME, PART_OF_YEAR, YEAR, Month
 from butterfish_sca.data.tables.read import read_table
 from butterfish_sca.data.tables.schema import Schema
-from butterfish_sca.estimators.fish import AGE, LENGTH, WEIGHT
-from butterfish_sca.estimators.maturity import MATURE
+from butterfish_sca.estimators.biology.fish import AGE, LENGTH, WEIGHT
+from butterfish_sca.estimators.biology.maturity import MATURE
 
 FISH = Schema(
     {"year": YEAR, "gear": NAME, "stratum": CODE, "length": LENGTH, "age": AGE, "weight": WEIGHT, "mature": MATURE},

@@ -15,7 +15,7 @@ from butterfish_sca.data.asap3.write import asap3_text
 from butterfish_sca.data.files import Files, open_file
 from butterfish_sca.data.read import read_stock
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.model.prepare import prepare
+from butterfish_sca.methods.catch_at_age.prepare import prepare
 
 JUNK = [
     b"",

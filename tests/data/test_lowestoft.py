@@ -12,7 +12,7 @@ from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import open_run
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.read import read_stock
-from butterfish_sca.model import per_recruit
+from butterfish_sca.management.reference_points import per_recruit
 
 AGES = list("123456")
 

@@ -15,7 +15,7 @@ from butterfish_sca.data.read import read_stock
 from butterfish_sca.data.tables.cell_types import ANY_NUMBER, YEAR
 from butterfish_sca.data.tables.read import read_table
 from butterfish_sca.data.tables.schema import Schema
-from butterfish_sca.model.asap3.settings import with_defaults
+from butterfish_sca.methods.asap3.settings import with_defaults
 
 
 def canonical(path):

@@ -6,7 +6,7 @@ import pytest
 from helpers import EXAMPLE, SIMULATED, assert_banded_is_dense, estimate, example_tables, problem
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.methods.base_run import base_of
 
 RUN, REML = EXAMPLE / "run.toml", {"estimation": "reml"}
 

@@ -46,8 +46,8 @@ def test_compositions(name):
     model = evaluated({"data": {"catch_at_age": at_age}, "composition": {"likelihood": name}, "surveys": surveys})
     predicted = np.random.default_rng(0).uniform(0.1, 5, model.problem.samples.ages.values.shape)
     found = model.stock.compositions[0].nll(np.log(predicted))
-    for row, stream in enumerate(model.problem.inputs.streams):
-        ages, series = slice(stream.age_range[0], None), stream.series
+    for row, stream in enumerate(model.problem.inputs.observed_series):
+        ages, series = slice(stream.age_range[0], None), stream.data
         dispersion = model.values.get(f"dispersion.{stream.name}", 1)
         expected = sum(
             scipy_nll(

@@ -9,8 +9,8 @@ from scipy import stats
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 from butterfish_sca.forms.parameters import Estimated
 from butterfish_sca.forms.recruitment import StockRecruit
-from butterfish_sca.model.compositions import sample_of
 from butterfish_sca.numerics import tree
+from butterfish_sca.observations.compositions import sample_of
 
 SHARES, DRAWS = np.array([0.15, 0.35, 0.3, 0.2]), 6000
 

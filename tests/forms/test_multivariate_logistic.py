@@ -7,7 +7,7 @@ def test_the_density_is_that_of_centred_log_residuals_over_the_ages_seen():
     model = evaluated({"composition": {"likelihood": "multivariate-logistic"}})
     samples, logs = model.problem.samples.ages, model.predicted.log_composition
     assert not samples.proportions[samples.used].all()
-    for row, stream in enumerate(model.problem.inputs.streams):
+    for row, stream in enumerate(model.problem.inputs.observed_series):
         expected = 0
         for year in np.flatnonzero(samples.used[row]):
             seen = samples.proportions[row, year] > 0

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.inference.band_check import BandError, band_gap, check_band
 from butterfish_sca.inference.colouring import Pattern
-from butterfish_sca.inference.devices import find_device
 from butterfish_sca.inference.laplace import Laplace, Term
 from butterfish_sca.inference.likelihood import Likelihood
+from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.runtime.devices import find_device
 
 
 def ties_years_two_apart(theta, effects, data):

@@ -7,8 +7,8 @@ import pytest
 from operating_model import Scenario, simulate
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.inference.hessian import hessian
+from butterfish_sca.methods.base_run import base_of
 
 
 def test_years_that_lie_far_apart_share_their_differences(tmp_path):

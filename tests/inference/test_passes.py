@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from butterfish_sca.inference.passes import first_rows
+from butterfish_sca.inference.row_batches import first_rows
 
 
 @pytest.mark.parametrize(("most", "size"), [(3, 4), (8, 4), (10, 4)])

@@ -7,8 +7,8 @@ from helpers import SIMULATED, assert_recovers, evaluated, tables_of
 from scipy import stats
 
 import butterfish_sca as bsca
-from butterfish_sca.diagnostics.simulate import simulate
-from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.studies.diagnostics.simulate import simulate
 
 AGES, EDGES = list("123456"), np.arange(10, 80, 5.0)
 GROWTH = {"l_inf": 70.0, "k": 0.3, "t0": -0.2, "cv": 0.12, "plus_group_survival": 0.5}

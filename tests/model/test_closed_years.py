@@ -5,8 +5,8 @@ import pytest
 from helpers import SIMULATED, evaluated, tables_of
 
 import butterfish_sca as bsca
-from butterfish_sca.model import per_recruit
-from butterfish_sca.model.reference_years import pattern_warnings, weight_notices
+from butterfish_sca.management.reference_points import per_recruit
+from butterfish_sca.population.averaging_years import pattern_warnings, weight_notices
 
 CLOSED, MORATORIUM = SIMULATED / "closed_years" / "run.toml", SIMULATED / "moratorium" / "run.toml"
 

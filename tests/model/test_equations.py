@@ -6,8 +6,8 @@ import pytest
 from helpers import evaluated, example_tables, problem
 from scipy import stats
 
-from butterfish_sca.model import survival
 from butterfish_sca.model.simulation import drawn
+from butterfish_sca.population import survival
 
 
 def test_an_a50_is_typed_as_a_true_age():

@@ -8,14 +8,14 @@ from helpers import assert_banded_is_dense, problem
 from operating_model import Scenario, simulate
 
 from butterfish_sca.forms.parameters import Parameter, estimated
-from butterfish_sca.inference.devices import find_device
 from butterfish_sca.inference.likelihood import Likelihood
-from butterfish_sca.model.assemble import Assembly
 from butterfish_sca.model.density import laplace
-from butterfish_sca.model.dynamics import Interaction
+from butterfish_sca.model.layout import Assembly
 from butterfish_sca.model.specification import declared
 from butterfish_sca.model.stock_model import together
 from butterfish_sca.numerics import xp
+from butterfish_sca.population.yearly_step import Interaction
+from butterfish_sca.runtime.devices import find_device
 
 
 @dataclass(frozen=True)

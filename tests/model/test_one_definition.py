@@ -11,12 +11,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import butterfish_sca as bsca
-from butterfish_sca.config.future import Assumptions, Rule
-from butterfish_sca.model import per_recruit
-from butterfish_sca.model.outlook import Choices, outlook
-from butterfish_sca.model.reported import reported
-from butterfish_sca.projection.futures import Futures
-from butterfish_sca.projection.rules import Manager
+from butterfish_sca.config.projection_settings import Assumptions, Rule
+from butterfish_sca.fitting.derived_quantities import reported
+from butterfish_sca.management.projections.futures import Futures
+from butterfish_sca.management.projections.inputs import Choices, outlook
+from butterfish_sca.management.projections.rules import Manager
+from butterfish_sca.management.reference_points import per_recruit
 
 WEIGHTED = SIMULATED / "weighted_f" / "run.toml"
 YEARS, AGES = range(2001, 2021), list("123456")

@@ -9,8 +9,8 @@ from scipy import optimize
 
 import butterfish_sca as bsca
 from butterfish_sca.data.folder.write import folder_tables
-from butterfish_sca.diagnostics.simulate import simulate as simulate_fit
-from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.studies.diagnostics.simulate import simulate as simulate_fit
 
 PRECISE = {"survey_cv": 0.1, "sample_size": 2000, "survival_sd": 0.05}
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from helpers import EXAMPLE, problem
 
+from butterfish_sca.fitting.derived_quantities import reported
 from butterfish_sca.model.density import laplace
 from butterfish_sca.model.padding import shortened
-from butterfish_sca.model.reported import reported
 from butterfish_sca.numerics import tree
 
 SHORT = {"years": [1989, 2014], "reference_points": {"recruitment_years": [2005, 2014], "average_years": [2010, 2014]}}

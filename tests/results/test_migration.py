@@ -5,7 +5,7 @@ import pytest
 from helpers import DATA
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.basis import base_of
+from butterfish_sca.methods.base_run import base_of
 
 
 @pytest.mark.parametrize("name", ["lag", "predator", pytest.param("asap3", marks=pytest.mark.slow)])

@@ -7,9 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.config.data_checks import slips
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.slips import slips
 from butterfish_sca.fitting.cautions import cautions
+from butterfish_sca.fitting.derived_quantities import most_eaten
 from butterfish_sca.fitting.joint.problem import JointProblem
 from butterfish_sca.fitting.joint.tables import food_tables, with_predators
 from butterfish_sca.fitting.search import best_optimum
@@ -22,10 +23,9 @@ from butterfish_sca.fitting.verdict import Verdict
 from butterfish_sca.inference.band_check import check_band
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.model.joint.inputs import Food, prepare_joint
-from butterfish_sca.model.reference_years import weight_notices
-from butterfish_sca.model.reported import most_eaten
-from butterfish_sca.progress import tell
+from butterfish_sca.population.averaging_years import weight_notices
 from butterfish_sca.results.fit import Fit, Origin, Study, joined
+from butterfish_sca.runtime.progress import tell
 
 _OF_THE_WHOLE = (
     *("model", "estimation", "converged", "nll", "n_parameters", "n_random_effects", "n_integrated", "aic"),

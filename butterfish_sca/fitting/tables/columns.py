@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.config.samples import AgedCounts, Counts
 from butterfish_sca.forms.parameters import LOG_OF_ZERO
-from butterfish_sca.model.samples import AgedCounts, Counts
 
 Z95 = 1.959963984540054
 COMPOSITION_TABLES = ("compositions", "length_compositions", "age_at_length")
@@ -45,7 +45,7 @@ def grid(**axes: Sequence[Any] | np.ndarray) -> Columns:
 def counts_table(inputs: Inputs, counts: Counts, where: np.ndarray) -> pd.DataFrame:
     """The observed proportions in these of [series, years, bins]."""
     row, year, at = np.nonzero(where)
-    names = np.array([stream.name for stream in inputs.streams], object)
+    names = np.array([stream.name for stream in inputs.observed_series], object)
     labels = {"source": names[counts.series[row]], "year": inputs.stock.years[year]}
     if isinstance(counts, AgedCounts):
         labels["length"] = counts.lengths[row]

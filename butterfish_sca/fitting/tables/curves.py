@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.model import per_recruit
+from butterfish_sca.management.reference_points import per_recruit
 
 CURVE_POINTS = 61
 

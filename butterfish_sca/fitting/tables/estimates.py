@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from butterfish_sca.data.yearly import on_years
+from butterfish_sca.fitting.derived_quantities import DerivedQuantities, Reported
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution, main_series
 from butterfish_sca.fitting.tables.columns import Z95, Columns, grid, interval, intervals
 from butterfish_sca.fitting.tables.inputs import input_tables
 from butterfish_sca.fitting.tables.status import last_status, quadrant_table
 from butterfish_sca.forms.parameters import IDENTITY, Role
-from butterfish_sca.model.other_points import other_points, points_at_scaled_m2, yearly_points
-from butterfish_sca.model.per_recruit import ReferencePoints
-from butterfish_sca.model.reported import Positive, Reported
+from butterfish_sca.management.reference_points.additional import other_points, points_at_scaled_m2, yearly_points
+from butterfish_sca.management.reference_points.per_recruit import ReferencePoints
 from butterfish_sca.results.criteria import BY_COUNCIL
 
 M2_SCALES = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0)
 
 
-def yearly_quantities(problem: Problem, logs: Positive) -> Columns:
+def yearly_quantities(problem: Problem, logs: DerivedQuantities) -> Columns:
     """By their names in timeseries.csv."""
     named: Columns = main_series(logs) | {"biomass": logs.biomass, "catch": logs.catch, "m1": logs.m1}
     if problem.run.config.predation or problem.inputs.is_joint:
@@ -53,14 +53,14 @@ def named_points(points: ReferencePoints) -> Columns:
     return named | {"mean_recruitment": points.mean_recruitment}
 
 
-def council_points(problem: Problem, logs: Positive) -> Columns:
+def council_points(problem: Problem, logs: DerivedQuantities) -> Columns:
     """By their names in reference_points.csv; none unless the run sets a limit or a target."""
     if not problem.run.config.reference_points.are_the_councils:
         return {}
     return {BY_COUNCIL.f_limit: logs.criteria.f_limit, BY_COUNCIL.b_target: logs.criteria.b_target}
 
 
-def further_points(solution: Solution, logs: Positive) -> Columns:
+def further_points(solution: Solution, logs: DerivedQuantities) -> Columns:
     """Of draws, by their names in reference_points.csv."""
     percents = solution.problem.run.config.reference_points.other_spr_percents
     return other_points(solution.stock, solution.population, logs, percents)
@@ -82,10 +82,10 @@ def estimate_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     further, by_year, scaled, status = _further_estimates(solution)
     problem, errors, values = solution.problem, solution.errors.log, solution.values.log
     inputs, years, ages = problem.inputs, problem.inputs.stock.years, problem.inputs.stock.ages
-    removers, surveys = [r.name for r in inputs.removers], [s.name for s in inputs.stock.surveys]
+    removers, surveys = [r.name for r in inputs.fleets_and_predators], [s.name for s in inputs.stock.surveys]
     kinds = np.array(["fleet"] * len(inputs.stock.fleets) + ["predator"] * len(inputs.predators), object)
 
-    def of(pick: Callable[[Positive], Columns]) -> Columns:
+    def of(pick: Callable[[DerivedQuantities], Columns]) -> Columns:
         return intervals(pick(values), pick(errors))
 
     points = council_points(problem, values) | named_points(values.points) | further[0]

@@ -5,22 +5,22 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.config.samples import Counts
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.fitting.tables.columns import COMPOSITION_TABLES, counts_table, grid
 from butterfish_sca.forms.parameters import RandomEffects
-from butterfish_sca.model.compositions import Compositions
-from butterfish_sca.model.samples import Counts
 from butterfish_sca.numerics import tree
+from butterfish_sca.observations.compositions import Compositions
 
 
 def goodness_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     problem, model, predicted = solution.problem, solution.stock, solution.predicted
-    stock, streams, samples = problem.inputs.stock, problem.inputs.streams, problem.samples
+    stock, streams, samples = problem.inputs.stock, problem.inputs.observed_series, problem.samples
     names, kinds = [s.name for s in streams], np.array([s.kind for s in streams], object)
     residuals = np.where(samples.has_total, model.totals.residuals(predicted.log_total), np.nan)
     totals = grid(source=names, year=stock.years) | {
         "kind": np.repeat(kinds, len(stock.years)),
-        "observed": np.ravel([s.series.total for s in streams]),
+        "observed": np.ravel([s.data.total for s in streams]),
         "predicted": np.exp(predicted.log_total).ravel(),
         "log_sd": np.where(samples.has_total, model.totals.sd, np.nan).ravel(),
         "residual": residuals.ravel(),
@@ -57,7 +57,7 @@ def _mean_age(solution: Solution) -> pd.DataFrame:
     for stack in model.stacks:
         variance[list(stack.rows)] = stack.likelihood.variance_of_mean(stack.own(shares), ages)
     columns = {"observed": counts.proportions @ ages, "predicted": shares @ ages, "se": np.sqrt(variance)}
-    cells = grid(source=[stream.name for stream in inputs.streams], year=inputs.stock.years)
+    cells = grid(source=[stream.name for stream in inputs.observed_series], year=inputs.stock.years)
     table = pd.DataFrame(cells | {name: np.ravel(values) for name, values in columns.items()})
     return table[counts.used.ravel()].reset_index(drop=True)
 
@@ -75,7 +75,7 @@ def stock_parts(solution: Solution) -> dict[str, float]:
     problem, stock, population, parts = solution.problem, solution.stock, solution.population, {}
     totals = stock.totals.nll(solution.predicted.log_total)
     compositions = [each.nll(solution.predicted.log_composition) for each in stock.with_keys]
-    for row, stream in enumerate(problem.inputs.streams):
+    for row, stream in enumerate(problem.inputs.observed_series):
         if problem.samples.has_total[row].any() or totals[row]:
             parts[f"{stream.name}: total"] = totals[row]
         kinds = ("composition", "lengths", "age at length")

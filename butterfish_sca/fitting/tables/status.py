@@ -5,13 +5,13 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.fitting.derived_quantities import DerivedQuantities
 from butterfish_sca.fitting.tables.columns import Columns, is_zero
-from butterfish_sca.model.reported import Positive
 
 ndtr = NormalDist().cdf
 
 
-def last_status(logs: Positive) -> Columns:
+def last_status(logs: DerivedQuantities) -> Columns:
     """The error of their sum gives their covariance."""
     f, ssb = logs.status.f[..., -1], logs.status.ssb[..., -1]
     return {"f": f, "ssb": ssb, "sum": f + ssb}

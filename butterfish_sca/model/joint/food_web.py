@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from butterfish_sca.model import survival
-from butterfish_sca.model.dynamics import Interaction
 from butterfish_sca.model.joint.suitability import Suitability
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.population import survival
+from butterfish_sca.population.yearly_step import Interaction
 
 
 class Meals(NamedTuple):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from butterfish_sca.config.run import Run
-from butterfish_sca.model import survival
 from butterfish_sca.model.joint.food_web import Meals
 from butterfish_sca.model.joint.inputs import Food, JointInputs
 from butterfish_sca.model.joint.slips import food_slips
 from butterfish_sca.model.specification import Specification
+from butterfish_sca.population import survival
 
 HIGHEST_GUESS, STEPS = 3.0, 25
 

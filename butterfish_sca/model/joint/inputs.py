@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from butterfish_sca.config import checks, schema
-from butterfish_sca.config.future import MAX_YEARS
 from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.config.projection_settings import MAX_YEARS
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.stocks import check_stocks, stock_runs, with_its_projection
 from butterfish_sca.data import food
 from butterfish_sca.data.food import Classes, Diet
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
-from butterfish_sca.model.prepare import check_future_of, prepare
+from butterfish_sca.methods.catch_at_age.prepare import check_future_of, prepare
 
 ODD_RATION = 100  # times that of its other years and ages, for its weight
 PLAUSIBLE_RATION = (0.1, 100.0)  # body weights a year
@@ -104,7 +104,7 @@ def projection_runs(run: Run, inputs: JointInputs) -> dict[str, Run]:
     return runs
 
 
-def _food(run: Run, settings: schema.Predation, inputs: JointInputs) -> Food:
+def _food(run: Run, settings: schema.PredationSettings, inputs: JointInputs) -> Food:
     files, years = run.files, inputs.years
     for key in sorted(settings.model_fields_set - schema.JOINT_KEYS - {"mode"}):
         raise run.fault(f"predation.{key}", 'mode = "joint" has no use for this key')
@@ -181,7 +181,7 @@ def _check_ration(run: Run, label: str, found: Food, years: np.ndarray) -> None:
             raise bad_input(label, where, f"{name} would eat {times[year, at]:.0f} times its weight. {cause}")
 
 
-def _check_prey(run: Run, settings: schema.Predation, found: Food) -> None:
+def _check_prey(run: Run, settings: schema.PredationSettings, found: Food) -> None:
     classes, is_eaten = found.classes, found.links.any(0)
     for at in np.flatnonzero(is_eaten & ~(found.weight[:, : classes.n_prey] > 0).all(0)):
         name, age = classes.labels[at]

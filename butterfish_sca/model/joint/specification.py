@@ -8,8 +8,6 @@ import numpy as np
 
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.stocks import without_the_stocks_parameters
-from butterfish_sca.model import survival
-from butterfish_sca.model.joint.diets import PooledDiets
 from butterfish_sca.model.joint.food_web import FoodWeb
 from butterfish_sca.model.joint.guess import rough_predation
 from butterfish_sca.model.joint.held import FEWEST_PASSES, HIGHEST_M2, FixedPoint, Held, fixed_point
@@ -18,6 +16,8 @@ from butterfish_sca.model.joint.suitability import BySize, Given, Suitability, f
 from butterfish_sca.model.priors import set_priors
 from butterfish_sca.model.specification import Specification, as_set, declared
 from butterfish_sca.model.stock_model import Model, together
+from butterfish_sca.observations.diets import PooledDiets
+from butterfish_sca.population import survival
 
 
 class JointSpecification(Specification):

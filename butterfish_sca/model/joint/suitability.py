@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 
 from butterfish_sca.forms.parameters import Limits, Parameter, around, estimated
-from butterfish_sca.model.joint.diets import Diets, diets_of
 from butterfish_sca.model.joint.inputs import Food
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.observations.diets import Diets, diets_of
 
 
 @dataclass(frozen=True)

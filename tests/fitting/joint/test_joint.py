@@ -13,9 +13,9 @@ from joint_operating_model import M1, OTHER_FOOD, RATIO, SPREAD, predation, scen
 from scipy.optimize import minimize
 
 import butterfish_sca as bsca
-from butterfish_sca.fitting.basis import base_of
 from butterfish_sca.inference.hessian import hessian
-from butterfish_sca.model.joint.diets import PooledDiets
+from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.observations.diets import PooledDiets
 
 YEARS, AGES = 20, 4
 STOCKS = scenarios(2, YEARS, AGES)

@@ -1,0 +1,1 @@
+"""Ages, growth, maturity and M, from sampled fish."""

@@ -1,0 +1,1 @@
+"""Indices and abundance, from survey tows."""

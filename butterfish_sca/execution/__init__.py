@@ -1,1 +1,0 @@
-"""Running many fits: jobs, workers, checkpoints and batches."""

@@ -1,0 +1,1 @@
+"""Reference points, projections and catch advice."""

@@ -1,0 +1,83 @@
+"""What follows from taking each run's ABC, if each run is the truth."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.management.advice.catch import LABEL, consequences, prepared
+from butterfish_sca.management.projections.rules import Manager
+from butterfish_sca.results.archive import json_bytes, pack, unpack
+from butterfish_sca.results.criteria import BY_COUNCIL, columns_of
+from butterfish_sca.results.fit import Fit, Study, on_device
+from butterfish_sca.results.shown import leaves_out_discards
+from butterfish_sca.runtime.jobs import Compute, run_jobs
+from butterfish_sca.runtime.workers import Job
+
+MOST_ABCS = 20  # the table grows with the square of the runs
+COLUMNS = ["year", "abc", "ofl", "f", "ssb", BY_COUNCIL.ssb_ratio, "p_overfishing", "p_overfished", "p_rebuilt"]
+
+
+def decision_table(fits: Mapping[str, Fit], device: str | None, compute: Compute | None) -> Study:
+    """Of the fits that have advice. Each truth keeps its own interim catches, assumptions and draws."""
+    advised = {name: fit for name, fit in fits.items() if "advice" in fit.tables}
+    tried = _runs_to_try(advised)
+    notices = []
+    if len(tried) < len(advised):
+        notices.append(
+            f"With more than {MOST_ABCS} runs, the decision table takes only the ABCs of the first run and of those "
+            f"with the lowest, the median and the highest: {', '.join(tried)}."
+        )
+
+    jobs = {}
+    unlike_pairs = 0
+    for truth, fit in advised.items():
+        comparable = [name for name in tried if _terms(advised[name]) == _terms(fit)]
+        unlike_pairs += len(tried) - len(comparable)
+        abcs = {name: advised[name].tables["advice"]["abc"].tolist() for name in comparable}
+        packed = pack(fit)
+        identity = [hashlib.sha256(packed).hexdigest(), json.dumps(abcs)]
+        jobs[f"With {truth} as the truth"] = Job(_outcomes, (packed, truth, abcs, device), identity)
+    if unlike_pairs:
+        notices.append(
+            f"The decision table leaves out {unlike_pairs} pairs of runs whose advice is for other years, in other "
+            "units, or counts other catch."
+        )
+    results = run_jobs(jobs, compute, device=device)
+    rows = [row for of_truth in results.found.values() for row in of_truth]
+    table = pd.DataFrame(rows, columns=["abc_run", "true_run", *COLUMNS]).astype(dict.fromkeys(COLUMNS[1:], float))
+    order = {name: number for number, name in enumerate(advised)}
+    table = table.sort_values("abc_run", key=lambda names: names.map(order), kind="stable", ignore_index=True)
+    return Study("decision_table", {"decision_table": table}, {}, results.warnings, notices)
+
+
+def _runs_to_try(advised: Mapping[str, Fit]) -> list[str]:
+    names = list(advised)
+    if len(names) <= MOST_ABCS:
+        return names
+    by_abc = sorted(names, key=lambda name: advised[name].tables["advice"]["abc"].mean())
+    return list(dict.fromkeys([names[0], by_abc[0], by_abc[len(by_abc) // 2], by_abc[-1]]))
+
+
+def _terms(fit: Fit) -> tuple[list[int], str, bool]:
+    """One run's ABC has a meaning in another only if these are the same: the years, the unit, and what is left out."""
+    years = fit.tables["advice"]["year"].tolist()
+    return years, fit.summary["units"]["biomass"], leaves_out_discards(fit.summary, fit.tables)
+
+
+def _outcomes(packed: bytes, truth: str, abcs: Mapping[str, list[float]], device: str | None) -> bytes:
+    """The table's rows for one true run. `abcs` are by the run that they come from."""
+    fit, source, settings = prepared(on_device(unpack(packed, truth), device), {}, LABEL)
+    rows = []
+    with one_thread(), np.errstate(all="ignore"):
+        manager = Manager(source.futures("advice", settings), settings.fleets)
+        for name, catches in abcs.items():
+            table, _ = consequences(fit, manager, settings, catches)
+            table = table.tail(len(catches))
+            # The ABC stands as it was set, even where this stock can't supply it.
+            table = table.assign(abc=catches, **{BY_COUNCIL.ssb_ratio: table[columns_of(fit.summary).ssb_ratio]})
+            rows += [{"abc_run": name, "true_run": truth, **row} for row in table[COLUMNS].to_dict("records")]
+    return json_bytes(rows)

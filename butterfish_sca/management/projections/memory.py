@@ -1,0 +1,33 @@
+"""Refusing draws that the machine can't hold. Linux would rather kill the program than refuse it memory."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from butterfish_sca.management.projections.source import Source
+
+# For each draw and year. The peak of a long projection was 46 numbers with 5 ages, and 79 with 9.
+NUMBERS_PER_AGE = 9
+OTHER_NUMBERS = 10
+
+
+def _machine_bytes() -> int:
+    import psutil
+
+    return int(psutil.virtual_memory().total)
+
+
+@contextmanager
+def within_memory(source: Source, key: str) -> Iterator[None]:
+    n_ages = sum(stock.n_ages for stock in source.drawer.solution.model.stocks)
+    needed = 8 * source.count * source.horizon * (NUMBERS_PER_AGE * n_ages + OTHER_NUMBERS)
+    fault = source.run.fault(
+        f"{key}.simulations",
+        f"{source.count:,} simulations of {source.horizon} years need about {needed / 1e9:.1f} GB, which is more "
+        "memory than there is. Ask for fewer simulations or years",
+    )
+    if needed > _machine_bytes():
+        raise fault
+    try:
+        yield
+    except MemoryError:
+        raise fault from None

@@ -1,0 +1,1 @@
+"""Reference points, from equilibrium per recruit."""

@@ -1,0 +1,1 @@
+"""The fish: their numbers, and how they recruit, are fished and die."""

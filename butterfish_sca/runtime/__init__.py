@@ -1,0 +1,1 @@
+"""The compile cache, threads, workers and progress. Nothing here knows of fish."""

@@ -1,0 +1,1 @@
+"""What is done with a fit: diagnostics, the posterior and the yearly update."""

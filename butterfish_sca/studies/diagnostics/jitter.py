@@ -1,0 +1,121 @@
+"""Refits from scattered starting values, to see whether the optimum is the best one."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from butterfish_sca.errors import InputError
+from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Start, descend, jittered
+from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.methods.base_run import Base, base_of, refuse_joint
+from butterfish_sca.results.archive import json_bytes
+from butterfish_sca.results.fit import Fit, Study, origin, study_of
+from butterfish_sca.runtime.jobs import Compute, run_jobs
+from butterfish_sca.runtime.workers import Job
+from butterfish_sca.studies.batches import descended, group_name, replicate_groups
+
+COLUMNS = ["replicate", "converged", "nll", "ssb", "f", "recruitment", "proper"]
+
+
+def jitter(
+    fit: Fit,
+    replicates: int = 50,
+    *,
+    spread: float = 0.5,
+    seed: int = 1,
+    batched: bool | None = None,
+    compute: Compute | None = None,
+) -> Study:
+    """Start from the estimates plus normal noise of deviation `spread` (most parameters are logs). No retries.
+
+    If one converges at a lower nll, `summary["jitter"]["changes"]` are the changes with which `fit` reaches it.
+
+    `fit` is refitted `replicates` times, with noise that `seed` starts. `batched` runs fits side by side on the device,
+    which is the default unless that is a CPU. `compute` says where the refits run.
+    """
+    if not 0 < spread <= 10:
+        raise InputError(f"spread: {spread} must be above 0 and at most 10")
+    refuse_joint(fit, "jitter")
+    base = base_of(fit)
+    groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
+    jobs = {
+        group_name("Jitter", numbers): Job(
+            _fit_jitters, (base, numbers, seed, spread, batched), [base.digest, numbers, seed, spread, batched]
+        )
+        for numbers in groups
+    }
+    results = run_jobs(jobs, compute, device=base.device)
+    rows = [row for group in results.found.values() for row in group]
+    table = pd.DataFrame(rows, columns=COLUMNS).astype({"nll": float, "converged": bool, "proper": bool})
+    table.insert(3, "nll_change", table["nll"] - fit.nll)
+    change = table["nll_change"][table["converged"]]
+    lower = table[table["nll_change"] < -SAME_OPTIMUM]
+    summary: dict[str, Any] = {
+        "replicates": replicates,
+        "converged": len(change),
+        "same_optimum": int((change.abs() <= SAME_OPTIMUM).sum()),
+        "better": len(lower),
+    }
+    candidates = [row for row in rows if "estimates" in row]
+    if candidates:
+        best = min(candidates, key=lambda row: (not row["proper"], row["nll"]))
+        summary["changes"] = _changes_to_reach(fit, best["estimates"])
+        summary["nll_with_changes"] = best["nll"]
+    warnings = results.warnings + _of_lower_nll(lower)
+    return study_of(fit, "jitter", {"jitter": table}, {"jitter": summary}, warnings, results.notices)
+
+
+def _fit_jitters(base: Base, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:
+    fitted = base.solution
+    problem = fitted.problem
+    starts = []
+    for number in numbers:
+        theta = jittered(problem, fitted.theta, spread, np.random.default_rng([seed, number]))
+        starts.append(Start("jittered", theta, problem.assembly.effects(theta, fitted.effects_by_name, 0.01)))
+    with one_thread(), np.errstate(all="ignore"):
+        if batched:
+            starts = list(descended([problem] * len(starts), starts))
+        rows = [_row(number, descend(problem, start), base.nll) for number, start in zip(numbers, starts, strict=True)]
+    return json_bytes(rows)
+
+
+def _row(number: int, attempt: Attempt, fitted_nll: float) -> dict[str, Any]:
+    """With its estimates, if it converged at a lower nll."""
+    _, solution, verdict = attempt
+    row: dict[str, Any] = {"replicate": number, "converged": verdict.converged, "nll": attempt.nll}
+    row |= {name: np.exp(logs[-1]) for name, logs in solution.series.items()}
+    row["proper"] = not (verdict.collapsed or verdict.singular)
+    if verdict.converged and attempt.nll < fitted_nll - SAME_OPTIMUM:
+        problem = solution.problem
+        estimates = problem.shown(solution.theta)
+        row["estimates"] = {name: estimates[name] for name, parameter in problem.parameters.items() if parameter.free}
+    return row
+
+
+def _changes_to_reach(fit: Fit, estimates: dict[str, float]) -> dict[str, Any]:
+    """Phases or a search could lead away from these starting values."""
+    changes: dict[str, Any] = {"parameters": {"start": estimates, "phases": False, "search": False}}
+    if origin(fit).run.config.parameters.optimum:
+        changes["remove"] = ["parameters.optimum"]
+    return changes
+
+
+def _of_lower_nll(lower: pd.DataFrame) -> list[str]:
+    """`lower` are the rows whose nll is below the fit's."""
+    warnings = []
+    proper = lower[lower["proper"]]
+    if len(proper):
+        way = " To report the best that converged, run jitter with --adopt." if proper["converged"].any() else ""
+        warnings.append(
+            f"{len(proper)} jittered starts reached a lower nll (best {proper['nll'].min():.3f}), so the fit is at a "
+            f"local optimum.{way}"
+        )
+    collapsed = lower[~lower["proper"]]
+    if len(collapsed):
+        warnings.append(
+            f"{len(collapsed)} jittered starts reached a lower nll (best {collapsed['nll'].min():.3f}) where an "
+            "observation error has collapsed toward zero. The nll can fall without end that way, so it doesn't show a "
+            "better fit."
+        )
+    return warnings
