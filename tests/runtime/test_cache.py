@@ -45,7 +45,7 @@ def test_a_job_loads_ahead_what_it_used_last_time(run, monkeypatch):
 
 
 def test_a_call_that_would_wait_runs_on_a_copy_and_gives_the_same(run, monkeypatch):
-    monkeypatch.setattr(lanes, "_lanes", [core_clients._Lane(), core_clients._Lane()])
+    monkeypatch.setattr(core_clients, "_lanes", [core_clients._Lane(), core_clients._Lane()])
     program, values = compile_cache.Program("sine", jnp.sin, jax.devices()[0]), jnp.arange(5.0)
     first, executable = program(values), program.prepare(values).executable
     executable.waited = 9.0
@@ -55,7 +55,7 @@ def test_a_call_that_would_wait_runs_on_a_copy_and_gives_the_same(run, monkeypat
 
 
 def test_a_large_program_is_not_copied_for_a_wait_shorter_than_its_loading(monkeypatch):
-    monkeypatch.setattr(lanes, "_lanes", [core_clients._Lane(), core_clients._Lane()])
+    monkeypatch.setattr(core_clients, "_lanes", [core_clients._Lane(), core_clients._Lane()])
     small, large = (core_clients.Executable(None, lambda _: None, size) for size in (10**5, 10**7))
     small.waited = large.waited = 1.0
     core_clients._lanes[0].busy.acquire()
