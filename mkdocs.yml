@@ -33,4 +33,4 @@ nav:
   - Fits: [model.md, fitting.md, uncertainty.md, predation.md, joint.md, diagnostics.md, outputs.md]
   - Advice: [projections.md, advice.md]
   - Python and R: [python.md, api.md, r.md]
-  - More: [upgrading.md, speed.md, references.md]
+  - More: [upgrading.md, speed.md, glossary.md, references.md]

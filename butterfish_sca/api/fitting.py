@@ -50,8 +50,9 @@ def fit(
     stage.
     """
     run = open_run(source)
-    run = run.changed(changes) if changes else run
-    from butterfish_sca.methods.catch_at_age.fit import assess
+    if changes:
+        run = run.changed(changes)
+    from butterfish_sca.methods.registry import assess
 
     with reported_to(progress):
         result = assess(run, optimizer, device)
@@ -59,61 +60,51 @@ def fit(
 
 
 def with_studies(result: Fit, compute: Compute | None) -> Fit:
-    """With those that its run file asks for."""
+    """The fit, with the studies that its run file asks for."""
     config = origin(result).run.config
-    if not (
-        config.retrospective.peels
-        or config.retrospective.history
-        or config.projection
-        or config.advice
-        or config.residuals.one_step_ahead
-    ):
+    asks_for_diagnostics = config.retrospective.peels or config.retrospective.history or config.residuals.one_step_ahead
+    if not (asks_for_diagnostics or config.projection or config.advice):
         return result
     if not result.converged:
-        return result.including(
-            study_of(
-                result,
-                "skipped",
-                {},
-                {},
-                ["Peels, projections and residuals were not done, as the fit did not converge."],
-            )
-        )
+        warning = "Peels, projections and residuals were not done, as the fit did not converge."
+        return result.including(study_of(result, "skipped", {}, {}, [warning]))
     from butterfish_sca.inference.likelihood import one_thread
 
     with one_thread():
-        return _studied(result, compute)
+        return _with_each_study(result, compute)
 
 
-def _studied(result: Fit, compute: Compute | None) -> Fit:
-    from butterfish_sca.studies.diagnostics.history import historical_retrospective
-    from butterfish_sca.studies.diagnostics.residuals import one_step_ahead
+def _with_each_study(result: Fit, compute: Compute | None) -> Fit:
+    """Projections and advice come last, as they may rest on the peels. Those that don't can begin meanwhile."""
+    from butterfish_sca.studies.diagnostics.history import history
+    from butterfish_sca.studies.diagnostics.residuals import residuals
     from butterfish_sca.studies.diagnostics.retrospective import retrospective
 
-    config, residuals = origin(result).run.config, []
-    projected: Callable[[Fit], Study] = project
+    config = origin(result).run.config
+    finish_projections: Callable[[Fit], Study] = project
     has_a_core_to_spare = cores() > 1 and not (compute and compute.workers == 1)
     if config.projection and has_a_core_to_spare and (config.retrospective.peels or config.residuals.one_step_ahead):
         from butterfish_sca.management.advice.projections import begun_projections
 
-        projected = begun_projections(result, PROJECTION)
+        finish_projections = begun_projections(result, PROJECTION)
     if config.retrospective.peels:
         tell("Peels")
         result = result.including(retrospective(result, compute=compute))
     if config.retrospective.history:
-        result = result.including(historical_retrospective(result))
+        result = result.including(history(result))
+    shown_last = []
     if config.residuals.one_step_ahead:
         tell("One-step-ahead residuals")
-        residuals.append(one_step_ahead(result))
+        shown_last.append(residuals(result))
     if config.projection:
         tell("Projections")
-        result = with_its_fit(projected(result))
+        result = with_its_fit(finish_projections(result))
     if config.advice:
-        from butterfish_sca.management.advice.catch import catch_advice
+        from butterfish_sca.management.advice.catch import advice
 
         tell("Advice")
-        result = with_its_fit(catch_advice(result, compute=compute))
-    return result.including(*residuals)
+        result = with_its_fit(advice(result, compute=compute))
+    return result.including(*shown_last)
 
 
 def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, **settings: Any) -> Study:
@@ -129,17 +120,17 @@ def project(fit: Fit, scenarios: Mapping[str, Mapping[str, Any]] | None = None, 
 
 
 def refreshed(fit: Fit) -> tuple[Fit, list[str]]:
-    """With its stale projections and advice done again, from the settings that they had; and notices."""
+    """The fit with its stale projections and advice done again, from the settings that they had; and notices."""
     stale = stale_studies(fit)
     fresh = without_studies(fit, stale)
     notices = []
     for kind, cause in stale.items():
-        from butterfish_sca.management.advice.catch import catch_advice
+        from butterfish_sca.management.advice.catch import advice
 
         settings = fit.summary[staleness.DERIVED[kind]]
         try:
             if kind == "advice":  # settings without this key are from a release in which all catches were landings
-                study = catch_advice(fresh, **{"catch_counts": "landings", **settings})
+                study = advice(fresh, **{"catch_counts": "landings", **settings})
             else:
                 study = project(fresh, **settings)
         except InputError as error:
@@ -166,12 +157,12 @@ def save(
     notices: list[str] = []
     if isinstance(result, Fit):
         result, notices = refreshed(result)
-    drawn = {}
+    report_contents = {}
     if report:
         from butterfish_sca.report.files import report_files
 
-        drawn = report_files(result)
-    return notices + write_folder(result, Path(folder), drawn, map(Path, inputs))
+        report_contents = report_files(result)
+    return notices + write_folder(result, Path(folder), report_contents, map(Path, inputs))
 
 
 def save_beside(
@@ -182,15 +173,19 @@ def save_beside(
     inputs: Iterable[str | Path] = (),
     began_there: bool = False,
 ) -> list[str]:
-    """Keep what another command has added to the same fit meanwhile. Only the `fresh` kinds of study replace those."""
+    """Save the fit, and keep what another command has added to it in that folder meanwhile. Returns notices.
+
+    Only the `fresh` kinds of study replace those there. If this fit `began_there` and another now stands in its
+    place, that one is kept, and this is saved beside it.
+    """
     check_folder(folder)
     with locked(folder):
-        theirs = None
+        already_there = None
         with contextlib.suppress(InputError):
-            theirs = archive.load(folder)
-        if theirs and is_same_fit(theirs, fit):
-            fit = with_studies_of(fit, theirs, but_not=fresh)
-        elif theirs and began_there:
+            already_there = archive.load(folder)
+        if already_there and is_same_fit(already_there, fit):
+            fit = with_studies_of(fit, already_there, but_not=fresh)
+        elif already_there and began_there:
             waiting = waiting_place(folder)
             save(fit, waiting, report=report)
             raise bad_input(

@@ -1,23 +1,25 @@
-"""Everything that a fit reports with a standard error."""
+"""Everything that a fit reports with a standard error. The delta method takes these as functions of θ and u."""
 
 from typing import NamedTuple
 
 from butterfish_sca.management.reference_points import per_recruit
+from butterfish_sca.management.reference_points.additional import DrawnLogs
 from butterfish_sca.management.reference_points.limit_and_target import LimitAndTarget, limit_and_target
 from butterfish_sca.management.reference_points.per_recruit import Equilibrium, ReferencePoints
-from butterfish_sca.model.joint.food_web import FoodWeb
 from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.numerics import Array, tree, xp
 from butterfish_sca.numerics.years import ByYear, YearsBy
+from butterfish_sca.observations.totals import Totals
 from butterfish_sca.population import survival
+from butterfish_sca.population.food_web.feeding import most_eaten_age
 from butterfish_sca.population.numbers import Population
 
 
 class Status(NamedTuple):
-    """F and SSB over their reference points, by year."""
+    """F and SSB over their reference points."""
 
-    f: ByYear
-    ssb: ByYear
+    f: ByYear  # [years]
+    ssb: ByYear  # [years]
 
     @classmethod
     def of(cls, f: Array, ssb: Array, point: Equilibrium) -> "Status":
@@ -25,126 +27,149 @@ class Status(NamedTuple):
 
 
 class DerivedQuantities(NamedTuple):
+    """One stock's positive quantities. A fit keeps their logs, so that their standard errors are CVs."""
+
     ssb: ByYear  # [years]
-    f: ByYear
-    biomass: ByYear
-    mean_biomass: ByYear
-    catch: ByYear
-    consumption: ByYear
-    m1: ByYear
-    m2: ByYear
+    f: ByYear  # [years]: reported F
+    biomass: ByYear  # [years], on 1 January
+    mean_biomass: ByYear  # [years], over each
+    catch: ByYear  # [years]: the landings
+    consumption: ByYear  # [years]
+    m1: ByYear  # [years]: the mean over ages
+    m2: ByYear  # [years]: at full selectivity; or, in a joint model, at the age that is eaten most
     spr_status: Status
     msy_status: Status | None
     status: Status  # by the limit and the target
     points: ReferencePoints
     criteria: LimitAndTarget
     numbers: YearsBy  # [years, ages]
-    m1_at_age: YearsBy
-    m2_at_age: YearsBy
-    f_at_age: YearsBy
-    rate: ByYear  # [removers, years]
-    removals: ByYear
-    rate_at_age: YearsBy  # [removers, years, ages]
-    selectivity: YearsBy  # [removers + surveys, years, ages]
+    m1_at_age: YearsBy  # [years, ages]
+    m2_at_age: YearsBy  # [years, ages]
+    f_at_age: YearsBy  # [years, ages]
+    rate: ByYear  # [fleets and predators, years]: each one's reported F, or its M2 at full selectivity
+    removals: ByYear  # [fleets and predators, years]: each one's landings or consumption
+    rate_at_age: YearsBy  # [fleets and predators, years, ages]
+    selectivity: YearsBy  # [sources, years, ages]
     q: ByYear  # [surveys, years]
 
     @property
     def recruitment(self) -> Array:
+        """[years]"""
         return self.numbers[..., 0]
 
+    def main_series(self) -> dict[str, Array]:
+        return {"ssb": self.ssb, "f": self.f, "recruitment": self.recruitment}
+
+    def drawn_logs(self, n_fleets: int) -> DrawnLogs:
+        """From logs that have a first axis of draws."""
+        return DrawnLogs(self.m1_at_age, self.m2_at_age, self.f_at_age, self.rate_at_age[:, :n_fleets], self.recruitment)
+
     def with_target_times(self, log_factor: float) -> "DerivedQuantities":
-        """Of logs."""
+        """These logs, with the target SSB and the unfished SSB multiplied by a factor."""
         criteria = self.criteria._replace(
             b_target=self.criteria.b_target + log_factor, unfished_ssb=self.criteria.unfished_ssb + log_factor
         )
         return self._replace(criteria=criteria, status=self.status._replace(ssb=self.status.ssb - log_factor))
 
 
-class Reported(NamedTuple):
-    log: DerivedQuantities  # as logs, so that their standard errors are CVs
-    covariates: tuple[Array, ...]
-    log_consumption_scale: Array | None  # of the observed over the true
+class StockQuantities(NamedTuple):
+    log: DerivedQuantities
+    covariates: tuple[Array, ...]  # each is [its own years], in the model's unit
+    log_consumption_scale: Array | None  # of the observed consumption over the true
 
 
-class Eaten(NamedTuple):
-    """In a joint model, as logs. The predators are the stocks and then any others."""
+class PredationQuantities(NamedTuple):
+    """A joint model's predation, as logs. The species are the stocks, and then any other predators."""
 
-    m2: Array  # [years, predators, prey classes]
-    consumption: Array
-    main_m2: Array  # [years, predators, stocks]: of the age that is eaten most
-    total: Array  # the same: the consumption of all ages
-
-
-class Reports(NamedTuple):
-    stocks: tuple[Reported, ...]
-    eaten: Eaten | None
-    parameters: Array | None = None  # θ, where some are integrated out and so have errors like these
+    m2: Array  # [years, species, prey classes]
+    consumption: Array  # [years, species, prey classes]
+    m2_of_stock: Array  # [years, species, stocks]: at the age that is eaten most
+    consumption_of_stock: Array  # [years, species, stocks]: of all ages
 
 
-def most_eaten(m2: Array) -> Array:
-    """[ages], one-hot: the age whose M2 is highest over all years."""
-    is_highest = 1.0 * (m2.mean(0) == m2.mean(0).max())
-    return is_highest / is_highest.sum()
+class ModelQuantities(NamedTuple):
+    stocks: tuple[StockQuantities, ...]
+    predation: PredationQuantities | None
+    parameters: Array | None = None  # θ, if some are integrated out and so get their errors as these do
 
 
-def reports(model: Model) -> Reports:
-    populations, web, eaten = model.populations(), model.interaction, None
-    if isinstance(web, FoodWeb):
-        meals = web.all_meals(*model.on_all_years(populations))
-        m2 = meals.m2_by(web.membership)
-        consumption = m2 * meals.prey_biomass[:, None]
-        ages = [most_eaten(each.mortality.m2) for each in populations]
-        main = xp.stack([own @ age for own, age in zip(web.by_stock(m2), ages, strict=True)], axis=-1)
-        total = xp.stack([own.sum(-1) for own in web.by_stock(consumption)], axis=-1)
-        eaten = tree.mapped(xp.log, Eaten(m2, consumption, main, total))
-    return Reports(
-        tuple(_reported(*each, web is not None) for each in zip(model.stocks, populations, strict=True)), eaten
+def model_quantities(model: Model) -> ModelQuantities:
+    populations = model.populations()
+    has_food_web = model.food_web is not None
+    stocks = [
+        _stock_quantities(stock, population, has_food_web)
+        for stock, population in zip(model.stocks, populations, strict=True)
+    ]
+    return ModelQuantities(tuple(stocks), _predation_quantities(model, populations))
+
+
+def _predation_quantities(model: Model, populations: list[Population]) -> PredationQuantities | None:
+    web = model.food_web
+    if web is None:
+        return None
+    meals = model.meals(populations)
+    m2 = meals.m2_by(web.membership)
+    consumption = m2 * meals.prey_biomass[:, None]
+    m2_of_stock = [
+        m2_at_age @ most_eaten_age(population.mortality.m2)
+        for m2_at_age, population in zip(web.by_stock(m2), populations, strict=True)
+    ]
+    consumption_of_stock = [at_age.sum(-1) for at_age in web.by_stock(consumption)]
+    quantities = PredationQuantities(
+        m2, consumption, xp.stack(m2_of_stock, axis=-1), xp.stack(consumption_of_stock, axis=-1)
     )
+    return tree.mapped(xp.log, quantities)
 
 
-def reported(model: Model) -> Reported:
-    """Of a model with one stock."""
-    return _reported(*model.only(), is_joint=False)
-
-
-def _reported(stock: StockModel, population: Population, is_joint: bool) -> Reported:
-    rates, numbers, n_fleets = population.mortality, xp.exp(population.log_numbers), stock.fishing.n_fleets
+def _stock_quantities(stock: StockModel, population: Population, has_food_web: bool) -> StockQuantities:
+    mortality = population.mortality
+    numbers = xp.exp(population.log_numbers)
     stock_weight = stock.biology.stock_weight
     averages = per_recruit.averages(stock, population)
     points = per_recruit.reference_points(stock, population, averages)
     criteria = limit_and_target(stock.reference, population, averages, points)
-    f, m2 = stock.fishing.reported.of(rates.f, numbers, stock_weight), xp.exp(rates.log_rate[n_fleets:])
-    fished = rates.kept[:n_fleets] if rates.discarded is None else rates.kept[:n_fleets] + rates.discarded
-    weight = xp.concatenate([stock.fishing.weight, stock.predation.weight]) if stock.predation else stock.fishing.weight
-    removals = (survival.baranov(numbers, rates.kept, rates.z) * weight).sum(-1)
-    positive = DerivedQuantities(
+
+    f = stock.fishing.reported.of(mortality.f, numbers, stock_weight)
+    fleet_f = stock.fishing.reported.of(mortality.fleet_f, numbers, stock_weight)  # [fleets, years]
+    landings = (survival.baranov(numbers, mortality.landed, mortality.z) * stock.fishing.weight).sum(-1)
+
+    predator_m2 = xp.exp(mortality.log_predator_m2)  # [predators, years]
+    prey_weight = stock.predation.weight if stock.predation else 0.0
+    predator_consumption = (survival.baranov(numbers, mortality.eaten, mortality.z) * prey_weight).sum(-1)
+    if has_food_web:
+        m2 = mortality.m2 @ most_eaten_age(mortality.m2)
+        consumption = (survival.baranov(numbers, mortality.m2, mortality.z) * stock_weight).sum(-1)
+    else:
+        m2 = predator_m2.sum(0)
+        consumption = predator_consumption.sum(0)
+
+    quantities = DerivedQuantities(
         ssb=population.ssb,
         f=f,
         biomass=(numbers * stock_weight).sum(-1),
-        mean_biomass=(numbers * survival.mean_share_alive(rates.z) * stock_weight).sum(-1),
-        catch=removals[:n_fleets].sum(0),
-        consumption=removals[n_fleets:].sum(0),
-        m1=rates.m1.mean(-1),
-        m2=m2.sum(0),
+        mean_biomass=(numbers * survival.mean_share_alive(mortality.z) * stock_weight).sum(-1),
+        catch=landings.sum(0),
+        consumption=consumption,
+        m1=mortality.m1.mean(-1),
+        m2=m2,
         spr_status=Status.of(f, population.ssb, points.spr),
         msy_status=Status.of(f, population.ssb, points.msy) if points.msy else None,
         status=Status(f / criteria.f_limit, population.ssb / criteria.b_target),
         points=points,
         criteria=criteria,
         numbers=numbers,
-        m1_at_age=rates.m1,
-        m2_at_age=rates.m2,
-        f_at_age=rates.f,
-        rate=xp.concatenate([stock.fishing.reported.of(fished, numbers, stock_weight), m2]),
-        removals=removals,
-        rate_at_age=xp.concatenate([fished, rates.kept[n_fleets:]]),
-        selectivity=rates.selectivity,
+        m1_at_age=mortality.m1,
+        m2_at_age=mortality.m2,
+        f_at_age=mortality.f,
+        rate=xp.concatenate([fleet_f, predator_m2]),
+        removals=xp.concatenate([landings, predator_consumption]),
+        rate_at_age=xp.concatenate([mortality.fleet_f, mortality.eaten]),
+        selectivity=mortality.selectivity,
         q=xp.exp(stock.surveys.log_catchability(stock.covariates)),
     )
-    if is_joint:
-        eaten = survival.baranov(numbers, rates.m2, rates.z) * stock_weight
-        positive = positive._replace(m2=rates.m2 @ most_eaten(rates.m2), consumption=eaten.sum(-1))
-    logs = tree.mapped(xp.log, positive)._replace(numbers=population.log_numbers)
-    shared = stock.totals.shared_error
-    covariates = tuple(covariate.latent() for covariate in stock.covariates)
-    return Reported(logs, covariates, shared.field.values[0, 0] if shared else None)
+    shared_error = stock.observation(Totals).shared_error
+    return StockQuantities(
+        log=tree.mapped(xp.log, quantities)._replace(numbers=population.log_numbers),
+        covariates=tuple(covariate.values() for covariate in stock.covariates),
+        log_consumption_scale=shared_error.deviations.values[0, 0] if shared_error else None,
+    )

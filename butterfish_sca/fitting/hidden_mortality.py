@@ -3,7 +3,7 @@
 import numpy as np
 
 from butterfish_sca.data.text import spans
-from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.fitting.solution import StockSolution
 from butterfish_sca.population.numbers import RandomNumbers
 
 # These limits are a judgement: noise from year to year should not pass them.
@@ -14,20 +14,20 @@ SMALLEST_RATE = 0.1
 SMALLEST_SHARE_OF_M = 0.5
 
 
-def hidden_mortality(solution: Solution) -> list[str]:
+def hidden_mortality(solution: StockSolution) -> list[str]:
     """A warning, if the survival deviations lean one way in the last years, or over all years."""
-    numbers = solution.stock.numbers
-    if not isinstance(numbers, RandomNumbers) or numbers.width == 1:  # only the recruits are random, or none
+    numbers = solution.model.numbers
+    if not isinstance(numbers, RandomNumbers) or not numbers.has_random_survival:  # only the recruits are random, or none
         return []
     # Each year's deviations at the second age and older are of survival through the year before, one age younger.
     # Under bias correction their mean is below 0, which leaves the expected survival as it is.
     population = solution.population
-    expected_deviation = numbers.process.terms(numbers.width).mean  # [ages]
+    expected_deviation = numbers.process.terms(numbers.n_random_ages).mean  # [ages]
     deviations = np.asarray(numbers.log_deviations(population) - expected_deviation)[:, 1:]
-    m = np.asarray(population.mortality.m1 + population.mortality.m2)  # [years, ages]
+    m = np.asarray(population.mortality.m)  # [years, ages]
     fitted_m = m[:-1, :-1]  # [years - 1, ages - 1], as the deviations are
-    reference_m = (solution.stock.reference.average_years @ m)[:-1].mean()
-    stock = solution.problem.inputs.stock
+    reference_m = (solution.model.reference.average_years @ m)[:-1].mean()
+    stock = solution.inputs.stock
 
     for period in (slice(-RECENT_YEARS, None), slice(None)):
         extra_m = -deviations[period]

@@ -8,37 +8,49 @@ from typing import Any
 
 import numpy as np
 
-from butterfish_sca.fitting.derived_quantities import DerivedQuantities, Reported, Reports, reports
+from butterfish_sca.config.inputs import Inputs
+from butterfish_sca.fitting.derived_quantities import ModelQuantities, StockQuantities, model_quantities
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.inference.delta import Propagator
 from butterfish_sca.inference.optimum import Optimum
-from butterfish_sca.model.layout import Data
+from butterfish_sca.model.held_predation import HeldPredation
 from butterfish_sca.model.padding import shortened
-from butterfish_sca.model.stock_model import Model, Prediction, StockModel
+from butterfish_sca.model.run_data import RunData
+from butterfish_sca.model.specification import StockSpecification
+from butterfish_sca.model.stock_model import Model, StockModel
+from butterfish_sca.model.structure import Data
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.observations.base import Observable, StockObservation
+from butterfish_sca.population.context import Context
 from butterfish_sca.population.numbers import Population
 
 
-def propagator(problem: Problem) -> Propagator[Reports]:
+def propagator(problem: Problem) -> Propagator[ModelQuantities]:
+    """What gives this problem's derived quantities, and their errors by the delta method."""
     structure = problem.structure
 
-    def function(theta: Array, effects: Array, data: Data, *_: object) -> Reports:
-        found = reports(structure.bind(theta, effects, data))
-        if not structure.integrated:
-            return found
-        return found._replace(parameters=xp.concatenate(structure.parameters(theta, effects, data)))
+    def with_padding(theta: Array, effects: Array, data: Data, *_: object) -> ModelQuantities:
+        quantities = model_quantities(structure.bind(theta, effects, data))
+        if not structure.integrated_slots:
+            return quantities
+        return quantities._replace(parameters=xp.concatenate(structure.parameters(theta, effects, data)))
 
-    def in_own_years(found: Reports) -> Reports:
-        (log, covariates, scale), stock = found.stocks[0], problem.stock
-        covariates = tuple(each[..., : len(own.years)] for each, own in zip(covariates, stock.covariates, strict=True))
-        log = shortened(log, len(stock.years)).with_target_times(math.log(problem.long_run_factor))
-        return found._replace(stocks=(Reported(log, covariates, scale),))
+    def in_own_years(quantities: ModelQuantities) -> ModelQuantities:
+        stocks = []
+        for padded, stock, factor in zip(quantities.stocks, problem.stocks, problem.target_factors, strict=True):
+            logs = shortened(padded.log, len(stock.model.years)).with_target_times(math.log(factor))
+            covariates = [
+                values[..., : len(covariate.years)]
+                for values, covariate in zip(padded.covariates, stock.model.covariates, strict=True)
+            ]
+            stocks.append(padded._replace(log=logs, covariates=tuple(covariates)))
+        return quantities._replace(stocks=tuple(stocks))
 
-    return Propagator(problem.likelihood, "reported", function, then=None if problem.inputs.is_joint else in_own_years)
+    return Propagator(problem.likelihood, "reported", with_padding, then=in_own_years)
 
 
 def prepare_programs(problem: Problem, with_evaluator: bool = False, with_report: bool = True) -> None:
-    """To compile or load these on another core, while the first program compiles."""
+    """Compile or load the programs that a fit needs later. Another core does this while the first one compiles."""
     blank = problem.likelihood.blank_point(problem.structure.n_parameters)
     if with_evaluator:
         problem.likelihood.prepare_evaluator(blank)
@@ -49,14 +61,12 @@ def prepare_programs(problem: Problem, with_evaluator: bool = False, with_report
 
 @dataclass(frozen=True)
 class Solution:
-    """What belongs to one stock is that of the stock that the problem has in focus."""
-
     problem: Problem
     optimum: Optimum
 
-    def each_stock(self) -> list["Solution"]:
-        views = self.problem.each_stock()
-        return [self if view is self.problem else Solution(view, self.optimum) for view in views]
+    @property
+    def stocks(self) -> list["StockSolution"]:
+        return [StockSolution(self, position) for position in range(len(self.problem.stocks))]
 
     @property
     def nll(self) -> float:
@@ -65,82 +75,130 @@ class Solution:
     @cached_property
     def theta(self) -> np.ndarray:
         """With the values of the parameters that are integrated out."""
-        return self.problem.assembly.fitted(self.optimum.point.theta, self.optimum.point.mode)
+        return self.problem.layout.with_integrated(self.optimum.point.theta, self.optimum.point.mode)
+
+    @property
+    def parameters_by_name(self) -> dict[str, float]:
+        """As users see them."""
+        return self.problem.shown(self.theta)
 
     @property
     def effects_by_name(self) -> dict[str, np.ndarray]:
-        return self.problem.assembly.effects_by_name(self.model)
+        return self.problem.layout.effects_by_name(self.model)
 
     @cached_property
     def model(self) -> Model:
         """With the estimates in it, as NumPy arrays."""
-        return self.problem.assembly.bind(self.optimum.point.theta, self.optimum.point.mode)
-
-    @property
-    def stock(self) -> StockModel:
-        return self.model.stocks[self.problem.index]
+        return self.problem.layout.bind(self.optimum.point.theta, self.optimum.point.mode)
 
     @cached_property
-    def population(self) -> Population:
+    def populations(self) -> list[Population]:
         with np.errstate(all="ignore"):  # a failed fit's numbers are taken as they are
-            return self.model.populations()[self.problem.index]
+            return self.model.populations()
 
     @cached_property
-    def predicted(self) -> Prediction:
-        with np.errstate(all="ignore"):
-            return self.stock.predict(self.population)
-
-    @cached_property
-    def propagator(self) -> Propagator[Reports]:
+    def propagator(self) -> Propagator[ModelQuantities]:
         return propagator(self.problem)
 
     @cached_property
-    def values(self) -> Reported:
-        return self.propagator.point(self.optimum).stocks[self.problem.index]
+    def values(self) -> ModelQuantities:
+        return self.propagator.point(self.optimum)
 
     @cached_property
-    def errors(self) -> Reported:
+    def errors(self) -> ModelQuantities:
+        """The standard errors of `values`."""
         self.with_errors(lambda _: ())
         return self.errors
 
-    def with_errors(self, derive: Callable[[Reported], Any]) -> tuple[Any, Any]:
-        """What `derive` makes of a batch of this stock's values, and its errors. Theirs come in the same pass."""
-        index = self.problem.index
-        values, errors = self.propagator.estimate(
-            self.optimum, lambda found: (found.stocks[index], derive(found.stocks[index]))
-        )
+    def with_errors(self, derive: Callable[[ModelQuantities], Any]) -> tuple[Any, Any]:
+        """Further quantities and their standard errors. `derive` makes them from a batch of draws of `values`.
+
+        Errors take many evaluations, so this finds and keeps `values` and `errors` on the way.
+        """
+        values, errors = self.propagator.estimate(self.optimum, lambda batch: (batch, derive(batch)))
         vars(self).update(values=values[0], errors=errors[0])
         return values[1], errors[1]
 
-    @property
-    def series(self) -> dict[str, np.ndarray]:
-        """The logs of the main series."""
-        return main_series(self.values.log)
-
     def estimates(self) -> dict[str, Any]:
-        """The optimum by name, so that it doesn't depend on how θ and u are laid out."""
-        problem, optimum = self.problem, self.optimum
-        return {
-            "parameters": problem.shown(self.theta),
-            "random_effects": {name: v.tolist() for name, v in self.effects_by_name.items()},
-            "hessian_parameters": [p.name for p, held in zip(problem.free, optimum.held, strict=True) if not held],
-            "hessian": optimum.hessian.tolist(),
-            **problem.stored(),
+        """The optimum as a saved fit has it: by name, so that it doesn't depend on how θ and u are laid out."""
+        problem = self.problem
+        is_held = self.optimum.held
+        estimates: dict[str, Any] = {
+            "parameters": self.parameters_by_name,
+            "random_effects": {name: values.tolist() for name, values in self.effects_by_name.items()},
+            "hessian_parameters": [free.name for free, held in zip(problem.free, is_held, strict=True) if not held],
+            "hessian": self.optimum.hessian.tolist(),
         }
+        if problem.target_factors[0] != 1:
+            estimates["long_run_factor"] = problem.target_factors[0]
+        if problem.held:
+            estimates["held"] = problem.held.stored()
+        return estimates
 
 
-def main_series(logs: DerivedQuantities) -> dict[str, np.ndarray]:
-    return {"ssb": np.asarray(logs.ssb), "f": np.asarray(logs.f), "recruitment": np.asarray(logs.recruitment)}
-
-
-def restore(problem: Problem, estimates: Mapping[str, Any]) -> Solution:
-    """The solution that `estimates` describe, from one evaluation and no optimisation."""
-    likelihood, names = problem.likelihood, estimates["hessian_parameters"]
-    problem.long_run_factor = float(estimates.get("long_run_factor", 1.0))
+def restore(data: RunData, estimates: Mapping[str, Any], device: str | None) -> Solution:
+    """The solution that `Solution.estimates` gave, from one evaluation and no optimisation."""
+    held = HeldPredation.restored(estimates["held"]) if "held" in estimates else None
+    problem = Problem(data, device, held=held)
+    problem.target_factors[0] = float(estimates.get("long_run_factor", 1.0))
     theta = problem.theta(estimates["parameters"])
-    point = likelihood.at(theta, problem.effects(estimates["random_effects"], theta))
-    held = np.array([p.name not in names for p in problem.free], bool)
-    order = [names.index(p.name) for p in problem.free if p.name in names]
+    point = problem.likelihood.at(theta, problem.effects(estimates["random_effects"], theta))
+
+    names = estimates["hessian_parameters"]  # the others were held on a bound
+    is_held = np.array([parameter.name not in names for parameter in problem.free], bool)
+    order = [names.index(parameter.name) for parameter in problem.free if parameter.name in names]
     hessian = np.array(estimates["hessian"], float).reshape(len(names), len(names))[np.ix_(order, order)]
-    curvature, sensitivity = likelihood.curvature(point, problem.box.free[~held])
-    return Solution(problem, Optimum(point, problem.box, held, hessian, sensitivity, hessian - curvature))
+    curvature, sensitivity = problem.likelihood.curvature(point, problem.box.free[~is_held])
+    of_log_determinant = hessian - curvature
+    return Solution(problem, Optimum(point, problem.box, is_held, hessian, sensitivity, of_log_determinant))
+
+
+@dataclass(frozen=True)
+class StockSolution:
+    """One stock's part of a solution."""
+
+    whole: Solution
+    position: int
+
+    @property
+    def specification(self) -> StockSpecification:
+        return self.whole.problem.stocks[self.position]
+
+    @property
+    def context(self) -> Context:
+        return self.specification.context
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.specification.inputs
+
+    @property
+    def model(self) -> StockModel:
+        """With the estimates in it, as NumPy arrays."""
+        return self.whole.model.stocks[self.position]
+
+    @property
+    def population(self) -> Population:
+        return self.whole.populations[self.position]
+
+    @cached_property
+    def _observable(self) -> Observable:
+        return self.model.observable(self.population)
+
+    def predicted(self, observation: StockObservation) -> Array:
+        """What one of its model's observations predicts."""
+        with np.errstate(all="ignore"):
+            return observation.predict(self._observable)  # type: ignore[no-any-return]
+
+    @property
+    def values(self) -> StockQuantities:
+        return self.whole.values.stocks[self.position]
+
+    @property
+    def errors(self) -> StockQuantities:
+        return self.whole.errors.stocks[self.position]
+
+    @property
+    def log_series(self) -> dict[str, np.ndarray]:
+        """The logs of SSB, F and recruitment, [years]."""
+        return {name: np.asarray(logs) for name, logs in self.values.log.main_series().items()}

@@ -8,51 +8,46 @@ from typing import Any
 
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError
-from butterfish_sca.fitting.joint.problem import JointProblem
-from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.solution import Solution, restore
-from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.methods.catch_at_age.prepare import prepare
-from butterfish_sca.model.joint.held import Held
-from butterfish_sca.model.joint.inputs import prepare_joint
-from butterfish_sca.results.fit import Fit, origin
+from butterfish_sca.methods.method import Assessment
+from butterfish_sca.methods.registry import method_of
+from butterfish_sca.results.fit import Fit, blaming, origin
+
+MOST_KEPT = 4  # restored assessments in one process; a cross-test needs two at once
+
+_restored: dict[tuple[str, str | None], Assessment] = {}
 
 
 @dataclass(frozen=True)
-class Base:
+class BaseRun:
     """Small, whole without the disk, and so fit to send to a worker.
 
-    Its solution is always rebuilt from the estimates, so a study is the same fresh, saved or on any worker.
+    Its assessment is always rebuilt from the estimates, so a study is the same fresh, saved or on any worker.
     """
 
     run: Run
     estimates: Mapping[str, Any]
-    nll: float
+    summary: Mapping[str, Any]  # only whether it converged, and its nll
     device: str | None
     digest: str  # of the settings, the files and the estimates
 
     @property
-    def solution(self) -> Solution:
+    def assessment(self) -> Assessment:
         key = (self.digest, self.device)
         if key not in _restored:
-            with one_thread():
-                solution = restore(self._problem(), self.estimates)
-            if not abs(solution.nll - self.nll) < 1e-3:
-                cause = f"its estimates now give a likelihood of {solution.nll:.4f}, not {self.nll:.4f}"
-                raise InputError(f"{self.run.label}: nothing can build on this fit, as {cause}. Fit it again")
-            for old in list(_restored)[:-3]:
-                del _restored[old]
-            _restored[key] = solution
+            assessment = method_of(self.run).restore(self.run, self.estimates, self.summary, self.device)
+            for oldest in list(_restored)[: 1 - MOST_KEPT]:
+                del _restored[oldest]
+            _restored[key] = assessment
         return _restored[key]
 
-    def _problem(self) -> Problem:
-        if not self.run.config.stocks:
-            return Problem(self.run, prepare(self.run), self.device)
-        held = Held.restored(self.estimates["held"]) if "held" in self.estimates else None
-        return JointProblem(self.run, prepare_joint(self.run), self.device, held=held)
 
-
-_restored: dict[tuple[str, str | None], Solution] = {}
+def require(fit: Fit, study: str) -> None:
+    """Refuse a study that this fit's method can't make. `study` is its function's name."""
+    run = origin(fit).run
+    method = method_of(run)
+    if study not in method.studies:
+        possible = ", ".join(sorted(method.studies))
+        raise InputError(f'{study}: a fit of model = "{run.config.model}" has no such study. It has these: {possible}')
 
 
 def refuse_joint(fit: Fit, study: str) -> None:
@@ -60,10 +55,20 @@ def refuse_joint(fit: Fit, study: str) -> None:
         raise InputError(f"{study}: a joint fit has no such study. It has peels, self-tests and projections")
 
 
-def base_of(fit: Fit) -> Base:
-    if joint := fit.summary.get("stock_of"):
-        raise InputError(f"{origin(fit).run.label}: this is one stock of {joint}, and a study needs that whole fit")
-    run, estimates, device, _ = origin(fit)
-    run = run.detached()
-    digest = hashlib.sha256(json.dumps([run.digest, estimates["parameters"]]).encode()).hexdigest()
-    return Base(run, estimates, fit.nll, device, digest)
+def base_run(fit: Fit, study: str | None = None) -> BaseRun:
+    """That of a fit whose method can make this `study`."""
+    made_from = origin(fit)
+    if study:
+        require(fit, study)
+    if "stock_of" in fit.summary:
+        joint = fit.summary["stock_of"]
+        raise InputError(f"{made_from.run.label}: this is one stock of {joint}, and a study needs that whole fit")
+
+    run = made_from.run.detached()
+    with blaming(fit):  # a saved fit's estimates are first used here
+        digest = hashlib.sha256(json.dumps([run.digest, made_from.estimates["parameters"]]).encode()).hexdigest()
+        summary = {"converged": fit.converged, "nll": fit.nll}
+        base = BaseRun(run, made_from.estimates, summary, made_from.device, digest)
+        if made_from.is_loaded:
+            _ = base.assessment
+    return base

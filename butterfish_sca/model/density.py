@@ -1,4 +1,8 @@
-"""The joint density of a laid-out model, as terms whose Hessians take the fewest products."""
+"""The joint density of a model's data and random effects, as the terms that the Laplace approximation takes.
+
+A term's Hessian costs one product for each year of its band. Observations reach few years and cost much; processes
+reach more and cost little. So they are separate terms.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -9,23 +13,16 @@ import numpy as np
 
 from butterfish_sca.inference.laplace import Laplace, Term
 from butterfish_sca.inference.states import ThroughStates
-from butterfish_sca.model.layout import Data, Structure
 from butterfish_sca.model.stock_model import Model
+from butterfish_sca.model.structure import Data, Structure
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.population import survival
+from butterfish_sca.population.history import HistoryInputs
 from butterfish_sca.population.numbers import Population
-from butterfish_sca.population.yearly_step import Path
 
-WORTH_STATES = 6  # effects for each product that going through the states takes in a row
-
-
-def _of_data(model: Model, populations: list[Population]) -> Array:
-    parts = (stock.data_nll(own) for stock, own in zip(model.stocks, populations, strict=True))
-    return sum(parts, xp.asarray(model.interaction_nll(populations)))
-
-
-def _of_processes(model: Model, populations: list[Population]) -> Array:
-    return sum((stock.process_nll(own) for stock, own in zip(model.stocks, populations, strict=True)), xp.zeros(()))
+# These two were set by timing fits, and change no result.
+WORTH_STATES = 6  # going through the states pays once u is this many times as long as one of their rows
+MOST_CELLS_IF_DENSE = 750  # stepping through the years is slow unless each step takes many products at once
 
 
 def _term(density: Callable[..., Any], band: int, cells: int) -> Term:
@@ -34,73 +31,87 @@ def _term(density: Callable[..., Any], band: int, cells: int) -> Term:
 
 @lru_cache(maxsize=64)
 def laplace(structure: Structure) -> Laplace:
-    """Data touch one year's effects and processes three, so the costly part needs the fewest products."""
+    """The Laplace approximation for all models of this structure."""
 
-    def of_data(theta: Array, effects: Array, data: Data) -> Array:
+    def data_nll(theta: Array, effects: Array, data: Data) -> Array:
         model = structure.bind(theta, effects, data)
-        return _of_data(model, model.populations())
+        return model.data_nll(model.populations())
 
-    def of_processes(theta: Array, effects: Array, data: Data) -> Array:
+    def process_nll(theta: Array, effects: Array, data: Data) -> Array:
         model = structure.bind(theta, effects, data)
-        return _of_processes(model, model.populations()) + structure.prior_nll(theta, effects, data)
+        return model.process_nll(model.populations()) + structure.prior_nll(theta, effects, data)
 
-    def of_both(theta: Array, effects: Array, data: Data) -> Array:
+    def whole_nll(theta: Array, effects: Array, data: Data) -> Array:
         model = structure.bind(theta, effects, data)
-        found = model.populations()
-        return _of_data(model, found) + _of_processes(model, found) + structure.prior_nll(theta, effects, data)
+        populations = model.populations()
+        return model.data_nll(populations) + model.process_nll(populations) + structure.prior_nll(theta, effects, data)
 
     if structure.process_band is not None:
         terms = [
-            _term(of_data, structure.data_band, structure.n_observed_cells),
-            _term(of_processes, structure.process_band, structure.n_cells),
+            _term(data_nll, structure.data_band, structure.n_observed_cells),
+            _term(process_nll, structure.process_band, structure.n_cells),
         ]
         return Laplace(terms, structure.pattern, structure.used)
-    # The years are stepped through one at a time, which is slow unless each step takes many products.
-    plain = Laplace([_term(of_both, 0, min(structure.n_observed_cells, 750))], structure.pattern, structure.used)
+
+    term = _term(whole_nll, 0, min(structure.n_observed_cells, MOST_CELLS_IF_DENSE))
+    dense = Laplace([term], structure.pattern, structure.used)
     wide = structure.with_states()
     if wide and structure.pattern.size > WORTH_STATES * wide.pattern.width + 2 * wide.pattern.border:
-        return through_states(plain, structure, wide)
-    return plain
+        return through_states(dense, structure, wide)
+    return dense
 
 
-def through_states(plain: Laplace, structure: Structure, wide: Structure) -> ThroughStates:
-    """With exact survival, the states are the log numbers of the older fish."""
-    positions, at = list(wide.effect_positions), len(structure.effect_positions) - len(structure.integrated)
-    of_states, of_multipliers = positions.pop(at), positions.pop(at)
-    places = np.concatenate([each.ravel() for each in positions])
+def through_states(dense: Laplace, structure: Structure, wide: Structure) -> ThroughStates:
+    """The same approximation for exact survival, with a banded Hessian; inference/states.py has the method.
 
-    def bound(theta: Array, z: Array, data: Data) -> tuple[Model, list[Population], Array]:
-        model, (states, multipliers) = wide.bind(theta, z, data), wide.split_effects(z)[at : at + 2]
+    The states are the log numbers of the older fish. The `wide` structure's vector holds the random effects, those
+    states, and a Lagrange multiplier for each, which ties it to last year's survivors.
+    """
+    states_block = len(structure.effect_slots)  # the multipliers' block comes next
+    positions = list(wide.effect_positions)
+    state_positions = positions.pop(states_block)
+    multiplier_positions = positions.pop(states_block)
+    effect_places = np.concatenate([block.ravel() for block in positions])  # of u, in the wide vector
 
-        def given(path: Path) -> Path:
-            return path._replace(known=xp.concatenate([path.known, states], axis=1))
+    def with_states_given(theta: Array, vector: Array, data: Data) -> tuple[Model, list[Population]]:
+        model = wide.bind(theta, vector, data)
+        states = wide.split_effects(vector)[states_block]
 
-        return model, model.populations(given), multipliers
+        def all_known(inputs: HistoryInputs) -> HistoryInputs:
+            return inputs._replace(known_log_numbers=xp.concatenate([inputs.known_log_numbers, states], axis=1))
 
-    def of_data(theta: Array, z: Array, data: Data) -> Array:
-        return _of_data(*bound(theta, z, data)[:2])
+        return model, model.populations(all_known)
 
-    def of_processes(theta: Array, z: Array, data: Data) -> Array:
-        model, populations, multipliers = bound(theta, z, data)
-        logs, deaths = populations[0].log_numbers, populations[0].mortality.z
-        gaps = logs[1:, 1:] - survival.log_survivors(logs[:-1], deaths[:-1])
-        nll = _of_processes(model, populations) + structure.prior_nll(theta, z[places], data)
+    def data_nll(theta: Array, vector: Array, data: Data) -> Array:
+        model, populations = with_states_given(theta, vector, data)
+        return model.data_nll(populations)
+
+    def process_nll_and_ties(theta: Array, vector: Array, data: Data) -> Array:
+        model, populations = with_states_given(theta, vector, data)
+        log_numbers = populations[0].log_numbers
+        gaps = log_numbers[1:, 1:] - survival.log_survivors(log_numbers[:-1], populations[0].mortality.z[:-1])
+        multipliers = wide.split_effects(vector)[states_block + 1]
+        nll = model.process_nll(populations) + structure.prior_nll(theta, vector[effect_places], data)
         return nll + (multipliers * gaps).sum()
 
-    def extended(theta: Array, effects: Array, data: Data) -> Any:
+    def wide_vector(theta: Array, effects: Array, data: Data) -> Any:
+        """The states that follow from u, and the multipliers: minus the nll's slope in each state's gap."""
         model = structure.bind(theta, effects, data)
 
-        def with_gaps(gaps: Array) -> tuple[Array, Array]:
-            found = model.populations(lambda path: path._replace(deviations=xp.pad(gaps, ((0, 0), (1, 0)))))
-            return _of_data(model, found) + _of_processes(model, found), found[0].log_numbers[1:, 1:]
+        def nll_and_states(gaps: Array) -> tuple[Array, Array]:
+            deviations = xp.pad(gaps, ((0, 0), (1, 0)))  # none for the recruits
+            populations = model.populations(lambda inputs: inputs._replace(deviations=deviations))
+            return model.data_nll(populations) + model.process_nll(populations), populations[0].log_numbers[1:, 1:]
 
-        slope, states = jax.grad(with_gaps, has_aux=True)(np.zeros(of_states.shape))
-        z = jax.numpy.zeros(wide.pattern.size).at[places].set(effects)
-        return z.at[of_states].set(states).at[of_multipliers].set(-slope)
+        slope, states = jax.grad(nll_and_states, has_aux=True)(np.zeros(state_positions.shape))
+        vector = jax.numpy.zeros(wide.pattern.size).at[effect_places].set(effects)
+        return vector.at[state_positions].set(states).at[multiplier_positions].set(-slope)
 
+    n_state_ages = state_positions.shape[1]
+    data_term = _term(data_nll, wide.data_band, wide.n_observed_cells)
     terms = [
-        _term(of_data, wide.data_band, wide.n_observed_cells)._replace(width=wide.pattern.width - of_states.shape[1]),
-        _term(of_processes, wide.pattern.band, wide.n_cells),
+        data_term._replace(width=wide.pattern.width - n_state_ages),  # no observation depends on the multipliers
+        _term(process_nll_and_ties, wide.pattern.band, wide.n_cells),
     ]
     lagrangian = Laplace(terms, wide.pattern, wide.used)
-    return ThroughStates(plain.terms, plain.pattern, plain.used, lagrangian, of_states.shape[1], places, extended)
+    return ThroughStates(dense.terms, dense.pattern, dense.used, lagrangian, n_state_ages, effect_places, wide_vector)

@@ -27,63 +27,93 @@ from butterfish_sca.population.biology import spawning_output
 from butterfish_sca.population.numbers import Population
 
 STEEPNESS = "recruitment.steepness"
+LINKS = (IDENTITY, LOG, ATANH, LOGIT)  # a compiled program knows a link by its position here
+
+# The weak priors' standard deviations, on θ's scale. They are judgements.
+SD_OF_PROCESS_SD = 1.0
+MEDIAN_PROCESS_SD = 0.3
+SD_OF_ATANH = 1.0  # about uniform from -1 to 1
+SD_OF_LOGIT = 1.7  # about uniform from 0 to 1
+SD_OF_OBSERVATION_ERROR = 2.0
+SD_WITH_A_REAL_BOUND = 5.0
+SD_OF_ANY_OTHER = 10.0
 
 
-class Prior(NamedTuple):
-    """A normal on one of three scales: "value", "log value", or "fitted" for the one that θ holds."""
-
-    scale: str
+class NormalPrior(NamedTuple):
+    scale: str  # that it is normal on: "value", "log value", or "fitted" for the one that θ holds
     centre: float
     sd: float
 
     @classmethod
-    def of(cls, given: schema.PriorSettings) -> "Prior":
+    def of(cls, given: schema.PriorSettings) -> "NormalPrior":
         if given.median is not None and given.cv is not None:
             return cls("log value", float(np.log(given.median)), float(log_sd(given.cv)))
         return cls("value", given.mean or 0.0, given.sd or 1.0)
 
 
-def weak_prior(p: Parameter) -> Prior | None:
+def weak_prior(parameter: Parameter) -> NormalPrior | None:
     """The default for sampling. None is uniform between the bounds."""
-    if p.role is Role.PROCESS_SD:  # this keeps clear of zero, where the effects would be squeezed into a funnel
-        return Prior("fitted", float(np.log(0.3)), 1.0)
-    if p.role is Role.PROCESS_RHO or p.link is LOGIT:
-        return Prior("fitted", 0.0, 1.0 if p.link is ATANH else 1.7)  # about uniform
-    if p.role in (Role.SELECTIVITY, Role.STEP) or p.link is IDENTITY:
+    if parameter.role is Role.PROCESS_SD:  # this keeps clear of zero, where the effects would be squeezed into a funnel
+        return NormalPrior("fitted", float(np.log(MEDIAN_PROCESS_SD)), SD_OF_PROCESS_SD)
+    if parameter.role is Role.PROCESS_RHO or parameter.link is LOGIT:
+        return NormalPrior("fitted", 0.0, SD_OF_ATANH if parameter.link is ATANH else SD_OF_LOGIT)
+    if parameter.role in (Role.SELECTIVITY, Role.STEP) or parameter.link is IDENTITY:
         return None
-    spread = 2.0 if p.role is Role.ERROR else 10.0 if p.limits is Limits.NEITHER else 5.0
-    return Prior("fitted", float(p.link.to_fitted(p.value)), spread)
+    if parameter.role is Role.ERROR:
+        sd = SD_OF_OBSERVATION_ERROR
+    elif parameter.limits is Limits.NEITHER:
+        sd = SD_OF_ANY_OTHER
+    else:
+        sd = SD_WITH_A_REAL_BOUND
+    return NormalPrior("fitted", float(parameter.link.to_fitted(parameter.value)), sd)
 
 
-def set_priors(run: Run, parameters: Mapping[str, Parameter], stock: StockModel, is_peel: bool) -> dict[str, Prior]:
-    """By name, for the free parameters and for steepness. A name may hold *; an exact one wins."""
-    given, found = run.config.parameters.priors, {}
+def priors_of_run(
+    run: Run, parameters: Mapping[str, Parameter], stock: StockModel, is_peel: bool
+) -> dict[str, NormalPrior]:
+    """The run file's priors by name, for the free parameters and for steepness. A name may hold *; an exact one wins.
+
+    A peel may lack a parameter that the whole fit has, so there a name that matches nothing is no fault.
+    """
+    given = run.config.parameters.priors
+    priors = {}
     for pattern in sorted(given, key=lambda pattern: pattern in parameters):
-        key, prior = f"parameters.priors.{pattern}", Prior.of(given[pattern])
+        key = f"parameters.priors.{pattern}"
+        prior = NormalPrior.of(given[pattern])
         if pattern == STEEPNESS and pattern not in parameters:
             _check_steepness(run, key, stock)
-            found[pattern] = prior
+            priors[pattern] = prior
             continue
+
         names = [pattern] if pattern in parameters else fnmatch.filter(parameters, pattern)
+        free_names = [name for name in names if parameters[name].free]
         if not names and not is_peel:
             raise run.fault(key, f"this model has no such parameter. {suggest(pattern, parameters)}")
-        if not any(parameters[name].free for name in names) and not is_peel:
+        if not free_names and not is_peel:
             raise run.fault(key, "it is fixed, so a prior would have no effect. Free it under [parameters.start]")
-        for p in (parameters[name] for name in names if parameters[name].free):
-            low, high = (bound * p.scale + p.shift for bound in p.bounds)
-            if prior.scale == "log value" and low <= 0:
-                raise run.fault(key, f"{p.name} can be negative, so give its mean and sd")
-            centre, slack = (np.exp(prior.centre), 1e-9) if prior.scale == "log value" else (prior.centre, 2 * prior.sd)
-            if not low - slack <= centre <= high + slack:
-                raise run.fault(key, f"{centre:g} is outside the range of {p.name}, {low:.3g} to {high:.3g}")
-            found[p.name] = prior
-    return found
+        for name in free_names:
+            _check_range(run, key, parameters[name], prior)
+            priors[name] = prior
+    return priors
+
+
+def _check_range(run: Run, key: str, parameter: Parameter, prior: NormalPrior) -> None:
+    """A lognormal's median must lie within the parameter's range, and a normal's mean within two sd of it."""
+    low, high = (bound * parameter.scale + parameter.shift for bound in parameter.bounds)
+    is_lognormal = prior.scale == "log value"
+    if is_lognormal and low <= 0:
+        raise run.fault(key, f"{parameter.name} can be negative, so give its mean and sd")
+    centre = np.exp(prior.centre) if is_lognormal else prior.centre
+    slack = 1e-9 if is_lognormal else 2 * prior.sd
+    if not low - slack <= centre <= high + slack:
+        raise run.fault(key, f"{centre:g} is outside the range of {parameter.name}, {low:.3g} to {high:.3g}")
 
 
 def _check_steepness(run: Run, key: str, stock: StockModel) -> None:
     if not isinstance(getattr(stock.numbers, "recruitment", None), StockRecruit):
         raise run.fault(key, "steepness needs a stock-recruit curve: set numbers.recruitment")
-    if stock.predation or stock.natural_mortality.field or stock.natural_mortality.effects or stock.numbers.effects:
+    m = stock.natural_mortality
+    if stock.predation or m.deviations or m.effects or stock.numbers.effects:
         cause = (
             "here steepness depends on predation, covariates or a random M. Put priors on the curve's own parameters"
         )
@@ -91,68 +121,89 @@ def _check_steepness(run: Run, key: str, stock: StockModel) -> None:
 
 
 class Priors(NamedTuple):
-    """Of several parameters at once. All are [parameters]; one without a prior has a precision of 0."""
+    """Several parameters' priors as arrays, for a compiled program. Each is [parameters]; 0 where there is no prior."""
 
-    link: Array  # 0 identity, 1 log, 2 atanh, 3 logit
-    scale: Array
+    link: Array  # its position in `LINKS`
+    scale: Array  # users see value · scale + shift
     shift: Array
-    on_value: Array
-    on_log: Array
+    is_on_value: Array  # the prior is on the value that users see, or on its log; and not on θ
+    is_on_log: Array
     centre: Array
-    precision: Array
-    constant: Array
+    precision: Array  # 1/σ²
+    constant: Array  # of the normal density
 
     @classmethod
-    def of(cls, parameters: Sequence[Parameter | None], priors: Sequence[Prior | None]) -> "Priors":
+    def of(cls, parameters: Sequence[Parameter | None], priors: Sequence[NormalPrior | None]) -> "Priors":
         rows = np.zeros((len(parameters), len(cls._fields)))
-        for row, p, prior in zip(rows, parameters, priors, strict=True):
-            if p and prior:
-                kinds = (prior.scale != "fitted", prior.scale == "log value")
-                normal = (prior.centre, prior.sd**-2, np.log(prior.sd) + HALF_LOG_TWO_PI)
-                row[:] = ([IDENTITY, LOG, ATANH, LOGIT].index(p.link), p.scale, p.shift, *kinds, *normal)
+        for row, (parameter, prior) in enumerate(zip(parameters, priors, strict=True)):
+            if parameter and prior:
+                rows[row] = (
+                    LINKS.index(parameter.link),
+                    parameter.scale,
+                    parameter.shift,
+                    prior.scale != "fitted",
+                    prior.scale == "log value",
+                    prior.centre,
+                    prior.sd**-2,
+                    np.log(prior.sd) + HALF_LOG_TWO_PI,
+                )
         return cls(*rows.T)
 
-    def _on_own_scale(self, fitted: Array) -> tuple[Array, Array]:
-        """The values on the scale of each prior, and the log of their slope in θ."""
-        fitted, given = self.on_value * fitted, fitted  # the others are kept from overflowing
-        is_log, is_tanh, is_logit = self.link == 1, self.link == 2, self.link == 3
-        squashed = xp.tanh(xp.where(is_logit, fitted / 2, is_tanh * fitted))
-        natural = xp.where(is_tanh, squashed, xp.where(is_logit, 0.5 + 0.5 * squashed, fitted))
-        value = xp.where(is_log, xp.exp(is_log * fitted), natural) * self.scale + self.shift
-        log_slope = is_log * fitted + xp.log1p(-(squashed**2))
-        log_value = xp.log(xp.where(self.on_log, value, 1.0))
-        return xp.where(self.on_log, log_value, xp.where(self.on_value, value, given)), log_slope - log_value
+    def _on_own_scale(self, theta: Array) -> tuple[Array, Array]:
+        """The values on the scale of each prior, and the log of their slope in θ, but for a constant.
 
-    def penalty(self, fitted: Array) -> Array:
+        Every link is worked out for every parameter, so those that don't apply are given a 0, which can't overflow.
+        """
+        is_log = self.link == LINKS.index(LOG)
+        is_atanh = self.link == LINKS.index(ATANH)
+        is_logit = self.link == LINKS.index(LOGIT)
+        fitted = self.is_on_value * theta
+
+        squashed = xp.tanh(xp.where(is_logit, fitted / 2, is_atanh * fitted))  # the logistic curve is ½ + ½·tanh(x/2)
+        natural = xp.where(is_atanh, squashed, xp.where(is_logit, 0.5 + 0.5 * squashed, fitted))
+        natural = xp.where(is_log, xp.exp(is_log * fitted), natural)
+        value = natural * self.scale + self.shift
+        log_slope_of_value = is_log * fitted + xp.log1p(-(squashed**2))
+
+        log_value = xp.log(xp.where(self.is_on_log, value, 1.0))
+        on_own_scale = xp.where(self.is_on_log, log_value, xp.where(self.is_on_value, value, theta))
+        return on_own_scale, log_slope_of_value - log_value
+
+    def penalty(self, theta: Array) -> Array:
         """The negative log density on each prior's own scale, so that it is least at the median or the mean."""
-        return 0.5 * self.precision * (self._on_own_scale(fitted)[0] - self.centre) ** 2 + self.constant
+        values, _ = self._on_own_scale(theta)
+        return 0.5 * self.precision * (values - self.centre) ** 2 + self.constant
 
-    def nll(self, fitted: Array) -> Array:
+    def nll(self, theta: Array) -> Array:
         """The same as a density of θ, but for a constant."""
-        return self.penalty(fitted) - self._on_own_scale(fitted)[1]
+        _, log_slope = self._on_own_scale(theta)
+        return self.penalty(theta) - log_slope
 
 
 @dataclass(frozen=True)
 class SteepnessPrior(Penalties):
     """Steepness is no parameter of a state-space curve, so this acts on the one that the reference points report."""
 
-    on_log: bool
+    is_on_log: bool
     centre: float
     sd: float
-    is_density: bool  # of the curve's own log slope, for sampling
+    is_density: bool  # for sampling, it is made a density of the log of the curve's slope at the origin
 
     def terms(self, stock: StockModel, population: Population) -> dict[str, Array]:
-        years, biology = stock.reference.average_years, stock.biology
-        fecundity = (years @ biology.maturity) * (years @ biology.spawning_weight)
+        years = stock.reference.average_years
+        biology = stock.biology
         m = years @ population.mortality.m1
-        fecundity = spawning_output(fecundity, biology.usual_lateness(years), 0.0, m)
-        unfished = survival.spawners_per_recruit(m, fecundity, biology.spawning_time)
+        output = spawning_output(biology.mean_fecundity(years), biology.mean_extra_before_spawning(years), 0.0, m)
+        unfished_per_recruit = survival.spawners_per_recruit(m, output, biology.spawning_time)
 
-        def on_own_scale(per_recruit: Array) -> Array:
-            steepness = cast(StockRecruit, population.cycle.recruitment).steepness(per_recruit)
-            return xp.log(steepness) if self.on_log else steepness
+        def on_own_scale(spawners_per_recruit: Array) -> Array:
+            steepness = cast(StockRecruit, population.cycle.recruitment).steepness(spawners_per_recruit)
+            return xp.log(steepness) if self.is_on_log else steepness
 
-        nll = 0.5 * ((on_own_scale(unfished) - self.centre) / self.sd) ** 2 + xp.log(self.sd) + HALF_LOG_TWO_PI
-        if self.is_density:  # steepness depends on the product of the slope and the spawners per recruit
-            nll -= xp.log(on_own_scale(1.001 * unfished) - on_own_scale(unfished / 1.001) + 1e-12)
+        residual = (on_own_scale(unfished_per_recruit) - self.centre) / self.sd
+        nll = 0.5 * residual**2 + xp.log(self.sd) + HALF_LOG_TWO_PI
+        if self.is_density:
+            # Steepness depends on the slope times the spawners per recruit, so a step in either gives its derivative.
+            rise = on_own_scale(1.001 * unfished_per_recruit) - on_own_scale(unfished_per_recruit / 1.001)
+            nll = nll - xp.log(rise + 1e-12)
         return {"steepness": nll}

@@ -1,4 +1,4 @@
-"""Drawing the random effects afresh. This runs in NumPy."""
+"""Drawing a model's random effects afresh. This runs in NumPy."""
 
 from dataclasses import replace
 
@@ -6,30 +6,43 @@ import numpy as np
 
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import tree
-from butterfish_sca.population import yearly_step
+from butterfish_sca.population.deviations import Deviations
+from butterfish_sca.population.history import HistoryInputs, histories
 from butterfish_sca.population.numbers import RandomNumbers
-from butterfish_sca.population.random_effects import Field
 
 
-def drawn(normals: Model) -> Model:
+def with_effects_generated(normals: Model) -> Model:
     """From a model whose random effects are standard normals, one whose effects follow their processes."""
-    model = tree.replaced(normals, Field, lambda field: replace(field, values=field.process.generate(field.values)))
-    paths = []
-    for at, stock in enumerate(model.stocks):
-        numbers, rates, effect = stock.numbers, stock.mortality(), stock.log_recruitment_effect(stock.years)
-        path = model.path(at, rates, effect)
-        if isinstance(numbers, RandomNumbers):
-            # The process is of deviations, and the effects are the log numbers that they lead to.
-            deviations = np.zeros(path.deviations.shape)
-            deviations[:, : numbers.width] = numbers.process.generate(numbers.log_numbers)
-            deviations[:, 0] += effect[1:] + numbers.log_early()
-            path = path._replace(
-                cycle=numbers.cycle(stock.biology, rates), known=deviations[:, :0], deviations=deviations
-            )
-        paths.append(path)
+
+    def generated(deviations: Deviations) -> Deviations:
+        return replace(deviations, values=deviations.process.generate(deviations.values))
+
+    model = tree.replaced(normals, Deviations, generated)
+    inputs = [_with_process_error(model, position) for position in range(len(model.stocks))]
     stocks = []
-    for stock, (log_numbers, _) in zip(model.stocks, yearly_step.follow(paths, model.interaction), strict=True):
+    for stock, history in zip(model.stocks, histories(inputs, model.interaction), strict=True):
         if isinstance(stock.numbers, RandomNumbers):
-            stock = replace(stock, numbers=replace(stock.numbers, log_numbers=log_numbers[1:, : stock.numbers.width]))
+            log_numbers = history.log_numbers[1:, : stock.numbers.n_random_ages]
+            stock = replace(stock, numbers=replace(stock.numbers, log_numbers=log_numbers))
         stocks.append(stock)
     return replace(model, stocks=tuple(stocks))
+
+
+def _with_process_error(model: Model, position: int) -> HistoryInputs:
+    """What one stock's history follows from, with deviations in place of its random log numbers.
+
+    The numbers' process is one of deviations, while their random effects are the log numbers that these lead to.
+    """
+    stock = model.stocks[position]
+    numbers = stock.numbers
+    mortality = stock.mortality()
+    log_effect = stock.log_recruitment_effect(stock.years)
+    inputs = model.history_inputs(position, mortality, log_effect)
+    if not isinstance(numbers, RandomNumbers):
+        return inputs
+    deviations = np.zeros(inputs.deviations.shape)  # [later years, ages]
+    deviations[:, : numbers.n_random_ages] = numbers.process.generate(numbers.log_numbers)
+    deviations[:, 0] += log_effect[1:] + numbers.log_early()
+    none_known = deviations[:, :0]
+    cycle = numbers.cycle(stock.biology, mortality)
+    return inputs._replace(cycle=cycle, known_log_numbers=none_known, deviations=deviations)

@@ -2,115 +2,178 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Self
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
-from butterfish_sca.config.run import Run
-from butterfish_sca.errors import suggest
-from butterfish_sca.forms.parameters import Estimated, Parameter, RandomEffects, Role
-from butterfish_sca.methods.catch_at_age.prepare import OBJECTIVES
-from butterfish_sca.model.priors import STEEPNESS, SteepnessPrior, set_priors
+from butterfish_sca.config.samples import Samples
+from butterfish_sca.config.stocks import without_the_stocks_parameters
+from butterfish_sca.forms.parameters import Parameter, RandomEffects
+from butterfish_sca.model.band import hessian_bandwidth
+from butterfish_sca.model.food_web import FoodWebSpecification
+from butterfish_sca.model.held_predation import HeldPredation
+from butterfish_sca.model.parameter_settings import as_set_by, declared_parameters
+from butterfish_sca.model.priors import STEEPNESS, NormalPrior, SteepnessPrior, priors_of_run
+from butterfish_sca.model.rough_predation import rough_predation
+from butterfish_sca.model.run_data import RunData, StockData
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import tree
-from butterfish_sca.population.context import Context
 
-MAX_EFFECTS, MAX_DENSE_EFFECTS = 25_000, 3000  # docs/speed.md has the time that such a fit takes
+# docs/speed.md has the time that fits of these sizes take.
+MAX_EFFECTS = 25_000
+MAX_DENSE_EFFECTS = 3000  # with exact survival
 
 
-class Specification:
-    """`last_year` masks the later years (a peel); `withheld` masks a survey after a year (a hindcast).
+@dataclass(frozen=True)
+class Variant:
+    """How a study's model differs from the plain fit of its data. Masks are data, and so compile nothing."""
 
-    Masks are data, so neither changes the compiled program. `for_sampling` leaves every parameter in θ, and their
-    priors to the sampler.
-    """
+    last_year: int | None = None  # a calendar year. The later ones are masked, as in a peel
+    # By stock and then by series, the calendar year after which it is masked, as in a hindcast.
+    withheld: Mapping[str, dict[str, int]] = field(default_factory=dict)
+    for_sampling: bool = False  # every parameter stays in θ, and their priors are left to the sampler
+    room_for: int = 0  # years. Data of up to this many share one layout, and so one compiled program
 
-    index = 0  # of its stock among the model's
 
-    def __init__(
-        self,
-        run: Run,
-        inputs: Inputs,
-        last_year: int | None = None,
-        withheld: Mapping[str, int] | None = None,
-        for_sampling: bool = False,
-    ) -> None:
-        years = inputs.stock.years
-        self.run, self.inputs, self.objective = run, inputs, OBJECTIVES[run.config.model]
-        self.last_year = int(years[-1]) if last_year is None else last_year
-        ends = [min(self.last_year, (withheld or {}).get(s.name, self.last_year)) for s in inputs.observed_series]
-        self.samples = self.objective.samples(inputs, years <= np.array(ends)[:, None])
-        self.context = Context(run.config, inputs, self.samples, self.last_year, run.model_version)
-        self.active = self.context.active
-        self.stock = self.objective.stock_model(self.context)
-        self.declared, is_peel = declared(Model((self.stock,))), not self.active.all()
-        self.parameters = as_set(run, dict(self.declared), is_peel)
-        self.priors = set_priors(run, self.parameters, self.stock, is_peel)
-        self.penalties = dict(self.priors) if run.config.parameters.priors_in_fit or for_sampling else {}
+class StockSpecification:
+    """One stock's part of a specification. Its parameters' names are its own, without the stock's before them."""
+
+    def __init__(self, data: StockData, variant: Variant) -> None:
+        self.name = data.name
+        self.run = data.run
+        self.objective = data.objective
+        self.context = data.context(variant.last_year, variant.withheld.get(data.name))
+        self.model = data.objective.stock_model(self.context)
+
+        is_peel = not self.active.all()
+        self.parameters = as_set_by(self.run, declared_parameters(self.model), is_peel)
+        self.priors = priors_of_run(self.run, self.parameters, self.model, is_peel)
+        has_penalties = self.run.config.parameters.priors_in_fit or variant.for_sampling
+        self.penalties = dict(self.priors) if has_penalties else {}  # the priors that the objective includes
         if STEEPNESS in self.penalties and STEEPNESS not in self.parameters:
-            scale, centre, sd = self.penalties.pop(STEEPNESS)
-            self.stock = replace(self.stock, penalties=SteepnessPrior(scale == "log value", centre, sd, for_sampling))
-        self.model = Model((self.stock,))
-        # Without a variance to estimate, restricted likelihood is the plain one.
-        self.is_restricted = run.config.estimation == "reml" and any(p.is_variance for p in self.parameters.values())
-        if for_sampling:
-            self.parameters = {name: replace(p, integrated=False) for name, p in self.parameters.items()}
-            self.penalties, self.is_restricted = {}, False
-        elif self.is_restricted:
-            self.parameters = {name: replace(p, integrated=not p.is_variance) for name, p in self.parameters.items()}
-        self._sort_parameters("numbers.random")
+            prior = self.penalties.pop(STEEPNESS)
+            penalty = SteepnessPrior(prior.scale == "log value", prior.centre, prior.sd, variant.for_sampling)
+            self.model = replace(self.model, penalties=penalty)
 
-    def each_stock(self) -> list[Self]:
-        """This, with each stock in focus in turn."""
-        return [self]
+    @property
+    def inputs(self) -> Inputs:
+        return self.context.inputs
+
+    @property
+    def samples(self) -> Samples:
+        return self.context.samples
+
+    @property
+    def last_year(self) -> int:
+        """The last calendar year that counts."""
+        return self.context.last_year
+
+    @property
+    def active(self) -> np.ndarray:
+        """[years]: true for those that count."""
+        return self.context.active
 
     @property
     def of_stock(self) -> str:
         """For messages: which stock is meant, if there are several."""
-        return ""
+        return f" of {self.name}" if self.name else ""
 
-    def _sort_parameters(self, key: str) -> None:
-        self.free = [p for p in self.parameters.values() if p.free and not p.integrated]  # those that are optimised
-        self.integrated = [p for p in self.parameters.values() if p.free and p.integrated]
-        n_effects = len(self.integrated) + sum(math.prod(b.shape) for b in tree.found(self.model, RandomEffects))
+    def full_name(self, name: str) -> str:
+        """What the whole model calls this stock's parameter or random effect of this name."""
+        return f"{self.name}.{name}" if self.name else name
+
+
+class Specification:
+    """The model of all of a run's stocks. `held` is what a joint fit's round holds; by default, a first guess."""
+
+    def __init__(self, data: RunData, variant: Variant = Variant(), held: HeldPredation | None = None) -> None:
+        self.data = data
+        self.run = data.run
+        self.variant = variant
+        self.last_year = int(data.years[-1]) if variant.last_year is None else variant.last_year
+        self.warnings: list[str] = []
+        self.food_web: FoodWebSpecification | None = None
+        self.held: HeldPredation | None = None
+
+        self._declare_stocks()
+        if self.food_web:
+            self.hold(held or self.food_web.first_held())
+        self._gather_parameters()
+        self._choose_estimation()
+        self._check_size()
+
+    def _declare_stocks(self) -> None:
+        """Set `stocks`, `food_web`, and `model` as yet without that food web."""
+        data = self.data
+        stocks = list(data.stocks)
+        if data.food:
+            rough = rough_predation(data, data.food)
+            self.warnings = rough.warnings
+            is_active = data.years <= self.last_year
+            self.food_web = FoodWebSpecification(data.food, is_active, data.is_modelled, rough.mean_numbers)
+            for position, stock in enumerate(stocks):
+                stocks[position] = replace(stock, inputs=replace(stock.inputs, rough_m2=rough.m2[position]))
+        self.stocks = [StockSpecification(stock, self.variant) for stock in stocks]
+
+        first_years = tuple(int(stock.inputs.stock.first_year - data.years[0]) for stock in self.stocks)
+        models = []
+        for stock, first_year in zip(self.stocks, first_years, strict=True):
+            models.append(stock.model.as_one_of_several(stock.name, first_year) if stock.name else stock.model)
+        self.model = Model(tuple(models), first_years=first_years)
+
+    def hold(self, held: HeldPredation) -> None:
+        """Put the food web into the model, with this held in it."""
+        assert self.food_web is not None
+        web, diets = self.food_web.declare(held)
+        self.model = replace(self.model, interaction=web, diets=diets)
+        self.held = held
+
+    def _gather_parameters(self) -> None:
+        """Set `parameters`, `priors` and `penalties`, by their full names: each stock's, and then the food web's."""
+        self.parameters: dict[str, Parameter] = {}
+        self.priors: dict[str, NormalPrior] = {}
+        self.penalties: dict[str, NormalPrior] = {}
+        for stock in self.stocks:
+            for name, parameter in stock.parameters.items():
+                full_name = stock.full_name(name)
+                self.parameters[full_name] = replace(parameter, name=full_name) if stock.name else parameter
+            self.priors |= {stock.full_name(name): prior for name, prior in stock.priors.items()}
+            self.penalties |= {stock.full_name(name): prior for name, prior in stock.penalties.items()}
+
+        self.shared_priors: dict[str, NormalPrior] = {}  # those that a joint run file sets on no one stock
+        if self.data.is_joint:
+            run = without_the_stocks_parameters(self.run)
+            is_peel = self.last_year < self.data.years[-1]
+            self.parameters = as_set_by(run, self.parameters | declared_parameters(self.model.interaction), is_peel)
+            self.shared_priors = priors_of_run(run, self.parameters, self.stocks[0].model, is_peel)
+            self.priors |= self.shared_priors
+            if run.config.parameters.priors_in_fit:
+                self.penalties |= self.shared_priors
+
+    def _choose_estimation(self) -> None:
+        """Set which parameters are optimised, in `free`, and which are integrated out, in `integrated`."""
+        has_variances = any(parameter.is_variance for parameter in self.parameters.values())
+        # Without a variance to estimate, restricted likelihood is the plain one.
+        self.is_restricted = self.run.config.estimation == "reml" and has_variances and not self.variant.for_sampling
+        for name, parameter in self.parameters.items():
+            if self.variant.for_sampling:
+                self.parameters[name] = replace(parameter, integrated=False)
+            elif self.is_restricted:
+                self.parameters[name] = replace(parameter, integrated=not parameter.is_variance)
+        if self.variant.for_sampling:
+            self.penalties = {}
+
+        estimated = [parameter for parameter in self.parameters.values() if parameter.free]
+        self.free = [parameter for parameter in estimated if not parameter.integrated]
+        self.integrated = [parameter for parameter in estimated if parameter.integrated]
+
+    def _check_size(self) -> None:
+        key = "stocks" if self.data.is_joint else "numbers.random"
+        n_effects = len(self.integrated) + sum(math.prod(block.shape) for block in tree.found(self.model, RandomEffects))
         if n_effects > MAX_EFFECTS:
             cause = f"{n_effects:,} random effects are over the limit of {MAX_EFFECTS:,}"
             raise self.run.fault(key, f"{cause}. A younger plus_group or fewer years would make them fewer")
-        if any(stock.numbers.reach is None for stock in self.model.stocks) and n_effects > MAX_DENSE_EFFECTS:
+        if hessian_bandwidth(self.model) is None and n_effects > MAX_DENSE_EFFECTS:
             cause = f"with exact survival, {n_effects} random effects are over the limit of {MAX_DENSE_EFFECTS}"
             raise self.run.fault(key, f'{cause}. random = "all" allows {MAX_EFFECTS:,}')
-
-
-def declared(model: Model) -> dict[str, Parameter]:
-    return {cell.name: cell for array in tree.found(model, Estimated) for cell in array.cells.flat if cell}
-
-
-def as_set(run: Run, parameters: dict[str, Parameter], is_peel: bool) -> dict[str, Parameter]:
-    """The run file's [parameters]: `start` frees a parameter at a value, and `fixed` holds it there."""
-    settings = run.config.parameters
-    for table, values, free in (("start", settings.start, True), ("fixed", settings.fixed, False)):
-        for name, shown in values.items():
-            key = f"parameters.{table}.{name}"
-            if is_peel and (name not in parameters or (free and parameters[name].cut)):
-                continue
-            if name not in parameters:
-                cause = (
-                    f"this model has no such parameter. {suggest(name, parameters)} parameters.csv of a fit lists them"
-                )
-                raise run.fault(key, cause)
-            parameters[name] = replace(_at(run, key, parameters[name], shown), free=free)
-    return parameters
-
-
-def _at(run: Run, key: str, old: Parameter, shown: float) -> Parameter:
-    value, (low, high) = (shown - old.shift) / old.scale, old.allowed
-    if old.role is Role.PROCESS_SD and value == 0:
-        value = low
-    slack = 1e-5 * abs(value)  # for a bound that we printed and the user copied
-    if not low - slack <= value <= high + slack:
-        low, high = (bound * old.scale + old.shift for bound in (low, high))
-        raise run.fault(key, f"{shown:g} is outside this parameter's range, {low:.3g} to {high:.3g}")
-    value, (lower, upper) = float(np.clip(value, low, high)), old.bounds
-    return replace(old, value=value, bounds=(min(lower, value or lower), max(upper, value)))

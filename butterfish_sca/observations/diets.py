@@ -1,52 +1,91 @@
-"""The multinomial likelihood of diets, without its constant. A predicted share is S·B̄/food."""
+"""The multinomial likelihood of the predators' diets, without its constant. A predicted share is S·B̄/food.
 
-from typing import NamedTuple
+A predator or a prey here is one age of one. A sample is one year's stomachs, or those of all years pooled.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from butterfish_sca.data.food import Diet
 from butterfish_sca.numerics import Array, xp
+from butterfish_sca.observations.base import Observation
+from butterfish_sca.population.food_web.feeding import Meals
 
 
-class YearlyDiets(NamedTuple):
-    """Each diet's shares times its sample size."""
+@dataclass(frozen=True)
+class Diets(Observation[Meals]):
+    """`predicted` is the meals of all years."""
 
-    of_prey: Array  # [years, predators, prey]
-    of_other: Array  # [years, predators]
+    prey_counts: Array  # [samples, predators, prey]: the observed shares times the sample size
+    other_counts: Array  # [samples, predators]: the same, of other food
+    sample_size: Array  # [samples, predators]
 
-    def nll(self, suitability: Array, prey_biomass: Array, other_food: Array) -> Array:
-        other = (1 - suitability.sum(-1)) * other_food
-        food = xp.einsum("ypq,yq->yp", suitability, prey_biomass) + other
-        # In three sums, so that the part that varies with the numbers is small.
-        shares = (self.of_prey * xp.log(suitability + 1e-300)).sum() + (self.of_other * xp.log(other)).sum()
-        biomass = (self.of_prey.sum(1) * xp.log(prey_biomass + 1e-30)).sum()
-        return ((self.of_prey.sum(-1) + self.of_other) * xp.log(food)).sum() - shares - biomass
+    def predict(self, truth: Meals) -> Meals:
+        return truth
+
+    @abstractmethod
+    def shares(self, predicted: Meals) -> Array:
+        """[samples, predators, prey]: the predicted shares, by weight."""
+
+    def residuals(self, predicted: Meals) -> Array:
+        """[samples, predators, prey]: Pearson residuals."""
+        size = np.maximum(self.sample_size, 1e-300)[..., None]
+        shares = np.maximum(self.shares(predicted), 1e-300)
+        return (self.prey_counts / size - shares) / np.sqrt(shares * (1 - shares) / size)
+
+    def draw(self, predicted: Meals, random: np.random.Generator) -> np.ndarray:
+        """[samples, predators, prey]: shares by weight."""
+        shares = np.asarray(self.shares(predicted))
+        other_share = np.maximum(1 - shares.sum(-1, keepdims=True), 0)
+        count = np.maximum(np.round(self.sample_size), 1).astype(int)
+        drawn = random.multinomial(count, np.concatenate([shares, other_share], axis=-1))
+        return drawn[..., :-1] / count[..., None]
 
 
-class PooledDiets(NamedTuple):
+@dataclass(frozen=True)
+class YearlyDiets(Diets):
+    def shares(self, predicted: Meals) -> Array:
+        return predicted.diet
+
+    def nll(self, predicted: Meals) -> Array:
+        """[1]. The log of each share is taken apart, so that the part that varies with the numbers is small."""
+        of_suitability = (self.prey_counts * xp.log(predicted.suitability + 1e-300)).sum()
+        of_other_food = (self.other_counts * xp.log(predicted.other_food)).sum()
+        of_prey = (self.prey_counts.sum(1) * xp.log(predicted.prey_biomass + 1e-30)).sum()
+        of_all_food = ((self.prey_counts.sum(-1) + self.other_counts) * xp.log(predicted.food)).sum()
+        return (of_all_food - (of_suitability + of_other_food) - of_prey)[None]
+
+
+@dataclass(frozen=True)
+class PooledDiets(Diets):
     """One sample of all years, which is set against the mean of their diets.
 
-    That mean would tie the years together, so it is taken at the biomass that the round holds.
+    That mean would tie the years together, so a fit takes it at the biomass that the round holds.
     """
 
-    of_prey: Array  # [predators, prey]
-    of_other: Array  # [predators]
-    years: Array  # [years]: weights that sum to 1
+    year_weights: Array  # [years], which sum to 1
     held_biomass: Array  # [years, prey]
 
-    def nll(self, suitability: Array, prey_biomass: Array, other_food: Array) -> Array:
-        prey, other = suitability * self.held_biomass[:, None], (1 - suitability.sum(-1)) * other_food
-        weight = self.years[:, None] / (prey.sum(-1) + other)
-        of_prey = self.of_prey * xp.log((weight[..., None] * prey).sum(0) + 1e-300)
-        return -of_prey.sum() - self.of_other @ xp.log((weight * other).sum(0))
+    def shares(self, predicted: Meals) -> Array:
+        return xp.einsum("y,ypq->pq", self.year_weights, predicted.diet)[None]
+
+    def nll(self, predicted: Meals) -> Array:
+        """[1]"""
+        available = predicted.suitability * self.held_biomass[:, None]  # [years, predators, prey]
+        weight = self.year_weights[:, None] / (available.sum(-1) + predicted.other_food)  # [years, predators]
+        prey_shares = (weight[..., None] * available).sum(0)
+        other_shares = (weight * predicted.other_food).sum(0)
+        of_prey = (self.prey_counts[0] * xp.log(prey_shares + 1e-300)).sum()
+        return (-of_prey - self.other_counts[0] @ xp.log(other_shares))[None]
 
 
-Diets = YearlyDiets | PooledDiets
-
-
-def diets_of(diet: Diet, is_link: np.ndarray, counted: np.ndarray, prey_biomass: np.ndarray) -> Diets:
-    size = np.nan_to_num(diet.sample_size) * diet.is_seen
-    of_prey, of_other = size[..., None] * diet.shares * is_link, size * (1 - diet.shares.sum(-1))
+def declare_diets(diet: Diet, is_link: np.ndarray, counted: np.ndarray, prey_biomass: np.ndarray) -> Diets:
+    """`is_link` is [predators, prey], `counted` is [years], and `prey_biomass` is what a round holds, [years, prey]."""
+    size = np.nan_to_num(diet.sample_size) * diet.is_seen  # [years, predators]
+    prey_counts = size[..., None] * diet.shares * is_link
+    other_counts = size * (1 - diet.shares.sum(-1))
     if diet.is_pooled:
-        return PooledDiets(of_prey[0], of_other[0], counted / counted.sum(), prey_biomass)
-    return YearlyDiets(of_prey * counted[:, None, None], of_other * counted[:, None])
+        return PooledDiets(prey_counts[:1], other_counts[:1], size[:1], counted / counted.sum(), prey_biomass)
+    return YearlyDiets(prey_counts * counted[:, None, None], other_counts * counted[:, None], size)

@@ -1,6 +1,6 @@
-"""From numbers at true age to the bins of a composition: predicted[bin] = Σ over ages of predicted[age] · P(bin | age).
+"""The chance of each length class at each age: predicted[class] = Σ over ages of predicted[age] · P(class | age).
 
-The bins are read ages or length classes. With a growth curve, at the age t that a source meets a fish,
+The data may give that key. With a growth curve instead, at the age t at which a source meets a fish,
 
     length ~ Normal(L, CV · L),   L = L∞ · (1 − exp(−K · (t − t0)))
 
@@ -18,24 +18,36 @@ import numpy as np
 from butterfish_sca.config import schema
 from butterfish_sca.data.conventions import MID_YEAR
 from butterfish_sca.data.plus_group import USUAL_F
-from butterfish_sca.forms.parameters import IDENTITY, LOG, Limits, Parameter, around, estimated
+from butterfish_sca.forms.parameters import IDENTITY, LOG, Limits, Link, Parameter, around, estimated
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.special import normal_below
 from butterfish_sca.population.context import Context
 
 FIRST_WITH_OLDER_FISH = 3  # model version. Before it, all of the plus group had the length of its first age
-PLUS_GROUP_AGES = 40  # that are followed; the last of them takes in all older
+PLUS_GROUP_AGES = 40  # that are followed, with the last taking in all older; a judgement
+SMALLEST_CHANCE = 1e-12  # keeps a fish that is far from the curve from weighing without limit
 
 
 class Key(ABC):
     @abstractmethod
     def chances(self) -> Array:
-        """[series, ages, bins]"""
+        """[series, ages, classes]"""
+
+
+def declare_length_key(context: Context) -> Key | None:
+    """The run file's growth curve, or else the data's key. None without length compositions."""
+    lengths = context.samples.lengths
+    if lengths is None:
+        return None
+    if context.config.growth:
+        return Growth.declare(context, context.config.growth, n_classes=lengths.labels.shape[1])
+    assert lengths.key is not None
+    return GivenKey(lengths.key)
 
 
 @dataclass(frozen=True)
 class GivenKey(Key):
-    matrix: Array
+    matrix: Array  # [series, ages, classes]
 
     def chances(self) -> Array:
         return self.matrix
@@ -48,54 +60,51 @@ class Growth(Key):
     t0: Array
     log_cv: Array
     plus_group_survival: Array
-    ages: Array  # [series, all ages, 1], with the share of the year; they go on beyond the model's last
-    edges: Array  # [series, 1, classes - 1], between the classes
-    is_edge: Array  # the same: false beyond a series' last class
+    ages: Array  # [series, all ages, 1]: true ages with the share of the year. They go on beyond the model's last
+    edges: Array  # [series, 1, classes - 1]: the lengths between the classes
+    is_edge: Array  # [series, 1, classes - 1]: false beyond a series' last class
 
     @classmethod
-    def declare(cls, context: Context, n_classes: int) -> Self:
-        streams, growth = context.inputs.observed_series, context.config.growth
-        assert growth is not None
-        edges, times = np.zeros((len(streams), 1, n_classes - 1)), np.ones(len(streams))
-        for row, stream in enumerate(streams):
-            if lengths := stream.data.lengths:
-                edges[row, 0, : len(lengths.classes) - 1], times[row] = lengths.classes[1:], stream.time
+    def declare(cls, context: Context, growth: schema.GrowthSettings, n_classes: int) -> Self:
+        all_series = context.inputs.observed_series
+        edges = np.zeros((len(all_series), 1, n_classes - 1))
+        times = np.ones(len(all_series))
+        for row, series in enumerate(all_series):
+            lengths = series.data.lengths
+            if lengths:
+                edges[row, 0, : len(lengths.classes) - 1] = lengths.classes[1:]
+                times[row] = series.time
         n_all_ages = len(context.stock.ages) - 1 + PLUS_GROUP_AGES
         ages = times[:, None, None] + (context.stock.first_age + np.arange(n_all_ages))[:, None]
-        latest = max(ages.min() - 0.01, growth.t0)
-        declared = {
-            "l_inf": (around(growth.l_inf, 20), LOG, Limits.NEITHER),
-            "k": (around(growth.k, 100), LOG, Limits.NEITHER),
-            "t0": ((growth.t0 - 20, latest), IDENTITY, Limits.UPPER),
-            "cv": ((min(0.01, growth.cv), 1.0), LOG, Limits.BOTH),
-        }
-        l_inf, k, t0, cv = (
-            Parameter(
-                f"growth.{name}",
-                getattr(growth, name),
-                bounds,
-                link=link,
-                limits=limits,
-                free=growth.estimate is True or name in (growth.estimate or ()),
-                phase=3,
-            )
-            for name, (bounds, link, limits) in declared.items()
-        )
-        survival = _plus_group_survival(context, growth)
+
+        def parameter(name: str, bounds: tuple[float, float], link: Link, limits: Limits) -> Array:
+            is_free = growth.estimate is True or name in (growth.estimate or ())
+            start = getattr(growth, name)
+            return estimated(Parameter(f"growth.{name}", start, bounds, link=link, limits=limits, free=is_free, phase=3))
+
+        latest_t0 = max(ages.min() - 0.01, growth.t0)  # the youngest fish must have a length
         return cls(
-            estimated(l_inf), estimated(k), estimated(t0), estimated(cv), estimated(survival), ages, edges, edges > 0
+            log_l_inf=parameter("l_inf", around(growth.l_inf, 20), LOG, Limits.NEITHER),
+            log_k=parameter("k", around(growth.k, 100), LOG, Limits.NEITHER),
+            t0=parameter("t0", (growth.t0 - 20, latest_t0), IDENTITY, Limits.UPPER),
+            log_cv=parameter("cv", (min(0.01, growth.cv), 1.0), LOG, Limits.BOTH),
+            plus_group_survival=estimated(_plus_group_survival(context, growth)),
+            ages=ages,
+            edges=edges,
+            is_edge=edges > 0,
         )
 
     def chances(self) -> Array:
-        mean = -xp.exp(self.log_l_inf) * xp.expm1(-xp.exp(self.log_k) * (self.ages - self.t0))
-        below = xp.where(self.is_edge, normal_below((self.edges / mean - 1) / xp.exp(self.log_cv)), 1.0)
-        at_every_age = xp.diff(below, axis=-1, prepend=0.0, append=1.0)  # [series, all ages, classes]
+        mean_length = -xp.exp(self.log_l_inf) * xp.expm1(-xp.exp(self.log_k) * (self.ages - self.t0))
+        standardised_edges = (self.edges / mean_length - 1) / xp.exp(self.log_cv)
+        share_below = xp.where(self.is_edge, normal_below(standardised_edges), 1.0)
+        at_every_age = xp.diff(share_below, axis=-1, prepend=0.0, append=1.0)  # [series, all ages, classes]
+        younger = at_every_age[:, :-PLUS_GROUP_AGES]
         plus_group = self._ages_of_plus_group() @ at_every_age[:, -PLUS_GROUP_AGES:]
-        # The floor keeps a fish that is far from the curve from weighing without limit.
-        return xp.concatenate([at_every_age[:, :-PLUS_GROUP_AGES], plus_group[:, None]], axis=1) + 1e-12
+        return xp.concatenate([younger, plus_group[:, None]], axis=1) + SMALLEST_CHANCE
 
     def _ages_of_plus_group(self) -> Array:
-        """[PLUS_GROUP_AGES]: shares that sum to 1."""
+        """[PLUS_GROUP_AGES]: each age's share of the plus group."""
         reaching_older = xp.cumprod(self.plus_group_survival * np.ones(PLUS_GROUP_AGES - 1))
         return -xp.diff(reaching_older, prepend=1.0, append=0.0)
 
@@ -120,21 +129,3 @@ def _plus_group_survival(context: Context, growth: schema.GrowthSettings) -> Par
             "L∞, which may then be too low."
         ),
     )
-
-
-@dataclass(frozen=True)
-class WithinClasses(Key):
-    """For conditional age-at-length: a row for each length class of a series, and the chance of each read age there.
-
-    P(read age | class) is in proportion to Σ over true ages of predicted[age] · P(class | age) · P(read age | age).
-    """
-
-    lengths: Key | None  # lent by the length compositions, which hold its parameters; see `StockModel.with_keys`
-    series: tuple[int, ...]  # of each row
-    classes: tuple[int, ...]
-    reading: Array  # [rows, true ages, read ages]
-
-    def chances(self) -> Array:
-        assert self.lengths is not None
-        in_class = self.lengths.chances()[np.array(self.series), :, np.array(self.classes)]  # [rows, true ages]
-        return in_class[..., None] * self.reading

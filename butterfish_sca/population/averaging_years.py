@@ -8,93 +8,134 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.numerics.years import YearWeights
 from butterfish_sca.population.context import Context
 
-Span = tuple[int, int]
+DEFAULT_AVERAGING_YEARS = 5  # the last ones, as in WHAM
+Span = tuple[int, int]  # the first and the last calendar year
 
 
-def reference_spans(context: Context) -> tuple[Span, Span]:
-    """Of the averages, and of recruitment. In a peel, the first moves back and the second is cut."""
-    settings, years, last = context.config.reference_points, context.stock.years, context.last_year
-    cut, first = int(years[-1]) - last, int(years[0])
-    average = settings.average_years or [int(years[-1]) - 4, int(years[-1])]
-    recruitment = settings.recruitment_years or [first, last]
-    back = min(cut, max(average[1] - last, 0))
-    start = recruitment[0] if recruitment[0] <= last else max(first, recruitment[0] - cut)
-    return (max(average[0] - back, first), average[1] - back), (start, min(recruitment[1], last))
+def average_span(context: Context) -> Span:
+    """The years of average biology and F at age. In a peel, they move back as far as they must."""
+    years = context.stock.years
+    last_of_data = int(years[-1])
+    default = [last_of_data - DEFAULT_AVERAGING_YEARS + 1, last_of_data]
+    first, last = context.config.reference_points.average_years or default
+    years_back = min(last_of_data - context.last_year, max(last - context.last_year, 0))
+    return max(first - years_back, int(years[0])), last - years_back
 
 
-def _within(context: Context, span: Span) -> np.ndarray:
+def recruitment_span(context: Context) -> Span:
+    """The years of mean recruitment. A peel cuts their end, and moves their start back only if it masks them all."""
+    years = context.stock.years
+    first, last = context.config.reference_points.recruitment_years or [int(years[0]), context.last_year]
+    if first > context.last_year:
+        n_peeled = int(years[-1]) - context.last_year
+        first = max(int(years[0]), first - n_peeled)
+    return first, min(last, context.last_year)
+
+
+def _is_within(context: Context, span: Span) -> np.ndarray:
+    """[years]"""
     return (context.stock.years >= span[0]) & (context.stock.years <= span[1])
 
 
-def average_years_with(context: Context, removals: np.ndarray) -> np.ndarray:
-    """[years]: the averaging years that had `removals`. If none had, as many of the last years before that did."""
-    average, removals = _within(context, reference_spans(context)[0]), removals & context.active
-    if (average & removals).any() or not removals.any():
-        return average & removals if removals.any() else average
-    years, count, end = np.flatnonzero(removals), int(average.sum()), np.flatnonzero(average)[-1]
-    chosen = years[years < end][-count:] if years[0] < end else years[:count]
-    return np.isin(np.arange(len(average)), chosen)
+def average_years_with(context: Context, has_removals: np.ndarray) -> np.ndarray:
+    """[years]: true for the averaging years that had removals.
+
+    If none of them had, as many other years that did stand in: the last before them, or else the first after.
+    """
+    is_average = _is_within(context, average_span(context))
+    has_removals = has_removals & context.active
+    if not has_removals.any():
+        return is_average
+    if (is_average & has_removals).any():
+        return is_average & has_removals
+
+    candidates = np.flatnonzero(has_removals)
+    count = int(is_average.sum())
+    earlier = candidates[candidates < np.flatnonzero(is_average)[-1]]
+    chosen = earlier[-count:] if len(earlier) else candidates[:count]
+    return np.isin(np.arange(len(is_average)), chosen)
 
 
-def usual_weight(context: Context, weight: np.ndarray, removals: np.ndarray) -> np.ndarray:
-    """[ages]: a fleet's or predator's weights count only in years when it took fish. A zero means none were weighed."""
-    return np.array([own[average_years_with(context, removals & (own > 0))].mean() for own in weight.T])
+def usual_weight(context: Context, weight: np.ndarray, has_removals: np.ndarray) -> np.ndarray:
+    """[ages]: the mean of a fleet's or a predator's `weight`, [years, ages], in the averaging years when it took fish.
+
+    A weight of zero means that none were weighed, and doesn't count.
+    """
+    means = []
+    for at_one_age in weight.T:
+        years = average_years_with(context, has_removals & (at_one_age > 0))
+        means.append(at_one_age[years].mean())
+    return np.array(means)
 
 
 def weight_notices(context: Context) -> list[str]:
-    """Of the zeros that `usual_weight` passes over, where a fleet did fish."""
-    notices, average = [], _within(context, reference_spans(context)[0])
-    for fleet, fished, counted in zip(context.stock.fleets, context.fished, context.samples.in_range, strict=False):
-        weighed = (fleet.catch.weight > 0) & fished[:, None]
-        if (ages := (~weighed[average & fished]).any(0) & weighed.any(0) & counted[0]).any():
+    """Notices of the zeros that `usual_weight` passes over, where a fleet did fish."""
+    is_average = _is_within(context, average_span(context))
+    notices = []
+    for position, fleet in enumerate(context.stock.fleets):
+        fished = context.fished[position]  # [years]
+        is_weighed = (fleet.catch.weight > 0) & fished[:, None]  # [years, ages]
+        has_gap = (~is_weighed[is_average & fished]).any(0)  # [ages]
+        passed_over = has_gap & is_weighed.any(0) & context.samples.in_range[position, 0]
+        if passed_over.any():
+            ages = spans(np.array(context.stock.ages)[passed_over])
             notices.append(
-                f"{fleet.name}: the catch weight of age {spans(np.array(context.stock.ages)[ages])} is 0 in some "
+                f"{fleet.name}: the catch weight of age {ages} is 0 in some "
                 "averaging years. Yield and projections take the mean of the years that have one."
             )
     return notices
 
 
-class Reference(NamedTuple):
-    """The years are [years]: weights that sum to 1."""
+class ReferenceSettings(NamedTuple):
+    """What the run file's [reference_points] chooses. The years are [years]: weights that sum to 1."""
 
-    average_years: YearWeights
-    pattern_years: YearWeights  # of F at age
+    average_years: YearWeights  # of biology and M
+    pattern_years: YearWeights  # of F at age: those of the averaging years in which there was fishing
     recruitment_years: YearWeights
-    spr_share: float
-    f_limit: str | float  # as [reference_points] has them
+    spr_share: float  # of the unfished spawners per recruit
+    f_limit: str | float  # the name of a way to derive it, or a number
     b_target: str | float
 
     @classmethod
-    def of(cls, context: Context) -> "Reference":
-        average, recruitment = (_within(context, span) for span in reference_spans(context))
-        pattern = average_years_with(context, context.any_fished)
+    def of(cls, context: Context) -> "ReferenceSettings":
         settings = context.config.reference_points
+        is_average = _is_within(context, average_span(context))
+        is_pattern = average_years_with(context, context.any_fished)
+        is_recruitment = _is_within(context, recruitment_span(context))
         return cls(
-            average / average.sum(),
-            pattern / pattern.sum(),
-            recruitment / recruitment.sum(),
-            settings.spr_percent / 100,
-            settings.f_limit,
-            settings.target,
+            average_years=is_average / is_average.sum(),
+            pattern_years=is_pattern / is_pattern.sum(),
+            recruitment_years=is_recruitment / is_recruitment.sum(),
+            spr_share=settings.spr_percent / 100,
+            f_limit=settings.f_limit,
+            b_target=settings.target,
         )
 
 
 def pattern_warnings(context: Context) -> list[str]:
-    """Where the pattern of F at age is not that of today's fishery."""
-    years, (span, _) = context.stock.years, reference_spans(context)
-    pattern = average_years_with(context, context.any_fished)
-    if not (pattern & _within(context, span)).any():
+    """A warning, if the pattern of F at age is not that of today's fishery."""
+    years = context.stock.years
+    is_average = _is_within(context, average_span(context))
+    is_pattern = average_years_with(context, context.any_fished)
+    if not (is_pattern & is_average).any():
         return [
-            f"No fleet fished in {spans(years[_within(context, span)])}, so reference points and projections take the "
-            f"pattern of F at age and the catch weights of {spans(years[pattern])}. A reopened fishery may differ."
+            f"No fleet fished in {spans(years[is_average])}, so reference points and projections take the "
+            f"pattern of F at age and the catch weights of {spans(years[is_pattern])}. A reopened fishery may differ."
         ]
-    last_open = context.fished[:, np.flatnonzero(context.any_fished)[-1]]
-    warnings, pattern_of = [], "is in the pattern of F at age that reference points and projections use."
-    for fleet, fished, is_fishing in zip(context.stock.fleets, context.fished[:, pattern], last_open, strict=True):
-        if fished.any() and not is_fishing:
-            warnings.append(
-                f"{fleet.name} has stopped fishing, but its F of {spans(years[pattern][fished])} {pattern_of}"
-            )
-        elif is_fishing and not fished.all():
-            warnings.append(f"{fleet.name} fishes now, but its F of 0 in {spans(years[pattern][~fished])} {pattern_of}")
-    return [" ".join([*warnings, "Check reference_points.average_years."])] if warnings else []
+
+    last_fished_year = np.flatnonzero(context.any_fished)[-1]
+    pattern_years = years[is_pattern]
+    ending = "is in the pattern of F at age that reference points and projections use."
+    sentences = []
+    for fleet, fished in zip(context.stock.fleets, context.fished, strict=True):
+        is_fishing = fished[last_fished_year]
+        fished_then = fished[is_pattern]
+        if fished_then.any() and not is_fishing:
+            when = spans(pattern_years[fished_then])
+            sentences.append(f"{fleet.name} has stopped fishing, but its F of {when} {ending}")
+        elif is_fishing and not fished_then.all():
+            when = spans(pattern_years[~fished_then])
+            sentences.append(f"{fleet.name} fishes now, but its F of 0 in {when} {ending}")
+    if not sentences:
+        return []
+    return [" ".join([*sentences, "Check reference_points.average_years."])]

@@ -1,4 +1,4 @@
-"""What is given about the fish."""
+"""What is given about the fish: their weights, their maturity and when they spawn."""
 
 from typing import Annotated, NamedTuple
 
@@ -10,38 +10,52 @@ from butterfish_sca.numerics.years import YearAxis, YearsBy
 from butterfish_sca.population.mortality import Mortality
 
 
-class Lateness(NamedTuple):
-    """By how much the shares of F and of M before spawning exceed `spawning_time`. Ages are the last axis."""
+class ExtraBeforeSpawning(NamedTuple):
+    """The shares of the year's F and M that come before spawning, less `spawning_time`. Each is [..., ages].
+
+    Lowestoft files give those shares by year and age. Other data have one `spawning_time`, and so no extra.
+    """
 
     f: Array
     m: Array
 
 
-def spawning_output(fecundity: Array, lateness: Lateness | None, f: Array | float, m: Array) -> Array:
-    """What a fish that is alive at `spawning_time` adds to SSB."""
-    return fecundity if lateness is None else fecundity * xp.exp(-lateness.f * f - lateness.m * m)
+def spawning_output(fecundity: Array, extra: ExtraBeforeSpawning | None, f: Array | float, m: Array) -> Array:
+    """[..., ages]: what a fish that is alive at `spawning_time` adds to SSB, under these rates at age."""
+    if extra is None:
+        return fecundity
+    return fecundity * xp.exp(-extra.f * f - extra.m * m)
 
 
 class Biology(NamedTuple):
-    """Arrays are [years, ages]."""
-
-    stock_weight: YearsBy
-    maturity: YearsBy
-    spawning_weight: YearsBy
-    fecundity: YearsBy  # their product
-    spawning_time: float
-    lateness: Annotated[Lateness | None, YearAxis(-2)]
-
-    def output(self, rates: Mortality) -> Array:
-        return spawning_output(self.fecundity, self.lateness, rates.f, rates.m1 + rates.m2)
-
-    def usual_lateness(self, years: Array) -> Lateness | None:
-        """`years` are weights that sum to 1."""
-        return self.lateness and Lateness(years @ self.lateness.f, years @ self.lateness.m)
+    stock_weight: YearsBy  # [years, ages], on 1 January
+    maturity: YearsBy  # [years, ages]
+    spawning_weight: YearsBy  # [years, ages]
+    fecundity: YearsBy  # [years, ages]: maturity times spawning weight
+    spawning_time: float  # a share of the year
+    extra_before_spawning: Annotated[ExtraBeforeSpawning | None, YearAxis(-2)]  # [years, ages]
 
     @classmethod
     def of(cls, stock: Stock) -> "Biology":
-        weight = np.ones_like(stock.maturity) if stock.maturity_is_fecundity else stock.spawning_weight
-        time = float(stock.spawning_time)
-        lateness = Lateness(*(share - time for share in stock.before_spawning)) if stock.before_spawning else None
-        return cls(stock.stock_weight, stock.maturity, weight, stock.fecundity, time, lateness)
+        spawning_weight = np.ones_like(stock.maturity) if stock.maturity_is_fecundity else stock.spawning_weight
+        spawning_time = float(stock.spawning_time)
+        extra = None
+        if stock.before_spawning:
+            share_of_f, share_of_m = stock.before_spawning
+            extra = ExtraBeforeSpawning(share_of_f - spawning_time, share_of_m - spawning_time)
+        return cls(stock.stock_weight, stock.maturity, spawning_weight, stock.fecundity, spawning_time, extra)
+
+    def spawning_output(self, mortality: Mortality) -> Array:
+        """[years, ages]: what a fish that is alive at `spawning_time` adds to SSB."""
+        return spawning_output(self.fecundity, self.extra_before_spawning, mortality.f, mortality.m)
+
+    def mean_fecundity(self, year_weights: Array) -> Array:
+        """[ages]: mean maturity times mean spawning weight. `year_weights` sum to 1."""
+        return (year_weights @ self.maturity) * (year_weights @ self.spawning_weight)
+
+    def mean_extra_before_spawning(self, year_weights: Array) -> ExtraBeforeSpawning | None:
+        """Each is [ages]. `year_weights` sum to 1."""
+        extra = self.extra_before_spawning
+        if extra is None:
+            return None
+        return ExtraBeforeSpawning(year_weights @ extra.f, year_weights @ extra.m)

@@ -3,45 +3,53 @@
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.fitting.solution import Solution
+from butterfish_sca.fitting.solution import StockSolution
 from butterfish_sca.management.reference_points import per_recruit
 
 CURVE_POINTS = 61
+LEAST_F_SHOWN = 0.05
 
 
-def curve_tables(solution: Solution) -> dict[str, pd.DataFrame]:
-    return {"stock_recruit": _stock_recruit(solution), "per_recruit": _per_recruit(solution)}
+def curve_tables(stock: StockSolution) -> dict[str, pd.DataFrame]:
+    return {"stock_recruit": _stock_recruit(stock), "per_recruit": _per_recruit(stock)}
 
 
-def _stock_recruit(solution: Solution) -> pd.DataFrame:
-    """Of the recruits whose parents the model has."""
-    population, years = solution.population, solution.problem.inputs.stock.years
-    later = np.arange(max(population.cycle.lag, 1), len(years))
+def _stock_recruit(stock: StockSolution) -> pd.DataFrame:
+    """The recruits whose parents the model has."""
+    population = stock.population
+    calendar_years = stock.inputs.stock.years
+    lag = population.cycle.lag
+    years = np.arange(max(lag, 1), len(calendar_years))
     return pd.DataFrame(
         {
-            "year": years[later],
-            "ssb": population.ssb[later - population.cycle.lag],
-            "recruitment": np.exp(population.log_recruits[later]),
-            "expected": np.exp(population.log_expected_recruits()[later - 1]),
+            "year": calendar_years[years],
+            "ssb": population.ssb[years - lag],
+            "recruitment": np.exp(population.log_recruits[years]),
+            "expected": np.exp(population.log_expected_recruits()[years - 1]),
         }
     )
 
 
-def _per_recruit(solution: Solution) -> pd.DataFrame:
-    logs, mean = solution.values.log, per_recruit.averages(solution.stock, solution.population)
-    marks = [logs.points.spr.f, logs.points.msy.f if logs.points.msy else np.nan, logs.f[-1], np.log(0.05)]
-    highest = 2 * np.exp(np.nanmax(np.array(marks)))
-    for _ in range(8):  # a weighted F can be far less than the pattern's multiplier
-        if mean.reported.is_plain or mean.reported_f(highest) > 1.2 * np.exp(np.nanmax(np.array(marks))):
+def _per_recruit(stock: StockSolution) -> pd.DataFrame:
+    """From no fishing to about twice the highest of F%SPR, FMSY and the last F."""
+    logs = stock.values.log
+    averages = per_recruit.averages(stock.model, stock.population)
+    log_f_msy = logs.points.msy.f if logs.points.msy else np.nan
+    highest_f = np.exp(np.nanmax(np.array([logs.points.spr.f, log_f_msy, logs.f[-1], np.log(LEAST_F_SHOWN)])))
+
+    highest_multiplier = 2 * highest_f
+    for _ in range(8):  # a weighted F can be far less than the multiplier of the pattern
+        if averages.reported.is_plain or averages.reported_f(highest_multiplier) > 1.2 * highest_f:
             break
-        highest *= 1.5
-    f = np.linspace(0, highest, CURVE_POINTS)
-    spawners = mean.spawners_per_recruit(f)
+        highest_multiplier *= 1.5
+
+    multipliers = np.linspace(0, highest_multiplier, CURVE_POINTS)
+    spawners = averages.spawners_per_recruit(multipliers)
     return pd.DataFrame(
         {
-            "f": mean.reported_f(f),
+            "f": averages.reported_f(multipliers),
             "spawners_per_recruit": spawners,
             "spr_percent": 100 * spawners / spawners[0],
-            "yield_per_recruit": mean.yield_per_recruit(f),
+            "yield_per_recruit": averages.yield_per_recruit(multipliers),
         }
     )

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from butterfish_sca.management.projections.control_rules import controlled, quantile
+from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.harvest import Fishery
+from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
+from butterfish_sca.management.projections.projected_year import FishingTarget
+from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Assumptions
 from butterfish_sca.management.advice import words
-from butterfish_sca.management.projections.futures import Futures
-from butterfish_sca.management.projections.long_run import LongRun, long_run, of_the_stock
-from butterfish_sca.management.projections.rules import quantile
-from butterfish_sca.management.projections.source import LONG_RUN_YEARS, Source
 from butterfish_sca.population import survival
 from butterfish_sca.population.biology import spawning_output
 from butterfish_sca.results.criteria import criteria_of
@@ -26,30 +29,32 @@ LONG_RUN_GAP = 1.1  # the long run may be this many times the target, or the rev
 Bounds = dict[str, list[float]]  # "fit" and "draws": the lower bound, the estimate or median, and the upper bound
 
 
-def last_year_of_draws(fit: Fit, futures: Futures) -> dict[str, Bounds]:
+def last_year_of_draws(fit: Fit, draws: ProjectionDraws) -> dict[str, Bounds]:
     """The last year's SSB and F as the fit reports them, and as they follow from the drawn numbers and rates at age.
 
     Empty for a posterior, which is right to differ from the fit.
     """
-    if futures.source.posterior is not None or futures.source.count < FEWEST_TO_CHECK:
+    source = draws.forecast.source
+    if source.is_posterior or source.count < FEWEST_TO_CHECK:
         return {}
-    outlook = futures.outlook
-    stock = futures.solution.stock
+    inputs = draws.inputs
+    stock = draws.stock
     biology = stock.biology
-    f_at_age = outlook.last.dead.sum(1)  # [draws, ages]
-    lateness = biology.usual_lateness(np.eye(len(stock.years))[-1])
-    output = spawning_output(biology.fecundity[-1], lateness, f_at_age, outlook.last_m)
+    f_at_age = inputs.last.dead.sum(1)  # [draws, ages]
+    last_year = np.eye(len(stock.ssb))[-1]  # as weights
+    extra = biology.mean_extra_before_spawning(last_year)
+    output = spawning_output(biology.fecundity[-1], extra, f_at_age, inputs.last_m)
     drawn = {
-        "ssb": survival.spawning_biomass(np.log(outlook.last_numbers), outlook.last_z, output, biology.spawning_time),
-        "f": stock.fishing.reported.of(f_at_age, outlook.last_numbers, biology.stock_weight[-1]),
+        "ssb": survival.spawning_biomass(np.log(inputs.last_numbers), inputs.last_z, output, biology.spawning_time),
+        "f": stock.reported.of(f_at_age, inputs.last_numbers, biology.stock_weight[-1]),
     }
     last = fit.timeseries.iloc[-1]
     return {
         name: {
             "fit": [float(last[f"{name}{end}"]) for end in ("_lower", "", "_upper")],
-            "draws": quantile(np.asarray(draws), [0.025, 0.5, 0.975]).tolist(),
+            "draws": quantile(np.asarray(values), [0.025, 0.5, 0.975]).tolist(),
         }
-        for name, draws in drawn.items()
+        for name, values in drawn.items()
         if last[name] > 0
     }
 
@@ -76,7 +81,7 @@ def _shown(bounds: list[float]) -> str:
     return f"{middle} ({lower} to {upper})"
 
 
-def long_run_warnings(fit: Fit, source: Source, assumed: Mapping[str, Assumptions], study: str) -> list[str]:
+def long_run_warnings(fit: Fit, forecast: Forecast, assumed: Mapping[str, Assumptions], study: str) -> list[str]:
     """Where a long projection at the limit F doesn't settle at the target. `assumed` is by the key of the settings.
 
     `study` names them, as "the advice" does.
@@ -86,12 +91,12 @@ def long_run_warnings(fit: Fit, source: Source, assumed: Mapping[str, Assumption
         return []
     keys_by_recruits: dict[str, list[str]] = {}
     for key, assumptions in assumed.items():
-        keys_by_recruits.setdefault(of_the_stock(assumptions).model_dump_json(), []).append(key)
+        keys_by_recruits.setdefault(without_what_ifs(assumptions).model_dump_json(), []).append(key)
 
     warnings = []
     for keys in keys_by_recruits.values():
         assumptions = assumed[keys[0]]
-        departure = _departure(fit, source, assumptions, long_run(source, keys[0], assumptions))
+        departure = _departure(fit, forecast, assumptions, long_run(forecast, keys[0], assumptions))
         if departure and len(keys_by_recruits) > 1:
             names = ", ".join(key.removeprefix("projection.scenarios.") for key in keys)
             warnings.append(f"Scenario {names}: {departure} {_remedy(fit, assumptions, keys[0])}")
@@ -101,11 +106,11 @@ def long_run_warnings(fit: Fit, source: Source, assumed: Mapping[str, Assumption
     return warnings
 
 
-def _departure(fit: Fit, source: Source, assumed: Assumptions, settled: LongRun) -> str:
+def _departure(fit: Fit, forecast: Forecast, assumed: Assumptions, settled: LongRun) -> str:
     """Empty if the long run is at the target."""
     criteria = criteria_of(fit.summary)
-    estimates = source.solution.values.log
-    target = float(np.exp(estimates.criteria.b_target))  # not the saved one, which a later release may have corrected
+    estimates = forecast.stock.points
+    target = estimates.b_target  # not the saved one, which a later release may have corrected
     # An equilibrium is at mean recruitment. An adopted number may have been found either way, so the nearer counts.
     long_run_ssb = {"mean": settled.mean_ssb, "median": settled.median_ssb}
     measure = "median" if criteria.target_kind == "long-run" else "mean"
@@ -120,11 +125,11 @@ def _departure(fit: Fit, source: Source, assumed: Assumptions, settled: LongRun)
         f"the long run doesn't agree with the reference points. After {LONG_RUN_YEARS} years at "
         f"{criteria.limit_name}, the {measure} SSB is {number(long_run_ssb[measure])} {units['biomass']}, which is "
         f"{ratio:.2f} times {criteria.target_name} = {number(target)}. Future recruits "
-        f"{words.recruits(assumed, source.solution)}, and average {number(settled.mean_recruits)}"
+        f"{words.recruits(assumed, forecast.stock)}, and average {number(settled.mean_recruits)}"
     )
     if criteria.target_kind not in ("spr", "per-recruit"):
         return f"{text} ({units['numbers']})."
-    reference_recruits = float(np.exp(estimates.points.mean_recruitment))
+    reference_recruits = estimates.by_name["mean_recruitment"]
     text += f" against the reference points' {number(reference_recruits)} ({units['numbers']})."
     ratio_per_recruit = ratio / (settled.mean_recruits / reference_recruits)
     if not _is_near(ratio_per_recruit):

@@ -3,13 +3,14 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.management.advice.catch import LABEL, consequences, prepared
-from butterfish_sca.management.projections.rules import Manager
+from butterfish_sca.management.advice.catch import LABEL, fisheries_of, prepared
+from butterfish_sca.management.advice.consequences import consequences
 from butterfish_sca.results.archive import json_bytes, pack, unpack
 from butterfish_sca.results.criteria import BY_COUNCIL, columns_of
 from butterfish_sca.results.fit import Fit, Study, on_device
@@ -22,7 +23,7 @@ COLUMNS = ["year", "abc", "ofl", "f", "ssb", BY_COUNCIL.ssb_ratio, "p_overfishin
 
 
 def decision_table(fits: Mapping[str, Fit], device: str | None, compute: Compute | None) -> Study:
-    """Of the fits that have advice. Each truth keeps its own interim catches, assumptions and draws."""
+    """That of the fits that have advice. Each truth keeps its own interim catches, assumptions and draws."""
     advised = {name: fit for name, fit in fits.items() if "advice" in fit.tables}
     tried = _runs_to_try(advised)
     notices = []
@@ -47,7 +48,7 @@ def decision_table(fits: Mapping[str, Fit], device: str | None, compute: Compute
             "units, or counts other catch."
         )
     results = run_jobs(jobs, compute, device=device)
-    rows = [row for of_truth in results.found.values() for row in of_truth]
+    rows = list(chain.from_iterable(results.found.values()))
     table = pd.DataFrame(rows, columns=["abc_run", "true_run", *COLUMNS]).astype(dict.fromkeys(COLUMNS[1:], float))
     order = {name: number for number, name in enumerate(advised)}
     table = table.sort_values("abc_run", key=lambda names: names.map(order), kind="stable", ignore_index=True)
@@ -55,6 +56,7 @@ def decision_table(fits: Mapping[str, Fit], device: str | None, compute: Compute
 
 
 def _runs_to_try(advised: Mapping[str, Fit]) -> list[str]:
+    """The names of those whose ABCs are taken: all, or of very many the first and the extremes and the median."""
     names = list(advised)
     if len(names) <= MOST_ABCS:
         return names
@@ -70,12 +72,12 @@ def _terms(fit: Fit) -> tuple[list[int], str, bool]:
 
 def _outcomes(packed: bytes, truth: str, abcs: Mapping[str, list[float]], device: str | None) -> bytes:
     """The table's rows for one true run. `abcs` are by the run that they come from."""
-    fit, source, settings = prepared(on_device(unpack(packed, truth), device), {}, LABEL)
+    fit, forecasts, (settings,) = prepared(on_device(unpack(packed, truth), device), {}, LABEL)
     rows = []
     with one_thread(), np.errstate(all="ignore"):
-        manager = Manager(source.futures("advice", settings), settings.fleets)
+        (fishery,) = fisheries_of(forecasts, [settings])
         for name, catches in abcs.items():
-            table, _ = consequences(fit, manager, settings, catches)
+            table, _ = consequences(fit, fishery, settings, catches)
             table = table.tail(len(catches))
             # The ABC stands as it was set, even where this stock can't supply it.
             table = table.assign(abc=catches, **{BY_COUNCIL.ssb_ratio: table[columns_of(fit.summary).ssb_ratio]})

@@ -1,6 +1,7 @@
 """One scenario's tables: the path without shocks with its interval, and the stochastic runs with their risks."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,157 +9,211 @@ import pandas as pd
 from butterfish_sca.config.projection_defaults import assumptions_of
 from butterfish_sca.config.projection_settings import HeldFleet, Projection, Rule
 from butterfish_sca.data.text import spans
-from butterfish_sca.fitting.tables.columns import Columns, grid, intervals
 from butterfish_sca.inference.delta import from_nudged
 from butterfish_sca.management.advice import words
-from butterfish_sca.management.projections.futures import Futures
+from butterfish_sca.management.projections.control_rules import quantile
+from butterfish_sca.management.projections.draws import draws_of_all, draws_of_one
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.harvest import Fishery, Trajectory
 from butterfish_sca.management.projections.long_run import prey_f
-from butterfish_sca.management.projections.outcomes import named, risks
+from butterfish_sca.management.projections.outcomes import named_draws, risks
+from butterfish_sca.management.projections.predation import settle_predation
 from butterfish_sca.management.projections.rebuilding import first_year_rebuilt, rebuilding_f, soonest_year
-from butterfish_sca.management.projections.rules import Manager, Path, quantile
-from butterfish_sca.management.projections.source import Source
+from butterfish_sca.results.columns import TableColumns, grid, intervals
 from butterfish_sca.results.criteria import criteria_of
 from butterfish_sca.results.fit import Fit, overfished_below
 
 QUANTILES = {"lower": 0.025, "median": 0.5, "upper": 0.975}
-FURTHER_YEARS = 60  # in which the soonest rebuilding is looked for, beyond the horizon
+FURTHER_YEARS = 60  # in which the soonest rebuilding is looked for, beyond the horizon; a judgement
+NOTABLE_SHARE = 0.01  # of the draws; a judgement
 
 
-class ScenarioRun:
-    def __init__(self, fit: Fit, source: Source, settings: Projection, name: str) -> None:
+class ScenarioResult(NamedTuple):
+    """That of one stock."""
+
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+
+def project_scenario(
+    fits: Sequence[Fit], forecasts: Sequence[Forecast], name: str
+) -> tuple[list[ScenarioResult], list[str]]:
+    """Each stock's result under the scenario of this `name`, and the warnings that are of no one stock."""
+    stocks = [StockScenario(fit, forecast, name) for fit, forecast in zip(fits, forecasts, strict=True)]
+    warnings = []
+    if forecasts[0].source.count:
+        fisheries = _fisheries(stocks, stochastic=True)
+        for stock, fishery in zip(stocks, fisheries, strict=True):
+            stock.solve_for_goal(fishery)
+        warnings += settle_predation(fisheries, [stock.rules for stock in stocks])
+        for stock, fishery in zip(stocks, fisheries, strict=True):
+            stock.run_stochastically(fishery)
+
+    fisheries = _fisheries(stocks, stochastic=False)
+    warnings += settle_predation(fisheries, [stock.rules for stock in stocks])
+    return [stock.result(fishery) for stock, fishery in zip(stocks, fisheries, strict=True)], warnings
+
+
+def _fisheries(stocks: Sequence["StockScenario"], stochastic: bool) -> list[Fishery]:
+    forecasts = [stock.forecast for stock in stocks]
+    all_draws = draws_of_all(forecasts, stocks[0].key, [stock.assumed for stock in stocks], stochastic)
+    return [Fishery(draws, stock.scenario.fleets) for stock, draws in zip(stocks, all_draws, strict=True)]
+
+
+class StockScenario:
+    """One stock under one scenario. Its `rules` start as those asked for, and end as plain Fs and catches."""
+
+    def __init__(self, fit: Fit, forecast: Forecast, name: str) -> None:
+        settings = forecast.run.config.projection or Projection()
         self.fit = fit
-        self.source = source
+        self.forecast = forecast
         self.name = name
         self.key = f"projection.scenarios.{name}"
         self.scenario = settings.scenarios[name]
-        self.assumed = assumptions_of(source.run, source.solution.problem.inputs.stock, self.scenario)
+        self.assumed = assumptions_of(forecast.run, forecast.stock.inputs.stock, self.scenario)
         self.limit_name = criteria_of(fit.summary).limit_name
         self.warnings: list[str] = []
         # Its row of projection_scenarios.csv.
         self.about: dict[str, Any] = {"rebuilding_f": np.nan, "year_rebuilt": None, "soonest_year_rebuilt": None}
+
         self.as_written = self.scenario.yearly(settings.years)
         self.asked = [self._with_prey_f(rule) for rule in self.as_written]
         self.goal = self.asked[-1].rebuild if self.asked else None
+        self.rules = self.asked
+        self.drawn: Trajectory | None = None  # of the stochastic runs
+        self.simulated: TableColumns = {}  # their columns of projections.csv
 
     def _with_prey_f(self, rule: Rule) -> Rule:
         """A rule that reserves prey, as the F that does so."""
         if not rule.prey_share:
             return rule
-        plan = prey_f(self.source, self.key, self.assumed, rule.prey_share)
+        plan = prey_f(self.forecast, self.key, self.assumed, rule.prey_share)
         if plan.is_capped:
             self.warnings.append(f"{words.capped_prey_f(plan, self.limit_name)}.")
         self.about["prey_f"] = plan.f
         return Rule(f=plan.f)
 
-    def _manager(self, stochastic: bool, source: Source | None = None) -> Manager:
-        return Manager((source or self.source).futures(self.key, self.assumed, stochastic), self.scenario.fleets)
+    def solve_for_goal(self, fishery: Fishery) -> None:
+        """Turn any rebuilding goal into the F that meets it."""
+        if not self.goal:
+            return
+        before = self.asked[:-1]
+        plan = rebuilding_f(fishery, before, self.goal, self.limit_name)
+        self.rules = [*before, Rule(f=plan.f)]
+        self.about["rebuilding_f"] = plan.f
+        if plan.trouble:
+            self.warnings.append(plan.trouble)
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        years = self.source.years
-        rules, drawn, simulated = self._stochastic_runs() if self.source.count else (self.asked, None, {})
+    def run_stochastically(self, fishery: Fishery) -> None:
+        """This also turns any P* into its catch."""
+        self.drawn, self.rules = fishery.trajectory(self.rules, with_fleets=len(self.forecast.stock.fleets) > 1)
+        self.simulated = self._simulated_columns(fishery, self.drawn)
+        self._find_rebuilding_times(fishery, self.simulated["p_rebuilt"])
 
-        manager = self._manager(stochastic=False)
-        path, rules = manager.path(rules)
-        logs, errors = {}, {}
-        for name, nudged in named(manager.futures, path).items():
+    def result(self, fishery: Fishery) -> ScenarioResult:
+        """`fishery` is that of the path without shocks."""
+        years = self.forecast.years
+        stock = self.forecast.stock
+        path, rules = fishery.trajectory(self.rules)
+        logs = {}
+        errors = {}
+        for name, nudged in named_draws(fishery.draws, path).items():
             logs[name], errors[name] = from_nudged(np.log(nudged))
         columns = {"year": years} | intervals(logs, errors)
         columns["catch_asked"] = [np.nan if rule.catch is None else rule.catch for rule in rules] or np.nan
-        columns["catch_not_supplied"] = path.outcome.short[0]
-        self._warn_of_orders(drawn or path, path)
-        if drawn and self.source.posterior is None:
-            self._warn_of_spread(columns | simulated)
+        columns["catch_not_supplied"] = path.outcome.is_short[0]
+        columns |= self.simulated
+        self._warn_of_targets(path)
+        if self.drawn and not self.forecast.source.is_posterior:
+            self._warn_of_spread(columns)
 
-        ages = self.source.solution.problem.inputs.stock.ages
         at_age = {"numbers": path.numbers.ravel(), "f": np.where(path.f_at_age < 1e-15, 0, path.f_at_age).ravel()}
-        tables: dict[str, Columns] = {
-            "projections": columns | simulated,
+        columns_by_table: dict[str, TableColumns] = {
+            "projections": columns,
             "projection_scenarios": {"description": [self._description()]} | self.about,
-            "projected_at_age": grid(year=years, age=ages) | at_age,
+            "projected_at_age": grid(year=years, age=stock.ages) | at_age,
         }
-        if drawn and drawn.by_fleet:
-            medians = {name: quantile(draws, 0.5).ravel() for name, draws in drawn.by_fleet._asdict().items()}
-            tables["projected_by_fleet"] = grid(year=years, fleet=manager.futures.fleets) | medians
-        return {name: pd.DataFrame({"scenario": self.name} | table) for name, table in tables.items()}
+        if self.drawn and self.drawn.by_fleet:
+            medians = {name: quantile(draws, 0.5).ravel() for name, draws in self.drawn.by_fleet._asdict().items()}
+            columns_by_table["projected_by_fleet"] = grid(year=years, fleet=stock.fleets) | medians
+        tables = {name: pd.DataFrame({"scenario": self.name} | table) for name, table in columns_by_table.items()}
+        return ScenarioResult(tables, [f"Scenario {self.name}: {text}" for text in self.warnings])
 
     def _description(self) -> str:
-        source = self.source
-        usual = assumptions_of(source.run, source.solution.problem.inputs.stock)
-        parts = words.fishing(self.as_written, self.scenario.fleets, source.years, self.fit.summary, self.assumed)
-        return words.sentence(parts + words.assumptions(self.assumed, usual, source.solution, source.rho))
+        forecast = self.forecast
+        usual = assumptions_of(forecast.run, forecast.stock.inputs.stock)
+        parts = words.fishing(self.as_written, self.scenario.fleets, forecast.years, self.fit.summary, self.assumed)
+        return words.sentence(parts + words.assumptions(self.assumed, usual, forecast.stock, forecast.rho))
 
-    def _stochastic_runs(self) -> tuple[list[Rule], Path, Columns]:
-        """With the rules as they settle them: a catch for a P*, and an F for a rebuilding goal."""
-        manager, rules = self._manager(stochastic=True), self.asked
-        if self.goal:
-            plan = rebuilding_f(manager, rules[:-1], self.goal, self.limit_name)
-            rules, self.about["rebuilding_f"] = [*rules[:-1], Rule(f=plan.f)], plan.f
-            self.warnings += [plan.trouble] if plan.trouble else []
-        drawn, rules = manager.path(rules, with_fleets=len(manager.futures.fleets) > 1)
-        simulated = self._simulated(manager, drawn, rules)
-        self._rebuilding_times(manager, simulated["p_rebuilt"])
-        return rules, drawn, simulated
+    def _simulated_columns(self, fishery: Fishery, drawn: Trajectory) -> TableColumns:
+        named = named_draws(fishery.draws, drawn)
+        columns = risks(named, overfished_below(self.fit.summary))
+        columns["p_catch_not_supplied"] = drawn.outcome.is_short.mean(0)
+        for name, draws in named.items():
+            for label, values in zip(QUANTILES, quantile(draws, list(QUANTILES.values())), strict=True):
+                columns[f"{name}_simulated_{label}"] = values
+        columns["ssb_simulated_mean"] = np.nanmean(named["ssb"], axis=0)
 
-    def _simulated(self, manager: Manager, drawn: Path, rules: list[Rule]) -> Columns:
-        draws = named(manager.futures, drawn)
-        columns = risks(draws, overfished_below(self.fit.summary))
-        columns["p_catch_not_supplied"] = drawn.outcome.short.mean(0)
-        for name, each in draws.items():
-            found = quantile(each, list(QUANTILES.values()))
-            columns |= {f"{name}_simulated_{label}": row for label, row in zip(QUANTILES, found, strict=True)}
-        columns["ssb_simulated_mean"] = np.nanmean(draws["ssb"], axis=0)
         columns["p_overfishing_as_quota"] = columns["p_overfishing"]
-        if any(rule.f for rule in rules) or any(own.f for own in self.scenario.fleets.values()):
+        if any(rule.f for rule in self.rules) or any(fleet.f for fleet in self.scenario.fleets.values()):
             # An F is not something that a council can set. It sets the catch that is expected at that F.
-            as_quotas = self._as_quotas(manager.futures, drawn, columns["catch_simulated_median"])
-            columns["p_overfishing_as_quota"] = risks(named(manager.futures, as_quotas), 0)["p_overfishing"]
-        if (lost := np.isnan(drawn.outcome.ssb).any(1).mean()) > 0.01:
-            self.warnings.append(f"{lost:.0%} of the stochastic runs overflowed, and are left out.")
+            as_quotas = self._as_quotas(fishery, drawn, columns["catch_simulated_median"])
+            columns["p_overfishing_as_quota"] = risks(named_draws(fishery.draws, as_quotas), 0)["p_overfishing"]
+
+        share_lost = np.isnan(drawn.outcome.ssb).any(1).mean()
+        if share_lost > NOTABLE_SHARE:
+            self.warnings.append(f"{share_lost:.0%} of the stochastic runs overflowed, and are left out.")
         return columns
 
-    def _as_quotas(self, futures: Futures, drawn: Path, totals: np.ndarray) -> Path:
-        """Held fleets keep their orders. If all are held, each takes its own median catch."""
+    def _as_quotas(self, fishery: Fishery, drawn: Trajectory, totals: np.ndarray) -> Trajectory:
+        """With these catches, [years], as quotas. If all fleets are held, each takes its own median catch instead."""
         if self.asked:
-            return Manager(futures, self.scenario.fleets).path([Rule(catch=float(each)) for each in totals])[0]
-        catches = quantile(drawn.by_fleet.catch, 0.5).T if drawn.by_fleet else [totals]
-        held = {name: HeldFleet(catch=own.tolist()) for name, own in zip(futures.fleets, catches, strict=True)}
-        return Manager(futures, held).path([])[0]
+            return fishery.trajectory([Rule(catch=float(total)) for total in totals])[0]
+        catches = quantile(drawn.by_fleet.catch, 0.5).T if drawn.by_fleet else [totals]  # [fleets, years]
+        fleets = self.forecast.stock.fleets
+        held = {name: HeldFleet(catch=by_year.tolist()) for name, by_year in zip(fleets, catches, strict=True)}
+        return Fishery(fishery.draws, held).trajectory([])[0]
 
-    def _rebuilding_times(self, manager: Manager, p_rebuilt: np.ndarray) -> None:
+    def _find_rebuilding_times(self, fishery: Fishery, p_rebuilt: np.ndarray) -> None:
+        """When the stock is rebuilt under this scenario, and how soon it would be without fishing."""
         if np.isnan(p_rebuilt).all():
             return
-        probability, before = (self.goal.probability, self.asked[:-1]) if self.goal else (0.5, [])
-        self.about["year_rebuilt"] = first_year_rebuilt(self.source.years, p_rebuilt, probability)
-        if self.source.solution.problem.inputs.is_prey:  # without fishing its M2 would be another
+        forecast = self.forecast
+        probability = self.goal.probability if self.goal else 0.5
+        before = self.asked[:-1] if self.goal else []
+        self.about["year_rebuilt"] = first_year_rebuilt(forecast.years, p_rebuilt, probability)
+        if forecast.stock.inputs.is_prey:  # without fishing its M2 would be another
             return
-        soonest = soonest_year(manager, before, probability)
+        soonest = soonest_year(fishery, before, probability)
         if soonest is None and self.goal:
-            soonest = soonest_year(self._manager(True, self.source.longer(FURTHER_YEARS)), before, probability)
-            when = (
-                f"rebuilt in {soonest}" if soonest else f"not rebuilt even by {self.source.years[-1] + FURTHER_YEARS}"
-            )
+            longer = Fishery(draws_of_one(forecast.longer(FURTHER_YEARS), self.key, self.assumed), self.scenario.fleets)
+            soonest = soonest_year(longer, before, probability)
+            when = f"rebuilt in {soonest}" if soonest else f"not rebuilt even by {forecast.years[-1] + FURTHER_YEARS}"
             self.warnings.append(f"with no fishing at all, the stock is {when}.")
         self.about["soonest_year_rebuilt"] = soonest
 
-    def _warn_of_spread(self, columns: Columns) -> None:
-        """Upward only, as a quota can rightly drive some draws to nothing."""
-        drawn = np.log(columns["ssb_simulated_upper"] / columns["ssb_simulated_median"])
-        if (far := drawn > 1 + 2 * np.log(columns["ssb_upper"] / columns["ssb"])).any() and not any(
-            columns["catch_not_supplied"]
-        ):
+    def _warn_of_spread(self, columns: TableColumns) -> None:
+        """If the draws reach far above the delta method's interval. Below it, a quota can rightly drive them."""
+        log_spread_of_draws = np.log(columns["ssb_simulated_upper"] / columns["ssb_simulated_median"])
+        log_spread_of_interval = np.log(columns["ssb_upper"] / columns["ssb"])
+        is_far = log_spread_of_draws > 1 + 2 * log_spread_of_interval
+        if is_far.any() and not any(columns["catch_not_supplied"]):
             self.warnings.append(
-                f"in {spans(self.source.years[far])}, the stochastic runs spread far wider than the delta method "
+                f"in {spans(self.forecast.years[is_far])}, the stochastic runs spread far wider than the delta method "
                 "does, so their risks are doubtful. Give what the data leave open a prior, or sample the posterior."
             )
 
-    def _warn_of_orders(self, drawn: Path, path: Path) -> None:
-        years = self.source.years
-        if (short := path.outcome.short[0] | (drawn.outcome.short.mean(0) > 0.5)).any():
+    def _warn_of_targets(self, path: Trajectory) -> None:
+        """Those that can't be met, on the path without shocks or in most of the draws."""
+        years = self.forecast.years
+        drawn = (self.drawn or path).outcome
+        is_short = path.outcome.is_short[0] | (drawn.is_short.mean(0) > 0.5)
+        if is_short.any():
             self.warnings.append(
-                f"the stock can't supply the catch in {spans(years[short])}. "
+                f"the stock can't supply the catch in {spans(years[is_short])}. "
                 "The table shows the most that can be taken, and later years follow from that."
             )
-        if (exceeded := drawn.outcome.exceeded.mean(0) > 0.5).any():
-            self.warnings.append(
-                f"the held fleets alone take more than the total in {spans(years[exceeded])}, so the others are closed."
-            )
+        is_exceeded = drawn.is_exceeded.mean(0) > 0.5
+        if is_exceeded.any():
+            when = spans(years[is_exceeded])
+            self.warnings.append(f"the held fleets alone take more than the total in {when}, so the others are closed.")

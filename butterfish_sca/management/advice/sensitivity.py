@@ -9,7 +9,7 @@ import pandas as pd
 from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run_set import open_run_set
 from butterfish_sca.errors import InputError
-from butterfish_sca.management.advice.catch import catch_advice
+from butterfish_sca.management.advice.catch import advice
 from butterfish_sca.management.advice.decision_table import decision_table
 from butterfish_sca.results.fit import Fit, Study, origin, study_of, with_its_fit
 from butterfish_sca.runtime.jobs import Compute
@@ -56,6 +56,6 @@ def with_advice(fit: Fit) -> Fit:
     if not (fit.converged and origin(fit).run.config.advice):
         return fit
     try:
-        return with_its_fit(catch_advice(fit, compute=Compute(workers=1)))
+        return with_its_fit(advice(fit, compute=Compute(workers=1)))
     except InputError as error:
         return fit.including(study_of(fit, "skipped", {}, {}, [f"There is no advice: {error}"]))

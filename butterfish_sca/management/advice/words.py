@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from butterfish_sca.management.projections.control_rules import controlled, quantile
+from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.harvest import Fishery
+from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
+from butterfish_sca.management.projections.projected_year import FishingTarget
+from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Assumptions, HeldFleet, Rule, in_year, is_control_rule
 from butterfish_sca.data.text import spans
-from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.forms.recruitment import StockRecruit
-from butterfish_sca.management.projections.long_run import PreyPlan
-from butterfish_sca.population.averaging_years import reference_spans
 from butterfish_sca.results.criteria import criteria_of
 from butterfish_sca.results.numbers import number
 
@@ -24,7 +28,7 @@ def years_text(span: Sequence[int]) -> str:
 
 
 def varying(setting: Any, assumed: Assumptions) -> str:
-    """Of a share or a P* that a control rule sets."""
+    """How a control rule sets a share or a P*."""
     ssb = "the same year's SSB" if assumed.rule_ssb == "this-year" else "last year's SSB"
     if isinstance(setting, str):
         return f"by the {setting} rule on {ssb}"
@@ -58,8 +62,8 @@ def rule(given: Rule, summary: Summary, assumed: Assumptions) -> str:
 
 
 def by_year(rules: Sequence[Rule], years: np.ndarray, summary: Summary, assumed: Assumptions) -> str:
-    """The last rule repeats."""
-    text_of_year = {year: rule(in_year(list(rules), at), summary, assumed) for at, year in enumerate(years)}
+    """The rules of these calendar `years`, of which the last repeats."""
+    text_of_year = {year: rule(in_year(list(rules), position), summary, assumed) for position, year in enumerate(years)}
     periods = [(text, list(its_years)) for text, its_years in groupby(years, text_of_year.get)]
     if len(periods) == 1:
         return text_of_year[years[0]]
@@ -84,20 +88,22 @@ def capped_prey_f(plan: PreyPlan, limit_name: str) -> str:
     )
 
 
-def _recruitment_years(assumed: Assumptions, solution: Solution) -> str:
-    return years_text(assumed.recruitment_years or reference_spans(solution.problem.context)[1])
+def _recruitment_years(assumed: Assumptions, stock: ProjectedStock) -> str:
+    if assumed.recruitment_years:
+        return years_text(assumed.recruitment_years)
+    return spans(stock.inputs.stock.years[stock.recruitment_years > 0])
 
 
-def recruits(assumed: Assumptions, solution: Solution) -> str:
+def recruits(assumed: Assumptions, stock: ProjectedStock) -> str:
     """What follows "Future recruits"."""
-    years = _recruitment_years(assumed, solution)
+    years = _recruitment_years(assumed, stock)
     if assumed.recruitment == "reference-mean":
         return f"scatter about the mean of {years}"
     if assumed.recruitment == "resample":
         return f"are resampled from {years}"
     if assumed.recruitment == "two-stage":
         return f"are resampled from {_stages(assumed, years)}"
-    function = solution.population.cycle.recruitment
+    function = stock.cycle.recruitment
     if function is None:
         return f"scatter about the geometric mean of {years}"
     if isinstance(function, StockRecruit):
@@ -106,6 +112,7 @@ def recruits(assumed: Assumptions, solution: Solution) -> str:
 
 
 def _stages(assumed: Assumptions, usual_years: str) -> str:
+    """Where two-stage recruits are resampled from."""
     threshold = number(assumed.ssb_threshold)
     if not assumed.has_stage_years:
         return f"{usual_years}, apart above and below an SSB of {threshold}"
@@ -136,10 +143,10 @@ def what_ifs(assumed: Assumptions) -> list[str]:
 
 
 def assumptions(
-    assumed: Assumptions, usual: Assumptions, solution: Solution, rho: Mapping[str, np.ndarray]
+    assumed: Assumptions, usual: Assumptions, stock: ProjectedStock, rho: Mapping[str, np.ndarray]
 ) -> list[str]:
-    """Of a scenario. The plainest go unsaid, if they are the `usual` ones too."""
-    years = _recruitment_years(assumed, solution)
+    """A scenario's assumptions. The plainest go unsaid, if they are the `usual` ones too."""
+    years = _recruitment_years(assumed, stock)
     of_recruits = {
         "continue": "recruitment as fitted",
         "reference-mean": f"recruitment about the mean of {years}",
@@ -157,6 +164,6 @@ def assumptions(
 
 
 def sentence(parts: Sequence[str]) -> str:
-    """A fleet's name at its start keeps its case."""
+    """The parts as one sentence. A fleet's name at its start keeps its case."""
     text = "; ".join(parts)
     return f"{text[:1].upper()}{text[1:]}." if text.startswith(("a ", "the ")) else f"{text}."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from butterfish_sca.management.projections.source import Source
+from butterfish_sca.management.projections.forecast import Forecast
 
 # For each draw and year. The peak of a long projection was 46 numbers with 5 ages, and 79 with 9.
 NUMBERS_PER_AGE = 9
@@ -17,10 +17,11 @@ def _machine_bytes() -> int:
 
 
 @contextmanager
-def within_memory(source: Source, key: str) -> Iterator[None]:
-    n_ages = sum(stock.n_ages for stock in source.drawer.solution.model.stocks)
-    needed = 8 * source.count * source.horizon * (NUMBERS_PER_AGE * n_ages + OTHER_NUMBERS)
-    fault = source.run.fault(
+def within_memory(forecast: Forecast, key: str) -> Iterator[None]:
+    """`key` names the table of the settings."""
+    source = forecast.source
+    needed = 8 * source.count * source.horizon * (NUMBERS_PER_AGE * source.n_ages + OTHER_NUMBERS)
+    fault = forecast.run.fault(
         f"{key}.simulations",
         f"{source.count:,} simulations of {source.horizon} years need about {needed / 1e9:.1f} GB, which is more "
         "memory than there is. Ask for fewer simulations or years",

@@ -13,8 +13,8 @@ import numpy as np
 
 from butterfish_sca.forms.recruitment import Recruitment, StockRecruit
 from butterfish_sca.inference.delta import STEP
-from butterfish_sca.management.projections.inputs import Curve, Outlook, Outlooks
-from butterfish_sca.management.reference_points.per_recruit import HIGHEST_F
+from butterfish_sca.management.projections.inputs import DrawnCurve, ProjectionInputs, InputsOfAllStocks
+from butterfish_sca.population.fishing import HIGHEST_F
 from butterfish_sca.numerics import Array, tree
 
 PAIRS_AT_ONCE = 2000  # bounds the memory that the normals take
@@ -34,33 +34,36 @@ class Normals(NamedTuple):
 
 
 def normal_draws(
-    nudged: Outlooks,
+    nudged: InputsOfAllStocks,
     normals: Normals,
     count: int,
     seed: int,
     functions: list[Recruitment | None],
     curve_ssb: list[np.ndarray],
-) -> Outlooks:
-    """`count` draws, in opposite pairs. For each stock, `functions` has its fitted recruitment, and `curve_ssb` is
-    as in its `Choices`."""
+) -> InputsOfAllStocks:
+    """`count` draws, in opposite pairs.
+
+    `nudged` has the estimate and then its value after a small step along each of the `normals`. For each stock,
+    `functions` has its fitted recruitment, and `curve_ssb` is as in its `DrawChoices`.
+    """
     with np.errstate(all="ignore"):
-        logs = [_with_positives(outlook, lambda rows: np.log(np.maximum(rows, 1e-300))) for outlook in nudged.stocks]
-        changes = _changes(Outlooks(logs, nudged.preference), normals, count, seed)
+        logs = [_with_positives(inputs, lambda rows: np.log(np.maximum(rows, 1e-300))) for inputs in nudged.stocks]
+        changes = _changes(InputsOfAllStocks(logs, nudged.preference), normals, count, seed)
         stocks = list(map(_moved, nudged.stocks, changes.stocks, functions, curve_ssb))
-    return Outlooks(stocks, tree.mapped(_added, nudged.preference, changes.preference))
+    return InputsOfAllStocks(stocks, tree.mapped(_added, nudged.preference, changes.preference))
 
 
-def _with_positives(outlook: Outlook, change: Callable[..., np.ndarray], *others: Outlook) -> Outlook:
+def _with_positives(inputs: ProjectionInputs, change: Callable[..., np.ndarray], *others: ProjectionInputs) -> ProjectionInputs:
     """With `change` applied to the quantities that are drawn as logs, and to their counterparts in the `others`."""
     names = ("last_numbers", "last_m", "past_ssb", "past_recruits", "average", "last", "m1", "m2", "reported_m2")
     changed = {}
     for name in (*names, "points"):
-        changed[name] = tree.mapped(change, getattr(outlook, name), *(getattr(other, name) for other in others))
-    middle_ssb = change(outlook.curve.middle_ssb, *(other.curve.middle_ssb for other in others))
-    return outlook._replace(curve=outlook.curve._replace(middle_ssb=middle_ssb), **changed)
+        changed[name] = tree.mapped(change, getattr(inputs, name), *(getattr(other, name) for other in others))
+    middle_ssb = change(inputs.curve.middle_ssb, *(other.curve.middle_ssb for other in others))
+    return inputs._replace(curve=inputs.curve._replace(middle_ssb=middle_ssb), **changed)
 
 
-def _changes(nudged: Outlooks, normals: Normals, count: int, seed: int) -> Outlooks:
+def _changes(nudged: InputsOfAllStocks, normals: Normals, count: int, seed: int) -> InputsOfAllStocks:
     """Each draw's departure from the estimate, [draws, ...].
 
     `nudged` has the estimate and then its value after a small step along each normal, [1 + normals, ...].
@@ -97,48 +100,51 @@ def _times_normals(slopes: np.ndarray, normals: Normals, count: int, seed: int) 
 
 
 def _added(rows: Array, change: Array) -> np.ndarray:
+    """The estimate, which is the first of the `rows`, plus each draw's change."""
     return np.asarray(rows[0] + change)
 
 
 def _multiplied(rows: np.ndarray, log_change: np.ndarray) -> np.ndarray:
+    """The estimate, with each draw's change made to its log."""
     beyond = np.maximum(log_change - LARGEST_LOG_RISE, 0)
     return np.asarray(rows[0] * np.exp(log_change - beyond) * (1 + beyond))
 
 
-def _held(rows: Array, change: Array) -> np.ndarray:
+def _unchanged(rows: Array, change: Array) -> np.ndarray:
+    """The estimate, in every draw."""
     return np.broadcast_to(rows[0], change.shape)
 
 
-def _moved(nudged: Outlook, changes: Outlook, function: Recruitment | None, curve_ssb: np.ndarray) -> Outlook:
-    """One stock's draws."""
-    outlook = _with_positives(nudged, _multiplied, changes)
+def _moved(nudged: ProjectionInputs, changes: ProjectionInputs, function: Recruitment | None, curve_ssb: np.ndarray) -> ProjectionInputs:
+    """One stock's draws: its estimates, with these `changes` made."""
+    inputs = _with_positives(nudged, _multiplied, changes)
     numbers = nudged.numbers._replace(
         deviations=_added(nudged.numbers.deviations, changes.numbers.deviations),
         log_level=_added(nudged.numbers.log_level, changes.numbers.log_level),
         # The shocks keep their estimated variance, so what centres them must too.
-        centring=_held(nudged.numbers.centring, changes.numbers.centring),
+        centring=_unchanged(nudged.numbers.centring, changes.numbers.centring),
     )
-    rates = {name: np.minimum(getattr(outlook.points, name), HIGHEST_F) for name in ("f_limit", "f_spr", "f_msy")}
-    curve = Curve(
+    rates = {name: np.minimum(getattr(inputs.points, name), HIGHEST_F) for name in ("f_limit", "f_spr", "f_msy")}
+    curve = DrawnCurve(
         parameters=tree.mapped(_added, nudged.curve.parameters, changes.curve.parameters),
-        middle_ssb=outlook.curve.middle_ssb,
+        middle_ssb=inputs.curve.middle_ssb,
         log_recruits=_added(nudged.curve.log_recruits, changes.curve.log_recruits),
-        log_factor=_held(nudged.curve.log_factor, changes.curve.log_factor),
-        spawner_factor=_held(nudged.curve.spawner_factor, changes.curve.spawner_factor),
+        log_factor=_unchanged(nudged.curve.log_factor, changes.curve.log_factor),
+        spawner_factor=_unchanged(nudged.curve.spawner_factor, changes.curve.spawner_factor),
     )
     if isinstance(function, StockRecruit):
-        estimates = tree.mapped(_held, nudged.curve.parameters, changes.curve.parameters)
+        estimates = tree.mapped(_unchanged, nudged.curve.parameters, changes.curve.parameters)
         curve = _stretched(curve._replace(parameters=estimates), function, nudged.curve.middle_ssb[0], curve_ssb)
-    return outlook._replace(
+    return inputs._replace(
         curve=curve,
         numbers=numbers,
-        log_effect=_added(nudged.log_effect, changes.log_effect),
+        log_recruitment_effect=_added(nudged.log_recruitment_effect, changes.log_recruitment_effect),
         recruit_normals=_added(nudged.recruit_normals, changes.recruit_normals),
-        points=outlook.points._replace(**rates),
+        points=inputs.points._replace(**rates),
     )
 
 
-def _stretched(curve: Curve, fitted: StockRecruit, middle_ssb: Array, curve_ssb: np.ndarray) -> Curve:
+def _stretched(curve: DrawnCurve, fitted: StockRecruit, middle_ssb: Array, curve_ssb: np.ndarray) -> DrawnCurve:
     """The fitted curve, stretched along both axes to meet each draw's recruits.
 
     It then has the draw's recruits at the middle SSB, and its rise from the low SSB to the high one, or the nearest

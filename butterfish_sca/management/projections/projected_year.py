@@ -1,4 +1,7 @@
-"""A future year of many draws at once, under orders for its fishing. This runs in NumPy; draws are the first axis."""
+"""One projected year of many draws at once, fished to meet targets of F or catch. This runs in NumPy.
+
+Fishing keeps a pattern of F at age, and a `multiplier`, [draws], scales it until its target is met.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,35 +11,36 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from butterfish_sca.forms.recruitment import Recruitment
-from butterfish_sca.management.reference_points.per_recruit import HIGHEST_F, LOWEST_F
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.numerics.roots import rising_root
 from butterfish_sca.population import survival, yearly_step
-from butterfish_sca.population.biology import Lateness, spawning_output
-from butterfish_sca.population.fishing import ReportedF
-from butterfish_sca.population.yearly_step import LifeCycle, State, Year
+from butterfish_sca.population.biology import ExtraBeforeSpawning, spawning_output
+from butterfish_sca.population.fishing import HIGHEST_F, LOWEST_F, ReportedF
+from butterfish_sca.population.yearly_step import LifeCycle, StockState, YearInputs
 
-MOST_SWEEPS, FEW = 60, 1e-3  # they end when only this share of the draws is still moving
+# Groups of fleets are solved for in turn, until fewer than this share of the draws still move. These are judgements.
+FEW_DRAWS = 1e-3
+MOST_ITERATIONS = 60
 
 
-class Order(NamedTuple):
+class FishingTarget(NamedTuple):
     """A reported F, a catch, or a multiple of the last year's F at age."""
 
     kind: Literal["f", "catch", "last"]
-    value: Array | float
+    value: Array | float  # [draws], or one for all
 
 
-class Orders(NamedTuple):
-    total: Order | None  # of all fleets together; those that are not held make it up
-    held: Mapping[int, Order]  # by fleet
+class FishingTargets(NamedTuple):
+    total: FishingTarget | None  # of all fleets together; those that are not held make it up
+    held: Mapping[int, FishingTarget]  # by the fleet's position
 
 
 class FleetRates(NamedTuple):
-    """Each is [draws, fleets, ages], or [draws, ages] for a group of fleets."""
+    """At a multiplier of 1. Each is [draws, fleets, ages], or [draws, ages] for a group of fleets."""
 
-    dead: Array
-    landed_weight: Array  # F times the weight of a fish
+    dead: Array  # F, of landings and dead discards
+    landed_weight: Array  # landed F times the weight of a fish
     discarded_weight: Array
 
 
@@ -45,9 +49,9 @@ class FutureRecruitment(Recruitment):
     """The fitted function with its covariates; or else a level, which is another when the spawners are few."""
 
     fitted: Recruitment | None
-    log_effect: Array
-    log_level: Array
-    log_level_of_few: Array
+    log_effect: Array  # [draws], on the fitted function
+    log_level: Array  # [draws]
+    log_level_of_few: Array  # [draws]
     few_below: float = 0.0  # an SSB
     spawner_factor: Array | float = 1.0  # stretches a stock-recruit curve along SSB
 
@@ -62,44 +66,44 @@ class FutureRecruitment(Recruitment):
 
 
 class Conditions(NamedTuple):
-    """All of a future year but how hard it is fished."""
+    """All of a projected year but how hard it is fished."""
 
     cycle: LifeCycle
-    recruits_follow_f: bool  # they come from this year's spawners
-    natural: Array  # [draws, ages]: M1 + M2
-    eaten_weight: Array  # [draws, ages]
-    deviations: Array  # [draws, ages]
+    recruits_follow_f: bool  # they come from this year's spawners, and so depend on its fishing
+    m: Array  # [draws, ages]: M1 + M2
+    eaten_weight: Array  # [draws, ages]: M2 times the weight of a fish
+    deviations: Array  # [draws, ages], of the log numbers
     fecundity: Array  # [ages]
-    lateness: Lateness | None
+    extra_before_spawning: ExtraBeforeSpawning | None
     stock_weight: Array  # [ages]
-    average: FleetRates
-    last: FleetRates
+    average: FleetRates  # the pattern of the averaging years
+    last: FleetRates  # that of the model's last year
     reported: ReportedF
     counts_discards: bool  # a catch is landings and dead discards, and not landings alone
 
-    def output(self, f_at_age: Array | float) -> Array:
-        return spawning_output(self.fecundity, self.lateness, f_at_age, self.natural)
+    def spawning_output(self, f_at_age: Array | float) -> Array:
+        return spawning_output(self.fecundity, self.extra_before_spawning, f_at_age, self.m)
 
     def catch_weight(self, rates: FleetRates) -> Array:
         """F times the weight of a fish, for the deaths that count as catch."""
         return rates.landed_weight + rates.discarded_weight if self.counts_discards else rates.landed_weight
 
 
-class Outcome(NamedTuple):
+class YearOutcome(NamedTuple):
     """Each is [draws]."""
 
     ssb: np.ndarray
-    f: np.ndarray
+    f: np.ndarray  # reported F
     catch: np.ndarray  # see `Conditions.counts_discards`
     recruitment: np.ndarray
     landings: np.ndarray
     discards: np.ndarray
     consumption: np.ndarray
-    short: np.ndarray  # a catch or an F that was ordered is out of reach
-    exceeded: np.ndarray  # the held fleets alone take more than the total
+    is_short: np.ndarray  # a target is out of reach, so the highest F stands in
+    is_exceeded: np.ndarray  # the held fleets alone take more than the total
 
 
-class Detail(NamedTuple):
+class FleetOutcome(NamedTuple):
     """Each is [draws, fleets]."""
 
     f: np.ndarray
@@ -107,135 +111,179 @@ class Detail(NamedTuple):
     discards: np.ndarray
 
 
-class _Group(NamedTuple):
-    """Fleets that one multiplier scales."""
+@dataclass
+class _FleetGroup:
+    """Fleets that one multiplier scales: one that is held, or all the others."""
 
     fleets: list[int]
-    order: Order
-    is_total: bool
-    pattern: FleetRates  # by fleet
-    rates: FleetRates  # their sum
+    target: FishingTarget
+    is_total: bool  # its target is for all fleets together, with those that are held
+    by_fleet: FleetRates  # of every fleet, in this group's pattern
+    rates: FleetRates  # the sum of its own fleets'
+    multiplier: np.ndarray
 
 
-class FutureYear:
-    """One year from `last`, fished as ordered."""
+class ProjectedYear:
+    """The year after the `last` state, fished to its `targets`. Each multiplier is solved to this `tolerance`."""
 
-    def __init__(self, last: State, conditions: Conditions, orders: Orders, tolerance: float) -> None:
-        self.before, self.conditions, self.tolerance = last, conditions, tolerance
-        self.groups = [self._group([fleet], order, False) for fleet, order in orders.held.items()]
-        if orders.total:
-            free = [fleet for fleet in range(conditions.average.dead.shape[1]) if fleet not in orders.held]
-            self.groups.append(self._group(free, orders.total, True))
-        self.multipliers = [np.zeros(len(last.z)) for _ in self.groups]
-        self.short, self.exceeded = np.zeros((2, len(last.z)), bool)
-        self._settle()
-        self.f_at_age = self._summed(self.groups, self.multipliers, lambda rates: rates.dead)
+    def __init__(self, last: StockState, conditions: Conditions, targets: FishingTargets, tolerance: float) -> None:
+        self._last = last
+        self._conditions = conditions
+        self._tolerance = tolerance
+        self._n_draws = len(last.z)
+        self._groups = self._fleet_groups(targets)
+        self._is_short = np.zeros(self._n_draws, bool)
+        self._is_exceeded = np.zeros(self._n_draws, bool)
+        self._solve_multipliers()
+
+        self.f_at_age = self._total(self._groups, lambda rates: rates.dead)  # [draws, ages]
         self.state = self._step(self.f_at_age)
-        self.numbers = np.exp(self.state.log_numbers)
+        self.numbers = np.exp(self.state.log_numbers)  # [draws, ages], on 1 January
 
-    def _group(self, fleets: list[int], order: Order, is_total: bool) -> _Group:
-        pattern = self.conditions.last if order.kind == "last" else self.conditions.average
-        rates = FleetRates._make(each[:, fleets].sum(1) for each in pattern)
-        return _Group(fleets, order, is_total, pattern, by_draw(rates))
+    def _fleet_groups(self, targets: FishingTargets) -> list[_FleetGroup]:
+        def group(fleets: list[int], target: FishingTarget, is_total: bool) -> _FleetGroup:
+            by_fleet = self._conditions.last if target.kind == "last" else self._conditions.average
+            summed = FleetRates._make(rates[:, fleets].sum(1) for rates in by_fleet)
+            return _FleetGroup(fleets, target, is_total, by_fleet, by_draw(summed), np.zeros(self._n_draws))
 
-    def _summed(
-        self, groups: Sequence[_Group], multipliers: Sequence[np.ndarray], pick: Callable[[FleetRates], Array]
-    ) -> np.ndarray:
-        parts = (multiplier[:, None] * pick(group.rates) for group, multiplier in zip(groups, multipliers, strict=True))
-        return np.asarray(sum(parts, np.zeros_like(self.before.z)))
+        groups = [group([fleet], target, is_total=False) for fleet, target in targets.held.items()]
+        if targets.total:
+            n_fleets = self._conditions.average.dead.shape[1]
+            free_fleets = [fleet for fleet in range(n_fleets) if fleet not in targets.held]
+            groups.append(group(free_fleets, targets.total, is_total=True))
+        return groups
 
-    def _step(self, f_at_age: Array | float) -> State:
-        given = self.conditions
-        year = Year(given.natural + f_at_age, given.output(f_at_age), np.zeros(0), given.deviations)
-        return yearly_step.step([given.cycle], [self.before], [year])[0]
+    def _total(self, groups: Sequence[_FleetGroup], pick: Callable[[FleetRates], Array]) -> np.ndarray:
+        """[draws, ages]: the sum over these groups of one of their rates, at their multipliers."""
+        total = np.zeros_like(self._last.z)
+        for group in groups:
+            total = total + group.multiplier[:, None] * pick(group.rates)
+        return np.asarray(total)
 
-    def _settle(self) -> None:
-        """Each group's catch depends on the others' F, so they are solved in turn until none moves."""
-        is_direct = all(self._is_direct(group) for group in self.groups)
-        unfished = None if is_direct or self.conditions.recruits_follow_f else np.exp(self._step(0.0).log_numbers)
-        for _ in range(1 if is_direct or len(self.groups) == 1 else MOST_SWEEPS):
-            before, self.short = np.array(self.multipliers), np.zeros_like(self.short)
-            for at in range(len(self.groups)):
-                self.multipliers[at] = self._multiplier(at, unfished)
-            if (np.abs(self.multipliers - before) > 10 * self.tolerance * before).any(0).mean() < FEW:
+    def _step(self, f_at_age: Array | float) -> StockState:
+        conditions = self._conditions
+        none_known = np.zeros(0)
+        given = YearInputs(
+            conditions.m + f_at_age, conditions.spawning_output(f_at_age), none_known, conditions.deviations
+        )
+        return yearly_step.step([conditions.cycle], [self._last], [given])[0]
+
+    def _is_linear(self, group: _FleetGroup) -> bool:
+        """Whether what its target measures is a straight line in its multiplier, whatever the numbers are."""
+        kind = group.target.kind
+        return kind == "last" or (kind == "f" and self._conditions.reported.is_plain)
+
+    def _solve_multipliers(self) -> None:
+        """Each group's catch depends on the others' F, so they are solved for in turn until none moves."""
+        all_are_linear = all(self._is_linear(group) for group in self._groups)
+        numbers = None  # on 1 January, if they are needed and fishing can't change them
+        if not (all_are_linear or self._conditions.recruits_follow_f):
+            numbers = np.exp(self._step(0.0).log_numbers)
+
+        for _ in range(1 if all_are_linear or len(self._groups) == 1 else MOST_ITERATIONS):
+            self._is_short = np.zeros(self._n_draws, bool)
+            has_moved = np.zeros(self._n_draws, bool)
+            for group in self._groups:
+                previous = group.multiplier
+                group.multiplier = self._multiplier(group, numbers)
+                has_moved |= np.abs(group.multiplier - previous) > 10 * self._tolerance * previous
+            if has_moved.mean() < FEW_DRAWS:
                 break
 
-    def _is_direct(self, group: _Group) -> bool:
-        return group.order.kind == "last" or (group.order.kind == "f" and self.conditions.reported.is_plain)
-
-    def _multiplier(self, at: int, unfished: np.ndarray | None) -> np.ndarray:
-        given, group = self.conditions, self.groups[at]
-        kind, target = group.order.kind, np.broadcast_to(group.order.value, self.short.shape).astype(float)
+    def _multiplier(self, group: _FleetGroup, numbers: np.ndarray | None) -> np.ndarray:
+        """The one that meets this group's target, with the other groups' as they stand."""
+        others = [other for other in self._groups if other is not group]
+        target = np.broadcast_to(group.target.value, self._n_draws).astype(float)
         if group.is_total:
-            self.exceeded = (target == 0) & (np.sum(self.multipliers[:at], axis=0) > 0)
-        if kind == "last" or not target.any():
+            self._is_exceeded = (target == 0) & (np.sum([other.multiplier for other in others], axis=0) > 0)
+        if group.target.kind == "last" or not target.any():
             return target
-        others = self.groups[:at] + self.groups[at + 1 :], self.multipliers[:at] + self.multipliers[at + 1 :]
+
+        measure = self._measure(group, others, numbers)
+        no_fishing = np.zeros(self._n_draws)
+        of_held_fleets = measure(no_fishing) if group.is_total and others else no_fishing
+        highest = self._highest_multiplier(group)
+        if self._is_linear(group):
+            f_per_unit = self._conditions.reported.plain_mean(group.rates.dead)
+            solved = np.where(f_per_unit > 1e-20, (target - of_held_fleets) / f_per_unit, np.nan)
+        else:
+            start = np.where(group.multiplier > 0, group.multiplier, highest / 300)
+            solved = rising_root(lambda tried: np.log(measure(tried) / target), start, LOWEST_F, highest, self._tolerance)
+
+        is_closed = target <= of_held_fleets
+        self._is_short |= np.isnan(solved) & ~is_closed
+        if group.is_total:
+            self._is_exceeded = of_held_fleets > target
+        return np.where(is_closed, 0.0, np.where(np.isnan(solved), highest, solved))
+
+    def _measure(
+        self, group: _FleetGroup, others: Sequence[_FleetGroup], known_numbers: np.ndarray | None
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """The catch or the reported F that this group's target is of, as a function of its multiplier."""
+        conditions = self._conditions
+        is_catch = group.target.kind == "catch"
 
         def counted(rates: FleetRates) -> Array:
-            return given.catch_weight(rates) if kind == "catch" else rates.dead
+            return conditions.catch_weight(rates) if is_catch else rates.dead
 
-        other_f, own = self._summed(*others, lambda rates: rates.dead), counted(group.rates)
-        beside = self._summed(*others, counted) if group.is_total else np.zeros_like(own)
+        others_f = self._total(others, lambda rates: rates.dead)
+        others_counted = self._total(others if group.is_total else [], counted)
+        own_counted = counted(group.rates)
 
-        def reached(multiplier: np.ndarray) -> np.ndarray:
-            rate, f = beside + multiplier[:, None] * own, other_f + multiplier[:, None] * group.rates.dead
-            if self._is_direct(group):
-                return np.asarray(given.reported.of(rate, rate, given.stock_weight))
-            numbers = np.exp(self._step(f).log_numbers) if unfished is None else unfished
-            if kind == "catch":
-                return np.asarray(survival.baranov(numbers, rate, given.natural + f).sum(-1))
-            return np.asarray(given.reported.of(rate, numbers, given.stock_weight))
+        def measure(multiplier: np.ndarray) -> np.ndarray:
+            rate = others_counted + multiplier[:, None] * own_counted
+            if self._is_linear(group):
+                return np.asarray(conditions.reported.plain_mean(rate))
+            f_at_age = others_f + multiplier[:, None] * group.rates.dead
+            numbers = np.exp(self._step(f_at_age).log_numbers) if known_numbers is None else known_numbers
+            if is_catch:
+                return np.asarray(survival.baranov(numbers, rate, conditions.m + f_at_age).sum(-1))
+            return np.asarray(conditions.reported.of(rate, numbers, conditions.stock_weight))
 
-        # At the highest multiplier, the group's fullest F is that of all fleets together at the highest reported F.
-        whole = given.average.dead.sum(1)
-        highest = HIGHEST_F * whole.max(1) / given.reported.plain(whole) / np.maximum(group.rates.dead.max(1), 1e-20)
-        least = reached(0 * target) if group.is_total and others[0] else 0 * target
-        if self._is_direct(group):
-            each = given.reported.plain(own)
-            found = np.where(each > 1e-20, (target - least) / each, np.nan)
-        else:
-            start = np.where(self.multipliers[at] > 0, self.multipliers[at], highest / 300)
-            found = rising_root(lambda x: np.log(reached(x) / target), start, LOWEST_F, highest, self.tolerance)
-        is_closed = target <= least
-        self.short |= np.isnan(found) & ~is_closed
-        if group.is_total:
-            self.exceeded = least > target
-        return np.where(is_closed, 0.0, np.where(np.isnan(found), highest, found))
+        return measure
 
-    def _taken(self, weighted_rate: Array) -> np.ndarray:
-        return np.asarray(survival.baranov(self.numbers, weighted_rate, self.state.z).sum(-1))
+    def _highest_multiplier(self, group: _FleetGroup) -> np.ndarray:
+        """That at which the group's fullest F is what all fleets' would be together, at the highest reported F."""
+        all_fleets = self._conditions.average.dead.sum(1)  # [draws, ages]
+        highest_full_f = HIGHEST_F * all_fleets.max(1) / self._conditions.reported.plain_mean(all_fleets)
+        return np.asarray(highest_full_f / np.maximum(group.rates.dead.max(1), 1e-20))
 
     @cached_property
-    def outcome(self) -> Outcome:
-        given, state = self.conditions, self.state
-        caught = np.asarray(survival.baranov(self.numbers, np.ones(()), state.z))  # for each unit of a rate
-        landed = self._summed(self.groups, self.multipliers, lambda rates: rates.landed_weight)
-        discarded = self._summed(self.groups, self.multipliers, lambda rates: rates.discarded_weight)
-        landings = (caught * landed).sum(-1)
-        discards = (caught * discarded).sum(-1)
-        return Outcome(
-            ssb=np.asarray(
-                survival.spawning_biomass(
-                    state.log_numbers, state.z, given.output(self.f_at_age), given.cycle.spawning_time
-                )
-            ),
-            f=np.asarray(given.reported.of(self.f_at_age, self.numbers, given.stock_weight)),
-            catch=landings + discards if given.counts_discards else landings,
+    def mean_numbers(self) -> np.ndarray:
+        """[draws, ages], over the year. Times a rate, they are the fish that it removes."""
+        return np.asarray(self.numbers * survival.mean_share_alive(self.state.z))
+
+    def _removed_weight(self, rate_times_weight: Array) -> np.ndarray:
+        """[draws]"""
+        return np.asarray((self.mean_numbers * rate_times_weight).sum(-1))
+
+    @cached_property
+    def outcome(self) -> YearOutcome:
+        conditions = self._conditions
+        landings = self._removed_weight(self._total(self._groups, lambda rates: rates.landed_weight))
+        discards = self._removed_weight(self._total(self._groups, lambda rates: rates.discarded_weight))
+        output = conditions.spawning_output(self.f_at_age)
+        ssb = survival.spawning_biomass(self.state.log_numbers, self.state.z, output, conditions.cycle.spawning_time)
+        return YearOutcome(
+            ssb=np.asarray(ssb),
+            f=np.asarray(conditions.reported.of(self.f_at_age, self.numbers, conditions.stock_weight)),
+            catch=landings + discards if conditions.counts_discards else landings,
             recruitment=self.numbers[:, 0],
             landings=landings,
             discards=discards,
-            consumption=np.asarray(caught * given.eaten_weight).sum(-1),
-            short=self.short,
-            exceeded=self.exceeded,
+            consumption=self._removed_weight(conditions.eaten_weight),
+            is_short=self._is_short,
+            is_exceeded=self._is_exceeded,
         )
 
-    def by_fleet(self) -> Detail:
-        given, detail = self.conditions, Detail(*np.zeros((3, *self.conditions.average.dead.shape[:2])))
-        for group, multiplier in zip(self.groups, self.multipliers, strict=True):
+    def by_fleet(self) -> FleetOutcome:
+        conditions = self._conditions
+        n_fleets = conditions.average.dead.shape[1]
+        outcome = FleetOutcome(*np.zeros((3, self._n_draws, n_fleets)))
+        for group in self._groups:
             for fleet in group.fleets:
-                rates = FleetRates._make(multiplier[:, None] * rate[:, fleet] for rate in group.pattern)
-                detail.f[:, fleet] = given.reported.of(rates.dead, self.numbers, given.stock_weight)
-                detail.catch[:, fleet] = self._taken(given.catch_weight(rates))
-                detail.discards[:, fleet] = self._taken(rates.discarded_weight)
-        return detail
+                rates = FleetRates._make(group.multiplier[:, None] * rate[:, fleet] for rate in group.by_fleet)
+                outcome.f[:, fleet] = conditions.reported.of(rates.dead, self.numbers, conditions.stock_weight)
+                outcome.catch[:, fleet] = self._removed_weight(conditions.catch_weight(rates))
+                outcome.discards[:, fleet] = self._removed_weight(rates.discarded_weight)
+        return outcome

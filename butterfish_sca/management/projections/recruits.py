@@ -1,4 +1,4 @@
-"""Each future year's recruitment, of the kind that the user chose."""
+"""Each projected year's recruitment, of the kind that the user chose."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,31 +8,31 @@ import numpy as np
 import scipy  # it imports `special`, which is slow, at its first use
 
 from butterfish_sca.config.projection_settings import Assumptions
-from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.management.projections.inputs import Outlook
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.inputs import ProjectionInputs
 from butterfish_sca.management.projections.projected_year import FutureRecruitment
 from butterfish_sca.numerics import tree
-from butterfish_sca.population.numbers import scatter
+from butterfish_sca.population.numbers import mean_and_variance
 
 
 @dataclass(frozen=True)
 class FutureRecruits:
-    solution: Solution
+    forecast: Forecast
     key: str  # of the settings, for errors
-    outlook: Outlook
+    inputs: ProjectionInputs
     assumed: Assumptions
-    weights: np.ndarray  # [model years]: above 0 in those that recruitment follows
     stochastic: bool
 
     def in_year(self, year: int) -> FutureRecruitment:
-        """`year` is counted from 0."""
+        """`year` is counted from the first that is projected."""
         kind = self.assumed.recruitment
-        log_effect = self.outlook.log_effect[:, year]
-        log_level = self.outlook.numbers.log_level
-        fitted = self.solution.population.cycle.recruitment
+        log_effect = self.inputs.log_recruitment_effect[:, year]
+        log_level = self.inputs.numbers.log_level
+        fitted = self.forecast.stock.cycle.recruitment
         if kind == "continue" and fitted:
-            curve = self.outlook.curve
-            drawn = tree.unflatten(tree.flatten(fitted)[1], curve.parameters)
+            curve = self.inputs.curve
+            _, outline = tree.flatten(fitted)
+            drawn = tree.unflatten(outline, curve.parameters)
             log_effect = log_effect + curve.log_factor
             return FutureRecruitment(drawn, log_effect, log_level, log_level, spawner_factor=curve.spawner_factor)
         if kind == "two-stage":
@@ -40,19 +40,24 @@ class FutureRecruits:
             when_below = self._resampled(self.years_below, year)
             return FutureRecruitment(None, log_effect, when_above, when_below, self.assumed.ssb_threshold or 0.0)
         if kind == "resample":
-            log_level = self._resampled(np.flatnonzero(self.weights), year)
+            log_level = self._resampled(self.years, year)
         return FutureRecruitment(None, log_effect, log_level, log_level)
 
     def _resampled(self, pool: np.ndarray, year: int) -> np.ndarray:
         """[draws]: the log recruits of one of the model years in `pool`."""
-        recruits = np.asarray(self.outlook.past_recruits)[:, pool]
-        normal = self.outlook.recruit_normals[:, year]
+        recruits = np.asarray(self.inputs.past_recruits)[:, pool]
+        normal = self.inputs.recruit_normals[:, year]
         if not self.stochastic:  # the path without shocks takes their mean, and its interval their scatter
-            _, variance = scatter(np.log(recruits[0]), np.full(len(pool), 1 / len(pool)))
+            _, variance = mean_and_variance(np.log(recruits[0]), np.full(len(pool), 1 / len(pool)))
             return np.log(recruits.mean(1)) + np.sqrt(variance) * normal
         # A high normal picks a high rank, so that scenarios of every kind share their good and bad years.
         rank = np.minimum((scipy.special.ndtr(normal) * len(pool)).astype(int), len(pool) - 1)
         return np.log(np.sort(recruits)[np.arange(len(recruits)), rank])
+
+    @cached_property
+    def years(self) -> np.ndarray:
+        """The positions of the model years that recruitment follows."""
+        return np.flatnonzero(self.forecast.stock.draw_choices(self.assumed).recruitment_years)
 
     @cached_property
     def years_above(self) -> np.ndarray:
@@ -65,16 +70,14 @@ class FutureRecruits:
 
     def _years_of_stage(self, span: Sequence[int] | None, is_above: bool) -> np.ndarray:
         """All of its own `span`; or else the years whose parents' estimated SSB was on its side of the threshold."""
-        problem = self.solution.problem
+        stock = self.forecast.stock
         if span:
-            return np.arange(span[0], span[1] + 1) - problem.inputs.stock.first_year
-        population = self.solution.population
-        years = np.flatnonzero(self.weights)
-        years = years[years >= population.cycle.lag]
-        parents = np.asarray(population.ssb)[years - population.cycle.lag]
+            return np.arange(span[0], span[1] + 1) - stock.inputs.stock.first_year
+        years = self.years[self.years >= stock.cycle.lag]
+        parents = stock.ssb[years - stock.cycle.lag]
         in_stage = (parents >= (self.assumed.ssb_threshold or 0.0)) == is_above
         if not in_stage.any():
             seen = f"{parents.min():,.0f} to {parents.max():,.0f}" if len(years) else "not known"
             cause = f"each stage needs some years, but the SSB behind those years' recruits is {seen}"
-            raise problem.run.fault(f"{self.key}.ssb_threshold", cause)
+            raise self.forecast.run.fault(f"{self.key}.ssb_threshold", cause)
         return years[in_stage]

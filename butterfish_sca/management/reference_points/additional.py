@@ -1,120 +1,158 @@
-"""Reference points beside those that status is judged by, and the target as each year's own conditions would set it.
+"""Reference points beside those that status is judged by, and F%SPR as each year's own conditions would set it.
 
-They are worked out in NumPy from what a fit reports, for many draws at once: the first axis is the draws.
+They are worked out in NumPy from what a fit reports, for many draws at once: the first axis is the draws. A
+`multiplier` scales the average pattern of F at age, as in `per_recruit`.
 """
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from butterfish_sca.fitting.derived_quantities import DerivedQuantities
+from butterfish_sca.management.reference_points.limit_and_target import F01_SLOPE
 from butterfish_sca.management.reference_points.per_recruit import (
-    HIGHEST_F,
-    LOWEST_F,
     Averages,
     Equilibrium,
-    averaged,
+    RatesByYear,
+    averages_over,
     equilibrium,
 )
 from butterfish_sca.model.stock_model import StockModel
-from butterfish_sca.numerics import tree
+from butterfish_sca.numerics import Array
 from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.numerics.roots import rising_root
-from butterfish_sca.population.numbers import Population
+from butterfish_sca.population.fishing import HIGHEST_F, LOWEST_F
+from butterfish_sca.population.mortality import Mortality
 
-_GRID = np.geomspace(1e-3, HIGHEST_F, 24)
-_TOLERANCE = 1e-13
-_MANY = 1000  # roots at once
-
-
-def _mean_recruits(stock: StockModel, logs: DerivedQuantities) -> np.ndarray:
-    return np.asarray(np.exp(logs.recruitment) @ stock.reference.recruitment_years)
+SLOPE_GRID = np.geomspace(1e-3, HIGHEST_F, 24)  # of multipliers, each about 1.65 times the last
+TOLERANCE = 1e-13  # standard errors are differences, which need every digit
+STARTING_MULTIPLIER = 0.3
+MANY_ROOTS = 1000  # beyond this many, it pays to solve the first draw alone, as a start for the others
 
 
-def _averages(stock: StockModel, fitted: Population, logs: DerivedQuantities, by_year: bool) -> Averages:
-    """Those by year are for one recruit."""
-    reference, fishing, rates = stock.reference, stock.fishing, fitted.mortality
-    kept = rates.kept[: fishing.n_fleets]
-    landed_share = 1.0 if rates.discarded is None else kept / np.maximum(kept + rates.discarded, 1e-300)
-    years, pattern_years, weight = reference.average_years, reference.pattern_years, fishing.usual_weight[:, None]
-    if by_year:  # a year without fishing, or without weights, takes the usual ones
-        years = np.eye(len(years))
-        pattern_years = np.where(rates.f.max(1, keepdims=True) > 1e-15, years, pattern_years)
-        weight = np.where(fishing.weight.any(-1, keepdims=True), fishing.weight, weight)
-    landed = (np.exp(logs.rate_at_age[:, : fishing.n_fleets]) * landed_share * weight).sum(1)
-    m1, m2, f = np.exp([logs.m1_at_age, logs.m2_at_age, logs.f_at_age])
-    recruits = np.ones(1) if by_year else _mean_recruits(stock, logs)
-    mean = averaged(stock, years, pattern_years, m1, m2, f, landed, recruits, np.ones(len(f[0])))
-    return by_draw(mean)
+class DrawnLogs(NamedTuple):
+    """The logs of one stock's rates and recruits."""
+
+    m1: Array  # [draws, years, ages]
+    m2: Array  # [draws, years, ages]
+    f: Array  # [draws, years, ages]
+    fleet_f: Array  # [draws, fleets, years, ages], of landings and dead discards
+    recruits: Array  # [draws, years]
 
 
-def _root(gap: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
-    return rising_root(gap, start, LOWEST_F, HIGHEST_F, _TOLERANCE)
-
-
-def _f_at_spr(mean: Averages, share: float) -> np.ndarray:
-    target = share * np.asarray(mean.spawners_per_recruit(0.0))
-    start = np.full(target.shape, 0.3)
-    if len(target) > 1 and target.size > _MANY:  # the other draws lie near the first
-        first = mean._replace(m1=mean.m1[:1], m2=mean.m2[:1], pattern=mean.pattern[:1])
-        start[:] = np.nan_to_num(_f_at_spr(first, share), nan=0.3)
-    return _root(lambda f: np.log(target / mean.spawners_per_recruit(f)), start)
-
-
-def _at_spr(mean: Averages, share: float) -> Equilibrium:
-    return equilibrium(mean, _f_at_spr(mean, share), mean.recruits)
-
-
-def _at_slopes(mean: Averages, shares: dict[str, float]) -> dict[str, Equilibrium]:
-    """Where yield per recruit first rises by only these shares of its slope at the origin."""
-
-    def slope(f: np.ndarray) -> np.ndarray:  # a step along the imaginary axis gives it to every digit
-        return np.asarray(mean.yield_per_recruit(f + 1e-30j)).imag / 1e-30
-
-    first, share = slope(np.zeros(len(mean.m1))), np.array([*shares.values()])[:, None]
-    is_past = slope(_GRID[:, None])[:, None] < share * first
-    high = np.where(is_past.any(0), _GRID[is_past.argmax(0)], np.nan)
-    found = rising_root(lambda f: share - slope(f) / first, high / 1.3, LOWEST_F, high, _TOLERANCE)
-    return {name: equilibrium(mean, f, mean.recruits) for name, f in zip(shares, found, strict=True)}
-
-
-def other_points(
-    stock: StockModel, fitted: Population, logs: DerivedQuantities, percents: Sequence[float]
+def additional_points(
+    stock: StockModel, fitted: Mortality, logs: DrawnLogs, spr_percents: Sequence[float]
 ) -> dict[str, np.ndarray]:
-    """As logs, by their names in reference_points.csv."""
-    mean = _averages(stock, fitted, logs, by_year=False)
-    two_thirds_m = np.asarray(2 / 3 * mean.reported.plain(mean.m1 + mean.m2))
-    f_two_thirds = _root(lambda f: np.log(mean.reported_f(f) / two_thirds_m), two_thirds_m)
-    points = {f"spr_{percent:g}": _at_spr(mean, percent / 100) for percent in percents} | {
-        **_at_slopes(mean, {"0.1": 0.1, "max": 0.0}),
-        "two_thirds_m": equilibrium(mean, f_two_thirds, mean.recruits),
-    }
-    return {
-        f"{prefix}_{name}": np.log(value)
-        for name, point in points.items()
-        for prefix, value in zip(("f", "b", "yield"), point, strict=True)
-    }
+    """Other F%SPRs, F0.1, Fmax and ⅔M, with their SSB and yield: logs, [draws], by their names in the table."""
+    mean = _averages(stock, fitted, logs)
+    points = {f"spr_{percent:g}": _at_spr(mean, percent / 100) for percent in spr_percents}
+    points |= _at_slopes(mean, {"0.1": F01_SLOPE, "max": 0.0})
+    two_thirds_m = np.asarray(2 / 3 * mean.reported.plain_mean(mean.m1 + mean.m2))
+    multiplier = _root(lambda tried: np.log(mean.reported_f(tried) / two_thirds_m), start=two_thirds_m)
+    points["two_thirds_m"] = equilibrium(mean, multiplier, mean.recruits)
+
+    named = {}
+    for name, point in points.items():
+        named |= {f"f_{name}": np.log(point.f), f"b_{name}": np.log(point.ssb), f"yield_{name}": np.log(point.catch)}
+    return named
 
 
 def points_at_scaled_m2(
-    stock: StockModel, fitted: Population, logs: DerivedQuantities, scales: Sequence[float]
+    stock: StockModel, fitted: Mortality, logs: DrawnLogs, scales: Sequence[float]
 ) -> dict[str, np.ndarray]:
-    """As logs, [draws, scales], with all else as fitted."""
-    mean = _averages(stock, fitted, logs, by_year=False)
+    """F%SPR with its SSB and yield when M2 is multiplied by each of the `scales`: logs, [draws, scales]."""
+    mean = _averages(stock, fitted, logs)
     points = [_at_spr(mean._replace(m2=scale * mean.m2), stock.reference.spr_share) for scale in scales]
-    return dict(zip(("f_spr", "b_spr", "yield_spr"), np.log(points).transpose(1, 2, 0), strict=True))
+    log_f, log_ssb, log_yield = np.log(points).transpose(1, 2, 0)
+    return {"f_spr": log_f, "b_spr": log_ssb, "yield_spr": log_yield}
 
 
-def yearly_points(stock: StockModel, fitted: Population, logs: DerivedQuantities) -> dict[str, np.ndarray]:
-    """As logs, [draws, years]. Recruitment stays that of the reference years."""
-    # Most of a state-space model's draws move only the numbers, and so share the first's points per recruit.
-    rates = logs.m1_at_age, logs.m2_at_age, logs.f_at_age, logs.rate_at_age
-    has_own = np.any([(each != each[0]).reshape(len(each), -1).any(1) for each in rates], axis=0)
-    has_own[0] = True
-    mean = _averages(stock, fitted, tree.mapped(lambda each: each[has_own], logs), by_year=True)
-    row_of_draw = np.where(has_own, np.cumsum(has_own) - 1, 0)
-    f, ssb, catch = np.log(_at_spr(mean, stock.reference.spr_share))[:, row_of_draw]
-    recruits = np.log(_mean_recruits(stock, logs))[:, None]
-    ssb, catch = ssb + recruits, catch + recruits
-    status = {"f_over_f_spr": np.asarray(logs.f - f), "ssb_over_b_spr": np.asarray(logs.ssb - ssb)}
-    return {"f_spr": f, "b_spr": ssb, "yield_spr": catch} | status
+def yearly_points(stock: StockModel, fitted: Mortality, logs: DrawnLogs) -> dict[str, np.ndarray]:
+    """F%SPR with its SSB and yield under each year's own conditions: logs, [draws, years].
+
+    Recruitment stays that of the reference years.
+    """
+    # Most of a state-space model's draws move only the numbers, and so share the first draw's points per recruit.
+    moves_rates = np.zeros(len(logs.m1), bool)
+    for rates in (logs.m1, logs.m2, logs.f, logs.fleet_f):
+        moves_rates |= np.asarray(rates != rates[0]).reshape(len(rates), -1).any(1)
+    moves_rates[0] = True
+    row_of_draw = np.where(moves_rates, np.cumsum(moves_rates) - 1, 0)
+
+    per_recruit = _yearly_averages(stock, fitted, DrawnLogs._make(values[moves_rates] for values in logs))
+    log_f, log_ssb, log_yield = np.log(_at_spr(per_recruit, stock.reference.spr_share))[:, row_of_draw]
+    log_recruits = np.log(_mean_recruits(stock, logs))[:, None]
+    return {"f_spr": log_f, "b_spr": log_ssb + log_recruits, "yield_spr": log_yield + log_recruits}
+
+
+def _mean_recruits(stock: StockModel, logs: DrawnLogs) -> np.ndarray:
+    """[draws]"""
+    return np.asarray(np.exp(logs.recruits) @ stock.reference.recruitment_years)
+
+
+def _rates(fitted: Mortality, logs: DrawnLogs, catch_weight: Array) -> RatesByYear:
+    """`catch_weight` is [fleets, years or 1, ages]. The share that is landed is given, and so the same in all draws."""
+    landed_share = 1.0 if fitted.discarded is None else fitted.landed / np.maximum(fitted.fleet_f, 1e-300)
+    landed_weight = (np.exp(logs.fleet_f) * landed_share * catch_weight).sum(1)
+    return RatesByYear(np.exp(logs.m1), np.exp(logs.m2), np.exp(logs.f), landed_weight)
+
+
+def _averages(stock: StockModel, fitted: Mortality, logs: DrawnLogs) -> Averages:
+    """Over the reference years, [draws, ages]. No point here uses a curve, so covariates on it play no part."""
+    reference = stock.reference
+    rates = _rates(fitted, logs, stock.fishing.usual_weight[:, None])
+    no_effect = np.ones(len(stock.years))
+    recruits = _mean_recruits(stock, logs)
+    return by_draw(averages_over(stock, rates, reference.average_years, reference.pattern_years, recruits, no_effect))
+
+
+def _yearly_averages(stock: StockModel, fitted: Mortality, logs: DrawnLogs) -> Averages:
+    """Each year's own conditions, [draws, years, ages], for one recruit.
+
+    A year without fishing takes the usual pattern of F at age, and one without catch weights the usual weights.
+    """
+    fishing = stock.fishing
+    each_year = np.eye(len(stock.years))
+    was_fished = fitted.f.max(1, keepdims=True) > 1e-15
+    pattern_years = np.where(was_fished, each_year, stock.reference.pattern_years)
+    catch_weight = np.where(fishing.weight.any(-1, keepdims=True), fishing.weight, fishing.usual_weight[:, None])
+    rates = _rates(fitted, logs, catch_weight)
+    no_effect = np.ones(len(stock.years))
+    return by_draw(averages_over(stock, rates, each_year, pattern_years, np.ones(1), no_effect))
+
+
+def _root(gap: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
+    """The multiplier at which `gap`, which rises with it, is zero."""
+    return rising_root(gap, start, LOWEST_F, HIGHEST_F, TOLERANCE)
+
+
+def _multiplier_at_spr(mean: Averages, share: float) -> np.ndarray:
+    target = share * np.asarray(mean.spawners_per_recruit(0.0))
+    start = np.full(target.shape, STARTING_MULTIPLIER)
+    if len(target) > 1 and target.size > MANY_ROOTS:
+        first_draw = mean._replace(m1=mean.m1[:1], m2=mean.m2[:1], pattern=mean.pattern[:1])
+        start[:] = np.nan_to_num(_multiplier_at_spr(first_draw, share), nan=STARTING_MULTIPLIER)
+    return _root(lambda tried: np.log(target / mean.spawners_per_recruit(tried)), start)
+
+
+def _at_spr(mean: Averages, share: float) -> Equilibrium:
+    return equilibrium(mean, _multiplier_at_spr(mean, share), mean.recruits)
+
+
+def _at_slopes(mean: Averages, shares_by_name: dict[str, float]) -> dict[str, Equilibrium]:
+    """Where yield per recruit first rises by only these shares of its slope at F = 0."""
+
+    def slope(multiplier: np.ndarray) -> np.ndarray:
+        # A tiny step along the imaginary axis gives a derivative to every digit, as nothing is subtracted.
+        return np.asarray(mean.yield_per_recruit(multiplier + 1e-30j)).imag / 1e-30
+
+    slope_at_zero = slope(np.zeros(len(mean.m1)))  # [draws]
+    shares = np.array(list(shares_by_name.values()))[:, None]  # [points, 1]
+    # The slope can rise again at a high F, so a coarse scan finds where it first falls short.
+    is_past = slope(SLOPE_GRID[:, None])[:, None] < shares * slope_at_zero  # [grid, points, draws]
+    high = np.where(is_past.any(0), SLOPE_GRID[is_past.argmax(0)], np.nan)
+    multipliers = rising_root(lambda tried: shares - slope(tried) / slope_at_zero, high / 1.3, LOWEST_F, high, TOLERANCE)
+    return {
+        name: equilibrium(mean, multiplier, mean.recruits)
+        for name, multiplier in zip(shares_by_name, multipliers, strict=True)
+    }

@@ -1,6 +1,6 @@
 """The limit F and the target SSB that status is judged by: the council's choice among the reference points.
 
-Each `multiplier` scales the average pattern of F at age, as `f` does in `per_recruit`.
+Each `multiplier` scales the average pattern of F at age, as in `per_recruit`.
 """
 
 from typing import NamedTuple
@@ -9,16 +9,11 @@ import jax
 import numpy as np
 
 from butterfish_sca.forms.recruitment import StockRecruit
-from butterfish_sca.management.reference_points.per_recruit import (
-    HIGHEST_F,
-    LOWEST_F,
-    Averages,
-    ReferencePoints,
-    equilibrium,
-)
+from butterfish_sca.management.reference_points.per_recruit import Averages, ReferencePoints, equilibrium, equilibrium_recruits
+from butterfish_sca.population.fishing import HIGHEST_F, LOWEST_F
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.roots import bracketed_root
-from butterfish_sca.population.averaging_years import Reference
+from butterfish_sca.population.averaging_years import ReferenceSettings
 from butterfish_sca.population.numbers import Population
 
 F01_SLOPE = 0.1  # of yield per recruit at F0.1, over its slope at F = 0 (Gulland and Boerema 1973)
@@ -28,12 +23,12 @@ class LimitAndTarget(NamedTuple):
     """NaN where no F reaches the limit."""
 
     f_limit: Array  # reported F, per year
-    b_target: Array  # SSB. A long-run target is the per-recruit one here; see `Problem.long_run_factor`
+    b_target: Array  # SSB. A long-run target is the per-recruit one here; see `Problem.target_factors`
     unfished_ssb: Array  # on the target's footing, for rules such as 40:10
 
 
 def limit_and_target(
-    reference: Reference, population: Population, averages: Averages, points: ReferencePoints
+    reference: ReferenceSettings, population: Population, averages: Averages, points: ReferencePoints
 ) -> LimitAndTarget:
     """As `reference` chooses them. `averages` are those of the reference years, and `points` are by SPR and MSY."""
     f_limit = _f_limit(reference, averages, points)
@@ -47,9 +42,7 @@ def limit_and_target(
     if kind == "msy":
         curve = population.cycle.recruitment
         assert isinstance(curve, StockRecruit) and points.msy
-        # Covariates multiply the curve's recruits, and so also the spawners that each of those stands for.
-        effect = averages.recruitment_effect
-        unfished_recruits = effect * curve.equilibrium(effect * unfished_per_recruit)
+        unfished_recruits = equilibrium_recruits(averages, curve, 0.0)
         return LimitAndTarget(f_limit, points.msy.ssb, unfished_recruits * unfished_per_recruit)
 
     at_limit = equilibrium(averages, _multiplier_of(averages, f_limit), averages.recruits)
@@ -60,7 +53,7 @@ def limit_and_target(
     return LimitAndTarget(f_limit, at_limit.ssb, unfished_ssb)  # per-recruit, or long-run
 
 
-def _f_limit(reference: Reference, averages: Averages, points: ReferencePoints) -> Array:
+def _f_limit(reference: ReferenceSettings, averages: Averages, points: ReferencePoints) -> Array:
     if not isinstance(reference.f_limit, str):
         return xp.asarray(reference.f_limit)
     if reference.f_limit == "spr":
@@ -68,13 +61,13 @@ def _f_limit(reference: Reference, averages: Averages, points: ReferencePoints) 
     if reference.f_limit == "f0.1":
         return averages.reported_f(_multiplier_at_f01(averages))
     if reference.f_limit == "two-thirds-m":
-        return 2 / 3 * averages.reported.plain(averages.m1 + averages.m2)
+        return 2 / 3 * averages.reported.plain_mean(averages.m1 + averages.m2)
     assert points.msy
     return points.msy.f
 
 
 def _multiplier_of(averages: Averages, reported_f: Array) -> Array:
-    """The two differ only if reported F is weighted by numbers or biomass."""
+    """The multiplier that gives this reported F. The two differ only if reported F is weighted by numbers or biomass."""
     if averages.reported.is_plain:
         return reported_f
     multiplier = bracketed_root(lambda tried: reported_f - averages.reported_f(tried), LOWEST_F, HIGHEST_F)
@@ -82,6 +75,8 @@ def _multiplier_of(averages: Averages, reported_f: Array) -> Array:
 
 
 def _multiplier_at_f01(averages: Averages) -> Array:
+    """Where yield per recruit first rises by only a tenth of its slope at F = 0."""
+
     def slope(multiplier: Array) -> Array:
         return jax.jvp(averages.yield_per_recruit, (multiplier,), (xp.ones_like(multiplier),))[1]
 

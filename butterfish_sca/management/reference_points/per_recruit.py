@@ -1,4 +1,8 @@
-"""Equilibrium per-recruit quantities and reference points. M2 is part of survival, and never of F or yield."""
+"""Equilibrium per-recruit quantities and reference points. M2 is part of survival, and never of F or yield.
+
+A `multiplier` scales the average pattern of F at age. That pattern's plain mean over the ages of reported F is 1, so
+the multiplier is the reported F unless that is weighted by numbers or biomass.
+"""
 
 from typing import NamedTuple
 
@@ -10,92 +14,110 @@ from butterfish_sca.model.stock_model import StockModel
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.roots import bracketed_root
 from butterfish_sca.population import survival
-from butterfish_sca.population.biology import Lateness, spawning_output
-from butterfish_sca.population.fishing import ReportedF
+from butterfish_sca.population.biology import ExtraBeforeSpawning, spawning_output
+from butterfish_sca.population.fishing import HIGHEST_F, LOWEST_F, ReportedF
 from butterfish_sca.population.numbers import Population
 
-LOWEST_F, HIGHEST_F = 1e-12, 100.0  # the ends of every bracket, in units of reported F
+MSY_GRID = np.geomspace(1e-3, HIGHEST_F, 48)  # of multipliers, each about 1.3 times the last
 
 
 class Averages(NamedTuple):
-    """Means over the reference years. Each `f` below multiplies the pattern, whose plain mean over F's ages is 1.
-
-    There may be more axes before the ages, such as draws, and `f` may have them too.
-    """
+    """Means over the reference years. More axes, such as draws, may come before the ages, and in a `multiplier`."""
 
     m1: Array  # [ages]
     m2: Array  # [ages]
-    pattern: Array  # [ages]: all deaths by fishing
-    landed_weight: Array  # [ages]: landed F times the fleets' weights
+    pattern: Array  # [ages]: F at a multiplier of 1, of landings and dead discards
+    landed_weight: Array  # [ages]: landed F at a multiplier of 1, times each fleet's weight of a fish
     fecundity: Array  # [ages]
     spawning_time: float
-    lateness: Lateness | None
+    extra_before_spawning: ExtraBeforeSpawning | None
     stock_weight: Array  # [ages]
     reported: ReportedF
-    recruits: Array  # arithmetic mean over the recruitment years
-    recruitment_effect: Array  # the covariates' factor
+    recruits: Array  # their arithmetic mean over the recruitment years
+    recruitment_effect: Array  # the covariates' mean factor on a stock-recruit curve
 
-    def z(self, f: Array | float) -> Array:
-        return self.m1 + self.m2 + xp.asarray(f)[..., None] * self.pattern
+    def f_at_age(self, multiplier: Array | float) -> Array:
+        return xp.asarray(multiplier)[..., None] * self.pattern
 
-    def spawners_per_recruit(self, f: Array | float) -> Array:
-        fished = xp.asarray(f)[..., None] * self.pattern
-        output = spawning_output(self.fecundity, self.lateness, fished, self.m1 + self.m2)
-        return survival.spawners_per_recruit(self.z(f), output, self.spawning_time)
+    def z(self, multiplier: Array | float) -> Array:
+        return self.m1 + self.m2 + self.f_at_age(multiplier)
 
-    def reported_f(self, f: Array | float) -> Array:
+    def numbers_per_recruit(self, multiplier: Array | float) -> Array:
+        """[ages], on 1 January."""
+        return xp.exp(survival.log_numbers_per_recruit(self.z(multiplier)))
+
+    def spawners_per_recruit(self, multiplier: Array | float) -> Array:
+        f = self.f_at_age(multiplier)
+        output = spawning_output(self.fecundity, self.extra_before_spawning, f, self.m1 + self.m2)
+        return survival.spawners_per_recruit(self.z(multiplier), output, self.spawning_time)
+
+    def reported_f(self, multiplier: Array | float) -> Array:
         """If it is weighted, then by the numbers of this equilibrium."""
-        numbers = xp.exp(survival.log_numbers_per_recruit(self.z(f)))
-        return f * self.reported.of(self.pattern, numbers, self.stock_weight)
+        return multiplier * self.reported.of(self.pattern, self.numbers_per_recruit(multiplier), self.stock_weight)
 
-    def yield_per_recruit(self, f: Array | float) -> Array:
-        numbers = xp.exp(survival.log_numbers_per_recruit(self.z(f)))
-        return f * survival.baranov(numbers, self.landed_weight, self.z(f)).sum(-1)
+    def yield_per_recruit(self, multiplier: Array | float) -> Array:
+        """The landings, in weight."""
+        numbers = self.numbers_per_recruit(multiplier)
+        return multiplier * survival.baranov(numbers, self.landed_weight, self.z(multiplier)).sum(-1)
+
+
+class RatesByYear(NamedTuple):
+    """What is averaged. Each is [..., years, ages]."""
+
+    m1: Array
+    m2: Array
+    f: Array
+    landed_weight: Array  # landed F times each fleet's weight of a fish, summed over the fleets
 
 
 def averages(stock: StockModel, population: Population) -> Averages:
-    reference, fishing, rates = stock.reference, stock.fishing, population.mortality
-    landed = (rates.kept[: fishing.n_fleets] * fishing.usual_weight[:, None]).sum(0)
-    recruits, effect = reference.recruitment_years @ xp.exp(population.log_recruits), xp.exp(population.log_effect)
-    years = reference.average_years, reference.pattern_years
-    return averaged(stock, *years, rates.m1, rates.m2, rates.f, landed, recruits, effect)
+    """Over the years that the run file's [reference_points] chooses."""
+    reference = stock.reference
+    mortality = population.mortality
+    landed_weight = (mortality.landed * stock.fishing.usual_weight[:, None]).sum(0)
+    return averages_over(
+        stock,
+        RatesByYear(mortality.m1, mortality.m2, mortality.f, landed_weight),
+        reference.average_years,
+        reference.pattern_years,
+        recruits=reference.recruitment_years @ xp.exp(population.log_recruits),
+        recruitment_effect=xp.exp(population.log_recruitment_effect),
+    )
 
 
-def averaged(
+def averages_over(
     stock: StockModel,
-    years: Array,
+    rates: RatesByYear,
+    average_years: Array,
     pattern_years: Array,
-    m1: Array,
-    m2: Array,
-    f: Array,
-    landed: Array,
     recruits: Array,
-    effect: Array,
+    recruitment_effect: Array,
 ) -> Averages:
-    """Of rates that are [..., years, ages], with the years' weights."""
-    biology, fishing, f, landed = stock.biology, stock.fishing, pattern_years @ f, pattern_years @ landed
-    level = fishing.reported.plain(f)[..., None]
+    """Both sets of years are weights that sum to 1: for M and biology, and for F. `recruitment_effect` is [years]."""
+    biology = stock.biology
+    mean_f = pattern_years @ rates.f
+    level = stock.fishing.reported.plain_mean(mean_f)[..., None]
     return Averages(
-        m1=years @ m1,
-        m2=years @ m2,
-        pattern=f / level,
-        landed_weight=landed / level,
-        fecundity=(years @ biology.maturity) * (years @ biology.spawning_weight),
+        m1=average_years @ rates.m1,
+        m2=average_years @ rates.m2,
+        pattern=mean_f / level,
+        landed_weight=pattern_years @ rates.landed_weight / level,
+        fecundity=biology.mean_fecundity(average_years),
         spawning_time=biology.spawning_time,
-        lateness=biology.usual_lateness(years),
-        stock_weight=years @ biology.stock_weight,
-        reported=fishing.reported,
+        extra_before_spawning=biology.mean_extra_before_spawning(average_years),
+        stock_weight=average_years @ biology.stock_weight,
+        reported=stock.fishing.reported,
         recruits=recruits,
-        recruitment_effect=years @ effect,
+        recruitment_effect=average_years @ recruitment_effect,
     )
 
 
 class Equilibrium(NamedTuple):
     """Where the stock settles under one F. It is NaN if that F doesn't exist."""
 
-    f: Array
+    f: Array  # reported F
     ssb: Array
-    catch: Array
+    catch: Array  # the landings
 
 
 class ReferencePoints(NamedTuple):
@@ -104,37 +126,61 @@ class ReferencePoints(NamedTuple):
     steepness: Array | None
     mean_recruitment: Array
 
+    def by_name(self) -> dict[str, Array]:
+        """As reference_points.csv names them."""
+        named = {"f_spr": self.spr.f, "b_spr": self.spr.ssb, "yield_spr": self.spr.catch}
+        if self.msy and self.steepness is not None:
+            named |= {"f_msy": self.msy.f, "b_msy": self.msy.ssb, "msy": self.msy.catch, "steepness": self.steepness}
+        return named | {"mean_recruitment": self.mean_recruitment}
 
-def equilibrium(mean: Averages, f: Array, recruits: Array) -> Equilibrium:
+
+def equilibrium(mean: Averages, multiplier: Array, recruits: Array) -> Equilibrium:
     return Equilibrium(
-        mean.reported_f(f), recruits * mean.spawners_per_recruit(f), recruits * mean.yield_per_recruit(f)
+        f=mean.reported_f(multiplier),
+        ssb=recruits * mean.spawners_per_recruit(multiplier),
+        catch=recruits * mean.yield_per_recruit(multiplier),
     )
 
 
 def at_spr(mean: Averages, share: Array | float) -> Equilibrium:
+    """At the F that leaves this share of the unfished spawners per recruit, with mean recruitment."""
     target = share * mean.spawners_per_recruit(0.0)
-    f = bracketed_root(lambda f: mean.spawners_per_recruit(f) - target, LOWEST_F, HIGHEST_F)
-    return equilibrium(mean, f, mean.recruits)
+    multiplier = bracketed_root(lambda tried: mean.spawners_per_recruit(tried) - target, LOWEST_F, HIGHEST_F)
+    return equilibrium(mean, multiplier, mean.recruits)
+
+
+def equilibrium_recruits(mean: Averages, curve: StockRecruit, multiplier: Array | float) -> Array:
+    """Those that the curve sustains under this fishing; below zero if the stock can't replace itself.
+
+    Covariates multiply the curve's recruits, and so also the spawners that each of its own recruits stands for.
+    """
+    effect = mean.recruitment_effect
+    return effect * curve.equilibrium(effect * mean.spawners_per_recruit(multiplier))
 
 
 def at_msy(mean: Averages, curve: StockRecruit) -> Equilibrium:
-    def recruits(f: Array | float) -> Array:
-        return mean.recruitment_effect * curve.equilibrium(mean.recruitment_effect * mean.spawners_per_recruit(f))
+    """At the F of the highest equilibrium yield."""
 
-    def sustained(f: Array) -> Array:
-        return xp.maximum(recruits(f), 0.0) * mean.yield_per_recruit(f)
+    def sustained_yield(multiplier: Array) -> Array:
+        recruits = xp.maximum(equilibrium_recruits(mean, curve, multiplier), 0.0)
+        return recruits * mean.yield_per_recruit(multiplier)
+
+    def slope(multiplier: Array) -> Array:
+        return jax.jvp(sustained_yield, (multiplier,), (xp.ones_like(multiplier),))[1]
 
     # Yield can dip and rise again, so a coarse scan picks the highest peak before it is refined.
-    grid = jax.numpy.asarray(np.geomspace(1e-3, HIGHEST_F, 48))
-    peak = jax.vmap(sustained)(grid).argmax()
-    low, high = xp.where(peak > 0, grid[peak - 1], LOWEST_F), grid[xp.minimum(peak + 1, len(grid) - 1)]
-    f = bracketed_root(lambda f: jax.jvp(sustained, (f,), (xp.ones_like(f),))[1], low, high)
-    f = xp.where(recruits(0.0) > 0, f, np.nan)
-    return equilibrium(mean, f, recruits(f))
+    grid = jax.numpy.asarray(MSY_GRID)
+    peak = jax.vmap(sustained_yield)(grid).argmax()
+    low = xp.where(peak > 0, grid[peak - 1], LOWEST_F)
+    high = grid[xp.minimum(peak + 1, len(grid) - 1)]
+    multiplier = bracketed_root(slope, low, high)
+    multiplier = xp.where(equilibrium_recruits(mean, curve, 0.0) > 0, multiplier, np.nan)
+    return equilibrium(mean, multiplier, equilibrium_recruits(mean, curve, multiplier))
 
 
 def reference_points(stock: StockModel, population: Population, mean: Averages) -> ReferencePoints:
-    spr, curve = at_spr(mean, stock.reference.spr_share), population.cycle.recruitment
+    spr = at_spr(mean, stock.reference.spr_share)
+    curve = population.cycle.recruitment
     if not isinstance(curve, StockRecruit):
         return ReferencePoints(spr, None, None, mean.recruits)
     steepness = curve.steepness(mean.recruitment_effect * mean.spawners_per_recruit(0.0))

@@ -1,74 +1,81 @@
-"""From a run to a Fit."""
+"""From a run to a Fit: the optimum, and then the results."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
-from butterfish_sca.config.data_checks import slips
-from butterfish_sca.config.defaults import with_defaults
 from butterfish_sca.config.run import Run
-from butterfish_sca.fitting.cautions import cautions
-from butterfish_sca.fitting.descent import OPTIMIZERS
-from butterfish_sca.fitting.joint.assess import assess_joint
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.restricted import change_by_reml, reml_advice, restricted
-from butterfish_sca.fitting.search import best_optimum
-from butterfish_sca.fitting.solution import prepare_programs
-from butterfish_sca.fitting.summary import fit_summary
-from butterfish_sca.fitting.tables.curves import curve_tables
-from butterfish_sca.fitting.tables.estimates import estimate_tables
-from butterfish_sca.fitting.tables.goodness_of_fit import goodness_tables
+from butterfish_sca.fitting.rounds import unsettled_m2
+from butterfish_sca.fitting.search import SearchResult, best_optimum
+from butterfish_sca.fitting.solution import Solution, prepare_programs
 from butterfish_sca.inference.band_check import check_band
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.management.projections.long_run import with_long_run_target
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.long_run import long_run_target
+from butterfish_sca.methods.catch_at_age.draw_source import draw_source
 from butterfish_sca.methods.catch_at_age.prepare import prepare
-from butterfish_sca.population.averaging_years import weight_notices
-from butterfish_sca.results.fit import Fit, Origin, Study
+from butterfish_sca.methods.catch_at_age.results import fit_results
+from butterfish_sca.results.fit import Fit, Origin
 from butterfish_sca.runtime.progress import tell
 
 
-def assess(run: Run, optimizer: str = OPTIMIZERS[0], device: str | None = None) -> Fit:
-    run = with_defaults(run)
-    if run.config.stocks:
-        return assess_joint(run, optimizer, device)
-    problem = Problem(run, prepare(run), device)
+def fit(run: Run, optimizer: str, device: str | None) -> Fit:
+    problem = Problem(prepare(run), device)
     tell("Preparing the model")
-    with ThreadPoolExecutor(1) as helper, one_thread():
-        plain = Problem(run.changed({"estimation": "ml"}), problem.inputs, device) if problem.is_restricted else problem
-        for each in dict.fromkeys([plain, problem]):
-            helper.submit(prepare_programs, each, with_evaluator=each is not plain, with_report=each is problem)
-        outcome = best_optimum(plain, optimizer)
-        if problem.is_restricted:
-            outcome = restricted(problem, outcome, optimizer)
-        _, solution, verdict = outcome.chosen
-        if verdict.converged:
-            check_band(solution.problem.likelihood, solution.optimum.point)
-        of_the_target: list[str] = []
-        if run.config.reference_points.b_target == "long-run":
-            tell("The long-run target")
-            solution, of_the_target = with_long_run_target(solution)
+    with ThreadPoolExecutor(1) as other_core, one_thread():
+        search = _optimum(problem, optimizer, other_core)
+        solution, target_warnings = _with_long_run_targets(search.chosen.solution)
         tell("Standard errors")
-        change = helper.submit(change_by_reml, outcome.chosen)
+        change = other_core.submit(change_by_reml, search.chosen)
         with np.errstate(all="ignore"):  # a failed fit's numbers are written as they are
-            tables = estimate_tables(solution) | goodness_tables(solution) | curve_tables(solution)
-            if outcome.optima:
-                tables["optima"] = outcome.table()
-            warnings, notices = reml_advice(outcome.chosen, change.result())
-            warnings = [
-                *slips(run, problem.inputs),
-                *outcome.warnings,
-                *verdict.warnings,
-                *cautions(solution, tables),
-                *of_the_target,
-                *warnings,
-            ]
-    summary = fit_summary(solution, verdict, tables) | {"optimizer": optimizer}
-    notices = [
-        *run.files.notices,
-        *problem.samples.notices,
-        *weight_notices(problem.context),
-        *outcome.notices,
-        *notices,
-    ]
-    own = Study("fit", tables, summary, warnings, notices)
-    return Fit(own, Origin(run, solution.estimates(), device))
+            results = fit_results(solution, search, optimizer)
+            reml_warnings, reml_notices = reml_advice(search.chosen, change.result())
+    results = replace(
+        results,
+        warnings=[*results.warnings, *target_warnings, *reml_warnings],
+        notices=[*results.notices, *reml_notices],
+    )
+    return Fit(results, Origin(run, solution.estimates(), device))
+
+
+def _optimum(problem: Problem, optimizer: str, other_core: ThreadPoolExecutor) -> SearchResult:
+    """By maximum likelihood, and from there by restricted likelihood if the run asks for that."""
+    plain = problem
+    if problem.is_restricted:
+        plain = Problem(problem.data.with_run(problem.run.changed({"estimation": "ml"})), problem.device)
+        other_core.submit(prepare_programs, plain, with_report=False)
+    other_core.submit(prepare_programs, problem, with_evaluator=problem.is_restricted)
+
+    search = best_optimum(plain, optimizer)
+    if not np.isfinite(search.chosen.nll) and plain.unsettled_at_start.any():  # that is then the cause
+        raise unsettled_m2(plain, plain.unsettled_at_start)
+    if problem.is_restricted:
+        search = restricted(problem, search, optimizer)
+    _, solution, verdict = search.chosen
+    if verdict.converged:
+        check_band(solution.problem.likelihood, solution.optimum.point)
+    return search
+
+
+def _with_long_run_targets(solution: Solution) -> tuple[Solution, list[str]]:
+    """The solution with each target that the run file puts at the long run's median SSB; and warnings.
+
+    This sets the `target_factors` of the solution's problem, from which all later results take the targets.
+    """
+    warnings = []
+    for position, stock in enumerate(solution.problem.stocks):
+        if stock.run.config.reference_points.b_target != "long-run":
+            continue
+        tell("The long-run target")
+        forecast = Forecast(draw_source(solution), position, stock.run)
+        per_recruit_target = forecast.stock.points.b_target
+        if np.isfinite(per_recruit_target):
+            with np.errstate(all="ignore"):
+                target, its_warnings = long_run_target(forecast)
+            warnings += its_warnings
+            solution.problem.target_factors[position] = target / per_recruit_target
+            solution = replace(solution)  # a copy, which has kept no values from before
+    return solution, warnings

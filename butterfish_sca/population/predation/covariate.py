@@ -14,9 +14,8 @@ from butterfish_sca.config.sources import Blocks
 from butterfish_sca.data import yearly
 from butterfish_sca.data.stock import Fleet, empty_series, log_sd
 from butterfish_sca.data.text import spans
-from butterfish_sca.observations.totals import anywhere_below
 from butterfish_sca.population.context import Context
-from butterfish_sca.population.predation.base import Mode, Predators
+from butterfish_sca.population.predation.base import Mode, PredatorGroup, anywhere_below
 from butterfish_sca.population.predation.context import ContextMode
 from butterfish_sca.population.predation.driven import DrivenM2
 
@@ -35,39 +34,51 @@ class CovariateMode(Mode):
     }
 
     def add_predators(self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: Blocks) -> Inputs:
-        found, covariates, consumption = [], dict(inputs.covariates), {}
+        entries_and_predators = []
+        covariates = dict(inputs.covariates)
+        consumption = {}
         for entry in predators.entries(run, predation, inputs):
             entry.refuse_keys_beyond(self.keys, self.name)
-            is_driver = entry.settings.covariate is None
-            predator = entry.predator(blocks, needs_consumption=is_driver, needs_cv=is_driver)
+            follows_consumption = entry.settings.covariate is None
+            predator = entry.predator(blocks, needs_consumption=follows_consumption, needs_cv=follows_consumption)
             if entry.settings.consumption:
                 consumption[entry.name] = predator.catch.total
-            if is_driver:
+            if follows_consumption:
                 name = f"{entry.name}_consumption"
-                covariates[name] = _driver(entry, predator)
+                covariates[name] = _consumption_as_covariate(entry, predator)
                 entry = replace(entry, settings=entry.settings.model_copy(update={"covariate": name}))
-            found.append((entry, replace(predator, catch=empty_series(predator.catch.weight))))
-        inputs = predators.added(run, predation, replace(inputs, covariates=covariates, consumption=consumption), found)
-        if sum(entry.settings.mean_m2 is None for entry, _ in found) > 1:
+            unobserved = replace(predator, catch=empty_series(predator.catch.weight))
+            entries_and_predators.append((entry, unobserved))
+
+        inputs = replace(inputs, covariates=covariates, consumption=consumption)
+        inputs = predators.added(run, predation, inputs, entries_and_predators)
+        n_estimated_means = sum(entry.settings.mean_m2 is None for entry, _ in entries_and_predators)
+        if n_estimated_means > 1:
             raise run.fault(
                 "predation.predators",
                 "only the sum of these predators' mean M2 can be estimated: give mean_m2 for all but one",
             )
         return inputs
 
-    def declare(self, context: Context, positions: list[int], may_integrate: bool) -> list[Predators]:
-        return [Predators((at,), DrivenM2.declare(context, at)) for at in positions]
+    def declare(self, context: Context, positions: list[int], may_integrate: bool) -> list[PredatorGroup]:
+        return [PredatorGroup((position,), DrivenM2.declare(context, position)) for position in positions]
 
 
-def _driver(entry: predators.Entry, predator: Fleet) -> yearly.Covariate:
-    total, sd, years = predator.catch.total, log_sd(predator.catch.cv), entry.stock.years
-    if (zeros := total == 0).any():
-        meaning = "counts as missing"
+def _consumption_as_covariate(entry: predators.Entry, predator: Fleet) -> yearly.Covariate:
+    """The centred log of its consumption, in the years that have one."""
+    consumption = predator.catch.total
+    sd = log_sd(predator.catch.cv)
+    years = entry.stock.years
+    is_zero = consumption == 0
+    if is_zero.any():
         if entry.zeros == "none-eaten":
             raise entry.fault("zeros", 'an M2 that follows a log can\'t be 0. Use "censored", or mode = "fleet"')
-        if entry.zeros == "censored" and (total > 0).any():
-            log_mean, sd[zeros] = anywhere_below(entry.smallest(predator))
-            total, meaning = np.where(zeros, np.exp(log_mean), total), "means less than the smallest positive value"
-        entry.run.files.note(f"[{entry.key}]: consumption of zero in {spans(years[zeros])} {meaning}.")
-    seen = total > 0
-    return yearly.Covariate(years[seen], yearly.centred_log(total[seen]), sd[seen])
+        meaning = "counts as missing"
+        if entry.zeros == "censored" and (consumption > 0).any():
+            meaning = "means less than the smallest positive value"
+            log_mean, sd_below_limit = anywhere_below(entry.smallest(predator))
+            consumption = np.where(is_zero, np.exp(log_mean), consumption)
+            sd[is_zero] = sd_below_limit
+        entry.run.files.note(f"[{entry.key}]: consumption of zero in {spans(years[is_zero])} {meaning}.")
+    is_seen = consumption > 0
+    return yearly.Covariate(years[is_seen], yearly.centred_log(consumption[is_seen]), sd[is_seen])

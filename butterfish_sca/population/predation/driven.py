@@ -9,41 +9,50 @@ import numpy as np
 from butterfish_sca.forms.parameters import RATE_BOUNDS, Limits, Parameter, Role, estimated
 from butterfish_sca.numerics import Array
 from butterfish_sca.population.context import Context
-from butterfish_sca.population.covariates import Covariate, Effect, log_multiplier
-from butterfish_sca.population.mortality import Rates
+from butterfish_sca.population.covariates import CovariateEffect, LatentCovariate, log_multiplier
+from butterfish_sca.population.deviations import Deviations
+from butterfish_sca.population.mortality import YearlyRates
 from butterfish_sca.population.predation.base import starting_m2
-from butterfish_sca.population.random_effects import Field
+
+STARTING_SD = 0.5  # of the deviations; a judgement
 
 
 @dataclass(frozen=True)
-class DrivenM2(Rates):
+class DrivenM2(YearlyRates):
+    """That of one predator."""
+
     continues = True
 
     log_mean: Array
-    field: Field | None
-    effects: tuple[Effect, ...]
+    deviations: Deviations | None
+    effects: tuple[CovariateEffect, ...]
 
     @classmethod
     def declare(cls, context: Context, position: int) -> Self:
         name = context.inputs.predators[position].name
-        own, stem = context.inputs.predator_settings[name], f"m2.{name}"
-        is_seen = context.samples.has_total[len(context.stock.fleets) + position].any()
+        settings = context.inputs.predator_settings[name]
+        stem = f"m2.{name}"
+        has_consumption = context.samples.has_total[len(context.stock.fleets) + position].any()
         mean = Parameter(
             f"{stem}.mean",
-            own.mean_m2 or np.exp(np.log(starting_m2(context, position)).mean()),
+            settings.mean_m2 or np.exp(np.log(starting_m2(context, position)).mean()),
             RATE_BOUNDS,
             Role.RATE,
-            limits=Limits.NEITHER if is_seen else Limits.LOWER,
-            free=own.mean_m2 is None,
-        )
-        return cls(
-            estimated(mean),
-            Field.declare(stem, own.random, range(len(context.stock.years)), 1, sd=0.5) if own.random else None,
-            (Effect.declare(context, own.covariate, stem, own.lag),) if own.covariate else (),
+            limits=Limits.NEITHER if has_consumption else Limits.LOWER,
+            free=settings.mean_m2 is None,
         )
 
-    def log_rates(self, covariates: Sequence[Covariate], years: range) -> Array:
+        deviations = None
+        if settings.random:
+            years = range(len(context.stock.years))
+            deviations = Deviations.declare(stem, settings.random, years, n_ages=1, sd=STARTING_SD)
+        effects = []
+        if settings.covariate:
+            effects.append(CovariateEffect.declare(context, settings.covariate, stem, settings.lag))
+        return cls(estimated(mean), deviations, tuple(effects))
+
+    def log_rates(self, covariates: Sequence[LatentCovariate], years: range) -> Array:
         log_m2 = self.log_mean + log_multiplier(self.effects, covariates, years)
-        if self.field:
-            log_m2 = log_m2 + self.field.over(years)[:, 0]
+        if self.deviations:
+            log_m2 = log_m2 + self.deviations.over(years)[:, 0]
         return log_m2[None]

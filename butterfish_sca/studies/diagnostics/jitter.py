@@ -1,5 +1,6 @@
 """Refits from scattered starting values, to see whether the optimum is the best one."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Start, descend, jittered
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.methods.base_run import Base, base_of, refuse_joint
+from butterfish_sca.methods.base_run import BaseRun, base_run, refuse_joint
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
 from butterfish_sca.runtime.jobs import Compute, run_jobs
@@ -27,7 +29,7 @@ def jitter(
     batched: bool | None = None,
     compute: Compute | None = None,
 ) -> Study:
-    """Start from the estimates plus normal noise of deviation `spread` (most parameters are logs). No retries.
+    """Start from the estimates plus normal noise of standard deviation `spread` (most parameters are logs). No retries.
 
     If one converges at a lower nll, `summary["jitter"]["changes"]` are the changes with which `fit` reaches it.
 
@@ -37,16 +39,14 @@ def jitter(
     if not 0 < spread <= 10:
         raise InputError(f"spread: {spread} must be above 0 and at most 10")
     refuse_joint(fit, "jitter")
-    base = base_of(fit)
+    base = base_run(fit, "jitter")
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
-    jobs = {
-        group_name("Jitter", numbers): Job(
-            _fit_jitters, (base, numbers, seed, spread, batched), [base.digest, numbers, seed, spread, batched]
-        )
-        for numbers in groups
-    }
+    jobs = {}
+    for numbers in groups:
+        settings = (numbers, seed, spread, batched)
+        jobs[group_name("Jitter", numbers)] = Job(_fit_jitters, (base, *settings), [base.digest, *settings])
     results = run_jobs(jobs, compute, device=base.device)
-    rows = [row for group in results.found.values() for row in group]
+    rows = list(chain.from_iterable(results.found.values()))
     table = pd.DataFrame(rows, columns=COLUMNS).astype({"nll": float, "converged": bool, "proper": bool})
     table.insert(3, "nll_change", table["nll"] - fit.nll)
     change = table["nll_change"][table["converged"]]
@@ -66,35 +66,36 @@ def jitter(
     return study_of(fit, "jitter", {"jitter": table}, {"jitter": summary}, warnings, results.notices)
 
 
-def _fit_jitters(base: Base, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:
-    fitted = base.solution
+def _fit_jitters(base: BaseRun, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:
+    """A row for each of the replicates with these `numbers`."""
+    fitted = solution_of(base.assessment)
     problem = fitted.problem
     starts = []
     for number in numbers:
         theta = jittered(problem, fitted.theta, spread, np.random.default_rng([seed, number]))
-        starts.append(Start("jittered", theta, problem.assembly.effects(theta, fitted.effects_by_name, 0.01)))
+        starts.append(Start("jittered", theta, problem.layout.effects(theta, fitted.effects_by_name, margin=0.01)))
     with one_thread(), np.errstate(all="ignore"):
         if batched:
             starts = list(descended([problem] * len(starts), starts))
-        rows = [_row(number, descend(problem, start), base.nll) for number, start in zip(numbers, starts, strict=True)]
+        rows = [_row(number, descend(problem, start), fitted.nll) for number, start in zip(numbers, starts, strict=True)]
     return json_bytes(rows)
 
 
 def _row(number: int, attempt: Attempt, fitted_nll: float) -> dict[str, Any]:
-    """With its estimates, if it converged at a lower nll."""
+    """Its row of jitter.csv; with its estimates too, if it converged at a lower nll."""
     _, solution, verdict = attempt
     row: dict[str, Any] = {"replicate": number, "converged": verdict.converged, "nll": attempt.nll}
-    row |= {name: np.exp(logs[-1]) for name, logs in solution.series.items()}
+    row |= {name: np.exp(logs[-1]) for name, logs in solution.stocks[0].log_series.items()}
     row["proper"] = not (verdict.collapsed or verdict.singular)
     if verdict.converged and attempt.nll < fitted_nll - SAME_OPTIMUM:
         problem = solution.problem
-        estimates = problem.shown(solution.theta)
+        estimates = solution.parameters_by_name
         row["estimates"] = {name: estimates[name] for name, parameter in problem.parameters.items() if parameter.free}
     return row
 
 
 def _changes_to_reach(fit: Fit, estimates: dict[str, float]) -> dict[str, Any]:
-    """Phases or a search could lead away from these starting values."""
+    """The changes that make a fit start at these estimates. Phases or a search could lead away, and are turned off."""
     changes: dict[str, Any] = {"parameters": {"start": estimates, "phases": False, "search": False}}
     if origin(fit).run.config.parameters.optimum:
         changes["remove"] = ["parameters.optimum"]
@@ -102,7 +103,7 @@ def _changes_to_reach(fit: Fit, estimates: dict[str, float]) -> dict[str, Any]:
 
 
 def _of_lower_nll(lower: pd.DataFrame) -> list[str]:
-    """`lower` are the rows whose nll is below the fit's."""
+    """Warnings. `lower` are the rows whose nll is below the fit's."""
     warnings = []
     proper = lower[lower["proper"]]
     if len(proper):

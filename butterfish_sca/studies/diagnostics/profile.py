@@ -6,48 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError, suggest
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.fitting.tables.goodness_of_fit import likelihood_parts
-from butterfish_sca.methods.base_run import Base, base_of, refuse_joint
+from butterfish_sca.fitting.tables.goodness_of_fit import likelihood_components
+from butterfish_sca.methods.base_run import BaseRun, base_run, refuse_joint
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import Fit, Study, study_of
 from butterfish_sca.runtime.jobs import Compute, run_jobs
 from butterfish_sca.runtime.workers import Job
 
 M = "natural_mortality"
-
-
-def _pinned(base: Base, parameter: str, value: float) -> Problem:
-    """M can be profiled even where it is given: it then becomes one constant."""
-    fitted = base.solution.problem
-    frees_m = {M: {"estimate": True}} if parameter not in fitted.parameters else {}
-    run: Run = base.run.changed({**frees_m, "parameters": {"fixed": {parameter: value}}}, "the profile")
-    return Problem(run, fitted.inputs, base.device)
-
-
-def _fit_at(base: Base, parameter: str, value: float) -> bytes:
-    problem = _pinned(base, parameter, value)
-    solution, verdict = refit(problem, warm_start(problem, base.solution))
-    row: dict[str, Any] = {"value": value, "converged": verdict.converged, "nll": solution.optimum.point.nll}
-    row |= {name: np.exp(values[-1]) for name, values in solution.series.items()}
-    at_spr = solution.values.log.points.spr
-    row |= {"f_spr": np.exp(at_spr.f), "b_spr": np.exp(at_spr.ssb)}
-    return json_bytes({"row": row, "parts": likelihood_parts(solution)})
-
-
-def _default_values(fit: Fit, base: Base, parameter: str) -> np.ndarray:
-    """Nine values: across the 95% interval of an estimate, or from 0.6 to 1.4 times a given value."""
-    problem = base.solution.problem
-    if parameter not in problem.parameters:
-        return problem.inputs.stock.natural_mortality.mean() * np.linspace(0.6, 1.4, 9)
-    row, p = fit.parameters.set_index("name").loc[parameter], problem.parameters[parameter]
-    low, high = (
-        (row["lower"], row["upper"]) if row["status"] == "estimated" else sorted(row["estimate"] * np.array([0.6, 1.4]))
-    )
-    return np.unique(np.clip(np.linspace(low, high, 9), *(np.array(p.allowed) * p.scale + p.shift)))
+N_DEFAULT_VALUES = 9
+DEFAULT_FACTORS = (0.6, 1.4)  # the range about a value that has no interval
+COLUMNS = ["parameter", "value", "converged", "nll", "ssb", "f", "recruitment", "f_spr", "b_spr"]
 
 
 def profile(
@@ -59,46 +32,88 @@ def profile(
     an estimate's 95% interval, or from 0.6 to 1.4 times a given value. `compute` says where the refits run.
     """
     refuse_joint(fit, "profile")
-    base = base_of(fit)
-    problem, notices = base.solution.problem, []
-    if parameter not in problem.parameters:
-        if parameter != M or problem.run.config.natural_mortality.estimate:
-            raise InputError(
-                f"profile: this model has no parameter '{parameter}'. {suggest(parameter, [*problem.parameters, M])}"
-            )
-        if np.ptp(problem.inputs.stock.natural_mortality) > 0:
-            notices.append("The profile takes one M for all ages and years, where the fit's M varies.")
-    chosen = sorted(
-        {float(f"{v:.4g}") for v in _default_values(fit, base, parameter)}
-        if values is None
-        else set(map(float, values))
-    )
-    if not chosen:
+    base = base_run(fit, "profile")
+    problem = solution_of(base.assessment).problem
+    notices = _check_parameter(problem, parameter)
+    if values is None:
+        values = [float(f"{value:.4g}") for value in _default_values(fit, problem, parameter)]
+    values = sorted(set(map(float, values)))
+    if not values:
         raise InputError("profile: no values are given")
-    for value in chosen:
-        _pinned(base, parameter, value)  # refuse a bad value before any fit
-    jobs = {f"{parameter} = {v!r}": Job(_fit_at, (base, parameter, v), [base.digest, parameter, v]) for v in chosen}
+    for value in values:
+        _with_fixed(problem, parameter, value)  # refuse a bad value before any fit
+
+    jobs = {
+        f"{parameter} = {value!r}": Job(_fit_at, (base, parameter, value), [base.digest, parameter, value])
+        for value in values
+    }
     results = run_jobs(jobs, compute, device=base.device)
-    found = list(results.found.values())
-    table = pd.DataFrame(
-        [{"parameter": parameter} | each["row"] for each in found],
-        columns=["parameter", "value", "converged", "nll", "ssb", "f", "recruitment", "f_spr", "b_spr"],
-    )
-    table.insert(4, "nll_change", table["nll"] - table["nll"][table["converged"].astype(bool)].min())
-    parts = pd.DataFrame(
-        [
-            (each["row"]["value"], name, nll)
-            for each in found
-            if each["row"]["converged"]
-            for name, nll in each["parts"].items()
-        ],
-        columns=["value", "component", "nll"],
-    )
-    parts["nll_change"] = parts["nll"] - parts.groupby("component")["nll"].transform("min")
-    lost = [f"{each['row']['value']:g}" for each in found if not each["row"]["converged"]]
-    warnings = results.warnings
-    if lost:
-        warnings.append(f"The profile did not converge at {parameter} = {', '.join(lost)}.")
-    return study_of(
-        fit, "profile", {"profile": table, "profile_components": parts}, {}, warnings, notices + results.notices
-    )
+    refits = list(results.found.values())
+    table = pd.DataFrame([{"parameter": parameter} | result["row"] for result in refits], columns=COLUMNS)
+    is_converged = table["converged"].astype(bool)
+    table.insert(4, "nll_change", table["nll"] - table["nll"][is_converged].min())
+
+    warnings = list(results.warnings)
+    if not is_converged.all():
+        lost = ", ".join(f"{value:g}" for value in table["value"][~is_converged])
+        warnings.append(f"The profile did not converge at {parameter} = {lost}.")
+    tables = {"profile": table, "profile_components": _components(refits)}
+    return study_of(fit, "profile", tables, {}, warnings, notices + results.notices)
+
+
+def _check_parameter(problem: Problem, parameter: str) -> list[str]:
+    """Refuse a name that can't be profiled. M can be even where it is given, and then gets a notice if it varies."""
+    if parameter in problem.parameters:
+        return []
+    if parameter != M or problem.run.config.natural_mortality.estimate:
+        hint = suggest(parameter, [*problem.parameters, M])
+        raise InputError(f"profile: this model has no parameter '{parameter}'. {hint}")
+    if np.ptp(problem.stocks[0].inputs.stock.natural_mortality) > 0:
+        return ["The profile takes one M for all ages and years, where the fit's M varies."]
+    return []
+
+
+def _default_values(fit: Fit, problem: Problem, name: str) -> np.ndarray:
+    if name not in problem.parameters:
+        mean_m = problem.stocks[0].inputs.stock.natural_mortality.mean()
+        return mean_m * np.linspace(*DEFAULT_FACTORS, N_DEFAULT_VALUES)
+    row = fit.parameters.set_index("name").loc[name]
+    if row["status"] == "estimated":
+        ends = [row["lower"], row["upper"]]
+    else:
+        ends = sorted(row["estimate"] * np.array(DEFAULT_FACTORS))
+    parameter = problem.parameters[name]
+    lowest, highest = np.array(parameter.allowed) * parameter.scale + parameter.shift
+    return np.unique(np.clip(np.linspace(ends[0], ends[1], N_DEFAULT_VALUES), lowest, highest))
+
+
+def _with_fixed(problem: Problem, parameter: str, value: float) -> Problem:
+    """The problem with that parameter fixed. An M that was given becomes one constant."""
+    changes: dict[str, Any] = {"parameters": {"fixed": {parameter: value}}}
+    if parameter not in problem.parameters:
+        changes[M] = {"estimate": True}
+    return problem.with_data(problem.data.with_run(problem.run.changed(changes, "the profile")))
+
+
+def _fit_at(base: BaseRun, parameter: str, value: float) -> bytes:
+    """Its row of profile.csv, and the likelihood's components."""
+    fitted = solution_of(base.assessment)
+    problem = _with_fixed(fitted.problem, parameter, value)
+    solution, verdict = refit(problem, warm_start(problem, fitted))
+    stock = solution.stocks[0]
+    row: dict[str, Any] = {"value": value, "converged": verdict.converged, "nll": solution.nll}
+    row |= {name: np.exp(logs[-1]) for name, logs in stock.log_series.items()}
+    at_spr = stock.values.log.points.spr
+    row |= {"f_spr": np.exp(at_spr.f), "b_spr": np.exp(at_spr.ssb)}
+    return json_bytes({"row": row, "components": likelihood_components(solution)})
+
+
+def _components(refits: list[dict[str, Any]]) -> pd.DataFrame:
+    """Those of the refits that converged, each beside its own lowest."""
+    rows = []
+    for result in refits:
+        if result["row"]["converged"]:
+            rows += [(result["row"]["value"], name, nll) for name, nll in result["components"].items()]
+    table = pd.DataFrame(rows, columns=["value", "component", "nll"])
+    table["nll_change"] = table["nll"] - table.groupby("component")["nll"].transform("min")
+    return table

@@ -1,6 +1,5 @@
-"""Peels, and Mohn's rho."""
+"""Peels, and Mohn's rho: the mean relative difference of each peel's last value from the whole fit's in that year."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,31 +8,20 @@ import pandas as pd
 from butterfish_sca.config.checks import check_peels
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError
-from butterfish_sca.fitting.descent import refit, warm_start
-from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.fitting.tables.columns import is_zero
-from butterfish_sca.methods.base_run import Base, base_of
+from butterfish_sca.methods.base_run import BaseRun, base_run
+from butterfish_sca.methods.method import StockEstimates
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.criteria import BY_SPR, columns_of
-from butterfish_sca.results.fit import Fit, Study, joined, origin, overfished_below, study_of
+from butterfish_sca.results.fit import Fit, Study, origin, overfished_below, study_of
+from butterfish_sca.results.stocks import each_stock, of_whole_fit
 from butterfish_sca.runtime.jobs import Compute, Results, run_jobs
 from butterfish_sca.runtime.workers import Job
 
 QUANTITIES = ("ssb", "f", "recruitment")
-Z90 = 1.6448536269514722
+DEFAULT_PEELS = 7  # as at the NEFSC
+Z90 = 1.6448536269514722  # the normal's 95% point
 
-
-def _fit_peel(base: Base, peel: int) -> bytes:
-    full = base.solution
-    problem = full.problem.peeled(peel)
-    solution, verdict = refit(problem, replace(warm_start(problem, full), for_errors=False))
-    stocks = []
-    for own in solution.each_stock():
-        active = own.problem.active
-        series = {name: (np.exp(values) * ~is_zero(values))[active] for name, values in own.series.items()}
-        numbers = np.exp(own.values.log.numbers[active][-1])
-        stocks.append({"converged": verdict.converged, "series": series, "numbers": numbers})
-    return json_bytes(stocks)
+Peel = dict[str, Any]  # one stock's: whether it converged, its series, and its last year's numbers at age
 
 
 def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None = None) -> Study:
@@ -41,74 +29,116 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
 
     `fit` is the assessment of all years. `compute` says where the refits run.
     """
-    fits, base = list(fit.stocks.values()) or [fit], base_of(fit)
-    peels = origin(fit).run.config.retrospective.peels or 7 if peels is None else peels
+    base = base_run(fit, "retrospective")
+    run = origin(fit).run
+    if peels is None:
+        peels = run.config.retrospective.peels or DEFAULT_PEELS
     if peels < 1:
         raise InputError(f"peels: {peels} is fewer than 1")
-    first, last = (max(own.timeseries["year"].iloc[end] for own in fits) for end in (0, -1))
-    check_peels(origin(fit).run, peels, last - first + 1)
-    jobs = {f"Peel {n}": Job(_fit_peel, (base, n), [base.digest, n]) for n in range(1, peels + 1)}
+    stocks = base.assessment.stocks
+    latest_first_year = max(int(stock.years[0]) for stock in stocks)
+    last_year = max(int(stock.years[-1]) for stock in stocks)
+    check_peels(run, peels, last_year - latest_first_year + 1)
+
+    jobs = {
+        f"Peel {peel}": Job(_fit_peel, (base, last_year - peel), [base.digest, peel]) for peel in range(1, peels + 1)
+    }
     results = run_jobs(jobs, compute, device=base.device)
-    studies = []
-    for at, (own, solution) in enumerate(zip(fits, base.solution.each_stock(), strict=True)):
+    by_stock = []
+    for position, stock_fit in enumerate(each_stock(fit)):
         # A stock that ends earlier than the others is not cut by the first peels.
-        numbers = range(1 + last - solution.problem.last_year, peels + 1)
-        found = {n: results.found[f"Peel {n}"][at] for n in numbers if f"Peel {n}" in results.found}
-        study = _of_one_stock(own, solution, found, numbers, results) if numbers else None
-        studies.append(study or study_of(own, "retrospective", {}, {}, ["No peel reaches its years."]))
-    if not fit.stocks:
-        return studies[0]
-    return joined("retrospective", dict(zip(fit.stocks, studies, strict=True)), ("retrospective", "mohns_rho"), fit)
+        numbers = range(1 + last_year - int(stocks[position].years[-1]), peels + 1)
+        if numbers:
+            done = {peel: results.found[f"Peel {peel}"][position] for peel in numbers if f"Peel {peel}" in results.found}
+            by_stock.append(_stock_study(stock_fit, stocks[position], done, numbers, results))
+        else:
+            by_stock.append(study_of(stock_fit, "retrospective", {}, {}, ["No peel reaches its years."]))
+    return of_whole_fit(fit, by_stock, ("retrospective", "mohns_rho"))
 
 
-def _of_one_stock(fit: Fit, solution: Solution, peels: dict[int, Any], numbers: range, results: Results) -> Study:
-    full = fit.timeseries
-    frames = [full[["year", *QUANTITIES]].assign(peel=0, converged=fit.converged)]
-    for number, result in peels.items():
-        series = {key: np.array(values, float) for key, values in result["series"].items()}
-        years = full["year"][: len(series["ssb"])]
-        frames.append(pd.DataFrame({"year": years, **series, "peel": number, "converged": result["converged"]}))
-    table = pd.concat(frames, ignore_index=True)[["peel", "year", *QUANTITIES, "converged"]]
+def _fit_peel(base: BaseRun, last_year: int) -> bytes:
+    peeled = base.assessment.refit(last_year=last_year)
+    stocks: list[Peel] = []
+    for stock in peeled.stocks:
+        last_numbers = None if stock.numbers is None else stock.numbers[-1]
+        stocks.append({"converged": peeled.converged, "series": stock.series, "numbers": last_numbers})
+    return json_bytes(stocks)
+
+
+def _stock_study(fit: Fit, whole: StockEstimates, peels: dict[int, Peel], numbers: range, results: Results) -> Study:
+    """`numbers` are those of the peels that cut this stock, and `peels` has those of them that could be fitted."""
+    table = _series_table(fit, peels)
     ends = table[(table["peel"] > 0) & table["converged"]].groupby("peel").tail(1)
-    unfished = full["year"][~solution.problem.context.any_fished]
-    rho = mohns_rho(ends.assign(f=ends["f"].mask(ends["year"].isin(unfished))), full)
-    warnings, notices = list(results.warnings), results.notices
-    if skipped := set(ends["year"]) & set(unfished):
-        notices.append(f"No fleet fished in {spans(skipped)}, so Mohn's rho of F leaves out the peels that end then.")
-    if lost := set(numbers) - set(ends["peel"]):
+    unfished_years = whole.years[~whole.was_fished]
+    rho = mohns_rho(ends.assign(f=ends["f"].mask(ends["year"].isin(unfished_years))), fit.timeseries)
+
+    warnings = list(results.warnings)
+    notices = list(results.notices)
+    unfished_ends = set(ends["year"]) & set(unfished_years)
+    if unfished_ends:
+        when = spans(unfished_ends)
+        notices.append(f"No fleet fished in {when}, so Mohn's rho of F leaves out the peels that end then.")
+    lost = set(numbers) - set(ends["peel"])
+    if lost:
         warnings.append(f"Peels that did not converge: {spans(lost)}. Mohn's rho is the mean of the other {len(ends)}.")
-    last = full.iloc[-1]
-    adjusted = pd.DataFrame(
-        {"quantity": QUANTITIES, "rho": list(rho.values()), "estimate": last[list(QUANTITIES)].to_numpy(float)}
-    )
-    adjusted["adjusted"] = adjusted["estimate"] / (1 + adjusted["rho"])
-    half_width = Z90 * last[[f"{q}_cv" for q in QUANTITIES]].to_numpy(float)
-    can_move = adjusted["estimate"] > 0  # an F of 0 stays 0, whatever its rho
-    adjusted["outside_90_interval"] = can_move & (np.abs(np.log1p(adjusted["rho"])) > half_width)
+
+    adjusted = _adjusted_estimates(fit, rho)
     if adjusted["outside_90_interval"][:2].any():
         warnings.append(
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
         )
-    summary = {"mohns_rho": rho, "rho_adjusted_status": _adjusted_status(fit, rho)}
-    tables = {"retrospective": table, "mohns_rho": adjusted, "mohns_rho_at_age": _rho_at_age(fit, peels)}
+    summary: dict[str, Any] = {"mohns_rho": rho}
+    if columns_of(fit.summary).ssb_ratio in fit.timeseries:
+        summary["rho_adjusted_status"] = _adjusted_status(fit, rho)
+    tables = {"retrospective": table, "mohns_rho": adjusted}
+    if whole.numbers is not None:
+        tables["mohns_rho_at_age"] = _rho_at_age(fit, peels)
     return study_of(fit, "retrospective", tables, summary, warnings, notices)
 
 
-def _rho_at_age(fit: Fit, peels: dict[int, Any]) -> pd.DataFrame:
-    """Of the numbers."""
-    full = fit.tables["numbers_at_age"].pivot(index="year", columns="age", values="numbers")
-    errors = [
-        np.array(peel["numbers"], float) / full.iloc[len(peel["series"]["ssb"]) - 1].to_numpy() - 1
-        for peel in peels.values()
-        if peel["converged"]
-    ]
-    return pd.DataFrame({"age": full.columns, "rho": np.mean(errors, axis=0) if errors else np.nan})
+def _series_table(fit: Fit, peels: dict[int, Peel]) -> pd.DataFrame:
+    """Peel 0 is the whole fit."""
+    whole = fit.timeseries
+    frames = [whole[["year", *QUANTITIES]].assign(peel=0, converged=fit.converged)]
+    for number, peel in peels.items():
+        series = {name: np.array(values, float) for name, values in peel["series"].items()}
+        years = whole["year"][: len(series["ssb"])]
+        frames.append(pd.DataFrame({"year": years, **series, "peel": number, "converged": peel["converged"]}))
+    return pd.concat(frames, ignore_index=True)[["peel", "year", *QUANTITIES, "converged"]]
 
 
-def mohns_rho(ends: pd.DataFrame, full: pd.DataFrame) -> dict[str, float]:
-    """The mean relative difference of each series' last value from the full fit's in that year."""
-    reference = full.set_index("year").reindex(ends["year"])
-    return {q: float((ends[q] / reference[q].where(reference[q] > 0).to_numpy() - 1).mean()) for q in QUANTITIES}
+def mohns_rho(ends: pd.DataFrame, whole: pd.DataFrame) -> dict[str, float]:
+    """By quantity. `ends` has each earlier series' last row, and `whole` is the time series that they are set against."""
+    in_those_years = whole.set_index("year").reindex(ends["year"])
+    rho = {}
+    for quantity in QUANTITIES:
+        reference = in_those_years[quantity].where(in_those_years[quantity] > 0).to_numpy()
+        rho[quantity] = float((ends[quantity] / reference - 1).mean())
+    return rho
+
+
+def _adjusted_estimates(fit: Fit, rho: dict[str, float]) -> pd.DataFrame:
+    """The last year's estimates over 1 + rho, and whether that lies outside their 90% interval, if they have one."""
+    last = fit.timeseries.iloc[-1]
+    table = pd.DataFrame(
+        {"quantity": QUANTITIES, "rho": list(rho.values()), "estimate": last[list(QUANTITIES)].to_numpy(float)}
+    )
+    table["adjusted"] = table["estimate"] / (1 + table["rho"])
+    half_width = Z90 * last.reindex([f"{quantity}_cv" for quantity in QUANTITIES]).to_numpy(float)
+    can_move = table["estimate"] > 0  # an F of 0 stays 0, whatever its rho
+    table["outside_90_interval"] = can_move & (np.abs(np.log1p(table["rho"])) > half_width)
+    return table
+
+
+def _rho_at_age(fit: Fit, peels: dict[int, Peel]) -> pd.DataFrame:
+    """That of the numbers."""
+    whole = fit.tables["numbers_at_age"].pivot(index="year", columns="age", values="numbers")
+    relative_errors = []
+    for peel in peels.values():
+        if peel["converged"]:
+            last_row = len(peel["series"]["ssb"]) - 1
+            relative_errors.append(np.array(peel["numbers"], float) / whole.iloc[last_row].to_numpy() - 1)
+    return pd.DataFrame({"age": whole.columns, "rho": np.mean(relative_errors, axis=0) if relative_errors else np.nan})
 
 
 def _adjusted_status(fit: Fit, rho: dict[str, float]) -> dict[str, Any]:

@@ -1,72 +1,42 @@
-"""Simulation tests: can the model recover the truth from data that it, or another model, generated?"""
+"""Simulation tests: can the model recover the truth from data that it, or another model, generated?
+
+The operating model generates the data, and the estimating model is fitted to them. A miss is a quantity's log error
+and its standard error, [2, years].
+"""
 
 import json
 from dataclasses import replace
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.inputs import ObservedSeries
-from butterfish_sca.fitting.derived_quantities import Reported
+from butterfish_sca.fitting.derived_quantities import DerivedQuantities
 from butterfish_sca.fitting.descent import refit, warm_start
-from butterfish_sca.fitting.solution import Solution, main_series
-from butterfish_sca.fitting.tables.columns import Z95, is_zero
+from butterfish_sca.fitting.solution import StockSolution
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.methods.base_run import Base, base_of, refuse_joint
+from butterfish_sca.methods.base_run import BaseRun, base_run, refuse_joint
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
+from butterfish_sca.model.specification import StockSpecification
 from butterfish_sca.results.archive import json_bytes
-from butterfish_sca.results.fit import Fit, Study, joined, origin, study_of
+from butterfish_sca.results.columns import Z95, is_zero
+from butterfish_sca.results.fit import Fit, Study, origin, study_of
+from butterfish_sca.results.stocks import each_stock, of_whole_fit
 from butterfish_sca.runtime.jobs import Compute, run_jobs
 from butterfish_sca.runtime.workers import Job
 from butterfish_sca.studies.batches import descended, group_name, replicate_groups
 from butterfish_sca.studies.diagnostics.simulate import simulate
 
-POINTS = ("f_spr", "b_spr")
+POINTS = ("f_spr", "b_spr")  # the quantities that have no years
+MEASURES = ["median_relative_error", "lower", "upper", "coverage"]
 
 
-def _tracked(values: Reported, with_m2: bool) -> dict[str, np.ndarray]:
-    logs = values.log
-    tracked = main_series(logs) | {"catch": np.asarray(logs.catch)}
-    if with_m2:
-        tracked["m2"] = np.asarray(logs.m2)
-    return tracked | {"f_spr": np.atleast_1d(logs.points.spr.f), "b_spr": np.atleast_1d(logs.points.spr.ssb)}
-
-
-def _misses(true: Solution, fitted: Solution, errors: bool) -> dict[str, list[np.ndarray]]:
-    """Of one stock: each quantity's log error and standard error. A year without fishing has no error to measure."""
-    with_m2 = true.problem.inputs.has_m2 and fitted.problem.inputs.has_m2
-    error = _tracked(fitted.errors, with_m2) if errors else {}
-    truth, estimate = _tracked(true.values, with_m2), _tracked(fitted.values, with_m2)
-    error = error or {name: np.full(values.shape, np.nan) for name, values in truth.items()}
-    return {name: [np.where(is_zero(truth[name]), np.nan, estimate[name] - truth[name]), error[name]] for name in truth}
-
-
-def _fit_replicates(
-    operating: Base, estimating: Base, numbers: list[int], seed: int, new_effects: bool, batched: bool, errors: bool
-) -> bytes:
-    model, results = estimating.solution, []
-    with one_thread(), np.errstate(all="ignore"):
-        data = [simulate(operating.solution, np.random.default_rng([seed, n]), new_effects) for n in numbers]
-        problems = [each.fitted_by(model.problem) for each in data]
-        same = operating.digest == estimating.digest
-        starts = [
-            warm_start(problem, each.truth if same else model) for problem, each in zip(problems, data, strict=True)
-        ]
-        for number, each, problem, start in zip(
-            numbers, data, problems, descended(problems, starts) if batched else starts, strict=True
-        ):
-            solution, verdict = refit(problem, replace(start, for_errors=errors))
-            misses = [_misses(*own, errors) for own in zip(each.truth.each_stock(), solution.each_stock(), strict=True)]
-            results.append(
-                {
-                    "replicate": number,
-                    "converged": verdict.converged,
-                    "nll": solution.optimum.point.nll,
-                    "n_at_bound": len(verdict.at_bound),
-                    "misses": misses,
-                }
-            )
-    return json_bytes(results)
+class ReplicateSettings(NamedTuple):
+    seed: int
+    new_effects: bool
+    batched: bool
+    errors: bool
 
 
 def self_test(
@@ -88,120 +58,181 @@ def self_test(
 
     There are `replicates` sets of data, whose random numbers `seed` starts. `compute` says where the refits run.
     """
-    operating, estimating = base_of(fit), base_of(fit_with or fit)
+    operating = base_run(fit, "self_test")
+    estimating = base_run(fit_with or fit, "self_test")
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
     if fit_with:
-        for each in (fit, fit_with):
-            refuse_joint(each, "cross-test")
+        refuse_joint(fit, "cross-test")
+        refuse_joint(fit_with, "cross-test")
         _check_pair(operating, estimating)
-    jobs = {
-        group_name("Replicate", numbers): Job(
-            _fit_replicates,
-            (operating, estimating, numbers, seed, new_effects, batched, errors),
-            [operating.digest, estimating.digest, numbers, seed, new_effects, batched, errors],
-        )
-        for numbers in groups
-    }
-    # By stock and quantity: [replicates, log error and standard error, years]. Small arrays would fragment the heap.
-    fits = list(fit.stocks.values()) or [fit]
-    misses: list[dict[str, np.ndarray]] = [{} for _ in fits]
+    settings = ReplicateSettings(seed, new_effects, batched, errors)
+    numbers_by_job = {group_name("Replicate", numbers): numbers for numbers in groups}
+    jobs = {}
+    for name, numbers in numbers_by_job.items():
+        identity = [operating.digest, estimating.digest, numbers, *settings]
+        jobs[name] = Job(_fit_replicates, (operating, estimating, numbers, settings), identity)
 
-    def keep(_: str, raw: bytes) -> list[dict[str, Any]]:
-        group = json.loads(raw)
-        for row in group:
-            for kept, own in zip(misses, row.pop("misses"), strict=True):
-                for name, pair in own.items():
-                    if name not in kept:
-                        kept[name] = np.empty((replicates, *np.shape(pair)))
-                    kept[name][row["replicate"] - 1] = np.array(pair, float)
-        return group
-
-    results = run_jobs(jobs, compute, keep, operating.device)
-    rows = [row for group in results.found.values() for row in group]
+    misses = _Misses(len(each_stock(fit)), replicates)
+    results = run_jobs(jobs, compute, misses.taken_from, operating.device)
+    rows = list(chain.from_iterable(results.found.values()))
     converged = [row["replicate"] - 1 for row in rows if row["converged"]]
-    rows += [{"replicate": n, "converged": False} for name in results.failed for n in jobs[name].arguments[2]]
-    warnings, studies = results.warnings, []
-    if lost := replicates - len(converged):
-        warnings.append(f"{lost} of {replicates} simulated data sets did not converge, and are left out of the errors.")
+    for name in results.failed:
+        rows += [{"replicate": number, "converged": False} for number in numbers_by_job[name]]
     replicate_table = pd.DataFrame(rows).sort_values("replicate", ignore_index=True)
+
+    warnings = list(results.warnings)
+    n_lost = replicates - len(converged)
+    if n_lost:
+        warnings.append(
+            f"{n_lost} of {replicates} simulated data sets did not converge, and are left out of the errors."
+        )
     summary = {"replicates": replicates, "converged": len(converged), "seed": seed}
     summary |= {"cross_test": fit_with is not None, "simulated": True}
-    for one, kept in zip(fits, misses, strict=True):
-        years = one.timeseries["year"].to_numpy()
-        by_year, overall = _errors({name: each[converged] for name, each in kept.items() if converged}, years)
-        measures = {
-            key: dict(zip(overall["quantity"], overall[key], strict=True))
-            for key in ("median_relative_error", "coverage")
-        }
+
+    by_stock = []
+    for stock_fit, its_misses in zip(each_stock(fit), misses.by_stock, strict=True):
+        of_converged = {name: values[converged] for name, values in its_misses.items()} if converged else {}
+        overall, by_year = _error_tables(of_converged, stock_fit.timeseries["year"].to_numpy())
+        its_summary: dict[str, Any] = dict(summary)
+        for measure in ("median_relative_error", "coverage"):
+            its_summary[measure] = dict(zip(overall["quantity"], overall[measure], strict=True))
         tables = {"self_test": overall, "self_test_by_year": by_year, "self_test_replicates": replicate_table}
-        studies.append(study_of(one, "self_test", tables, {"self_test": summary | measures}, warnings, results.notices))
-    if not fit.stocks:
-        return studies[0]
-    study = joined("self_test", dict(zip(fit.stocks, studies, strict=True)), ("self_test", "self_test_by_year"), fit)
-    return replace(study, summary={**study.summary, "self_test": summary})
+        by_stock.append(study_of(stock_fit, "self_test", tables, {"self_test": its_summary}, warnings, results.notices))
+    return of_whole_fit(fit, by_stock, ("self_test", "self_test_by_year"), {"self_test": summary})
 
 
-def _classes(stream: ObservedSeries) -> list[float]:
-    return stream.data.lengths.classes.tolist() if stream.data.lengths else []
+class _Misses:
+    """All replicates' misses, in a few large arrays. Many small ones would fragment the heap, so that memory grew."""
+
+    def __init__(self, n_stocks: int, n_replicates: int) -> None:
+        self.by_stock: list[dict[str, np.ndarray]] = [{} for _ in range(n_stocks)]  # by quantity, [replicates, 2, years]
+        self.n_replicates = n_replicates
+
+    def taken_from(self, _job: str, result: bytes) -> list[dict[str, Any]]:
+        """Keep the misses of a job's replicates, and return their rows without them."""
+        rows: list[dict[str, Any]] = json.loads(result)
+        for row in rows:
+            for kept, misses in zip(self.by_stock, row.pop("misses"), strict=True):
+                for name, miss in misses.items():
+                    if name not in kept:
+                        kept[name] = np.empty((self.n_replicates, *np.shape(miss)))
+                    kept[name][row["replicate"] - 1] = np.array(miss, float)
+        return rows
 
 
-def _check_pair(operating: Base, estimating: Base) -> None:
-    made, wanted = operating.solution.problem, estimating.solution.problem
-    stocks = made.inputs.stock, wanted.inputs.stock
-    if stocks[0].ages != stocks[1].ages or not np.array_equal(stocks[0].years, stocks[1].years):
+def _fit_replicates(operating: BaseRun, estimating: BaseRun, numbers: list[int], settings: ReplicateSettings) -> bytes:
+    """A row for each of the replicates with these `numbers`, with each stock's misses."""
+    generating = solution_of(operating.assessment)
+    fitted = solution_of(estimating.assessment)
+    is_same_model = operating.digest == estimating.digest
+    rows = []
+    with one_thread(), np.errstate(all="ignore"):
+        data_sets = []
+        problems = []
+        starts = []
+        for number in numbers:
+            data_sets.append(simulate(generating, np.random.default_rng([settings.seed, number]), settings.new_effects))
+            problems.append(data_sets[-1].fitted_by(fitted.problem))
+            starts.append(warm_start(problems[-1], data_sets[-1].truth if is_same_model else fitted))
+        if settings.batched:
+            starts = descended(problems, starts)
+
+        for number, simulated, problem, start in zip(numbers, data_sets, problems, starts, strict=True):
+            solution, verdict = refit(problem, replace(start, for_errors=settings.errors))
+            pairs = zip(simulated.truth.stocks, solution.stocks, strict=True)
+            rows.append(
+                {
+                    "replicate": number,
+                    "converged": verdict.converged,
+                    "nll": solution.nll,
+                    "n_at_bound": len(verdict.at_bound),
+                    "misses": [_misses(truth, estimate, settings.errors) for truth, estimate in pairs],
+                }
+            )
+    return json_bytes(rows)
+
+
+def _tracked(logs: DerivedQuantities, with_m2: bool) -> dict[str, np.ndarray]:
+    """The quantities whose errors are measured, each [years] or [1]."""
+    tracked = logs.main_series() | {"catch": logs.catch}
+    if with_m2:
+        tracked["m2"] = logs.m2
+    tracked |= {"f_spr": logs.points.spr.f, "b_spr": logs.points.spr.ssb}
+    return {name: np.atleast_1d(values) for name, values in tracked.items()}
+
+
+def _misses(truth: StockSolution, fitted: StockSolution, with_errors: bool) -> dict[str, list[np.ndarray]]:
+    """One stock's, by quantity. A year without fishing has no error to measure."""
+    with_m2 = truth.inputs.has_m2 and fitted.inputs.has_m2
+    standard_errors = _tracked(fitted.errors.log, with_m2) if with_errors else {}
+    estimates = _tracked(fitted.values.log, with_m2)
+    misses = {}
+    for name, true_logs in _tracked(truth.values.log, with_m2).items():
+        log_error = np.where(is_zero(true_logs), np.nan, estimates[name] - true_logs)
+        misses[name] = [log_error, standard_errors.get(name, np.full(true_logs.shape, np.nan))]
+    return misses
+
+
+def _check_pair(operating: BaseRun, estimating: BaseRun) -> None:
+    """Refuse a cross-test in which the estimating model needs data that the operating model doesn't simulate."""
+    made = solution_of(operating.assessment).problem.stocks[0]
+    wanted = solution_of(estimating.assessment).problem.stocks[0]
+    has_same_ages = made.inputs.stock.ages == wanted.inputs.stock.ages
+    if not (has_same_ages and np.array_equal(made.inputs.stock.years, wanted.inputs.stock.years)):
         raise estimating.run.fault("data", "a cross-test needs the same years and ages in both models")
-    have = {s.name for s, used in zip(made.inputs.observed_series, made.samples.has_total, strict=True) if used.any()}
-    lacking = [
-        s.name
-        for s, used in zip(wanted.inputs.observed_series, wanted.samples.has_total, strict=True)
-        if used.any() and s.name not in have
-    ]
-    bins = [
-        {s.name: (inputs.plus_groups.get(s.name), _classes(s)) for s in inputs.observed_series}
-        for inputs in (made.inputs, wanted.inputs)
-    ]
-    lacking += [f"other bins of {name}" for name, own in bins[1].items() if bins[0].get(name, own) != own]
+
+    lacking = [name for name in _fitted_series(wanted) if name not in _fitted_series(made)]
+    made_bins = _bins(made)
+    for name, bins in _bins(wanted).items():
+        if made_bins.get(name, bins) != bins:
+            lacking.append(f"other bins of {name}")
     for name, covariate in wanted.inputs.covariates.items():
-        if name not in made.inputs.covariates or not np.array_equal(
-            covariate.years, made.inputs.covariates[name].years
-        ):
+        simulated = made.inputs.covariates.get(name)
+        if simulated is None or not np.array_equal(covariate.years, simulated.years):
             lacking.append(name)
     if lacking:
         raise estimating.run.fault("data", f"it fits {', '.join(lacking)}, which the other model doesn't simulate")
 
 
-def _errors(misses: dict[str, np.ndarray], years: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """By quantity and year, and by quantity over all years."""
+def _fitted_series(stock: StockSpecification) -> list[str]:
+    all_series = zip(stock.inputs.observed_series, stock.samples.has_total, strict=True)
+    return [series.name for series, has_total in all_series if has_total.any()]
 
-    def measures(log_error: np.ndarray, se: np.ndarray) -> dict[str, Any]:
-        known = np.isfinite(log_error)
-        low, median, high = (
-            np.quantile(np.expm1(log_error[known]), [0.025, 0.5, 0.975]) if known.any() else [np.nan] * 3
-        )
-        covered = (np.abs(log_error) <= Z95 * se + 1e-12)[known]
-        return {
-            "median_relative_error": median,
-            "lower": low,
-            "upper": high,
-            "coverage": covered.mean() if np.isfinite(se[known]).any() else np.nan,
-        }
 
-    by_year, overall = [], []
+def _bins(stock: StockSpecification) -> dict[str, tuple[int | None, list[float]]]:
+    """Each series' own plus group, and its length classes."""
+    bins = {}
+    for series in stock.inputs.observed_series:
+        classes = series.data.lengths.classes.tolist() if series.data.lengths else []
+        bins[series.name] = (stock.inputs.plus_groups.get(series.name), classes)
+    return bins
+
+
+def _measures(log_error: np.ndarray, standard_error: np.ndarray) -> dict[str, float]:
+    """The median relative error with its central 95%, and the share of the 95% intervals that hold the truth."""
+    is_known = np.isfinite(log_error)
+    if not is_known.any():
+        return dict.fromkeys(MEASURES, np.nan)
+    lower, median, upper = np.quantile(np.expm1(log_error[is_known]), [0.025, 0.5, 0.975])
+    is_covered = np.abs(log_error[is_known]) <= Z95 * standard_error[is_known] + 1e-12
+    coverage = is_covered.mean() if np.isfinite(standard_error[is_known]).any() else np.nan
+    return {"median_relative_error": median, "lower": lower, "upper": upper, "coverage": coverage}
+
+
+def _error_tables(misses: dict[str, np.ndarray], years: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By quantity over all years, and by quantity and year. Each quantity's `misses` are [replicates, 2, years]."""
+    overall = []
+    by_year = []
     for name, values in misses.items():
-        log_error, se = values.swapaxes(0, 1)
-        overall.append(
-            {
-                "quantity": name,
-                **measures(log_error, se),
-                "last_year_error": measures(log_error[:, -1], se[:, -1])["median_relative_error"],
-            }
-        )
+        log_error = values[:, 0]
+        standard_error = values[:, 1]
+        last_year_error = _measures(log_error[:, -1], standard_error[:, -1])["median_relative_error"]
+        overall.append({"quantity": name, **_measures(log_error, standard_error), "last_year_error": last_year_error})
         if name not in POINTS:
-            by_year += [
-                {"quantity": name, "year": year, **measures(log_error[:, at], se[:, at])}
-                for at, year in enumerate(years)
-            ]
-    columns = ["median_relative_error", "lower", "upper", "coverage"]
-    return pd.DataFrame(by_year, columns=["quantity", "year", *columns]), pd.DataFrame(
-        overall, columns=["quantity", *columns, "last_year_error"]
+            for position, year in enumerate(years):
+                in_year = _measures(log_error[:, position], standard_error[:, position])
+                by_year.append({"quantity": name, "year": year, **in_year})
+    return (
+        pd.DataFrame(overall, columns=["quantity", *MEASURES, "last_year_error"]),
+        pd.DataFrame(by_year, columns=["quantity", "year", *MEASURES]),
     )

@@ -1,4 +1,4 @@
-"""A fit's joint density times its priors, with each parameter on a scale that has no bounds."""
+"""A fit's joint density times its priors. The sampler sees each parameter on a scale v that has no bounds."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -6,87 +6,100 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.forms.parameters import Role
+from butterfish_sca.forms.parameters import Parameter, Role
 from butterfish_sca.inference.laplace import Laplace, Term
 from butterfish_sca.inference.likelihood import Likelihood
 from butterfish_sca.inference.optimum import Optimum, finish
 from butterfish_sca.inference.trust_region import Box
 from butterfish_sca.inference.whitening import Whitening
 from butterfish_sca.model.density import laplace
-from butterfish_sca.model.layout import Data, Structure
 from butterfish_sca.model.priors import Priors, weak_prior
+from butterfish_sca.model.structure import Data, Structure
 from butterfish_sca.model.unbounded import Unbounded
 from butterfish_sca.numerics import Array
 
+# These are judgements, for the search for the posterior's mode.
+LEAST_STARTING_SD = 0.05  # of a process
+MARGIN_FROM_BOUNDS = 1e-3  # a share of each parameter's range
+SEARCH_RANGE = 30  # on each side of the start, in v
 
-class _Given(NamedTuple):
+
+class _PosteriorData(NamedTuple):
+    """The arguments of the compiled density, beside v and u."""
+
     data: Data
     scales: Unbounded  # [all of θ]
     priors: Priors  # [all of θ]
 
     def prior_nll(self, v: Array) -> Array:
+        """The priors, as a density of v."""
         theta = self.scales.fitted(v)
         # Priors are densities of θ, but v stands for a selectivity itself, of which θ is the log.
-        of_log = self.scales.is_natural * (self.priors.precision > 0) * theta
-        return (self.priors.nll(theta) + of_log - self.scales.log_slope(v)).sum()
+        from_log_to_natural = self.scales.is_natural * (self.priors.precision > 0) * theta
+        return (self.priors.nll(theta) + from_log_to_natural - self.scales.log_slope(v)).sum()
 
 
 @lru_cache(maxsize=16)
 def _with_priors(structure: Structure) -> Laplace:
+    """The model's own terms as functions of v, with the priors added to the last."""
     plain = laplace(structure)
 
-    def rescaled(term: Term) -> Term:
-        def density(v: Array, effects: jax.Array, given: _Given) -> Array:
+    def of_v(term: Term) -> Term:
+        def density(v: Array, effects: jax.Array, given: _PosteriorData) -> Array:
             nll = term.density(jax.numpy.asarray(given.scales.fitted(v)), effects, given.data)
             return nll + given.prior_nll(v) if term is plain.terms[-1] else nll
 
         return term._replace(density=jax.jit(density, inline=True))
 
-    return Laplace(list(map(rescaled, plain.terms)), plain.pattern, plain.used)
-
-
-def sampled_problem(fitted: Problem) -> Problem:
-    problem = Problem(fitted.run, fitted.inputs, fitted.device, for_sampling=True)
-    problem.long_run_factor = fitted.long_run_factor
-    return problem
+    return Laplace(list(map(of_v, plain.terms)), plain.pattern, plain.used)
 
 
 class Density:
     def __init__(self, fitted: Solution) -> None:
-        self.fitted, self.problem = fitted, sampled_problem(fitted.problem)
-        problem, structure = self.problem, self.problem.structure
-        self.priors = {p.name: problem.priors.get(p.name) or weak_prior(p) for p in problem.free}
-        free_at = {problem.positions[p.name]: p for p in problem.free}
-        in_theta = [free_at.get(at) for at in range(structure.n_parameters)]
-        # A deviation stays a plain log, as the funnels need. Bounds that only stop a runaway give way to a prior.
-        self.bounded = {
-            p.name for p in problem.free if p.role is not Role.PROCESS_SD and (p.limits or not self.priors[p.name])
-        }
-        self.scales = Unbounded.of([p if p and p.name in self.bounded else None for p in in_theta])
-        priors = Priors.of(in_theta, [self.priors[p.name] if p else None for p in in_theta])
-        given = _Given(problem.assembly.data, self.scales, priors)
-        name, device = f"posterior {structure.digest}", problem.likelihood.device
-        self.likelihood = Likelihood(_with_priors(structure), name, given, device, structure.n_observed_cells)
+        self.fitted = fitted
+        self.problem = fitted.problem.varied(for_sampling=True)
+        problem = self.problem
+        # By name; None is uniform between the bounds.
+        self.priors = {free.name: problem.priors.get(free.name) or weak_prior(free) for free in problem.free}
+        self.bounded = {free.name for free in problem.free if self._keeps_its_bounds(free)}
+
+        in_theta: list[Parameter | None] = [None] * problem.structure.n_parameters
+        for parameter in problem.free:
+            in_theta[problem.positions[parameter.name]] = parameter
+        self.scales = Unbounded.of([cell if cell and cell.name in self.bounded else None for cell in in_theta])
+        priors = Priors.of(in_theta, [self.priors[cell.name] if cell else None for cell in in_theta])
+        self.likelihood = Likelihood(
+            _with_priors(problem.structure),
+            f"posterior {problem.structure.digest}",
+            _PosteriorData(problem.layout.data, self.scales, priors),
+            problem.likelihood.device,
+            problem.structure.n_observed_cells,
+        )
+
+    def _keeps_its_bounds(self, parameter: Parameter) -> bool:
+        """A process's σ stays a plain log, as its funnel needs. Bounds that only stop a runaway give way to a prior."""
+        return parameter.role is not Role.PROCESS_SD and bool(parameter.limits or not self.priors[parameter.name])
 
     def theta(self, v: np.ndarray) -> np.ndarray:
-        """From the scales without bounds, on which the likelihood and the sampler work."""
         return np.asarray(self.scales.fitted(v))
 
     def mode(self) -> Optimum:
-        """Of the parameters, with the random effects integrated out by Laplace's approximation."""
-        problem, free = self.problem, self.problem.box.free
-        theta = problem.theta(self.fitted.problem.shown(self.fitted.theta))
-        deviations = self._log_deviations
-        theta[deviations] = np.maximum(theta[deviations], np.log(0.05))
-        v, effects = self.scales.free(theta, margin=1e-3), problem.effects(self.fitted.effects_by_name)
-        box = Box(free, v[free] - 30, v[free] + 30)
-        return finish(self.likelihood, self.likelihood.at(v, effects), box)
+        """That of the parameters, with the random effects integrated out by Laplace's approximation."""
+        problem = self.problem
+        theta = problem.theta(self.fitted.parameters_by_name)
+        theta[self._process_sds] = np.maximum(theta[self._process_sds], np.log(LEAST_STARTING_SD))
+        v = self.scales.unbounded(theta, MARGIN_FROM_BOUNDS)
+        free = problem.box.free
+        box = Box(free, v[free] - SEARCH_RANGE, v[free] + SEARCH_RANGE)
+        return finish(self.likelihood, self.likelihood.at(v, problem.effects(self.fitted.effects_by_name)), box)
 
     @property
-    def _log_deviations(self) -> list[int]:
-        return [self.problem.positions[p.name] for p in self.problem.free if p.role is Role.PROCESS_SD]
+    def _process_sds(self) -> list[int]:
+        """The places in θ of the processes' log standard deviations."""
+        problem = self.problem
+        return [problem.positions[free.name] for free in problem.free if free.role is Role.PROCESS_SD]
 
     def whitening(self, mode: Optimum) -> Whitening:
-        return Whitening.at(self.likelihood, mode, self._log_deviations)
+        """The change of variables under which the posterior is nearly a standard normal."""
+        return Whitening.at(self.likelihood, mode, self._process_sds)

@@ -1,21 +1,21 @@
-"""From the sampler's draws to quantities by name, and from a saved fit's names back again."""
+"""From the sampler's draws of θ and u to quantities by name."""
 
 from collections import OrderedDict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from butterfish_sca.fitting.derived_quantities import Reports
+from butterfish_sca.fitting.derived_quantities import ModelQuantities
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution, propagator
-from butterfish_sca.fitting.tables.columns import is_zero
-from butterfish_sca.fitting.tables.estimates import council_points, further_points, named_points, yearly_quantities
+from butterfish_sca.fitting.tables.estimates import all_points, yearly_quantities
 from butterfish_sca.inference.nuts import Block
+from butterfish_sca.methods.catch_at_age.posterior_draws import effect_places
+from butterfish_sca.results.columns import is_zero
 from butterfish_sca.results.draws import Draws
 
 
-class Quantities(NamedTuple):
+class DrawnQuantities(NamedTuple):
     """By name, on their natural scales."""
 
     yearly: dict[str, np.ndarray]  # [chains, draws, years]
@@ -23,59 +23,42 @@ class Quantities(NamedTuple):
     parameters: dict[str, np.ndarray]  # [chains, draws]
 
     @classmethod
-    def of(cls, fitted: Solution, problem: Problem, theta: np.ndarray, effects: np.ndarray) -> "Quantities":
-        """From [chains, draws, ...] of the `problem` that was sampled."""
+    def of(cls, fitted: Solution, problem: Problem, theta: np.ndarray, effects: np.ndarray) -> "DrawnQuantities":
+        """From θ and u, [chains, draws, ...], of the `problem` that was sampled."""
+        stock = fitted.stocks[0]
 
-        def named(reports: Reports) -> tuple[OrderedDict[str, np.ndarray], ...]:  # JAX would sort a plain dict
-            (found,) = reports.stocks
-            points = (
-                council_points(problem, found.log) | named_points(found.log.points) | further_points(fitted, found.log)
-            )
-            return OrderedDict(yearly_quantities(problem, found.log)), OrderedDict(points)
+        def named(batch: ModelQuantities) -> tuple[OrderedDict[str, np.ndarray], ...]:  # JAX would sort a plain dict
+            logs = batch.stocks[0].log
+            return OrderedDict(yearly_quantities(stock.context, logs)), OrderedDict(all_points(stock, logs))
 
-        shape = theta.shape[:2]
-        theta_rows, effect_rows = (each.reshape(shape[0] * shape[1], -1) for each in (theta, effects))
-        yearly, points = propagator(problem).at_points(theta_rows, effect_rows, (), keep=named)
+        n_chains, n_draws = theta.shape[:2]
+        theta_rows = theta.reshape(n_chains * n_draws, -1)
+        effect_rows = effects.reshape(n_chains * n_draws, -1)
+        log_yearly, log_points = propagator(problem).at_points(theta_rows, effect_rows, (), keep=named)
 
         def natural(logs: np.ndarray) -> np.ndarray:
-            return np.where(is_zero(logs), 0.0, np.exp(logs)).reshape(*shape, *logs.shape[1:])
+            return np.where(is_zero(logs), 0.0, np.exp(logs)).reshape(n_chains, n_draws, *logs.shape[1:])
 
         return cls(
-            {name: natural(logs) for name, logs in yearly.items()},
-            {name: natural(logs) for name, logs in points.items()},
-            {p.name: np.vectorize(p.shown)(theta[..., problem.positions[p.name]]) for p in problem.free},
+            yearly={name: natural(logs) for name, logs in log_yearly.items()},
+            points={name: natural(logs) for name, logs in log_points.items()},
+            parameters={
+                free.name: np.vectorize(free.shown)(theta[..., problem.positions[free.name]]) for free in problem.free
+            },
         )
 
 
-def _effects(problem: Problem) -> Iterator[tuple[str, int]]:
-    """Each random effect's label, and its place in u."""
-    for block, places in zip(problem.assembly.blocks, problem.assembly.block_positions, strict=True):
-        for (row, column), place in np.ndenumerate(places):
-            yield f"{block.name}[{row},{column}]", place
-
-
-def named_draws(problem: Problem, found: Quantities, block: Block) -> Draws:
-    values = {"parameter": np.stack(list(found.parameters.values()), -1), **found.yearly, **found.points}
-    axes = {"parameter": "name"} | dict.fromkeys(found.yearly, "year")
-    labels = {"name": list(found.parameters), "year": problem.inputs.stock.years.tolist()}
-    if effects := dict(_effects(problem)):
-        values["random_effect"] = block.effects[..., list(effects.values())]
-        axes["random_effect"], labels["effect"] = "effect", list(effects)
+def saved_draws(problem: Problem, quantities: DrawnQuantities, block: Block) -> Draws:
+    """The draws as posterior.nc has them."""
+    values = {"parameter": np.stack(list(quantities.parameters.values()), -1), **quantities.yearly, **quantities.points}
+    axes = {"parameter": "name"} | dict.fromkeys(quantities.yearly, "year")
+    labels = {"name": list(quantities.parameters), "year": problem.data.years.tolist()}
+    places = effect_places(problem)
+    if places:
+        values["random_effect"] = block.effects[..., list(places.values())]
+        axes["random_effect"] = "effect"
+        labels["effect"] = list(places)
     # Seven digits are far more than the sampling error leaves, and halve the files.
-    values = {name: each.astype(np.float32) for name, each in values.items()}
+    values = {name: draws.astype(np.float32) for name, draws in values.items()}
     of_sampler = {"lp": -block.nll, "diverging": block.diverging, "energy": block.energy, "n_steps": block.n_steps}
     return Draws(values | of_sampler, axes, labels)
-
-
-def points_of(problem: Problem, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
-    """θ and u of a problem that is for sampling, with a row for each draw."""
-    count = draws.values["lp"].size
-    theta, effects = np.tile(problem.theta(), (count, 1)), np.zeros((count, problem.structure.pattern.size))
-    parameters = draws.pooled("parameter")
-    for p in problem.free:
-        theta[:, problem.positions[p.name]] = np.vectorize(p.to_theta)(parameters[p.name])
-    if problem.assembly.blocks:
-        by_label = draws.pooled("random_effect")
-        for label, place in _effects(problem):
-            effects[:, place] = by_label[label]
-    return theta, effects

@@ -2,56 +2,61 @@
 
 import numpy as np
 
+from butterfish_sca.management.projections.control_rules import controlled, quantile
+from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.harvest import Fishery
+from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
+from butterfish_sca.management.projections.projected_year import FishingTarget
+from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Advice, Assumptions, Rule, is_control_rule
 from butterfish_sca.management.advice import words
-from butterfish_sca.management.projections.futures import Futures
-from butterfish_sca.management.projections.source import Source
 from butterfish_sca.results.criteria import criteria_of, criteria_sentence
 from butterfish_sca.results.fit import Fit
 from butterfish_sca.results.numbers import number
 
 
-def of_advice(fit: Fit, futures: Futures, settings: Advice, solved_f: float | None) -> str:
+def of_advice(fit: Fit, draws: ProjectionDraws, settings: Advice, solved_f: float | None) -> str:
     """`settings` has every assumption written out. `solved_f` is the F that rebuilds, or reserves prey."""
-    source = futures.source
+    forecast = draws.forecast
     limit_name = criteria_of(fit.summary).limit_name
     lines = [
         f"The OFL is the median catch at {limit_name}, with the earlier catches taken. "
-        f"The ABC is {_abc(fit, source, settings, solved_f)}.",
-        *_shared_lines(fit, source, settings),
-        _interim(fit, source, settings),
+        f"The ABC is {_abc(fit, forecast, settings, solved_f)}.",
+        *_shared_lines(fit, forecast, settings),
+        _interim(fit, forecast, settings),
     ]
     if isinstance(settings.f_share, str):
-        unfished = float(np.exp(source.solution.values.log.criteria.unfished_ssb))
+        unfished = forecast.stock.points.unfished_ssb
         lines.append(f"The {settings.f_share} rule takes the unfished SSB as {number(unfished)}.")
-    others = words.fishing([], settings.fleets, source.years, fit.summary, settings) + words.what_ifs(settings)
+    others = words.fishing([], settings.fleets, forecast.years, fit.summary, settings) + words.what_ifs(settings)
     if others:
         lines.append(f"Also assumed: {'; '.join(others)}.")
     lines.append(
-        f"F and SSB are medians, and the risks are those of taking the ABC as a quota, in {source.count:,} draws from "
-        f"the {'posterior' if source.posterior else 'normal approximation'}."
+        f"F and SSB are medians, and the risks are those of taking the ABC as a quota, in {forecast.source.count:,} draws from "
+        f"the {'posterior' if forecast.source.is_posterior else 'normal approximation'}."
     )
     return "\n".join(lines)
 
 
-def of_projections(fit: Fit, source: Source, assumed: Assumptions) -> str:
+def of_projections(fit: Fit, forecast: Forecast, assumed: Assumptions) -> str:
     """`assumed` is what holds unless a scenario says otherwise."""
-    return "\n".join([*_shared_lines(fit, source, assumed), "A scenario's description says where it differs."])
+    return "\n".join([*_shared_lines(fit, forecast, assumed), "A scenario's description says where it differs."])
 
 
-def _shared_lines(fit: Fit, source: Source, assumed: Assumptions) -> list[str]:
+def _shared_lines(fit: Fit, forecast: Forecast, assumed: Assumptions) -> list[str]:
     average_years = words.years_text(fit.summary["average_years"])
     return [
         criteria_sentence(fit.summary),
-        f"Future recruits {words.recruits(assumed, source.solution)}.",
+        f"Future recruits {words.recruits(assumed, forecast.stock)}.",
         f"Weights, maturity, M and the pattern of F at age start from their averages of {average_years}.",
-        words.sentence([words.retro_adjustment(assumed, source.rho)]),
-        _what_counts(source, assumed),
+        words.sentence([words.retro_adjustment(assumed, forecast.rho)]),
+        _what_counts(forecast, assumed),
     ]
 
 
-def _what_counts(source: Source, assumed: Assumptions) -> str:
-    inputs = source.solution.problem.inputs
+def _what_counts(forecast: Forecast, assumed: Assumptions) -> str:
+    inputs = forecast.stock.inputs
     if inputs.discards and assumed.catch_counts == "dead":
         return "Catch is all dead catch: landings and dead discards."
     if inputs.discards:
@@ -61,14 +66,15 @@ def _what_counts(source: Source, assumed: Assumptions) -> str:
     return "Catch counts what the data's catch does. The data have no separate discards."
 
 
-def _interim(fit: Fit, source: Source, settings: Advice) -> str:
+def _interim(fit: Fit, forecast: Forecast, settings: Advice) -> str:
     if not settings.interim_catch:
-        return f"There is no interim catch: the advice starts in {source.years[0]}, the year after the data end."
-    catches = [f"{number(catch)} in {year}" for catch, year in zip(settings.interim_catch, source.years, strict=False)]
+        return f"There is no interim catch: the advice starts in {forecast.years[0]}, the year after the data end."
+    catches = [f"{number(catch)} in {year}" for catch, year in zip(settings.interim_catch, forecast.years, strict=False)]
     return f"The interim catch, in {fit.summary['units']['biomass']}, is {', '.join(catches)}."
 
 
-def _abc(fit: Fit, source: Source, settings: Advice, solved_f: float | None) -> str:
+def _abc(fit: Fit, forecast: Forecast, settings: Advice, solved_f: float | None) -> str:
+    """What follows "The ABC is"."""
     share = 1.0 if settings.f_share is None else settings.f_share
     if settings.p_star is not None:
         text = words.rule(Rule(p_star=settings.p_star), fit.summary, settings) + f", under {_spread(settings)}"
@@ -78,9 +84,9 @@ def _abc(fit: Fit, source: Source, settings: Advice, solved_f: float | None) -> 
         goal = words.rule(Rule(rebuild=settings.rebuild, prey_share=settings.prey_share), fit.summary, settings)
         text = f"the median catch at F = {solved_f:.3g}: {goal}, or the limit if that is lower"
     else:
-        fs = settings.f if isinstance(settings.f, list) else ["limit" if settings.f is None else settings.f]
-        years = source.years[len(settings.interim_catch) :][: settings.years]
-        rules = [Rule(f=f, share=share) for f in fs]
+        yearly_f = settings.f if isinstance(settings.f, list) else ["limit" if settings.f is None else settings.f]
+        years = forecast.years[len(settings.interim_catch) :][: settings.years]
+        rules = [Rule(f=f, share=share) for f in yearly_f]
         text = f"the median catch at {words.by_year(rules, years, fit.summary, settings)}"
 
     if settings.constant == "mean":
@@ -91,6 +97,7 @@ def _abc(fit: Fit, source: Source, settings: Advice, solved_f: float | None) -> 
 
 
 def _spread(settings: Advice) -> str:
+    """The uncertainty that P* is applied to."""
     if settings.ofl_cv is None:
         return "the model's own uncertainty"
     cvs = settings.ofl_cv if isinstance(settings.ofl_cv, list) else [settings.ofl_cv]

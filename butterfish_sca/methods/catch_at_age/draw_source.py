@@ -1,0 +1,148 @@
+"""Where a catch-at-age fit's draws come from: the posterior if there is one, and else the normal approximation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.solution import Solution, StockSolution
+from butterfish_sca.inference.delta import Propagator
+from butterfish_sca.management.projections.inputs import DrawChoices, InputsOfAllStocks
+from butterfish_sca.management.projections.normal_draws import Normals, normal_draws
+from butterfish_sca.management.projections.source import (
+    LONG_RUN_YEARS,
+    DrawSource,
+    EstimatedPoints,
+    ProjectedFood,
+    ProjectedStock,
+)
+from butterfish_sca.methods.catch_at_age.posterior_draws import vectors_of
+from butterfish_sca.methods.catch_at_age.projection_inputs import inputs_of_all_stocks, normals_per_year
+from butterfish_sca.population.averaging_years import DEFAULT_AVERAGING_YEARS, usual_weight
+from butterfish_sca.results.draws import Draws
+from butterfish_sca.runtime.progress import tell
+
+
+def draw_source(solution: Solution, posterior: Draws | None = None) -> DrawSource:
+    stocks = [_projected_stock(stock) for stock in solution.stocks]
+    return CatchAtAgeDraws(stocks=stocks, food=_projected_food(solution, stocks), solution=solution, posterior=posterior)
+
+
+def _projected_stock(stock: StockSolution) -> ProjectedStock:
+    model = stock.model
+    context = stock.context
+    logs = stock.values.log
+    discard_weight = [
+        usual_weight(context, fleet.discards.weight, fished)
+        for fleet, fished in zip(context.stock.fleets, context.fished, strict=True)
+    ]
+    points = EstimatedPoints(
+        f_limit=float(np.exp(logs.criteria.f_limit)),
+        b_target=float(np.exp(logs.criteria.b_target)),
+        unfished_ssb=float(np.exp(logs.criteria.unfished_ssb)),
+        by_name={name: float(np.exp(log_value)) for name, log_value in logs.points.by_name().items()},
+    )
+    return ProjectedStock(
+        name=stock.specification.name,
+        inputs=stock.inputs,
+        biology=model.biology,
+        cycle=stock.population.cycle,
+        n_random_ages=model.numbers.n_random_ages,
+        ssb=np.asarray(stock.population.ssb),
+        m2=np.asarray(stock.population.mortality.m2),
+        average_years=np.asarray(model.reference.average_years),
+        recruitment_years=np.asarray(model.reference.recruitment_years),
+        reported=model.fishing.reported,
+        counted_ages=context.samples.in_range[: model.fishing.n_fleets].any(1),
+        catch_weight=np.asarray(model.fishing.usual_weight),
+        discard_weight=np.nan_to_num(discard_weight),
+        prey_weight=np.asarray(model.predation.usual_weight) if model.predation else 0.0,
+        points=points,
+    )
+
+
+def _projected_food(solution: Solution, stocks: list[ProjectedStock]) -> ProjectedFood | None:
+    """A stock's ration is that of its own averaging years, and another predator's that of the last five."""
+    web = solution.model.food_web
+    food = solution.problem.data.food
+    if web is None or food is None:
+        return None
+    rations = []
+    for position, stock in enumerate(stocks):
+        its_years = solution.problem.data.is_modelled[:, position]
+        rations.append(stock.average_years @ food.ration[its_years, food.classes.of[stock.name]])
+    recent = slice(-DEFAULT_AVERAGING_YEARS, None)
+    others = slice(food.classes.n_prey, None)
+    return ProjectedFood(
+        web=web,
+        ration=np.concatenate([*rations, food.ration[recent, others].mean(0)]),
+        other_weight=food.weight[recent, others].mean(0),
+        other_numbers=food.other_numbers[len(solution.problem.data.years) :],
+    )
+
+
+@dataclass(kw_only=True)
+class CatchAtAgeDraws(DrawSource):
+    solution: Solution
+    posterior: Draws | None
+
+    @property
+    def is_posterior(self) -> bool:
+        return self.posterior is not None
+
+    def without_shocks(self, choices: list[DrawChoices]) -> InputsOfAllStocks:
+        optimum = self.solution.optimum
+        propagator = self._propagator(self.solution.problem)
+        if self.holds_the_estimates:
+            return propagator.at(optimum, np.zeros((1, propagator.n_normals(optimum))), choices)
+        return propagator.nudged(optimum, choices)
+
+    def random_draws(self, choices: list[DrawChoices]) -> InputsOfAllStocks:
+        problem = self.solution.problem
+        optimum = self.solution.optimum
+        if self.holds_the_estimates:
+            return self._at_points(problem, optimum.point.theta[None], optimum.point.mode[None], choices)
+        tell("Drawing futures")
+        if self.posterior is not None:
+            sampled = problem.varied(for_sampling=True)
+            return self._at_points(sampled, *vectors_of(sampled, self.posterior), choices)
+        n_of_fit = len(optimum.interior) + len(problem.likelihood.drawn)
+        return normal_draws(
+            self.inputs(choices, stochastic=False),
+            Normals(optimum.n_flat, n_of_fit, self.horizon, self._n_normals_per_year),
+            self.count,
+            self.seed,
+            functions=[stock.cycle.recruitment for stock in self.stocks],
+            curve_ssb=[np.asarray(chosen.curve_ssb) for chosen in choices],
+        )
+
+    @property
+    def _n_normals_per_year(self) -> int:
+        return sum(sum(normals_per_year(stock)) for stock in self.solution.model.stocks)
+
+    def _propagator(self, problem: Problem) -> Propagator[InputsOfAllStocks]:
+        """One program serves every projection up to the long run's years. Those beyond the horizon are cut off."""
+
+        def finished(of_all: InputsOfAllStocks) -> InputsOfAllStocks:
+            stocks = []
+            for inputs, factor in zip(of_all.stocks, problem.target_factors, strict=True):
+                points = inputs.points
+                points = points._replace(b_target=factor * points.b_target, unfished_ssb=factor * points.unfished_ssb)
+                stocks.append(inputs.first_years(self.horizon)._replace(points=points))
+            return of_all._replace(stocks=stocks)
+
+        name, function = problem.layout.for_compiling("projection inputs", inputs_of_all_stocks)
+        n_normals = self.horizon * self._n_normals_per_year
+        n_idle_normals = max(LONG_RUN_YEARS - self.horizon, 0) * self._n_normals_per_year
+        return Propagator(problem.likelihood, name, function, n_normals, finished, n_idle_normals)
+
+    def _at_points(
+        self, problem: Problem, theta: np.ndarray, effects: np.ndarray, choices: list[DrawChoices]
+    ) -> InputsOfAllStocks:
+        """Each row of the parameters and random effects meets pairs of opposite futures."""
+        n_pairs = (self.count + 1) // 2
+        rows = np.repeat(np.arange(n_pairs) * len(theta) // n_pairs, 2)[: self.count]
+        normals = np.random.default_rng(self.seed).standard_normal((n_pairs, self.horizon * self._n_normals_per_year))
+        paired = np.stack([normals, -normals], axis=1).reshape(2 * n_pairs, -1)[: self.count]
+        drawn: InputsOfAllStocks = self._propagator(problem).at_points(theta[rows], effects[rows], choices, paired)
+        return drawn
