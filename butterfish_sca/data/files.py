@@ -17,7 +17,8 @@ from butterfish_sca.data.limits import MAX_BYTES
 from butterfish_sca.errors import InputError, bad_input, raise_all
 
 MEMORY = "<memory>"  # the folder of the tables that were given in memory; no real one has this name
-_MARKS = (
+# The byte order marks with which a file may declare its encoding. UTF-32's come first, as one starts like UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -27,6 +28,7 @@ _MARKS = (
 
 
 def normal_path(path: str) -> str:
+    """The path with forward slashes and no needless parts, so that each file has one name."""
     return posixpath.normpath(path.replace("\\", "/"))
 
 
@@ -45,7 +47,10 @@ class Files:
 
     @contextmanager
     def gathering(self) -> Iterator[Callable[..., Any]]:
-        """For reporting all faults at once. It gives `attempt(function, ...)`, whose result is None after a fault."""
+        """Gather the faults that are found inside the `with` block, and raise them as one error at its end.
+
+        It gives `attempt(function, *arguments)`, which calls the function, and returns None if that finds a fault.
+        """
         faults = self.faults = []
 
         def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -64,6 +69,7 @@ class Files:
         raise_all(faults)
 
     def fork(self) -> "Files":
+        """A copy that has the files read so far, and whose further reading and notices leave this one as it is."""
         return Files(self.folder, dict(self.contents), earlier_rules=self.earlier_rules)
 
     def label(self, path: str) -> str:
@@ -72,29 +78,33 @@ class Files:
         return path if self.folder is None or path.startswith(MEMORY) else str(self.folder / path)
 
     def on_disk(self) -> list[Path]:
-        """The files read so far."""
-        return [self.folder / path for path in self.contents if self.folder and not path.startswith(MEMORY)]
+        """The paths of the files that have been read from the disk so far."""
+        if self.folder is None:
+            return []
+        return [self.folder / path for path in self.contents if not path.startswith(MEMORY)]
 
     def note(self, notice: str) -> None:
         if notice not in self.notices:
             self.notices.append(notice)
 
     def listing(self, path: str) -> list[str] | None:
-        """Names of the files in a folder, or None when `path` is no folder."""
+        """The names of the files in a folder, or None when `path` is no folder."""
         path = normal_path(path)
         if path in self.contents:
             return None
         if self.folder is None or path.startswith(MEMORY):
-            names = [posixpath.basename(p) for p in self.contents if (posixpath.dirname(p) or ".") == path]
-            return sorted(names) if names or path.startswith(MEMORY) else None
+            names = [posixpath.basename(file) for file in self.contents if (posixpath.dirname(file) or ".") == path]
+            is_folder = bool(names) or path.startswith(MEMORY)
+            return sorted(names) if is_folder else None
         try:
             if not (self.folder / path).is_dir():
                 return None
-            return sorted(p.name for p in (self.folder / path).iterdir() if p.is_file())
+            return sorted(entry.name for entry in (self.folder / path).iterdir() if entry.is_file())
         except (OSError, ValueError) as error:
             raise bad_input(self.label(path), "", f"the folder can't be read ({error})") from None
 
     def read(self, path: str) -> bytes:
+        """The file's bytes. They are read from the disk once, and then kept."""
         path = normal_path(path)
         if path not in self.contents:
             if self.folder is None:
@@ -104,28 +114,35 @@ class Files:
 
     def text(self, path: str) -> str:
         """The file's text, in whatever encoding it marks, with every line ending as a line feed."""
+        text = self._decoded(path)
+        if "\0" in text:
+            raise bad_input(self.label(path), "", "this is not a text file")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\ufeff", "")  # byte order marks, which joining files leaves in the middle
+        text = text.replace("\u00a0", " ")  # no-break spaces
+        return text.rstrip("\x1a")  # DOS's mark for the end of a file
+
+    def _decoded(self, path: str) -> str:
+        """The file's characters. One that marks no encoding and is not UTF-8 is taken as Windows-1252."""
         raw = self.read(path)
-        encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _unmarked(raw)
+        encoding = _encoding(raw)
         try:
-            text = raw.decode(encoding)
+            return raw.decode(encoding)
         except UnicodeDecodeError as error:
             if encoding != "utf-8":
                 raise bad_input(self.label(path), f"byte {error.start}", f"not valid {encoding} text") from None
-            if not raw.decode("utf-8", errors="ignore").isascii():
+            is_partly_utf8 = not raw.decode("utf-8", errors="ignore").isascii()
+            if is_partly_utf8:
                 place = f"line {len(raw[: error.start + 1].splitlines())}"
                 raise bad_input(self.label(path), place, "its encoding is mixed or unknown. Save it as UTF-8") from None
-            text = raw.decode("cp1252", errors="replace")
-            self.note(
-                f"{normal_path(path)} is not UTF-8, so it was read as Windows-1252. Numbers are unaffected; "
-                "if names look wrong, save it as UTF-8."
-            )
-        if "\0" in text:
-            raise bad_input(self.label(path), "", "this is not a text file")
-        return (
-            text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\u00a0", " ").rstrip("\x1a")
+        self.note(
+            f"{normal_path(path)} is not UTF-8, so it was read as Windows-1252. Numbers are unaffected; "
+            "if names look wrong, save it as UTF-8."
         )
+        return raw.decode("cp1252", errors="replace")
 
     def checksums(self) -> dict[str, str]:
+        """The SHA-256 digest of each file that has been read, by its path."""
         return {path: hashlib.sha256(raw).hexdigest() for path, raw in sorted(self.contents.items())}
 
 
@@ -136,6 +153,7 @@ def open_file(path: str | Path) -> tuple[Files, str]:
 
 
 def read_bytes(path: Path) -> bytes:
+    """The bytes of a file on the disk. One that is absent, unreadable or too large is a fault."""
     try:
         if path.exists() and not path.is_file():
             raise bad_input(path, "", "a file is needed here, and this is a folder or a device")
@@ -149,9 +167,15 @@ def read_bytes(path: Path) -> bytes:
         raise bad_input(path, "", f"the file can't be read ({error.strerror})") from None
 
 
-def _unmarked(raw: bytes) -> str:
-    """UTF-16 without a mark shows as a zero in every other byte."""
+def _encoding(raw: bytes) -> str:
+    """The encoding that a file's first bytes show, or else UTF-8."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # UTF-16 without a mark shows as a zero in every other byte.
     head = raw[:2000]
     if head[1::2].count(0) > len(head) / 4:
         return "utf-16-le"
-    return "utf-16-be" if head[::2].count(0) > len(head) / 4 else "utf-8"
+    if head[::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    return "utf-8"

@@ -6,17 +6,27 @@ from collections.abc import Iterable
 from butterfish_sca.data.rules import MISSING
 
 MISSING_WORDS = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "–", "—"}
-_GAPS = " \u00a0\u202f\u2009'’"
-_TAIL = r"(?:[eEdD][+-]?[0-9]+)?"
-_FORMS = {
-    mark: re.compile(
-        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other}{_GAPS}][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+){_TAIL}"
-    )
-    for mark, other in (".,", ",.")
-}
-_CLEAN = {
-    mark: str.maketrans({**dict.fromkeys(other + _GAPS), mark: ".", "d": "e", "D": "e"}) for mark, other in (".,", ",.")
-}
+_THOUSANDS_GAPS = " \u00a0\u202f\u2009'’"  # spaces and apostrophes, which part thousands with either decimal mark
+
+
+def _number_pattern(decimal_mark: str, thousands_mark: str) -> re.Pattern[str]:
+    """The pattern of a number that is written with these marks."""
+    in_thousands = rf"[1-9][0-9]{{0,2}}(?:[{thousands_mark}{_THOUSANDS_GAPS}][0-9]{{3}})+"  # 1,234,567
+    with_whole_part = rf"(?:[0-9]+|{in_thousands})(?:[{decimal_mark}][0-9]*)?"
+    without_whole_part = rf"[{decimal_mark}][0-9]+"  # .5
+    exponent = r"(?:[eEdD][+-]?[0-9]+)?"  # Fortran writes 1D3
+    return re.compile(rf"[+-]?(?:{with_whole_part}|{without_whole_part}){exponent}")
+
+
+def _to_python(decimal_mark: str, thousands_mark: str) -> dict[int, str | None]:
+    """The translation of such a number into one that `float` reads."""
+    dropped = dict.fromkeys(thousands_mark + _THOUSANDS_GAPS)
+    return str.maketrans({**dropped, decimal_mark: ".", "d": "e", "D": "e"})
+
+
+# Both are by the decimal mark.
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TRANSLATIONS = {".": _to_python(".", ","), ",": _to_python(",", ".")}
 
 
 def parse(cell: str, mark: str = ".") -> float | None:
@@ -24,9 +34,9 @@ def parse(cell: str, mark: str = ".") -> float | None:
     cell = cell.replace("−", "-")
     if cell.lower() in MISSING_WORDS:
         return float("nan")
-    if not _FORMS[mark].fullmatch(cell):
+    if not _PATTERNS[mark].fullmatch(cell):
         return None
-    value = float(cell.translate(_CLEAN[mark]))
+    value = float(cell.translate(_TRANSLATIONS[mark]))
     return float("nan") if value == MISSING else value
 
 
@@ -35,9 +45,9 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     proven = set()
     for cell in cells:
         if "." in cell or "," in cell:
-            fits = [mark for mark, form in _FORMS.items() if form.fullmatch(cell.replace("−", "-"))]
-            if len(fits) == 1:
-                proven.add(fits[0])
-            if "." in proven:  # which settles it
+            possible = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell.replace("−", "-"))]
+            if len(possible) == 1:
+                proven.add(possible[0])
+            if "." in proven:  # a point overrules a comma, so the other cells don't matter
                 break
     return proven

@@ -1,93 +1,146 @@
-"""A stock with a younger plus group than its data have."""
+"""A stock with a younger plus group than its data have.
+
+`plus` is the position of the new plus group among the old ages. The pooled ages are that one and all older ones.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from butterfish_sca.data.stock import Block, Fleet, Series, Stock, Survey
+from butterfish_sca.data.lengths import LengthKey
+from butterfish_sca.data.stock import Block, Fleet, Series, Stock, Survey, sum_of_known
 
-USUAL_F = 0.2  # for the mix of ages in a year without catch at age
-
-
-def _mix(stock: Stock, oldest: int) -> np.ndarray:
-    """[years, pooled ages]: their shares in the catch, or else in a steady stock."""
-    caught = np.zeros(stock.maturity.shape)
-    for fleet in stock.fleets:
-        at_age = np.nan_to_num(fleet.catch.at_age)
-        weight = np.maximum((at_age * fleet.catch.weight).sum(1), 1e-300)
-        caught += at_age * (np.nan_to_num(fleet.catch.total) / weight * (weight > 1e-300))[:, None]
-    z = stock.natural_mortality[:, oldest:] + USUAL_F
-    steady = np.exp(z - z.cumsum(1))
-    steady[:, -1] /= -np.expm1(-z[:, -1])
-    return np.where(caught[:, oldest:].any(1, keepdims=True), caught[:, oldest:], steady)
+USUAL_F = 0.2  # per year; a judgement, which sets the mix of ages in a year without catch at age
+TINY = 1e-300  # stands in for a divisor of zero
 
 
 def with_plus_group(stock: Stock, age: int, note: Callable[[str], None]) -> Stock:
-    """Numbers are summed. Weights, maturity and M are means, weighted by the catch at age."""
-    oldest, mix = age - stock.first_age, _mix(stock, age - stock.first_age)
+    """The stock with all fish from the true age `age` up in one plus group. `note` takes the notices.
 
-    def mean(values: np.ndarray, weights: np.ndarray = mix) -> np.ndarray:
-        weights = np.where(weights.any(1, keepdims=True), weights, mix)
-        return np.column_stack([values[:, :oldest], np.average(values[:, oldest:], axis=1, weights=weights)])
+    Numbers are summed. Weights, maturity and M are means, weighted by the catch at age.
+    """
+    plus = age - stock.first_age
+    pooling = _Pooling(plus, _mix_of_pooled_ages(stock, plus))
+    for notice in _notices(stock, age):
+        note(notice)
 
-    def series(old: Series, last: int) -> Series:
-        pooled = old.at_age[:, oldest : last + 1]
-        total = np.where(np.isnan(pooled).all(1), np.nan, np.nansum(pooled, axis=1))
-        own = np.nan_to_num(old.at_age[:, oldest:])
-        lengths = old.lengths and old.lengths.with_aged(lambda aged: np.add.reduceat(aged, range(oldest + 1), axis=-1))
-        at_age = np.column_stack([old.at_age[:, :oldest], total])
-        return replace(old, at_age=at_age, weight=mean(old.weight, own), lengths=lengths)
+    asap3_settings = dict(stock.asap3)
+    if "guess_first_numbers" in asap3_settings:
+        guess = asap3_settings["guess_first_numbers"]
+        asap3_settings["guess_first_numbers"] = np.append(guess[:plus], guess[plus:].sum())
 
-    def ages(name: str, old: tuple[int, int]) -> tuple[int, int]:
-        if old[0] > oldest or oldest <= old[1] < len(stock.ages) - 1:
-            note(f"{name} covers only some of the ages from {age} up, but now stands for them all.")
-        return min(old[0], oldest), min(old[1], oldest)
+    before_spawning = None
+    if stock.before_spawning:
+        f_share, m_share = stock.before_spawning
+        before_spawning = (pooling.mean(f_share), pooling.mean(m_share))
 
-    def fleet(old: Fleet) -> Fleet:
-        catch, discards = (series(each, old.age_range[1]) for each in (old.catch, old.discards))
-        return replace(
-            old, catch=catch, discards=discards, release=mean(old.release), age_range=ages(old.name, old.age_range)
-        )
-
-    def survey(old: Survey) -> Survey:
-        age_range = (
-            ages(old.name, old.age_range) if old.use else (min(old.age_range[0], oldest), min(old.age_range[1], oldest))
-        )
-        return replace(old, index=series(old.index, old.age_range[1]), age_range=age_range)
-
-    if stock.f_ages[1] > oldest:
-        note(f"Reported F now ends at the plus group, age {age}.")
-    settings, usual = dict(stock.asap3), mix.sum(0, keepdims=True)
-    if "guess_first_numbers" in settings:
-        guess = settings["guess_first_numbers"]
-        settings["guess_first_numbers"] = np.append(guess[:oldest], guess[oldest:].sum())
-    keys = {
-        name: replace(key, chances=np.vstack([key.chances[:oldest], usual @ key.chances[oldest:] / usual.sum()]))
-        for name, key in stock.length_keys.items()
-    }
+    mix_of_spawners = pooling.mix * stock.maturity[:, plus:]
     return replace(
         stock,
-        natural_mortality=mean(stock.natural_mortality),
-        maturity=mean(stock.maturity),
-        spawning_weight=mean(stock.spawning_weight, mix * stock.maturity[:, oldest:]),
-        stock_weight=mean(stock.stock_weight),
-        before_spawning=stock.before_spawning and (mean(stock.before_spawning[0]), mean(stock.before_spawning[1])),
-        f_ages=(min(stock.f_ages[0], oldest), min(stock.f_ages[1], oldest)),
-        fleets=tuple(map(fleet, stock.fleets)),
-        surveys=tuple(map(survey, stock.surveys)),
-        blocks={name: _block(block, oldest, len(stock.ages)) for name, block in stock.blocks.items()},
-        asap3=settings,
-        length_keys=keys,
+        natural_mortality=pooling.mean(stock.natural_mortality),
+        maturity=pooling.mean(stock.maturity),
+        spawning_weight=pooling.mean(stock.spawning_weight, mix_of_spawners),
+        stock_weight=pooling.mean(stock.stock_weight),
+        before_spawning=before_spawning,
+        f_ages=pooling.age_range(stock.f_ages),
+        fleets=tuple(pooling.fleet(fleet) for fleet in stock.fleets),
+        surveys=tuple(pooling.survey(survey) for survey in stock.surveys),
+        blocks={name: pooling.block(block) for name, block in stock.blocks.items()},
+        asap3=asap3_settings,
+        length_keys={source: pooling.length_key(key) for source, key in stock.length_keys.items()},
     )
 
 
-def _block(old: Block, oldest: int, n_ages: int) -> Block:
-    if not old.shape.one_for_each_age:
-        highest = [each.allowed[1] for each in old.shape.coefficients(range(oldest + 1))]
-        return replace(old, value=np.minimum(old.value, highest))
-    # If the age that gave the scale is pooled, the plus group takes its place.
-    is_anchor, kept = (old.phase < 0) & (old.value == 1), np.arange(oldest + 1)
-    if is_anchor.any() and not is_anchor[: oldest + 1].any():
-        kept[-1] = is_anchor.argmax()
-    return Block(old.form, old.value[kept], old.phase[kept], old.penalty_weight[kept], old.penalty_cv[kept])
+def _mix_of_pooled_ages(stock: Stock, plus: int) -> np.ndarray:
+    """The relative numbers [years, pooled ages] in the catch, or in a stock at equilibrium if none were caught."""
+    caught = np.zeros(stock.maturity.shape)  # [years, ages], in numbers
+    for fleet in stock.fleets:
+        composition = np.nan_to_num(fleet.catch.at_age)
+        composition_weight = np.maximum((composition * fleet.catch.weight).sum(1), TINY)  # [years]
+        raising_factor = np.where(composition_weight > TINY, np.nan_to_num(fleet.catch.total) / composition_weight, 0)
+        caught += composition * raising_factor[:, None]
+
+    z = stock.natural_mortality[:, plus:] + USUAL_F
+    at_equilibrium = np.exp(z - z.cumsum(1))
+    at_equilibrium[:, -1] /= -np.expm1(-z[:, -1])
+    has_catch = caught[:, plus:].any(1, keepdims=True)
+    return np.where(has_catch, caught[:, plus:], at_equilibrium)
+
+
+def _notices(stock: Stock, age: int) -> list[str]:
+    """A notice for each age range whose meaning the new plus group changes."""
+    plus = age - stock.first_age
+    notices = []
+    if stock.f_ages[1] > plus:
+        notices.append(f"Reported F now ends at the plus group, age {age}.")
+    sources: list[Fleet | Survey] = [*stock.fleets, *(survey for survey in stock.surveys if survey.use)]
+    for source in sources:
+        first, last = source.age_range
+        if first > plus or plus <= last < len(stock.ages) - 1:
+            notices.append(f"{source.name} covers only some of the ages from {age} up, but now stands for them all.")
+    return notices
+
+
+@dataclass(frozen=True)
+class _Pooling:
+    """Each method gives one part of a stock with its oldest ages pooled."""
+
+    plus: int
+    mix: np.ndarray  # [years, pooled ages]: their relative numbers
+
+    def mean(self, values: np.ndarray, mix: np.ndarray | None = None) -> np.ndarray:
+        """Averages the pooled ages of `values` [years, ages]. A `mix` replaces the stock's where it has any fish."""
+        weights = self.mix if mix is None else np.where(mix.any(1, keepdims=True), mix, self.mix)
+        plus_group = np.average(values[:, self.plus :], axis=1, weights=weights)
+        return np.column_stack([values[:, : self.plus], plus_group])
+
+    def age_range(self, age_range: tuple[int, int]) -> tuple[int, int]:
+        first, last = age_range
+        return min(first, self.plus), min(last, self.plus)
+
+    def series(self, series: Series, last_age: int) -> Series:
+        """Fish older than the position `last_age` did not count before, and stay out of the composition."""
+        plus_group = sum_of_known(series.at_age[:, self.plus : last_age + 1])
+        at_age = np.column_stack([series.at_age[:, : self.plus], plus_group])
+        weight = self.mean(series.weight, np.nan_to_num(series.at_age[:, self.plus :]))
+        lengths = series.lengths
+        if lengths is not None:
+            lengths = lengths.with_aged(lambda aged: np.add.reduceat(aged, range(self.plus + 1), axis=-1))
+        return replace(series, at_age=at_age, weight=weight, lengths=lengths)
+
+    def fleet(self, fleet: Fleet) -> Fleet:
+        _, last_age = fleet.age_range
+        return replace(
+            fleet,
+            catch=self.series(fleet.catch, last_age),
+            discards=self.series(fleet.discards, last_age),
+            release=self.mean(fleet.release),
+            age_range=self.age_range(fleet.age_range),
+        )
+
+    def survey(self, survey: Survey) -> Survey:
+        _, last_age = survey.age_range
+        return replace(survey, index=self.series(survey.index, last_age), age_range=self.age_range(survey.age_range))
+
+    def length_key(self, key: LengthKey) -> LengthKey:
+        """A key serves all years, so its plus group has the mix of all years together."""
+        overall_mix = self.mix.sum(0, keepdims=True)  # [1, pooled ages]
+        plus_group = overall_mix @ key.chances[self.plus :] / overall_mix.sum()
+        return replace(key, chances=np.vstack([key.chances[: self.plus], plus_group]))
+
+    def block(self, block: Block) -> Block:
+        """A curve keeps its parameters, within the bounds of the fewer ages. Selectivity by age loses the oldest."""
+        n_ages = self.plus + 1
+        if not block.shape.one_for_each_age:
+            upper_bounds = [coefficient.allowed[1] for coefficient in block.shape.coefficients(range(n_ages))]
+            return replace(block, value=np.minimum(block.value, upper_bounds))
+
+        # If the age that gave the scale is pooled, the plus group takes its place.
+        is_fixed_at_one = (block.phase < 0) & (block.value == 1)
+        kept = np.arange(n_ages)
+        if is_fixed_at_one.any() and not is_fixed_at_one[:n_ages].any():
+            kept[-1] = is_fixed_at_one.argmax()
+        return Block(
+            block.form, block.value[kept], block.phase[kept], block.penalty_weight[kept], block.penalty_cv[kept]
+        )

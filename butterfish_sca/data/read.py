@@ -13,7 +13,10 @@ from butterfish_sca.data.tables.workbook import is_workbook
 
 
 def data_format(files: Files, path: str, lowestoft: Mapping[Any, str] | None = None) -> str:
-    """`lowestoft` are the files of that format that a run file names."""
+    """The format of the data at `path`: "tables", "asap3" or "lowestoft".
+
+    `lowestoft` has the files of that format that a run file names.
+    """
     names = files.listing(path)
     if names is None:
         return "tables" if is_workbook(files, path) else "asap3"
@@ -21,6 +24,7 @@ def data_format(files: Files, path: str, lowestoft: Mapping[Any, str] | None = N
 
 
 def read_stock(files: Files, path: str, lowestoft: Mapping[Any, str] | None = None, as_at_first: bool = False) -> Stock:
+    """The stock at `path`. `as_at_first` reads it as fits of model version 1 did."""
     kind = data_format(files, path, lowestoft)
     if kind == "lowestoft":
         return read_lowestoft(files, path, lowestoft or {}, as_at_first)

@@ -36,17 +36,17 @@ HISTORY = Schema(
 class Covariate:
     """Observations of a latent series, in the years that have one."""
 
-    years: np.ndarray
-    value: np.ndarray
-    sd: np.ndarray
+    years: np.ndarray  # [observations]: calendar years, in order
+    value: np.ndarray  # [observations]
+    sd: np.ndarray  # [observations]: the standard deviation of each one's error
     process: str = "ar1"
 
 
-def on_years(years: np.ndarray, own_years: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """`values`, which are of `own_years`, in the rows of `years`; NaN where there is none."""
+def on_years(years: np.ndarray, years_of_values: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """`values` with a row for each of the consecutive `years`; NaN in a year that is not among `years_of_values`."""
     placed = np.full((len(years), *values.shape[1:]), np.nan)
-    inside = np.isin(own_years, years)
-    placed[own_years[inside] - years[0]] = values[inside]
+    is_inside = np.isin(years_of_values, years)
+    placed[years_of_values[is_inside] - years[0]] = values[is_inside]
     return placed
 
 
@@ -66,7 +66,10 @@ def _error_column(table: Table, column: str, has_value: np.ndarray, given: float
 
 
 def read_covariate(files: Files, path: str, column: str, sd: float | None, log: bool) -> Covariate:
-    """With `log`, the centred log of a positive series, whose error may be a `cv` column."""
+    """The covariate in a table's `column`. An `sd` replaces the table's standard deviations.
+
+    With `log`, it is the centred log of a positive series, whose error may be a `cv` column.
+    """
     column = column_key(column)
     schema = Schema(
         {"year": YEAR, column: (AMOUNT if log else ANY_NUMBER).optional},
@@ -86,15 +89,17 @@ def read_covariate(files: Files, path: str, column: str, sd: float | None, log: 
     if has_value.any() and np.ptp(years[has_value]) >= MAX_YEARS:
         raise bad_input(table.label, "column 'year'", f"over the limit of {MAX_YEARS} years")
     rows = np.flatnonzero(has_value)[np.argsort(years[has_value])]
-    return Covariate(years[rows], centred_log(value[rows]) if log else value[rows], errors[rows])
+    observed = centred_log(value[rows]) if log else value[rows]
+    return Covariate(years[rows], observed, errors[rows])
 
 
 def centred_log(values: np.ndarray) -> np.ndarray:
+    """The logs of the values, less their mean. It gives no values for none."""
     return np.log(values) - np.log(values).sum() / max(len(values), 1)
 
 
 def _predators_rows(table: Table, predator: str) -> Table:
-    """A table with a predator column serves several; this is one's part."""
+    """The rows of one predator. A table without a predator column is all that predator's."""
     if "predator" not in table:
         return table
     names = table["predator"]
@@ -108,7 +113,7 @@ def _predators_rows(table: Table, predator: str) -> Table:
 def read_consumption(
     files: Files, path: str, predator: str, column: str, cv: float | None, needs_cv: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Years, consumption and CVs."""
+    """One predator's years, consumption and CVs, each [rows]. A `cv` replaces the table's CVs."""
     column = column_key(column)
     schema = Schema(
         {"year": YEAR, column: AMOUNT.optional},
@@ -132,15 +137,19 @@ def read_scale_cv(files: Files, path: str, predator: str) -> float:
 
 
 def read_prey_table(
-    files: Files, path: str, predator: str, years: np.ndarray, ages: Sequence[int], rule: rules.Rule
+    files: Files, path: str, predator: str, years: np.ndarray, ages: Sequence[int], rule: rules.ValueRule
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Values [years, ages], sample sizes [years], and whether one row without a year stands for all years."""
+    """One predator's table of prey at age.
+
+    It gives the values [years, ages], the sample sizes [years], and whether one row stands for all years.
+    """
     schema = Schema({}, {**_PREY_KEYS, "sample_size": AMOUNT.optional}, at_age=Number(rule))
     table = _predators_rows(read_table(files, path, schema), predator)
     return _for_each_year(table, table.at_age(ages), years)
 
 
 def read_prey_lengths(files: Files, path: str, predator: str, years: np.ndarray) -> Lengths:
+    """The lengths of one predator's prey. A single sample's size is shared out among the years."""
     table = _predators_rows(read_table(files, path, PREY_LENGTHS), predator)
     classes, values = table.at_length()
     counts, sizes, is_single = _for_each_year(table, values, years)
@@ -148,6 +157,7 @@ def read_prey_lengths(files: Files, path: str, predator: str, years: np.ndarray)
 
 
 def _for_each_year(table: Table, values: np.ndarray, years: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The rows' `values` and sample sizes in the model's `years`, and whether one row stands for all years."""
     sizes = table["sample_size"]
     if "year" in table:
         _note_other_years(table, years)
@@ -158,7 +168,7 @@ def _for_each_year(table: Table, values: np.ndarray, years: np.ndarray) -> tuple
 
 
 def read_availability(files: Files, path: str, years: np.ndarray, needed: np.ndarray) -> np.ndarray:
-    """[years]. Those that are not `needed` may lack a value, and get 1."""
+    """The stock's availability to a survey, [years]. The years that are not `needed` may lack a value, and get 1."""
     table = read_table(files, path, AVAILABILITY)
     values = on_years(years, table.years(), table["value"])
     lacking = needed & np.isnan(values)
@@ -180,4 +190,7 @@ def read_history(files: Files, path: str) -> dict[str, Any]:
     if not any(name in table for name in HISTORY_QUANTITIES):
         raise bad_input(table.label, "header", "no column for any of ssb, f and recruitment")
     names = table["assessment"].tolist() if "assessment" in table else [f"to {table.years().max()}"] * len(table)
-    return {"assessment": names, "year": table.years(names), **{name: table[name] for name in HISTORY_QUANTITIES}}
+    history = {"assessment": names, "year": table.years(names)}
+    for quantity in HISTORY_QUANTITIES:
+        history[quantity] = table[quantity]
+    return history

@@ -1,1 +1,1 @@
-"""ASAP3's file format. Its objective is in model/asap3."""
+"""ASAP3's file format: its layout, its reader and its writer."""

@@ -6,12 +6,12 @@ from butterfish_sca.data.lengths import Lengths
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.errors import bad_input
 
-FEWEST_TO_TELL = 5  # rows or distinct lengths, from which to see a pattern in them
-ROUNDING = 0.1  # by how much a row of shares, or of percentages over 100, may miss 1
+FEWEST_TO_TELL = 5  # rows or distinct lengths, from which to see a pattern in them; a judgement
+ROUNDING = 0.1  # by how much a row of shares, or of percentages over 100, may miss 1; a judgement
 
 
 def aged_fish(table: Table, ages: list[int]) -> np.ndarray:
-    """[rows, ages]: how many fish each row counts as. A row with a sample size is scaled to it; an empty one is 0."""
+    """How many fish each row counts as, [rows, ages]. A row with a sample size is scaled to it; an empty one is 0."""
     counts = np.nan_to_num(table.at_age(ages))
     totals = counts.sum(1)
     sizes = table["sample_size"]
@@ -38,7 +38,7 @@ def _are_shares(rows: np.ndarray) -> bool:
 
 
 def classes_of_rows(table: Table, lengths: Lengths | None, length_table: str) -> np.ndarray:
-    """[rows]: each one's position among the length classes of one fleet or survey, whose rows these are.
+    """Each row's position among the length classes, [rows]. The rows are those of one fleet or survey.
 
     `lengths` is its length composition, and `length_table` names the table of that. As there, the first and the last
     class take in all lengths beyond them.

@@ -26,10 +26,12 @@ from butterfish_sca.errors import bad_input, raise_all
 
 
 class Folder:
+    """It reads each table when that is first asked for. `"catch" in folder` says whether it has a table."""
+
     def __init__(self, files: Files, path: str) -> None:
         self.files = files
         self.label = files.label(path)
-        self.places = _places(files, path)
+        self.places = _places(files, path)  # by table: its file and sheet
         self.opened: dict[str, Table] = {}
 
         # The table of natural mortality sets the stock's ages and years.
@@ -47,16 +49,22 @@ class Folder:
         return name in self.places
 
     def table(self, name: str) -> Table:
+        """The table of this name. It is a fault if the folder has none."""
         if name not in self.places:
             raise bad_input(self.label, "", f"the table {name}.csv is missing")
         if name not in self.opened:
             file, sheet = self.places[name]
-            table = self.opened[name] = read_table(self.files, file, TABLES[name], sheet)
+            table = read_table(self.files, file, TABLES[name], sheet)
+            self.opened[name] = table
             if table.mark is None:  # such as 1,278 throughout: the tables saved with it can settle that
-                others = [self.table(other) for other in self.places if other in TABLES]
-                marks = {other.mark for other in others if other.dialect == table.dialect} - {None}
-                table.mark = marks.pop() if len(marks) == 1 else None
+                table.mark = self._shared_decimal_mark(table.dialect)
         return self.opened[name]
+
+    def _shared_decimal_mark(self, dialect: str) -> str | None:
+        """The decimal mark that the tables of this dialect show, or None if they show none or both."""
+        tables = [self.table(name) for name in self.places if name in TABLES]
+        marks = {table.mark for table in tables if table.dialect == dialect} - {None}
+        return marks.pop() if len(marks) == 1 else None
 
     def cells_of_rows(
         self, name: str, owners: Sequence[str] | None, once_a_year: bool = True
@@ -72,13 +80,13 @@ class Folder:
         )
         for owner, year, line in zip(names.tolist(), years.tolist(), table.lines, strict=True):
             self.files.places[name, owner, year] = table.label, line
-        position = {owner: at for at, owner in enumerate(owners or [""])}
-        return np.array([position[owner] for owner in names]), years - first
+        position_of_owner = {owner: position for position, owner in enumerate(owners or [""])}
+        return np.array([position_of_owner[owner] for owner in names]), years - first
 
     def spread(
         self, name: str, values: np.ndarray, owners: Sequence[str] | None = None, whole: bool = False
     ) -> np.ndarray:
-        """[owners, years, ...], from `values` for each of a table's rows. If `whole`, each has all years or none."""
+        """The `values` of a table's rows as [owners, years, ...]. If `whole`, an owner must have all years or none."""
         names = [""] if owners is None else owners
         grid = np.full((len(names), len(self.years), *values.shape[1:]), np.nan)
         grid[self.cells_of_rows(name, owners)] = values
@@ -89,12 +97,12 @@ class Folder:
                 raise bad_input(self.table(name).label, "column 'year'", f"no row for {lacking}")
         return grid
 
-    def biology(self, name: str, rule: rules.Rule | None = None) -> np.ndarray:
-        """[years, ages]. `rule` narrows the table's type."""
+    def biology(self, name: str, rule: rules.ValueRule | None = None) -> np.ndarray:
+        """A table of the stock's biology as [years, ages]. `rule` narrows the table's type."""
         return self.spread(name, self.table(name).at_age(self.ages, rule), whole=True)[0]
 
     def at_age(self, name: str, owners: Sequence[str], default: np.ndarray | float, whole: bool) -> np.ndarray:
-        """[owners, years, ages], with `default` for what the table, which is optional, leaves out."""
+        """An optional table as [owners, years, ages], with `default` for what it leaves out."""
         grid = np.full((len(owners), len(self.years), len(self.ages)), np.nan)
         if name in self:
             grid = self.spread(name, self.table(name).at_age(self.ages), owners, whole)
@@ -115,13 +123,16 @@ class Folder:
         return [Series(*parts) for parts in zip(total, cv, at_age, sample_size, weight, lengths, strict=True)]
 
     def totals(self, name: str, owners: Sequence[str]) -> np.ndarray:
-        """[total, CV and sample size; owners; years]"""
+        """The totals, their CVs and the sample sizes of a catch, discards or index: [3, owners, years]."""
         table = self.table(name)
         values = np.column_stack([table[name], table["cv"], table["sample_size"]])
         return self.spread(name, values, owners).transpose(2, 0, 1)
 
     def lengths(self, name: str, owners: Sequence[str], usual_size: np.ndarray) -> list[Lengths | None]:
-        """A sample without a size of its own takes `usual_size`, [owners, years], which stands beside its total."""
+        """Each owner's length samples, or None if it has none.
+
+        A sample without a size of its own takes `usual_size`, [owners, years], which stands beside its total.
+        """
         if name not in self:
             return [None] * len(owners)
         table = self.table(name)
@@ -152,13 +163,15 @@ class Folder:
         return lengths
 
     def weights(self, name: str, owners: Sequence[str], took_none: np.ndarray, default: np.ndarray) -> np.ndarray:
-        """[owners, years, ages]. They may be absent where an owner `took_none`, which is [owners, years]."""
+        """The weights [owners, years, ages]. They may be absent where an owner `took_none` [owners, years]."""
         if name not in self:
             return self.at_age(name, owners, default, whole=True)
         table = self.table(name)
         values = table.at_age(self.ages)
         is_needed = ~took_none[self.cells_of_rows(name, owners)]
-        for row, age in np.argwhere(np.isnan(values) & is_needed[:, None])[:1]:
+        gaps = np.argwhere(np.isnan(values) & is_needed[:, None])
+        if len(gaps):
+            row, age = gaps[0]
             raise table.fault(row, table.across[self.ages[age]], "the value is missing, and this field needs one")
 
         grid = self.spread(name, values, owners)
@@ -175,7 +188,8 @@ class Folder:
 
     def age_ranges(self, table: Table) -> list[tuple[int, int]]:
         """For each row, the positions of its first and last age."""
-        youngest, oldest = self.ages[0], self.ages[-1]
+        youngest = self.ages[0]
+        oldest = self.ages[-1]
         rule = rules.whole(youngest, oldest).optional
         first = np.nan_to_num(table.within("first_age", rule), nan=youngest).astype(int) - youngest
         last = np.nan_to_num(table.within("last_age", rule), nan=oldest).astype(int) - youngest

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from butterfish_sca.data import rules
-from butterfish_sca.data.asap3.layout import SETTINGS
-from butterfish_sca.data.asap3.table import read_asap3_settings
+from butterfish_sca.data.asap3.settings_table import read_asap3_settings
 from butterfish_sca.data.files import Files, normal_path
 from butterfish_sca.data.folder.opened import Folder
 from butterfish_sca.data.folder.schemas import BEFORE_SPAWNING, FORMAT_VERSION, owner_column
@@ -24,7 +23,7 @@ from butterfish_sca.errors import bad_input
 
 
 def read_folder(files: Files, path: str, as_at_first: bool = False) -> Stock:
-    """`as_at_first` reads ASAP3's settings as fits of model version 1 did."""
+    """The stock in a folder or a workbook. `as_at_first` reads ASAP3's settings as fits of model version 1 did."""
     with files.gathering() as attempt:
         folder = Folder(files, path)
         stock = attempt(_stock, folder, path, as_at_first)
@@ -34,7 +33,7 @@ def read_folder(files: Files, path: str, as_at_first: bool = False) -> Stock:
 
 
 def _look_over(folder: Folder, attempt: Callable[..., Any]) -> None:
-    """Each table by itself. `attempt` keeps a fault, and gives None."""
+    """Read each table by itself, to find its faults. `attempt` keeps a fault, and gives None."""
     settings = attempt(folder.table, "stock")
     is_share = settings is not None and attempt(settings.setting, "maturity_is_fecundity", 0.0) == 0
     for name in ("natural_mortality", "maturity", "spawning_weight", "stock_weight"):
@@ -54,9 +53,11 @@ def _look_over(folder: Folder, attempt: Callable[..., Any]) -> None:
 
 
 def _stock(folder: Folder, path: str, as_at_first: bool) -> Stock:
+    """The stock that the folder's tables describe."""
     settings = folder.table("stock")
     _check_settings(settings)
-    youngest, oldest = folder.ages[0], folder.ages[-1]
+    youngest = folder.ages[0]
+    oldest = folder.ages[-1]
     first_f_age = int(settings.setting("f_first_age", rule=rules.whole(youngest, oldest)))
     last_f_age = int(settings.setting("f_last_age", rule=rules.whole(first_f_age, oldest)))
     is_fecundity = bool(settings.setting("maturity_is_fecundity", 0.0))
@@ -66,8 +67,11 @@ def _stock(folder: Folder, path: str, as_at_first: bool) -> Stock:
     fleet_names, survey_names = _names_of_sources(folder)
     fleets = _fleets(folder, fleet_names)
     surveys = _surveys(folder, survey_names, fleet_names, stock_weight)
-    fleet_blocks = [block for fleet in fleets for block in fleet.blocks]
-    block_names = list(dict.fromkeys([*fleet_blocks, *(survey.block for survey in surveys)]))
+    blocks_in_use: list[str] = []
+    for fleet in fleets:
+        blocks_in_use += fleet.blocks
+    blocks_in_use += [survey.block for survey in surveys]
+    block_names = list(dict.fromkeys(blocks_in_use))
     blocks = {name: default_block("logistic", len(folder.ages)) for name in block_names}
     if "selectivity" in folder:
         blocks |= read_blocks(folder.table("selectivity"), block_names, folder.ages)
@@ -96,6 +100,7 @@ def _stock(folder: Folder, path: str, as_at_first: bool) -> Stock:
 
 
 def _check_settings(settings: Table) -> None:
+    """Refuse a repeated setting, and a folder of a newer format than this release knows."""
     names = settings["setting"].tolist()
     settings.refuse_repeats("setting", names)
     if settings.setting("format_version", 1) > FORMAT_VERSION:
@@ -105,15 +110,16 @@ def _check_settings(settings: Table) -> None:
 
 
 def _with_optional_tables(folder: Folder, stock: Stock, as_at_first: bool) -> Stock:
+    """The stock with any shares of F and M before spawning, length keys and ASAP3 settings that the folder has."""
     if any(name in folder for name in BEFORE_SPAWNING):
         usual = np.full(stock.maturity.shape, stock.spawning_time)
-        stock = stock.spawning_after(*(folder.biology(name) if name in folder else usual for name in BEFORE_SPAWNING))
+        f_share, m_share = (folder.biology(name) if name in folder else usual for name in BEFORE_SPAWNING)
+        stock = stock.spawning_after(f_share, m_share)
     if "length_at_age" in folder:
-        stock = replace(
-            stock, length_keys=read_length_keys(folder.table("length_at_age"), folder.ages, stock.source_names)
-        )
+        length_keys = read_length_keys(folder.table("length_at_age"), folder.ages, stock.source_names)
+        stock = replace(stock, length_keys=length_keys)
     if "asap3" in folder:
-        stock = replace(stock, asap3=read_asap3_settings(folder.table("asap3"), stock, SETTINGS, as_at_first))
+        stock = replace(stock, asap3=read_asap3_settings(folder.table("asap3"), stock, as_at_first))
     return stock
 
 
@@ -128,7 +134,7 @@ def _note_unread(folder: Folder, path: str) -> None:
 
 
 def _names_of_sources(folder: Folder) -> tuple[list[str], list[str]]:
-    """Of the fleets, and of the surveys."""
+    """The names of the fleets, and those of the surveys. No name may be in both."""
     fleet_names = _listed(folder.table("fleets"), "fleet") if "fleets" in folder else _fleets_in(folder.table("catch"))
     survey_names = _listed(folder.table("surveys"), "survey")
     if len(fleet_names) + len(survey_names) > MAX_SOURCES:
@@ -146,13 +152,14 @@ def _listed(table: Table, column: str) -> list[str]:
 
 
 def _fleets_in(catch: Table) -> list[str]:
-    """Spellings that differ only in case or spaces are one fleet, unless they share a year."""
+    """The fleets that the catch names. Spellings that differ in case or spaces are one, unless they share a year."""
     as_typed = catch.read_as("fleet", LISTED_NAME)
     fleet_years = set(zip(map(name_key, as_typed), catch["year"], strict=True))
     return list(dict.fromkeys(catch["fleet"] if len(fleet_years) == len(catch) else as_typed))
 
 
 def _fleets(folder: Folder, names: list[str]) -> tuple[Fleet, ...]:
+    """The fleets of these names, from the tables of catch, discards and release."""
     weight_table = folder.table("catch_weight")
     weighed = set(weight_table.matching("fleet", names, refusal=None))
     for name in names:
@@ -169,8 +176,16 @@ def _fleets(folder: Folder, names: list[str]) -> tuple[Fleet, ...]:
         release_mortality = np.nan_to_num(folder.table("fleets")["release_mortality"])
     blocks = _blocks_by_year(folder, names)
     return tuple(
-        Fleet(name, catches[at], age_ranges[at], blocks[at], discards[at], release[at], float(release_mortality[at]))
-        for at, name in enumerate(names)
+        Fleet(
+            name,
+            catch=catches[position],
+            age_range=age_ranges[position],
+            blocks=blocks[position],
+            discards=discards[position],
+            release=release[position],
+            release_mortality=float(release_mortality[position]),
+        )
+        for position, name in enumerate(names)
     )
 
 
@@ -180,14 +195,19 @@ def _blocks_by_year(folder: Folder, fleet_names: list[str]) -> list[tuple[str, .
     named[folder.cells_of_rows("catch", fleet_names)] = folder.table("catch")["block"]
     all_blocks = []
     for fleet, names in zip(fleet_names, named, strict=True):
-        blocks = [next(filter(None, names), fleet)]
-        for name in names[1:]:
-            blocks.append(name or blocks[-1])
+        given = [name for name in names if name]
+        current = given[0] if given else fleet
+        blocks = []
+        for name in names:
+            if name:
+                current = name
+            blocks.append(current)
         all_blocks.append(tuple(blocks))
     return all_blocks
 
 
 def _surveys(folder: Folder, names: list[str], fleet_names: list[str], weight: np.ndarray) -> tuple[Survey, ...]:
+    """The surveys of these names. `weight` [years, ages] serves those that have no weights of their own."""
     table = folder.table("surveys")
     folder.table("index")  # it is required
     lenders = table.matching("selectivity_of_fleet", fleet_names, refusal="is not a fleet")
@@ -196,15 +216,15 @@ def _surveys(folder: Folder, names: list[str], fleet_names: list[str], weight: n
     return tuple(
         Survey(
             name,
-            indices[row],
-            age_ranges[row],
-            float(table["month"][row]),
-            name,
-            lenders[row] or None,
-            table["units"][row] == "weight",
-            table["composition_units"][row] == "weight",
-            bool(table["use"][row]),
-            bool(table["use_composition"][row]),
+            index=indices[row],
+            age_range=age_ranges[row],
+            month=float(table["month"][row]),
+            block=name,
+            borrows=lenders[row] or None,
+            total_in_weight=table["units"][row] == "weight",
+            composition_in_weight=table["composition_units"][row] == "weight",
+            use=bool(table["use"][row]),
+            use_composition=bool(table["use_composition"][row]),
         )
         for row, name in enumerate(names)
     )

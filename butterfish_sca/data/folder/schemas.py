@@ -97,5 +97,5 @@ TABLES: dict[str, Schema] = {
 
 
 def owner_column(table: str) -> str:
-    """ "fleet" or "survey", of a table that has rows for each."""
+    """The column that says whose a table's rows are: "fleet" or "survey"."""
     return next(iter(TABLES[table].required))

@@ -38,6 +38,7 @@ _TEXT_SUFFIXES = ("", ".dat", ".txt", ".ind", ".idx")
 
 
 def is_lowestoft(names: list[str]) -> bool:
+    """Whether a folder with these file names holds Lowestoft files, and not the tables of our own format."""
     has_tables = any(re.fullmatch(r"stock|natural.?mortality", PurePosixPath(name).stem.lower()) for name in names)
     telling_words = (*NAMES["catch"], "lanum", *NAMES["natural_mortality"])
     return not has_tables and bool(_named(names, telling_words) or _index_files(names))
@@ -52,12 +53,12 @@ def find_files(files: Files, path: str, chosen: Mapping[str, str]) -> dict[str, 
     codes = _type_codes(files, path, looked_at)
 
     kinds: dict[str, str] = {}
-    faults = [
-        f"lowestoft.{kind} names {name}, which is not here. {suggest(name, names)}"
-        for kind, name in chosen.items()
-        if name not in names
-    ]
+    faults = []
+    for kind, name in chosen.items():
+        if name not in names:
+            faults.append(f"lowestoft.{kind} names {name}, which is not here. {suggest(name, names)}")
     for kind, words in NAMES.items():
+        # Which weights are wanted depends on whether the catch file holds only the landings.
         if kind == "catch_weight" and "catch" in kinds and not faults and not files.earlier_rules:
             kinds |= _discard_files(files, path, kinds["catch"], chosen, in_index, codes)
         if kind in chosen:
@@ -65,7 +66,8 @@ def find_files(files: Files, path: str, chosen: Mapping[str, str]) -> dict[str, 
             continue
         best, others = _candidates(kind, names, in_index, codes, files.earlier_rules)
         if kind == "catch_weight" and "discards" in kinds:
-            best, others = _of_landings(best + others, names, codes), []
+            best = _of_landings(best + others, names, codes)
+            others = []
             words = _LANDED_WEIGHT
         if len(best) > 1:
             faults.append(
@@ -114,7 +116,7 @@ def _of_landings(catch_weights: list[str], names: list[str], codes: Mapping[str,
 
 
 def _kind_of(name: str, codes: Mapping[str, str]) -> str | None:
-    """A name says more than a code, which is often copied from another file."""
+    """The kind of data in a file. Its name says more than its code, which is often copied from another file."""
     by_name = [kind for kind, words in NAMES.items() if _named([name], words)]
     return by_name[0] if by_name else _CODES.get(codes.get(name, ""))
 
@@ -122,11 +124,15 @@ def _kind_of(name: str, codes: Mapping[str, str]) -> str | None:
 def _discard_files(
     files: Files, path: str, catch: str, chosen: Mapping[str, str], in_index: list[str], codes: Mapping[str, str]
 ) -> dict[str, str]:
-    """Those to add to the file `catch`, if it holds only the landings."""
-    by_kind = {kind: [name for name in codes if codes[name] == code] for code, kind in _DISCARD_CODES.items()}
-    for kind in DISCARDS:
-        listed = [name for name in by_kind[kind] if name in in_index]
-        by_kind[kind] = [chosen[kind]] if kind in chosen else listed or by_kind[kind]
+    """The files of discards and their weights to add to the file `catch`; none unless it holds only landings."""
+    by_kind = {}
+    for code, kind in _DISCARD_CODES.items():
+        with_code = [name for name in codes if codes[name] == code]
+        listed = [name for name in with_code if name in in_index]
+        if kind in chosen:
+            by_kind[kind] = [chosen[kind]]
+        else:
+            by_kind[kind] = listed if listed else with_code
     if not by_kind["discards"]:
         return {}
     numbers = by_kind["discards"][0]
@@ -152,16 +158,20 @@ def _is_text(name: str) -> bool:
 
 
 def _named(names: list[str], words: tuple[str, ...]) -> list[str]:
-    """Those that have one of the words. A long word may end a longer one, as in codcanum.txt."""
+    """The text files whose names have one of the words."""
+    return [name for name in names if _is_text(name) and any(_has_word(name, word) for word in words)]
 
-    def has_word(name: str) -> bool:
-        parts = re.split(r"[^a-z]+", PurePosixPath(name).stem.lower())
-        return any(part == word or (len(word) > 3 and part.endswith(word)) for part in parts for word in words)
 
-    return [name for name in names if _is_text(name) and has_word(name)]
+def _has_word(name: str, word: str) -> bool:
+    """Whether a file's name has this word. One of over three letters may end a longer one, as in codcanum.txt."""
+    parts = re.split(r"[^a-z]+", PurePosixPath(name).stem.lower())
+    if len(word) > 3:
+        return any(part.endswith(word) for part in parts)
+    return word in parts
 
 
 def _index_files(names: list[str]) -> list[str]:
+    """The files that list a stock's other files, as the VPA suite's index file does."""
     by_suffix = [name for name in names if name.lower().endswith((".ind", ".idx"))]
     return by_suffix + _named(names, ("index", "ind", "low"))
 
@@ -179,14 +189,15 @@ def _in_index_files(files: Files, path: str, names: list[str]) -> list[str]:
 
 
 def _type_codes(files: Files, path: str, names: list[str]) -> dict[str, str]:
-    """Of those files that have one."""
+    """The type code of each of these files that has one."""
     glance = files.fork()  # so that a file which is only looked at is not saved with the fit
     codes = {}
     for name in names:
         try:
-            second_line = [*glance.text(f"{path}/{name}").split("\n", 2), ""][1].split()
+            lines = glance.text(f"{path}/{name}").split("\n", 2)
         except InputError:  # it is no text
             continue
+        second_line = lines[1].split() if len(lines) > 1 else []
         if len(second_line) > 1:
             codes[name] = second_line[1]
     return codes

@@ -22,8 +22,9 @@ UNKNOWN_WORDS = {"?", "??", "u", "unk", "unknown", "nd", "n.d.", "n.a.", "nk", "
 NEGATIVE_CODES = (-9.0, -9.9, -99.0, -99.9, -999.9, -9999.0, -99999.0)
 POSITIVE_CODES = (99.0, 99.9, 999.0, 999.9, 9999.0, 99999.0)
 SMALLEST_FAR_CODE = 99.0  # a series that may be negative can well hold -9 or -9.9
-FAR = 2.5  # a possible value is a code if it is this many times the size of every other; 99 among ages up to 39
-FEWEST_TO_TELL_A_SLIP = 5  # distinct values
+# A possible value is a code if it is this many times the size of every other, as 99 among ages up to 39; a judgement.
+FAR = 2.5
+FEWEST_TO_TELL_AN_OUTLIER = 5  # distinct values, beside which one more can be seen as mistyped; a judgement
 
 
 class CellError(ValueError):
@@ -51,6 +52,8 @@ class Reading:
 
 
 class CellType(ABC):
+    """A column's type, which turns the column's texts into values."""
+
     dtype: ClassVar[type] = object
     is_numeric: ClassVar[bool] = False  # its cells show the file's decimal mark
 
@@ -88,7 +91,7 @@ def read_number(text: str, mark: str | None) -> float:
 class Number(CellType):
     """A number within its rule. Where a value may be missing, a code for "not known" is missing too."""
 
-    rule: rules.Rule
+    rule: rules.ValueRule
     codes: tuple[float, ...] = NEGATIVE_CODES
 
     dtype: ClassVar[type] = float
@@ -113,6 +116,7 @@ class Number(CellType):
         return reading
 
     def _parsed(self, column: WrittenColumn) -> Reading:
+        """Each text's number, before the rule is checked."""
         reading = Reading()
         for text in column.counts:
             try:
@@ -126,12 +130,12 @@ class Number(CellType):
         return reading
 
     def _blank_the_codes(self, column: WrittenColumn, reading: Reading) -> None:
-        """A code is one that the rule forbids, or nines far beyond all other values."""
+        """Make the codes for "not known" missing: those that the rule forbids, or nines far beyond all other values."""
         coded = {text: value for text, value in reading.values.items() if value in self.codes}
         if not coded:
             return
         others = [text for text, value in reading.values.items() if text not in coded and not math.isnan(value)]
-        largest = _largest_but_for_slips([(abs(reading.values[text]), column.counts[text]) for text in others])
+        largest = _largest_but_for_outliers([(abs(reading.values[text]), column.counts[text]) for text in others])
         for text, value in coded.items():
             is_forbidden = self.rule.first_fault(np.array(value)) is not None
             is_far = abs(value) >= SMALLEST_FAR_CODE and abs(value) > FAR * largest
@@ -140,12 +144,16 @@ class Number(CellType):
                 reading.codes.append(text)
 
 
-def _largest_but_for_slips(sizes: list[tuple[float, int]]) -> float:
-    """Of (size, rows that have it). A lone value far beyond the rest, as 450 typed for 45.0, must not hide a code."""
+def _largest_but_for_outliers(sizes: list[tuple[float, int]]) -> float:
+    """The largest size among pairs of a size and the count of rows that have it.
+
+    A lone value far beyond the rest, as 450 typed for 45.0, is passed over, so that it can't hide a code.
+    """
     ascending = sorted(sizes)
-    while len(ascending) > FEWEST_TO_TELL_A_SLIP:
-        (next_size, _), (size, rows) = ascending[-2:]
-        if rows > 1 or size <= FAR * next_size:
+    while len(ascending) > FEWEST_TO_TELL_AN_OUTLIER:
+        largest, n_rows = ascending[-1]
+        next_largest, _ = ascending[-2]
+        if n_rows > 1 or largest <= FAR * next_largest:
             break
         ascending.pop()
     return ascending[-1][0] if ascending else math.inf
@@ -238,8 +246,10 @@ class Name(CellType):
         for text in column.counts:
             name = unicodedata.normalize("NFC", unguard(text))
             if not column.earlier_rules:
-                name = name[1:] if name.startswith("'#") else name  # so that its row is no comment
-                name = "" if self.may_be_missing and is_blank(name) else name
+                if name.startswith("'#"):  # the apostrophe only kept its row from being a comment
+                    name = name[1:]
+                if self.may_be_missing and is_blank(name):
+                    name = ""
             if name or self.may_be_missing:
                 reading.values[text] = self._tidied(name)
             else:
@@ -249,6 +259,7 @@ class Name(CellType):
         return reading
 
     def _join_spellings(self, column: WrittenColumn, reading: Reading) -> None:
+        """Give all spellings of a name the commonest one; of equally common ones, the shortest."""
         keys = {text: self._key(name) for text, name in reading.values.items()}
         commonest: dict[str, str] = {}
         for text in sorted(keys, key=lambda text: (-column.counts[text], len(text), text)):
@@ -276,7 +287,7 @@ _NUMBERED_PART = re.compile(r"(?:q|qtr|quarter|season|s)?\.?0?([0-9]{1,2})(?:st|
 
 
 def month_number(text: str) -> int | None:
-    """1 for January or Jan, and so on. None for any other text."""
+    """The number of a month's English name: 1 for January or Jan, and so on. It is None for any other text."""
     word = text.casefold().rstrip(".")
     for number, month in enumerate(_MONTHS.split(), start=1):
         if len(word) >= len("jan") and month.startswith(word):
@@ -295,13 +306,15 @@ class PartOfYear(Name):
         if numbered:
             return numbered[1]
         word = key.replace("quarter", "").removeprefix("q")
-        return str(_ROMAN.get(word) or _ORDINALS.get(word) or name.casefold())
+        quarter = _ROMAN.get(word, _ORDINALS.get(word))
+        return name.casefold() if quarter is None else str(quarter)
 
     def _key(self, name: str) -> str:
         return part_of_year_key(name)
 
 
 def part_of_year_key(part: str) -> str:
+    """What all spellings of a season or a quarter share."""
     return name_key(part).replace("autumn", "fall")
 
 

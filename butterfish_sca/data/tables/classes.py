@@ -27,6 +27,8 @@ _UNDER = re.compile(rf"(?:<=?|≤|under)[\s_]*{_NUMBER}")
 
 
 class Form(Enum):
+    """The ways to write a class."""
+
     SINGLE = auto()  # 10
     RANGE = auto()  # 10-14 or 10-15: only the other classes tell whether it takes in its last number
     EDGES = auto()  # [10,15)
@@ -37,9 +39,11 @@ class Form(Enum):
 
 @dataclass(frozen=True)
 class WrittenClass:
+    """A class as it is written, before the other classes settle its edges."""
+
     form: Form
-    first: float
-    last: float = math.nan
+    first: float  # its first or only number
+    last: float = math.nan  # its second number
     unit: float = 1.0  # of the last digit written: 0.1 for 10.0-10.9
 
 
@@ -48,6 +52,7 @@ def _value(text: str) -> float:
 
 
 def _range(form: Form, first: str, last: str) -> WrittenClass | None:
+    """The class from the text `first` to the text `last`, or None if they make none."""
     try:
         start = max(_value(first), 0.0)
         end = _value(last)
@@ -77,12 +82,13 @@ def parse_class(text: str) -> WrittenClass | None:
     for form, pattern in ((Form.AND_OVER, _AND_OVER), (Form.OVER, _OVER), (Form.UNDER, _UNDER)):
         open_class = pattern.fullmatch(text)
         if open_class:
-            return WrittenClass(form, _value(next(filter(None, open_class.groups()))))
+            numbers = [group for group in open_class.groups() if group]
+            return WrittenClass(form, _value(numbers[0]))
     return None
 
 
 def _take_in_their_last_number(classes: Sequence[WrittenClass]) -> bool:
-    """True for 10-14, 15-19, and false for 10-15, 15-20."""
+    """Whether ranges include the number that they end with: true for 10-14, 15-19, and false for 10-15, 15-20."""
     ranges = [written for written in classes if written.form is Form.RANGE]
     starts = {written.first for written in classes if written.form in (Form.RANGE, Form.EDGES, Form.AND_OVER)}
     if any(written.last in starts and written.last > written.first for written in ranges):
@@ -90,12 +96,14 @@ def _take_in_their_last_number(classes: Sequence[WrittenClass]) -> bool:
     if any(round(written.last + written.unit, DIGITS) in starts for written in ranges):
         return True
     # No two are neighbours. Classes such as 10-15 and 30-35 start at multiples of their width.
-    widths = [written.last - written.first for written in ranges]
-    return not all(
-        width > 1 and is_multiple(written.first, width) and not is_multiple(written.first, width + written.unit)
-        for written, width in zip(ranges, widths, strict=True)
-        if written.first > 0
-    )
+    for written in ranges:
+        width = written.last - written.first
+        ends_at_an_edge = (
+            width > 1 and is_multiple(written.first, width) and not is_multiple(written.first, width + written.unit)
+        )
+        if written.first > 0 and not ends_at_an_edge:
+            return True
+    return False
 
 
 def class_label(lower: float, upper: float) -> str:
@@ -112,10 +120,11 @@ def is_multiple(value: float, step: float) -> bool:
 def class_edges(classes: Sequence[WrittenClass]) -> list[tuple[float, float]]:
     """Each class's lower and upper edge. The upper is NaN for a single number, and infinite for a plus class."""
     take_in_last = _take_in_their_last_number(classes)
-    ends = {
-        written: round(written.last + written.unit * (take_in_last and written.form is Form.RANGE), DIGITS)
-        for written in classes
-    }
+    ends = {}
+    for written in classes:
+        includes_last = take_in_last and written.form is Form.RANGE
+        end = written.last + written.unit if includes_last else written.last
+        ends[written] = round(end, DIGITS)
     starts = sorted({written.first for written in classes if written.form not in (Form.UNDER, Form.OVER)})
     edges = []
     for written in classes:
@@ -131,7 +140,7 @@ def class_edges(classes: Sequence[WrittenClass]) -> list[tuple[float, float]]:
 
 
 def _start_of_those_over(limit: float, ends: dict[WrittenClass, float], starts: list[float]) -> float:
-    """'>49' after '45-49' starts at 50. So does '>45' after the single numbers 40 and 45."""
+    """The lower edge of the class over `limit`: 50 for '>49' after '45-49', and for '>45' after 40 and 45."""
     for written, end in ends.items():
         if written.last == limit:
             return end
@@ -142,7 +151,7 @@ def _start_of_those_over(limit: float, ends: dict[WrittenClass, float], starts: 
 
 
 def _edges_of_those_under(limit: float, starts: list[float]) -> tuple[float, float]:
-    """'<10' ends where the next class starts, and counts as no wider than that one."""
+    """The edges of a class such as '<10'. It ends where the next class starts, and is no wider than that one."""
     longer = [start for start in starts if start >= limit]
     end = longer[0] if longer else limit
     width = longer[1] - end if len(longer) > 1 else end

@@ -21,15 +21,20 @@ _DATE = re.compile(r"[0-9]{1,4}[-/][0-9]{1,2}[-/][0-9]{1,4}.*|[0-9]{1,2}[-. ]+([
 
 
 def _written_age(header: str, earlier_rules: bool) -> WrittenClass | None:
+    """The age that a header names, or None if it names none."""
     written = None if earlier_rules else parse_class(header)
     if written and written.form in (Form.SINGLE, Form.AND_OVER, Form.OVER):
         is_age = written.first.is_integer() and written.first < 1000  # and no year
         return written if is_age else None
     match = _AGE_KEY.fullmatch(column_key(header))
-    return WrittenClass(Form.AND_OVER if match[2] else Form.SINGLE, int(match[1])) if match else None
+    if match is None:
+        return None
+    age, plus_sign = match.groups()
+    return WrittenClass(Form.AND_OVER if plus_sign else Form.SINGLE, int(age))
 
 
 def _written_length(header: str, earlier_rules: bool) -> WrittenClass | None:
+    """The length class that a header names, or None if it names none."""
     written = None if earlier_rules else parse_class(header)
     match = _LENGTH_KEY.fullmatch(column_key(header))
     if written is None and match:
@@ -51,7 +56,10 @@ def lengths_named(headers: Mapping[int, str], earlier_rules: bool) -> dict[int, 
 
 
 def _ranges_without_their_dash(headers: Mapping[int, str]) -> dict[int, WrittenClass]:
-    """R's read.csv turns 10-14 and 15-19 into X10.14 and X15.19. As decimals they would not follow on like this."""
+    """The headers that are ranges, though they look like decimals, by their positions.
+
+    R's read.csv turns 10-14 and 15-19 into X10.14 and X15.19. As decimals they would not follow on like this.
+    """
     ranges = {}
     for position, header in headers.items():
         match = _LENGTH_KEY.fullmatch(column_key(header))
@@ -108,6 +116,7 @@ def length_positions(label: str, headers: Mapping[int, str], earlier_rules: bool
 
 
 def _is_date(header: str) -> bool:
+    """Whether a header is a date, such as 2024-10-14 or 14-Oct."""
     match = _DATE.fullmatch(header.casefold())
     if match is None:
         return False

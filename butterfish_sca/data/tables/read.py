@@ -22,7 +22,7 @@ from butterfish_sca.errors import InputError, bad_input
 Row = tuple[int, list[str]]  # line number, cells
 Renamed = Mapping[str, Sequence[str]]  # for a declared column, the keys of the file's one or several
 SHEET = "sheet"  # the dialect of a workbook's tables
-TITLE_ROWS = 200  # the most that may stand above a header
+TITLE_ROWS = 200  # the most that may stand above a header; a judgement
 DELIMITERS = ",;\t|"
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])", re.IGNORECASE)
 
@@ -84,6 +84,7 @@ def _grids(files: Files, path: str, label: str, sheet: str | None) -> Iterator[_
 
 
 def _split(label: str, text: str, delimiter: str) -> Iterator[Row]:
+    """The rows of a text file, split at this delimiter."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
@@ -97,11 +98,16 @@ def _split(label: str, text: str, delimiter: str) -> Iterator[Row]:
 # The header
 
 
-# How sure it is that a row is the header: it has the columns but no ages, it may be a comment, or there is no doubt.
-_LACKS_AGES, _COMMENTED, _CERTAIN = 1, 2, 3
+# How sure it is that a row is the header.
+_NO_HEADER = 0
+_LACKS_AGES = 1  # it has the columns, but no ages or lengths
+_COMMENTED = 2  # it may be a comment
+_CERTAIN = 3
 
 
 class _Candidate(NamedTuple):
+    """The row of one grid that is most like the header."""
+
     rank: int
     grid: _Grid  # with only the rows below the header left in it
     header: Row
@@ -111,7 +117,9 @@ def _find_header(
     files: Files, label: str, grids: Iterator[_Grid], schema: Schema, renamed: Renamed
 ) -> tuple[_Grid, Row]:
     """The grid that holds the table, and its header. Of delimiters that do equally well, the first is taken."""
-    needed = [key for column in schema.required for key in renamed.get(column, [column])]
+    needed: list[str] = []
+    for column in schema.required:
+        needed += renamed.get(column, [column])
     rows_seen: list[Row] = []
     candidates = []
     for grid in grids:
@@ -140,24 +148,28 @@ def _find_header(
 
 
 def _no_header(label: str, needed: list[str], rows_seen: list[Row]) -> MissingColumnError:
-    """It names what the row with the most of the `needed` columns lacks."""
-    keys_of_rows = [[column_key(cell) for cell in cells] for _, cells in rows_seen]
-    nearest = max([[], *keys_of_rows], key=lambda keys: len(set(needed) & set(keys)))
+    """The error that names what the row with the most of the `needed` columns lacks."""
+    nearest: list[str] = []
+    for _, cells in rows_seen:
+        keys = [column_key(cell) for cell in cells]
+        if len(set(needed) & set(keys)) > len(set(needed) & set(nearest)):
+            nearest = keys
     absent = ", ".join(f"'{key}'" for key in needed if key not in nearest) or "any ages"
     seen = f" The nearest header has: {', '.join(filter(None, nearest))}." if nearest else ""
     return MissingColumnError(f"{label}, header: no column for {absent}.{seen}")
 
 
 def _rank_as_header(cells: list[str], needed: list[str], schema: Schema, earlier_rules: bool) -> int:
-    """0 for a row that is not the header, and more the surer that it is."""
+    """How sure it is that this row is the header, from `_NO_HEADER` up to `_CERTAIN`."""
     keys = [column_key(cell) for cell in cells]
-    if not set(needed) <= set(keys) or sum(map(bool, keys)) < 2:
-        return 0
+    n_named = sum(1 for key in keys if key)
+    if not set(needed) <= set(keys) or n_named < 2:
+        return _NO_HEADER
     if schema.at_age or schema.at_length:
-        named = headers.ages_named if schema.at_age else headers.lengths_named
-        if len(named(dict(enumerate(cells)), earlier_rules)) < 2:
+        classes_named = headers.ages_named if schema.at_age else headers.lengths_named
+        if len(classes_named(dict(enumerate(cells)), earlier_rules)) < 2:
             # Such as the upper of two header rows, with "Age" merged over the ages.
-            return _LACKS_AGES if needed else 0
+            return _LACKS_AGES if needed else _NO_HEADER
     return _COMMENTED if cells[0].startswith("# ") else _CERTAIN
 
 
@@ -166,7 +178,7 @@ def _declared_positions(table: Table, header_line: int, renamed: Renamed) -> dic
     positions_of_key: dict[str, list[int]] = {}
     for position, text in table.headers.items():
         positions_of_key.setdefault(column_key(text), []).append(position)
-    claimed = {key for keys in renamed.values() for key in keys} | set(table.schema.types)
+    claimed = set(table.schema.types).union(*renamed.values())
     sources = {}
     for column in table.schema.types:
         keys = list(renamed.get(column, [column]))
@@ -187,7 +199,7 @@ def _declared_positions(table: Table, header_line: int, renamed: Renamed) -> dic
 
 
 def _place_the_other_columns(table: Table, declared: set[int]) -> None:
-    """They are ages or length classes, or else they are named in a notice."""
+    """Take the columns that are not `declared` as ages or length classes, and name any others in a notice."""
     others = {position: text for position, text in table.headers.items() if position not in declared}
     if table.schema.at_age:
         table.across.update(headers.age_positions(table.label, others, table.files.earlier_rules).items())
@@ -199,6 +211,7 @@ def _place_the_other_columns(table: Table, declared: set[int]) -> None:
 
 
 def _join_columns(table: Table, column: str, positions: list[int]) -> None:
+    """Add a last column that joins the texts at these `positions`, and let it be the declared `column`."""
     joined = max(map(len, table.rows))
     for cells in table.rows:
         cells += [""] * (joined - len(cells))
@@ -211,10 +224,13 @@ def _join_columns(table: Table, column: str, positions: list[int]) -> None:
 
 
 def _read_rows(table: Table, grid: _Grid, header: list[str]) -> None:
+    """Put the grid's rows of data in the table, with a notice of each kind of row that is passed over or filled in."""
     first = min(table.headers)
     width = max(table.headers) + 1
     nameless = [position for position in range(first, width) if position not in table.headers]
-    commented, repeated_headers, merged = [], [], []
+    commented = []  # this and the next two are lines, for the notices
+    repeated_headers = []
+    merged = []
     for line, cells in _without_remarks(grid):
         if _is_commented(cells, first) and not table.files.earlier_rules and not _is_numbered_name(table, cells, first):
             commented.append(line)
@@ -250,19 +266,20 @@ def _read_rows(table: Table, grid: _Grid, header: list[str]) -> None:
 
 
 def _without_remarks(grid: _Grid) -> Iterator[Row]:
-    """Empty rows hold no data, and nor does a comment of one cell."""
+    """The grid's rows, without the empty ones and those that are a comment of one cell."""
     for line, cells in grid.rows:
         if any(cells) and not (cells[0].startswith("#") and not any(cells[1:])):
             yield line, cells
 
 
 def _is_commented(cells: list[str], first: int) -> bool:
+    """Whether a row starts with #, other than as an error such as #N/A. `first` is the table's first column."""
     leading = next(filter(None, cells[: first + 1]), "")
     return leading.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(leading)
 
 
 def _is_numbered_name(table: Table, cells: list[str], first: int) -> bool:
-    """'#2 trawl' is a fleet's name. A code is no such name: '#1010' is stratum 1010, commented out."""
+    """Whether a row starts with a name such as '#2 trawl'. A code is no such name: '#1010' is commented out."""
     types = [table.schema.types[column] for column, position in table.columns.items() if position == first]
     starts_with_names = any(type(cell_type) is Name for cell_type in types)
     return starts_with_names and not any(cells[:first]) and re.match(r"#[0-9]+ *[^\W\d]", cells[first]) is not None
@@ -270,7 +287,7 @@ def _is_numbered_name(table: Table, cells: list[str], first: int) -> bool:
 
 def _decimal_mark(table: Table) -> str | None:
     """The mark that the numbers prove. A name such as stratum 27.4 proves nothing."""
-    texts = {cell for cells in table.rows for cell in cells} if table.files.earlier_rules else _numeric_texts(table)
+    texts = set(chain.from_iterable(table.rows)) if table.files.earlier_rules else _numeric_texts(table)
     proven = numerals.decimal_marks(texts)
     if proven:
         return "." if "." in proven else ","
@@ -279,6 +296,7 @@ def _decimal_mark(table: Table) -> str | None:
 
 
 def _numeric_texts(table: Table) -> set[str]:
+    """The distinct texts of the cells that should hold numbers."""
     types = table.schema.types
     positions = [position for column, position in table.columns.items() if types[column].is_numeric]
     texts = set(chain.from_iterable(table.cells(position) for position in (*positions, *table.across.values())))

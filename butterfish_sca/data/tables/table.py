@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from butterfish_sca.data.files import Files
-from butterfish_sca.data.rules import Rule
+from butterfish_sca.data.rules import ValueRule
 from butterfish_sca.data.tables.cell_types import CellType, Name, Number, Reading, WrittenColumn
 from butterfish_sca.data.tables.names import KnownNames, plain_code
 from butterfish_sca.data.tables.schema import Schema
@@ -54,7 +54,7 @@ class Table:
 
     @property
     def name(self) -> str:
-        """Without its folder, for notices."""
+        """The file's name without its folder, for notices."""
         return self.label.replace("\\", "/").rsplit("/", 1)[-1]
 
     def select(self, rows: Iterable[int]) -> "Table":
@@ -73,7 +73,7 @@ class Table:
         """A column by another type than its declared one."""
         return self._values(column, cell_type)
 
-    def within(self, column: str, rule: Rule) -> np.ndarray:
+    def within(self, column: str, rule: ValueRule) -> np.ndarray:
         """A column of numbers whose limits depend on another table, as an age does on the stock's ages."""
         return self._values(column, _narrowed(self.schema.types[column], rule))
 
@@ -91,11 +91,11 @@ class Table:
 
     @property
     def ages(self) -> list[int]:
-        """Those that have a column, youngest first."""
+        """The ages that have a column, youngest first."""
         return [int(age) for age in self.across]
 
-    def at_age(self, ages: Sequence[int], rule: Rule | None = None) -> np.ndarray:
-        """[rows, ages], which must be just the table's ages. `rule` narrows their declared type."""
+    def at_age(self, ages: Sequence[int], rule: ValueRule | None = None) -> np.ndarray:
+        """The values [rows, ages]. The table must have just these `ages`. `rule` narrows their declared type."""
         assert self.schema.at_age is not None
         if self.ages != list(ages):
             cause = f"its ages are {self.ages[0]} to {self.ages[-1]}, and the stock's are {ages[0]} to {ages[-1]}"
@@ -109,7 +109,7 @@ class Table:
         values = [self._values(position, self.schema.at_length) for position in self.across.values()]
         return np.array(list(self.across)), np.column_stack(values)
 
-    def setting(self, name: str, default: Any = None, rule: Rule | None = None) -> Any:
+    def setting(self, name: str, default: Any = None, rule: ValueRule | None = None) -> Any:
         """In a table of settings, the value of one. Without a `default` it must be there. `rule` narrows its type."""
         names = self["setting"].tolist()
         if name not in names:
@@ -118,7 +118,8 @@ class Table:
             return default
         declared = self.schema.settings[name]
         cell_type = declared if rule is None else _narrowed(declared, rule)
-        return self.select([names.index(name)])._values("value", cell_type).tolist()[0]
+        row = self.select([names.index(name)])
+        return row._values("value", cell_type).tolist()[0]
 
     def matching(self, column: str, known: Iterable[str], refusal: str | None = "is not known") -> np.ndarray:
         """A column of names, spelt as the `known` ones of another table are.
@@ -132,21 +133,22 @@ class Table:
         matches = {name: known_names.find(name) if name else "" for name in dict.fromkeys(typed)}
         self._note_respelt(column, {name: match for name, match in matches.items() if match and match != name})
         names = np.array([matches[name] for name in typed], object)
-        strangers = [row for row, name in enumerate(names) if name is None]
-        if strangers and refusal is not None:
-            first_rows = {typed[row]: row for row in reversed(strangers)}
+        unknown_rows = [row for row, name in enumerate(names) if name is None]
+        if unknown_rows and refusal is not None:
+            first_rows = {typed[row]: row for row in reversed(unknown_rows)}
             raise_all(
                 self.fault(row, column, f"'{typed[row]}' {refusal}. {suggest(typed[row], known_names.names)}")
                 for row in sorted(first_rows.values())[:MOST_FAULTS_FOUND]
             )
-        if strangers:
-            names[strangers] = self.select(strangers)[column]
+        if unknown_rows:
+            names[unknown_rows] = self.select(unknown_rows)[column]
         return names
 
     def _reading(self, texts: list[str], cell_type: CellType) -> Reading:
         return cell_type.read(WrittenColumn(Counter(texts), self.mark, self.files.earlier_rules))
 
     def _values(self, column: str | int, cell_type: CellType) -> np.ndarray:
+        """A column's values [rows] as `cell_type` reads them. It raises or gathers the faults, and gives notices."""
         texts = self.cells(column)
         reading = self._reading(texts, cell_type)
         if reading.faults:
@@ -169,20 +171,23 @@ class Table:
     # Faults and notices
 
     def header_of(self, column: str | int) -> str:
-        """A column as messages name it."""
-        return (
-            self.headers[column] if isinstance(column, int) else self.headers.get(self.columns.get(column, -1), column)
-        )
+        """The name by which messages call a declared column, or the one at a position."""
+        if isinstance(column, int):
+            return self.headers[column]
+        if column in self.columns:
+            return self.headers[self.columns[column]]
+        return column
 
     def fault(self, row: int, column: str | int, cause: str) -> InputError:
+        """The error that names this row's line and this column."""
         return bad_input(self.label, f"line {self.lines[row]}, column '{self.header_of(column)}'", cause)
 
     def refuse_any(self, where: ArrayLike, column: str, cause: str) -> None:
-        """`where` has a flag for each row, in the file's order."""
+        """Raise a fault for each flagged row. `where` has a flag for each row, in the file's order."""
         raise_all(self.fault(int(row), column, cause) for row in np.flatnonzero(where)[:MOST_FAULTS_FOUND])
 
     def refuse_repeats(self, column: str, keys: Iterable[Hashable]) -> None:
-        """`keys` has one for each row, and `column` is the one that the message names."""
+        """Raise a fault if two rows have the same of `keys`, which has one for each row. The message names `column`."""
         first_rows: dict[Hashable, int] = {}
         for row, key in enumerate(keys):
             first = first_rows.setdefault(key, row)
@@ -211,12 +216,12 @@ class Table:
 
 
 def line_list(lines: Sequence[int]) -> str:
-    """'line 3', or 'lines 3-5, 9', with no more than a few."""
+    """Lines as a message names them: 'line 3', or 'lines 3-5, 9', with no more than a few."""
     runs = spans(lines).split(", ")
     shown = ", ".join(runs[:MOST_LINES_NAMED]) + (", ..." if len(runs) > MOST_LINES_NAMED else "")
     return f"line {shown}" if len(lines) == 1 else f"lines {shown}"
 
 
-def _narrowed(cell_type: CellType, rule: Rule) -> Number:
+def _narrowed(cell_type: CellType, rule: ValueRule) -> Number:
     assert isinstance(cell_type, Number)
     return replace(cell_type, rule=rule)

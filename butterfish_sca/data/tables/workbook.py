@@ -14,7 +14,8 @@ from butterfish_sca.data.limits import MAX_BYTES, MAX_COLUMNS, MAX_ROWS
 from butterfish_sca.errors import InputError, bad_input
 
 UNSTORED = "\0"  # a formula without a value, which matters only in a table that is read
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files start
+_ZIP = b"PK\x03\x04"  # the first bytes of a zip archive, which an .xlsx file is
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"  # those of Microsoft's compound files: .xls, and encrypted .xlsx
 
 
 class Merge(NamedTuple):
@@ -28,6 +29,8 @@ class Merge(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
+    """One sheet's cells, as text."""
+
     rows: dict[int, list[str]]  # by line, in order; only those that hold anything
     merges: list[Merge]
 
@@ -51,6 +54,7 @@ class Sheet:
 
 
 def is_workbook(files: Files, path: str) -> bool:
+    """Whether the file is an .xlsx workbook, by its first bytes. An older kind of Excel file is a fault."""
     head = files.read(path)[:4]
     if head == _OLD_EXCEL:
         raise bad_input(files.label(path), "", "an old or encrypted Excel file. Save it as .xlsx or as CSV")
@@ -58,6 +62,8 @@ def is_workbook(files: Files, path: str) -> bool:
 
 
 class Workbook:
+    """An open workbook, which keeps the sheets that it has parsed."""
+
     def __init__(self, raw: bytes, label: str) -> None:
         import openpyxl
 
@@ -136,6 +142,7 @@ def _opened(raw: bytes, label: str) -> Workbook:
 
 
 def _cell_text(value: object) -> str:
+    """A cell's value as the text that a CSV file would hold."""
     if isinstance(value, float):
         text = repr(value)
         return text + "0" if re.fullmatch(r"-?[0-9]+\.[0-9]{3}", text) else text  # never taken for thousands

@@ -26,7 +26,7 @@ from butterfish_sca.estimators.raw import ALL, Columns, Raw, Reader
 
 # A value that can't be, or nines far beyond all others, means that the fish was not aged, measured or weighed.
 _CODES = (-1.0, *NEGATIVE_CODES, *POSITIVE_CODES)
-AGE = Age(rules.Rule(0, 500).optional, _CODES)
+AGE = Age(rules.ValueRule(0, 500).optional, _CODES)
 LENGTH = Length(rules.NOT_NEGATIVE.optional, _CODES)
 WEIGHT = Number(rules.POSITIVE.optional, (0.0, *_CODES))
 COUNT = {"number": AMOUNT.optional}  # of the fish that a row stands for

@@ -26,7 +26,7 @@ from butterfish_sca.estimators.raw import Columns, Raw
 from butterfish_sca.results.fit import Study
 
 MOST_POINTS = 5000  # kept for the figure
-_MONTH = rules.Rule(1, 13)
+_MONTH = rules.ValueRule(1, 13)
 
 
 def growth(

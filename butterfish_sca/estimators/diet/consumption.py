@@ -76,12 +76,12 @@ def consumption(
     `exponent` is that of the contents. The CVs of α, β and catchability are `alpha_cv`, `beta_cv` and
     `catchability_cv`. The errors come from `draws` random draws, which `seed` starts.
     """
-    small, spread = rules.Rule(0, 1, open_low=True), rules.Rule(0, 10)
+    small, spread = rules.ValueRule(0, 1, open_low=True), rules.ValueRule(0, 10)
     check_options(
         alpha_teleost=(alpha_teleost, small),
         alpha_elasmobranch=(alpha_elasmobranch, small),
         beta=(beta, rules.PROPORTION),
-        exponent=(exponent, rules.Rule(0, 5, open_low=True)),
+        exponent=(exponent, rules.ValueRule(0, 5, open_low=True)),
         alpha_cv=(alpha_cv, spread),
         beta_cv=(beta_cv, spread),
         prey_cv=(prey_cv, spread),

@@ -69,15 +69,15 @@ def prey_ages(
     written beside the shares, as their weight in a fit.
     """
     check_options(
-        l_infinity=(l_infinity, rules.Rule(0, 1e4, open_low=True)),
-        k=(k, rules.Rule(0, 20, open_low=True)),
-        t0=(t0, rules.Rule(-50, first_age + 0.49)),
-        log_a=(log_a, rules.Rule(-30, 5)),
-        b=(b, rules.Rule(1, 5)),
+        l_infinity=(l_infinity, rules.ValueRule(0, 1e4, open_low=True)),
+        k=(k, rules.ValueRule(0, 20, open_low=True)),
+        t0=(t0, rules.ValueRule(-50, first_age + 0.49)),
+        log_a=(log_a, rules.ValueRule(-30, 5)),
+        b=(b, rules.ValueRule(1, 5)),
         first_age=(first_age, rules.whole(0, 100)),
         last_age=(last_age, rules.whole(first_age + 1, first_age + MAX_AGES - 1)),
         sample_size=(sample_size, rules.POSITIVE),
-        mortality=(1.0 if mortality is None else mortality, rules.Rule(0, 10, open_low=True)),
+        mortality=(1.0 if mortality is None else mortality, rules.ValueRule(0, 10, open_low=True)),
     )
     classes, ages = read_lengths(lengths), np.arange(first_age, last_age + 1)
 
