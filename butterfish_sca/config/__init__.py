@@ -1,1 +1,1 @@
-"""The run file."""
+"""Run files: their keys, how they change a stock's data, and the checks of both together."""

@@ -1,29 +1,45 @@
 """Settings for Lowestoft files, which have no CVs or sample sizes. They go into the run, and so are saved."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from butterfish_sca.config import schema
 from butterfish_sca.config.edits import as_given
-from butterfish_sca.config.run import Run, merged, validated
+from butterfish_sca.config.merging import merged
+from butterfish_sca.config.run import Run
 from butterfish_sca.config.stocks import stock_runs
+from butterfish_sca.config.validation import validated
 from butterfish_sca.data.read import data_format
-from butterfish_sca.data.stock import parameter_names
+from butterfish_sca.data.stock import Stock, parameter_names
 
-CATCH_CV, SURVEY_CV = 0.1, 0.3
-CATCH_SAMPLE, SURVEY_SAMPLE = 100, 50
-LIKELIHOOD = "logistic-normal-miss0"
+# All are judgements.
+CATCH_CV = 0.1
+SURVEY_CV = 0.3
+CATCH_SAMPLE_SIZE = 100  # fish
+SURVEY_SAMPLE_SIZE = 50  # fish
+LIKELIHOOD = "logistic-normal-miss0"  # it estimates its own variance, so the sample sizes matter little
+
+
+class _FleetOrSurvey(NamedTuple):
+    table: str  # of the run file: "fleets" or "surveys"
+    name: str
+    settings: schema.FleetSettings | schema.SurveySettings
+    has_ages: bool
 
 
 def with_defaults(run: Run) -> Run:
+    """The run with the defaults for any Lowestoft data written into its settings, and a notice of each."""
     if run.config.stocks:
-        found = {name: _for_lowestoft(own) for name, own in stock_runs(run).items()}
-        changes: dict[str, Any] = {"stocks": {name: own for name, (own, _) in found.items()}}
-        notices = [f"{name}: {text}" for name, (_, texts) in found.items() for text in texts]
+        changes: dict[str, Any] = {"stocks": {}}
+        notices = []
+        for name, stock_run in stock_runs(run).items():
+            stock_changes, stock_notices = _for_lowestoft(stock_run)
+            changes["stocks"][name] = stock_changes
+            notices += [f"{name}: {notice}" for notice in stock_notices]
     else:
         changes, notices = _for_lowestoft(run)
-    for text in notices:
-        run.files.note(text)
+    for notice in notices:
+        run.files.note(notice)
     settings = merged(run.settings, changes, run.label)
     if settings == run.settings:
         return run
@@ -31,52 +47,77 @@ def with_defaults(run: Run) -> Run:
 
 
 def _for_lowestoft(run: Run) -> tuple[dict[str, Any], list[str]]:
-    """The changes, and a notice for each kind."""
-    config, changes, said = run.config, dict[str, Any](), dict[str, list[str]]()
+    """The changes to one stock's settings, and a notice of each default. Data of other formats get none."""
+    config = run.config
     if run.model_version < 2 or not config.data or data_format(run.files, config.data, config.lowestoft) != "lowestoft":
         return {}, []
-    stock, is_state_space = as_given(run), config.model == "state-space"
-    sources: list[tuple[str, str, Any]] = [
-        ("fleets", f.name, config.fleets.get(f.name, schema.FleetSettings())) for f in stock.fleets
-    ]
-    sources += [("surveys", s.name, config.surveys.get(s.name, schema.SurveySettings())) for s in stock.surveys]
-    has_ages = {s.name: s.age_range[0] < s.age_range[1] and not s.total_in_weight for s in stock.surveys}
-    for table, name, own in sources:
-        is_survey, found = table == "surveys", dict[str, Any]()
-        if is_survey and own.use is False:
-            continue
-        if own.cv is None:
-            found["cv"] = SURVEY_CV if is_survey else CATCH_CV
-            if is_survey and is_state_space and "estimate_cv_scale" not in own.model_fields_set:
-                found["estimate_cv_scale"] = True
-        if own.sample_size is None and has_ages.get(name, True):
-            found["sample_size"] = SURVEY_SAMPLE if is_survey else CATCH_SAMPLE
-            if is_state_space and not (own.likelihood or "likelihood" in config.composition.model_fields_set):
-                found["likelihood"] = LIKELIHOOD
-        for key, value in found.items():
-            said.setdefault(f"{key} = {str(value).lower()}", []).append(name)
-        if _names_a_logistic(config, name, own.selectivity):
-            found["selectivity"] = {"form": "logistic"}
-        elif not own.selectivity.form and has_ages.get(name, True):
-            said.setdefault("selectivity by age", []).append(name)
-        if found:
-            changes.setdefault(table, {})[name] = found
-    notices = [f"By default for Lowestoft files, {text}: {', '.join(names)}." for text, names in said.items()]
-    if (
-        any(text.startswith("cv") for text in said)
-        and is_state_space
-        and "random" not in config.numbers.model_fields_set
-    ):
+
+    changes: dict[str, Any] = {}
+    sources_of_default: dict[str, list[str]] = {}  # by the default, as its notice words it
+    lacks_cvs = False
+    for source in _sources(config, as_given(run)):
+        defaults = _weighting_defaults(config, source)
+        if "cv" in defaults:
+            lacks_cvs = True
+        for key, value in defaults.items():
+            sources_of_default.setdefault(f"{key} = {str(value).lower()}", []).append(source.name)
+        if _implies_a_logistic(config, source):
+            defaults["selectivity"] = {"form": "logistic"}
+        elif not source.settings.selectivity.form and source.has_ages:
+            sources_of_default.setdefault("selectivity by age", []).append(source.name)
+        if defaults:
+            changes.setdefault(source.table, {})[source.name] = defaults
+
+    notices = []
+    for default, names in sources_of_default.items():
+        notices.append(f"By default for Lowestoft files, {default}: {', '.join(names)}.")
+    if lacks_cvs and config.model == "state-space" and "random" not in config.numbers.model_fields_set:
         changes["numbers"] = {"random": "all"}
         if "decouple_recruitment" not in config.numbers.model_fields_set:
             notices.append('By default for Lowestoft files without CVs, numbers.random = "all".')
     return changes, notices
 
 
-def _names_a_logistic(config: schema.Config, source: str, own: schema.SelectivitySettings) -> bool:
-    """Without a form, as run files could when that was the default."""
-    given = [*config.parameters.fixed, *config.parameters.start, *config.parameters.priors]
-    named = {*own.fixed, *own.start} | {
-        key.rpartition(".")[2] for key in given if key.startswith(f"selectivity.{source}")
-    }
-    return not own.form and bool(named & set(parameter_names("logistic", [1, 2])))
+def _sources(config: schema.Config, stock: Stock) -> list[_FleetOrSurvey]:
+    """The fleets, and the surveys that the run file doesn't switch off."""
+    sources = []
+    for fleet in stock.fleets:
+        fleet_settings = config.fleets.get(fleet.name, schema.FleetSettings())
+        sources.append(_FleetOrSurvey("fleets", fleet.name, fleet_settings, has_ages=True))
+    for survey in stock.surveys:
+        survey_settings = config.surveys.get(survey.name, schema.SurveySettings())
+        first_age, last_age = survey.age_range
+        has_ages = first_age < last_age and not survey.total_in_weight
+        if survey_settings.use is not False:
+            sources.append(_FleetOrSurvey("surveys", survey.name, survey_settings, has_ages))
+    return sources
+
+
+def _weighting_defaults(config: schema.Config, source: _FleetOrSurvey) -> dict[str, Any]:
+    """The keys that give a source its CV and its sample size, where the run file gives none."""
+    settings = source.settings
+    is_survey = source.table == "surveys"
+    is_state_space = config.model == "state-space"
+    defaults: dict[str, Any] = {}
+    if settings.cv is None:
+        defaults["cv"] = SURVEY_CV if is_survey else CATCH_CV
+        if is_survey and is_state_space and "estimate_cv_scale" not in settings.model_fields_set:
+            defaults["estimate_cv_scale"] = True
+    if settings.sample_size is None and source.has_ages:
+        defaults["sample_size"] = SURVEY_SAMPLE_SIZE if is_survey else CATCH_SAMPLE_SIZE
+        has_likelihood = settings.likelihood is not None or "likelihood" in config.composition.model_fields_set
+        if is_state_space and not has_likelihood:
+            defaults["likelihood"] = LIKELIHOOD
+    return defaults
+
+
+def _implies_a_logistic(config: schema.Config, source: _FleetOrSurvey) -> bool:
+    """Whether the run names a logistic's parameters but no form, as run files of model version 1 could."""
+    selectivity = source.settings.selectivity
+    if selectivity.form:
+        return False
+    named = {*selectivity.fixed, *selectivity.start}
+    for parameter in (*config.parameters.fixed, *config.parameters.start, *config.parameters.priors):
+        if parameter.startswith(f"selectivity.{source.name}"):
+            named.add(parameter.rpartition(".")[2])
+    return not named.isdisjoint(parameter_names("logistic", [1, 2]))

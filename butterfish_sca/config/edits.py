@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.sources import Blocks, by_age, weighted
-from butterfish_sca.config.spans import check_edits, with_edits
+from butterfish_sca.config.span_edits import check_edits, with_edits
 from butterfish_sca.data import yearly
 from butterfish_sca.data.plus_group import with_plus_group
 from butterfish_sca.data.read import data_format, read_stock
@@ -16,33 +18,53 @@ from butterfish_sca.errors import suggest
 
 
 def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
-    """All but predation; and the stock with every survey, used or not."""
-    config, given = run.config, as_given(run)
-    whole, blocks = edited_stock(run, given)
-    stock = replace(whole, surveys=tuple(survey for survey in whole.surveys if survey.use))
-    own: dict[str, schema.Observed] = {**config.fleets, **config.surveys}
-    sources: list[Fleet | Survey] = [*stock.fleets, *stock.surveys]
+    """The run's inputs but for predation; the stock with every survey, used or not; and the selectivity blocks."""
+    given = as_given(run)
+    with_all_surveys, blocks = edited_stock(run, given)
+    surveys_in_use = tuple(survey for survey in with_all_surveys.surveys if survey.use)
+    stock = replace(with_all_surveys, surveys=surveys_in_use)
     inputs = Inputs(
         stock,
         first_year_of_data=given.first_year,
-        has_growth=config.growth is not None,
-        likelihoods={
-            s.name: own.get(s.name, schema.Observed()).likelihood or config.composition.likelihood for s in sources
-        },
-        covariates={
-            name: replace(yearly.read_covariate(run.files, c.file, c.column, c.sd, c.log), process=c.process)
-            for name, c in config.covariates.items()
-        },
-        availability={
-            survey.name: yearly.read_availability(run.files, path, stock.years, was_surveyed(survey.index.total))
-            for survey in stock.surveys
-            if (path := config.surveys.get(survey.name, schema.SurveySettings()).q.availability)
-        },
+        has_growth=run.config.growth is not None,
+        likelihoods=_likelihoods(run.config, stock),
+        covariates=_covariates(run),
+        availability=_availability(run, stock),
     )
-    return inputs, whole, blocks
+    return inputs, with_all_surveys, blocks
+
+
+def _likelihoods(config: schema.Config, stock: Stock) -> dict[str, str]:
+    """The likelihood of each fleet's and survey's compositions: its own, or else that of [composition]."""
+    by_source: dict[str, schema.Observed] = {**config.fleets, **config.surveys}
+    likelihoods = {}
+    for name in stock.source_names:
+        settings = by_source.get(name, schema.Observed())
+        likelihoods[name] = settings.likelihood or config.composition.likelihood
+    return likelihoods
+
+
+def _covariates(run: Run) -> dict[str, yearly.Covariate]:
+    covariates = {}
+    for name, settings in run.config.covariates.items():
+        covariate = yearly.read_covariate(run.files, settings.file, settings.column, settings.sd, settings.log)
+        covariates[name] = replace(covariate, process=settings.process)
+    return covariates
+
+
+def _availability(run: Run, stock: Stock) -> dict[str, np.ndarray]:
+    """The stock's availability [years] to each survey that names a file of it."""
+    availability = {}
+    for survey in stock.surveys:
+        path = run.config.surveys.get(survey.name, schema.SurveySettings()).q.availability
+        if path:
+            is_needed = was_surveyed(survey.index.total)
+            availability[survey.name] = yearly.read_availability(run.files, path, stock.years, is_needed)
+    return availability
 
 
 def as_given(run: Run) -> Stock:
+    """The stock as its files have it, before the run file's changes."""
     if run.config.stocks:
         raise run.fault("stocks", "this takes one stock, so give one stock's own run file")
     if run.config.lowestoft and run.files.listing(run.config.data) is None:
@@ -51,37 +73,49 @@ def as_given(run: Run) -> Stock:
 
 
 def edited_stock(run: Run, given: Stock | None = None) -> tuple[Stock, Blocks]:
-    """The stock with the run file's ages, years, M, CVs, sample sizes and selectivity."""
-    config, given = run.config, given or as_given(run)
+    """The stock with the run file's ages, years, M, CVs, sample sizes and selectivity; and its selectivity blocks.
+
+    `given` saves reading the data again.
+    """
+    config = run.config
+    if given is None:
+        given = as_given(run)
     check_edits(run, given)
-    stock = _relabelled(run, labelled(run, given))
-    _refuse_unknown(run, "fleets", config.fleets, [fleet.name for fleet in stock.fleets])
-    _refuse_unknown(run, "surveys", config.surveys, [survey.name for survey in stock.surveys])
+    stock = labelled(run, given)
+    stock = _with_years(run, stock)
+    stock = _with_ages(run, stock)
+    stock = _with_spawning_time(run, stock)
+    if config.name:
+        stock = replace(stock, name=config.name)
+    _refuse_unknown(run, "fleet", config.fleets, [fleet.name for fleet in stock.fleets])
+    _refuse_unknown(run, "survey", config.surveys, [survey.name for survey in stock.surveys])
     if config.natural_mortality.value is not None:
-        stock = replace(
-            stock, natural_mortality=by_age(run, "natural_mortality.value", config.natural_mortality.value, stock)
-        )
+        natural_mortality = by_age(run, "natural_mortality.value", config.natural_mortality.value, stock)
+        stock = replace(stock, natural_mortality=natural_mortality)
     stock = with_edits(run, stock)
+
     blocks = Blocks(run, stock)
-    fleets = tuple(_fleet(run, stock, blocks, fleet) for fleet in stock.fleets)
-    surveys = tuple(_survey(run, stock, blocks, survey) for survey in stock.surveys)
+    fleets = tuple(_edited_fleet(run, stock, blocks, fleet) for fleet in stock.fleets)
+    surveys = tuple(_edited_survey(run, stock, blocks, survey) for survey in stock.surveys)
     return replace(stock, fleets=fleets, surveys=surveys, blocks=blocks.by_name), blocks
 
 
-def _refuse_unknown(run: Run, table: str, given: Iterable[str], known: list[str]) -> None:
-    for name in given:
+def _refuse_unknown(run: Run, kind: str, names: Iterable[str], known: list[str]) -> None:
+    """Refuse a table of the run file for a "fleet" or "survey" that the data don't have."""
+    for name in names:
         if name not in known:
-            raise run.fault(f"{table}.{name}", f"the data have no {table[:-1]} of this name. {suggest(name, known)}")
+            raise run.fault(f"{kind}s.{name}", f"the data have no {kind} of this name. {suggest(name, known)}")
 
 
 def labelled(run: Run, stock: Stock) -> Stock:
-    """With what its format can't say: the first age, and the ages of reported F."""
+    """The stock with what its format can't say: an ASAP3 file's first age, and Lowestoft files' ages of reported F."""
     config = run.config
-    if config.first_age not in (None, stock.first_age):
+    if config.first_age is not None and config.first_age != stock.first_age:
         if data_format(run.files, config.data) != "asap3":
             raise run.fault("first_age", f"the data's own ages start at {stock.first_age}")
-        stock = replace(stock, first_age=config.first_age or 0)
-    if stock.f_ages[0] >= 0:
+        stock = replace(stock, first_age=config.first_age)
+    has_f_ages = stock.f_ages[0] >= 0
+    if has_f_ages:
         return stock
     if not config.f_ages:
         run.files.note(
@@ -90,63 +124,93 @@ def labelled(run: Run, stock: Stock) -> Stock:
     return replace(stock, f_ages=(0, len(stock.ages) - 1))
 
 
-def _relabelled(run: Run, stock: Stock) -> Stock:
-    config = run.config
-    if config.years:
-        first, last = config.years
-        if not stock.years[0] <= first < last <= stock.years[-1]:
-            raise run.fault("years", f"give two or more years within the data's, {stock.years[0]} to {stock.years[-1]}")
-        stock = stock.between(first, last)
-    if config.plus_group not in (None, stock.ages[-1]):
-        if config.plus_group not in stock.ages[1:]:
+def _with_years(run: Run, stock: Stock) -> Stock:
+    """The stock in only the run file's `years`."""
+    if not run.config.years:
+        return stock
+    first, last = run.config.years
+    if not stock.years[0] <= first < last <= stock.years[-1]:
+        raise run.fault("years", f"give two or more years within the data's, {stock.years[0]} to {stock.years[-1]}")
+    return stock.between(first, last)
+
+
+def _with_ages(run: Run, stock: Stock) -> Stock:
+    """The stock with the run file's `plus_group` and `f_ages`."""
+    plus_group = run.config.plus_group
+    f_ages = run.config.f_ages
+    if plus_group is not None and plus_group != stock.ages[-1]:
+        if plus_group not in stock.ages[1:]:
             raise run.fault("plus_group", f"it must be from {stock.ages[1]} to {stock.ages[-1]}")
-        stock = replace(stock, f_ages=(0, 0)) if config.f_ages else stock
-        stock = with_plus_group(stock, config.plus_group or 0, run.files.note)
-    if config.f_ages:
-        if not set(config.f_ages) <= set(stock.ages):
+        if f_ages:  # the data's are about to be replaced, so pooling them deserves no notice
+            stock = replace(stock, f_ages=(0, 0))
+        stock = with_plus_group(stock, plus_group, run.files.note)
+    if f_ages:
+        if not set(f_ages) <= set(stock.ages):
             raise run.fault("f_ages", f"the stock's ages are {stock.ages[0]} to {stock.ages[-1]}")
-        stock = replace(stock, f_ages=(config.f_ages[0] - stock.first_age, config.f_ages[1] - stock.first_age))
-    if config.spawning_time is not None:
-        if stock.before_spawning:
-            run.files.note("spawning_time takes the place of the data's own shares of F and of M before spawning.")
-        stock = replace(stock, spawning_time=config.spawning_time, before_spawning=None)
-    return replace(stock, name=config.name or stock.name)
+        youngest, oldest = f_ages
+        stock = replace(stock, f_ages=(youngest - stock.first_age, oldest - stock.first_age))
+    return stock
 
 
-def _fleet(run: Run, stock: Stock, blocks: Blocks, fleet: Fleet) -> Fleet:
-    own, key = run.config.fleets.get(fleet.name), f"fleets.{fleet.name}"
-    if own is None:
+def _with_spawning_time(run: Run, stock: Stock) -> Stock:
+    if run.config.spawning_time is None:
+        return stock
+    if stock.before_spawning:
+        run.files.note("spawning_time takes the place of the data's own shares of F and of M before spawning.")
+    return replace(stock, spawning_time=run.config.spawning_time, before_spawning=None)
+
+
+def _edited_fleet(run: Run, stock: Stock, blocks: Blocks, fleet: Fleet) -> Fleet:
+    """The fleet as its table in the run file has it. Its changes to selectivity are made in `blocks`."""
+    settings = run.config.fleets.get(fleet.name)
+    if settings is None:
         return fleet
-    discards = fleet.discards.with_sizes(None, own.discard_sample_size_multiplier)
-    fleet = replace(fleet, catch=weighted(fleet.catch, own), discards=discards)
-    if own.selectivity.blocks is not None:
-        if not set(own.selectivity.blocks) <= set(stock.years.tolist()):
-            raise run.fault(
-                f"{key}.selectivity.blocks", "each must be the first year of a block, within the model's years"
-            )
-        starts = sorted({stock.first_year, *own.selectivity.blocks})
-        names = {year: f"{fleet.name}_{year}" if len(starts) > 1 else fleet.name for year in starts}
-        blocks.by_name |= {names[year]: stock.blocks[fleet.blocks[year - stock.first_year]] for year in starts}
-        fleet = replace(fleet, blocks=tuple(names[max(s for s in starts if s <= year)] for year in stock.years))
+    key = f"fleets.{fleet.name}"
+    discards = fleet.discards.with_sizes(None, settings.discard_sample_size_multiplier)
+    fleet = replace(fleet, catch=weighted(fleet.catch, settings), discards=discards)
+    first_years = settings.selectivity.blocks
+    if first_years is not None:
+        if not set(first_years) <= set(stock.years.tolist()):
+            cause = "each must be the first year of a block, within the model's years"
+            raise run.fault(f"{key}.selectivity.blocks", cause)
+        fleet = _with_new_blocks(stock, blocks, fleet, {stock.first_year, *first_years})
     for name in dict.fromkeys(fleet.blocks):
-        blocks.edit(key, name, own.selectivity, fleet.catch)
+        blocks.edit(key, name, settings.selectivity, fleet.catch)
     return fleet
 
 
-def _survey(run: Run, stock: Stock, blocks: Blocks, survey: Survey) -> Survey:
-    own, key = run.config.surveys.get(survey.name, schema.SurveySettings()), f"surveys.{survey.name}"
-    index = weighted(survey.index, own)
-    if own.use is None and not survey.use and own.model_fields_set:
+def _with_new_blocks(stock: Stock, blocks: Blocks, fleet: Fleet, first_years: set[int]) -> Fleet:
+    """The fleet with a block from each of `first_years`. Each joins `blocks` as a copy of the data's in that year."""
+    block_of_year = []
+    name = fleet.name
+    for year, block_in_data in zip(stock.years.tolist(), fleet.blocks, strict=True):
+        if year in first_years:
+            name = f"{fleet.name}_{year}" if len(first_years) > 1 else fleet.name
+            blocks.by_name[name] = stock.blocks[block_in_data]
+        block_of_year.append(name)
+    return replace(fleet, blocks=tuple(block_of_year))
+
+
+def _edited_survey(run: Run, stock: Stock, blocks: Blocks, survey: Survey) -> Survey:
+    """The survey as its table in the run file has it. Its changes to selectivity are made in `blocks`."""
+    settings = run.config.surveys.get(survey.name, schema.SurveySettings())
+    key = f"surveys.{survey.name}"
+    survey = replace(survey, index=weighted(survey.index, settings))
+    if settings.use is not None:
+        survey = replace(survey, use=settings.use)
+    elif not survey.use and settings.model_fields_set:
         run.files.note(f"The data switch off the survey {survey.name}, so [{key}] has no effect without use = true.")
-    survey = replace(survey, index=index, use=survey.use if own.use is None else own.use)
-    fleets = [fleet.name for fleet in stock.fleets]
-    lender = own.selectivity.fleet
-    if lender is not None and lender not in fleets:
-        raise run.fault(f"{key}.selectivity.fleet", f"no such fleet. {suggest(lender, fleets)}")
-    survey = replace(survey, borrows=lender or (None if own.selectivity.form else survey.borrows))
-    if survey.borrows and own.selectivity.model_fields_set - {"fleet"}:
-        raise run.fault(
-            f"{key}.selectivity", f"this survey borrows the selectivity of {survey.borrows}; change it there"
-        )
-    blocks.edit(key, survey.block, own.selectivity, index)
+
+    selectivity = settings.selectivity
+    if selectivity.fleet is not None:
+        fleet_names = [fleet.name for fleet in stock.fleets]
+        if selectivity.fleet not in fleet_names:
+            raise run.fault(f"{key}.selectivity.fleet", f"no such fleet. {suggest(selectivity.fleet, fleet_names)}")
+        survey = replace(survey, borrows=selectivity.fleet)
+    elif selectivity.form:  # a form of its own ends any borrowing that the data have
+        survey = replace(survey, borrows=None)
+    if survey.borrows and selectivity.model_fields_set - {"fleet"}:
+        cause = f"this survey borrows the selectivity of {survey.borrows}; change it there"
+        raise run.fault(f"{key}.selectivity", cause)
+    blocks.edit(key, survey.block, selectivity, survey.index)
     return survey

@@ -1,4 +1,7 @@
-"""Reading the predators that [predation] names. What is done with them is up to its mode."""
+"""Reading the predators that [predation] names. What is done with them is up to its mode.
+
+A predator's data have the form of a fleet's: its consumption is the catch, and its prey's ages the composition.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +12,7 @@ from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.sources import Blocks, by_age, weighted
-from butterfish_sca.config.spans import with_edits
+from butterfish_sca.config.span_edits import with_edits
 from butterfish_sca.data import rules, yearly
 from butterfish_sca.data.stock import Fleet, Series, Stock, empty_series
 from butterfish_sca.data.text import spans
@@ -21,176 +24,225 @@ class Entry:
     """One predator's table in the run file."""
 
     run: Run
-    key: str
+    key: str  # the table's dotted name
     name: str
     settings: schema.PredatorSettings
-    stock: Stock
-    default_weight: np.ndarray  # of its prey: the first fishing fleet's
+    stock: Stock  # its prey
+    default_weight: np.ndarray  # [years, ages], of one prey: the first fishing fleet's
 
     def fault(self, key: str, cause: str) -> InputError:
+        """The error that names one key of this table."""
         return self.run.fault(f"{self.key}.{key}", cause)
 
     def refuse_keys_beyond(self, keys: Collection[str], mode: str) -> None:
-        if idle := sorted(self.settings.model_fields_set.difference(keys)):
-            raise self.fault(idle[0], f'mode = "{mode}" has no use for this key')
+        """Refuse any key of the table but these, which are all that the `mode` uses."""
+        unused = self.settings.model_fields_set.difference(keys)
+        if unused:
+            raise self.fault(min(unused), f'mode = "{mode}" has no use for this key')
 
     def consumption(self, needs_cv: bool) -> Series:
-        own, model_years = self.settings, self.stock.years
-        if own.consumption is None:
+        """The totals and CVs of its consumption file in the model's years, without compositions."""
+        settings = self.settings
+        if settings.consumption is None:
             raise self.fault("consumption", "a consumption file is needed: without it, nothing tells M2 from M1")
         years, total, cv = yearly.read_consumption(
-            self.run.files, own.consumption, self.name, own.column, own.cv, needs_cv
+            self.run.files, settings.consumption, self.name, settings.column, settings.cv, needs_cv
         )
-        if outside := set(years.tolist()) - set(model_years.tolist()):
-            self.run.files.note(f"Consumption in {spans(outside)} lies outside the model's years and is not used.")
+        unused_years = set(years.tolist()) - set(self.stock.years.tolist())
+        if unused_years:
+            self.run.files.note(f"Consumption in {spans(unused_years)} lies outside the model's years and is not used.")
         return replace(
             empty_series(self.default_weight),
-            total=yearly.on_years(model_years, years, total) * own.consumption_multiplier,
-            cv=yearly.on_years(model_years, years, cv),
+            total=yearly.on_years(self.stock.years, years, total) * settings.consumption_multiplier,
+            cv=yearly.on_years(self.stock.years, years, cv),
         )
 
     @property
     def zeros(self) -> str:
-        """A fleet's zero is a count of none. From stomachs, it only says that none turned up in the sample."""
-        return self.settings.zeros or ("none-eaten" if self.settings.fleet else "censored")
+        """What a consumption of zero means.
+
+        A fleet's zero is by default a count of none. From stomachs, it only says that none turned up in the sample.
+        """
+        if self.settings.zeros:
+            return self.settings.zeros
+        return "none-eaten" if self.settings.fleet else "censored"
 
     def smallest(self, predator: Fleet) -> float:
         """Its smallest consumption above zero, in the model's years or any other."""
-        own, total = self.settings, predator.catch.total
-        if own.consumption:
-            total = yearly.read_consumption(self.run.files, own.consumption, self.name, own.column, None, False)[1]
-            total = total * own.consumption_multiplier
+        settings = self.settings
+        total = predator.catch.total
+        if settings.consumption:
+            _, in_all_years, _ = yearly.read_consumption(
+                self.run.files, settings.consumption, self.name, settings.column, cv=None, needs_cv=False
+            )
+            total = in_all_years * settings.consumption_multiplier
         return float(total[total > 0].min())
 
     def scale_cv(self) -> float:
-        own = self.settings
-        if own.scale_cv is None and own.consumption:
-            return yearly.read_scale_cv(self.run.files, own.consumption, self.name)
-        return own.scale_cv or 0.0
+        """The CV of the error that all years' consumption shares: the run file's, or else the file's, or 0."""
+        if self.settings.scale_cv is None and self.settings.consumption:
+            return yearly.read_scale_cv(self.run.files, self.settings.consumption, self.name)
+        return self.settings.scale_cv or 0.0
 
     def predator(self, blocks: Blocks, needs_consumption: bool, needs_cv: bool) -> Fleet:
-        """As a remover, with its selectivity entered in `blocks`."""
-        predator = self._of_fleet() if self.settings.fleet else self._of_tables(needs_consumption, needs_cv)
+        """The predator's data in the form of a fleet's. Its selectivity is entered in `blocks`."""
+        if self.settings.fleet:
+            predator = self._from_fleet(self.settings.fleet)
+        else:
+            predator = self._from_tables(needs_consumption, needs_cv)
         self._set_selectivity(predator, blocks)
         return predator
 
-    def _of_fleet(self) -> Fleet:
-        own, fleets = self.settings, {fleet.name: fleet for fleet in self.stock.fleets}
-        if own.fleet not in fleets:
-            raise self.fault("fleet", f"the data have no fleet of this name. {suggest(own.fleet or '', fleets)}")
-        fleet = fleets[own.fleet]
+    def _from_fleet(self, fleet_name: str) -> Fleet:
+        """The predator that one of the data's fleets stands for."""
+        fleets = {fleet.name: fleet for fleet in self.stock.fleets}
+        if fleet_name not in fleets:
+            raise self.fault("fleet", f"the data have no fleet of this name. {suggest(fleet_name, fleets)}")
+        fleet = fleets[fleet_name]
         if fleet.has_discards:
             raise self.fault("fleet", f"{fleet.name} has discards, which a predator can't have")
-        catch = weighted(fleet.catch, own)
-        catch = replace(catch, total=catch.total * own.consumption_multiplier, weight=self._prey_weight(catch.weight))
-        return replace(fleet, name=self.name, catch=catch)
+        eaten = weighted(fleet.catch, self.settings)
+        total = eaten.total * self.settings.consumption_multiplier
+        eaten = replace(eaten, total=total, weight=self._prey_weight(eaten.weight))
+        return replace(fleet, name=self.name, catch=eaten)
 
-    def _of_tables(self, needs_consumption: bool, needs_cv: bool) -> Fleet:
-        own, stock, series = self.settings, self.stock, empty_series(self.default_weight)
-        if own.consumption or needs_consumption:
-            series = self.consumption(needs_cv)
-        series = replace(series, weight=self._prey_weight(series.weight))
-        if own.composition:
-            at_age, size, pooled = yearly.read_prey_table(
-                self.run.files, own.composition, self.name, stock.years, stock.ages, rules.NOT_NEGATIVE.optional
+    def _from_tables(self, needs_consumption: bool, needs_cv: bool) -> Fleet:
+        """The predator that its files of consumption, prey ages and prey lengths describe."""
+        settings = self.settings
+        stock = self.stock
+        eaten = empty_series(self.default_weight)
+        if settings.consumption or needs_consumption:
+            eaten = self.consumption(needs_cv)
+        eaten = replace(eaten, weight=self._prey_weight(eaten.weight))
+        if settings.composition:
+            at_age, sample_size, is_pooled = yearly.read_prey_table(
+                self.run.files, settings.composition, self.name, stock.years, stock.ages, rules.NOT_NEGATIVE.optional
             )
-            if pooled and own.sample_size is None:
-                size = size / len(size)  # one sample, not one a year
-            series = replace(series, at_age=at_age, sample_size=size)
-        if own.lengths:
-            series = replace(
-                series, lengths=yearly.read_prey_lengths(self.run.files, own.lengths, self.name, stock.years)
-            )
+            if is_pooled and settings.sample_size is None:
+                sample_size = sample_size / len(stock.years)  # one sample, not one a year
+            eaten = replace(eaten, at_age=at_age, sample_size=sample_size)
+        if settings.lengths:
+            lengths = yearly.read_prey_lengths(self.run.files, settings.lengths, self.name, stock.years)
+            eaten = replace(eaten, lengths=lengths)
         return Fleet(
             self.name,
-            weighted(series, own),
-            (0, len(stock.ages) - 1),
-            (self.name,) * len(stock.years),
-            empty_series(series.weight),
-            np.zeros(series.weight.shape),
+            catch=weighted(eaten, settings),
+            age_range=(0, len(stock.ages) - 1),
+            blocks=(self.name,) * len(stock.years),
+            discards=empty_series(eaten.weight),
+            release=np.zeros(eaten.weight.shape),
         )
 
     def _prey_weight(self, default: np.ndarray) -> np.ndarray:
-        given, stock, files = self.settings.prey_weight, self.stock, self.run.files
+        """The weight of one prey, [years, ages]: from the run file's list, from its file, or else the `default`."""
+        given = self.settings.prey_weight
+        if given is None:
+            return default
         if not isinstance(given, str):
-            return default if given is None else by_age(self.run, f"{self.key}.prey_weight", given, stock)
-        weight = yearly.read_prey_table(files, given, self.name, stock.years, stock.ages, rules.POSITIVE)[0]
-        if (gaps := np.isnan(weight).any(1)).any():
-            raise bad_input(files.label(given), "column 'year'", f"no row for {spans(stock.years[gaps])}")
+            return by_age(self.run, f"{self.key}.prey_weight", given, self.stock)
+        years = self.stock.years
+        weight, _, _ = yearly.read_prey_table(self.run.files, given, self.name, years, self.stock.ages, rules.POSITIVE)
+        gap_years = years[np.isnan(weight).any(1)]
+        if len(gap_years):
+            raise bad_input(self.run.files.label(given), "column 'year'", f"no row for {spans(gap_years)}")
         return weight
 
+    def _selectivity_settings(self) -> schema.SelectivitySettings:
+        """Its `selectivity` as a table. A list of values stands for selectivity by age, fixed at them."""
+        given = self.settings.selectivity
+        if not given:
+            return schema.SelectivitySettings()
+        if not isinstance(given, list):
+            return given
+        values = by_age(self.run, f"{self.key}.selectivity", given, self.stock)[0]
+        if not values.any():
+            raise self.fault("selectivity", "it is zero at every age")
+        fixed = {str(age): value for age, value in zip(self.stock.ages, values.tolist(), strict=True)}
+        return schema.SelectivitySettings(form="by-age", fixed=fixed)
+
     def _set_selectivity(self, predator: Fleet, blocks: Blocks) -> None:
-        settings = self.settings.selectivity or schema.SelectivitySettings()
-        if isinstance(settings, list):
-            values = by_age(self.run, f"{self.key}.selectivity", settings, self.stock)[0]
-            if not values.any():
-                raise self.fault("selectivity", "it is zero at every age")
-            fixed = dict(zip(map(str, self.stock.ages), values.tolist(), strict=True))
-            settings = schema.SelectivitySettings(form="by-age", fixed=fixed)
+        """Enter the predator's selectivity in `blocks`. It can be estimated only from prey ages or lengths."""
+        settings = self._selectivity_settings()
         if not self.settings.fleet and self.name in blocks.by_name:
             raise self.run.fault(self.key, f"a selectivity block is named '{self.name}' too")
-        sampled = ((predator.catch.at_age > 0).any(1) & (predator.catch.sample_size != 0)).any()
-        sampled |= predator.catch.lengths is not None
+        eaten = predator.catch
+        has_ages = ((eaten.at_age > 0).any(1) & (eaten.sample_size != 0)).any()
+        has_compositions = has_ages or eaten.lengths is not None
         for name in dict.fromkeys(predator.blocks):
-            blocks.edit(self.key, name, settings, predator.catch)
-            if (blocks.by_name[name].phase >= 0).any() and not sampled:
+            blocks.edit(self.key, name, settings, eaten)
+            is_estimated = (blocks.by_name[name].phase >= 0).any()
+            if is_estimated and not has_compositions:
                 advice = "Give a value for each age, or a file of composition or lengths"
                 raise self.fault("selectivity", f"without prey-age compositions it can't be estimated. {advice}")
 
 
 def entries(run: Run, predation: schema.PredationSettings, inputs: Inputs) -> list[Entry]:
-    each = predation.each()
-    declared = [own.fleet for own in each.values() if own.fleet]
-    fishing = [fleet for fleet in inputs.stock.fleets if fleet.name not in declared]
-    if not fishing:
+    """An entry for each predator that [predation] names."""
+    by_name = predation.each()
+    predator_fleets = [settings.fleet for settings in by_name.values() if settings.fleet]
+    fishing_fleets = [fleet for fleet in inputs.stock.fleets if fleet.name not in predator_fleets]
+    if not fishing_fleets:
         raise run.fault("predation", "every fleet is declared a predator; at least one must fish")
-    found, weight = [], fishing[0].filled_weight if run.model_version > 1 else fishing[0].catch.weight
-    for name, own in each.items():
+    first_fleet = fishing_fleets[0]
+    default_weight = first_fleet.filled_weight if run.model_version > 1 else first_fleet.catch.weight
+
+    all_entries = []
+    for name, settings in by_name.items():
         key = f"predation.predators.{name}" if predation.predators else "predation"
-        if name in inputs.likelihoods and name != own.fleet:
+        if name in inputs.likelihoods and name != settings.fleet:
             raise run.fault(key, f"a fleet or survey is named '{name}' too")
-        found.append(Entry(run, key, name, own, inputs.stock, weight))
-    return found
+        all_entries.append(Entry(run, key, name, settings, inputs.stock, default_weight))
+    return all_entries
 
 
 def added(
-    run: Run, predation: schema.PredationSettings, inputs: Inputs, found: Sequence[tuple[Entry, Fleet]]
+    run: Run, predation: schema.PredationSettings, inputs: Inputs, predators: Sequence[tuple[Entry, Fleet]]
 ) -> Inputs:
-    """`inputs` with these predators as removers, and M1 in place of M."""
-    stock, likelihoods, pooled = inputs.stock, dict(inputs.likelihoods), set()
-    lenders: dict[str | None, str] = {}
-    for entry, predator in found:
-        own = entry.settings
-        if own.fleet:
-            if own.consumption or own.composition or own.lengths or own.fleet in lenders:
+    """The inputs with these predators, without the fleets that stood for them, and with M1 in place of M."""
+    likelihoods = dict(inputs.likelihoods)
+    pooled = set()
+    predator_of_fleet: dict[str | None, str] = {}
+    for entry, predator in predators:
+        settings = entry.settings
+        if settings.fleet:
+            if settings.consumption or settings.composition or settings.lengths or settings.fleet in predator_of_fleet:
                 raise entry.fault("fleet", "a fleet brings its own consumption and compositions, and is one predator")
-            lenders[own.fleet] = entry.name
-        if own.covariate is not None and own.covariate not in inputs.covariates:
-            advice = suggest(own.covariate, inputs.covariates)
-            raise entry.fault("covariate", f"no [covariates] table has this name. {advice}")
-        if run.config.natural_mortality.estimate and own.mean_m2 is None and not (predator.catch.total > 0).any():
-            cause = "M1 and mean M2 are both free, and no consumption is fitted, so only their sum is known"
-            raise run.fault(entry.key, f"this can't be identified: {cause}. Give mean_m2, or fix M1")
-        likelihoods[entry.name] = own.likelihood or likelihoods.get(own.fleet or "", "multinomial")
-        if own.composition and not np.ptp(predator.catch.at_age, axis=0).any():
+            predator_of_fleet[settings.fleet] = entry.name
+        _check_m2(run, inputs, entry, predator)
+        likelihoods[entry.name] = settings.likelihood or likelihoods.get(settings.fleet or "", "multinomial")
+        is_same_in_all_years = not np.ptp(predator.catch.at_age, axis=0).any()
+        if settings.composition and is_same_in_all_years:
             pooled.add(entry.name)
-    stock = replace(
-        stock,
-        fleets=tuple(fleet for fleet in stock.fleets if fleet.name not in lenders),
-        surveys=tuple(replace(s, borrows=lenders.get(s.borrows, s.borrows)) for s in stock.surveys),
-        natural_mortality=_residual_mortality(run, predation, stock),
-    )
+
+    stock = inputs.stock
+    fleets = [fleet for fleet in stock.fleets if fleet.name not in predator_of_fleet]
+    surveys = [
+        replace(survey, borrows=predator_of_fleet.get(survey.borrows, survey.borrows)) for survey in stock.surveys
+    ]
+    m1 = _residual_mortality(run, predation, stock)
     return replace(
         inputs,
-        stock=stock,
-        predators=tuple(predator for _, predator in found),
-        predator_settings={entry.name: entry.settings for entry, _ in found},
+        stock=replace(stock, fleets=tuple(fleets), surveys=tuple(surveys), natural_mortality=m1),
+        predators=tuple(predator for _, predator in predators),
+        predator_settings={entry.name: entry.settings for entry, _ in predators},
         likelihoods=likelihoods,
         pooled=frozenset(pooled),
     )
 
 
+def _check_m2(run: Run, inputs: Inputs, entry: Entry, predator: Fleet) -> None:
+    """Check that any covariate of the predator's M2 exists, and that the data can tell that M2 from M1."""
+    settings = entry.settings
+    if settings.covariate is not None and settings.covariate not in inputs.covariates:
+        advice = suggest(settings.covariate, inputs.covariates)
+        raise entry.fault("covariate", f"no [covariates] table has this name. {advice}")
+    if run.config.natural_mortality.estimate and settings.mean_m2 is None and not (predator.catch.total > 0).any():
+        cause = "M1 and mean M2 are both free, and no consumption is fitted, so only their sum is known"
+        raise run.fault(entry.key, f"this can't be identified: {cause}. Give mean_m2, or fix M1")
+
+
 def _residual_mortality(run: Run, predation: schema.PredationSettings, stock: Stock) -> np.ndarray:
+    """M1 [years, ages]: the run file's `residual_mortality` with any edits of M, or else the stock's M."""
     mortality = run.config.natural_mortality
     if predation.residual_mortality is None:
         if mortality.value is None and not mortality.estimate:
@@ -202,4 +254,5 @@ def _residual_mortality(run: Run, predation: schema.PredationSettings, stock: St
     if mortality.value is not None:
         raise run.fault("natural_mortality.value", "predation.residual_mortality sets M1 too; keep one of them")
     given = by_age(run, "predation.residual_mortality", predation.residual_mortality, stock)
-    return with_edits(run, replace(stock, natural_mortality=given), only="natural_mortality").natural_mortality
+    edited = with_edits(run, replace(stock, natural_mortality=given), only="natural_mortality")
+    return edited.natural_mortality

@@ -14,11 +14,16 @@ _NEEDS_A_CURVE = f"FMSY needs a stock-recruit curve: set numbers.recruitment to 
 
 
 def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
+    """Refuse reference points, projections or advice that don't suit the data or the model.
+
+    `has_curve` says whether the model has a stock-recruit curve.
+    """
     projection = run.config.projection or Projection()
     _check_limit_and_target(run, has_curve)
     _check_assumptions(run, "projection", projection, projection, inputs)
     for name, scenario in projection.scenarios.items():
-        key, rules = f"projection.scenarios.{name}", scenario.yearly(projection.years)
+        key = f"projection.scenarios.{name}"
+        rules = scenario.yearly(projection.years)
         if scenario.stocks:
             raise run.fault(f"{key}.stocks", "only a joint fit has several stocks")
         _check_assumptions(run, key, scenario, projection, inputs)
@@ -32,13 +37,15 @@ def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
 
 
 def _rules_of(advice: Advice) -> list[Rule]:
-    """As a scenario would have them, as far as the checks need."""
-    interim = [Rule(catch=catch) for catch in advice.interim_catch]
-    fs = advice.f if isinstance(advice.f, list) else [advice.f]
-    return [*interim, *(Rule(f=f, rebuild=advice.rebuild, prey_share=advice.prey_share) for f in fs)]
+    """The yearly rules that a scenario would have for this advice, as far as the checks need them."""
+    interim_rules = [Rule(catch=catch) for catch in advice.interim_catch]
+    f_by_year = advice.f if isinstance(advice.f, list) else [advice.f]
+    advised_rules = [Rule(f=f, rebuild=advice.rebuild, prey_share=advice.prey_share) for f in f_by_year]
+    return interim_rules + advised_rules
 
 
 def _check_rules(run: Run, key: str, rules: list[Rule], inputs: Inputs, has_curve: bool) -> None:
+    """Refuse rules that need a curve or an M2 that the model lacks, or a year of rebuilding that is out of reach."""
     if not has_curve and any(rule.f == "msy" for rule in rules):
         raise run.fault(key, _NEEDS_A_CURVE)
     if not inputs.predators and any(rule.prey_share for rule in rules):
@@ -57,6 +64,7 @@ def _check_limit_and_target(run: Run, has_curve: bool) -> None:
 
 
 def _check_fleets(run: Run, key: str, settings: Scenario | Advice, inputs: Inputs, has_total: bool) -> None:
+    """Check the held fleets. A rule for the total needs a fleet that is not held; without one, all must be held."""
     names = [fleet.name for fleet in inputs.stock.fleets]
     for name in settings.fleets:
         _check_fleet(run, f"{key}.fleets.{name}", name, inputs)
@@ -75,20 +83,22 @@ def _check_fleet(run: Run, key: str, name: str, inputs: Inputs) -> None:
         raise run.fault(key, f"the data have no such fleet. {suggest(name, names)}")
 
 
-def _check_assumptions(run: Run, key: str, own: Assumptions, base: Assumptions, inputs: Inputs) -> None:
-    whole, years = own.over(base), inputs.stock.years
-    if whole.m2_scale != 1 and not inputs.predators:
+def _check_assumptions(run: Run, key: str, assumed: Assumptions, base: Assumptions, inputs: Inputs) -> None:
+    """Check the assumptions of the table at `key`, which takes those that it leaves out from the `base`."""
+    in_effect = assumed.over(base)
+    years = inputs.stock.years
+    if in_effect.m2_scale != 1 and not inputs.predators:
         raise run.fault(key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate"')
     for name in ("recruitment_years", "recruitment_years_below", "recruitment_years_above"):
-        span = getattr(own, name)
+        span = getattr(assumed, name)
         if span and not years[0] <= span[0] <= span[1] <= years[-1]:
             raise run.fault(f"{key}.{name}", f"the model's years are {years[0]}-{years[-1]}")
-    if whole.recruitment == "two-stage" and whole.ssb_threshold is None:
+    if in_effect.recruitment == "two-stage" and in_effect.ssb_threshold is None:
         raise run.fault(key, "two-stage recruitment needs ssb_threshold, the SSB that parts the stages")
-    if own.ssb_threshold and own is not base and whole.recruitment != "two-stage":
+    if assumed.ssb_threshold and assumed is not base and in_effect.recruitment != "two-stage":
         raise run.fault(f"{key}.ssb_threshold", 'this has no effect unless recruitment is "two-stage"')
     for name in _AT_AGE:
-        given = getattr(own, name)
+        given = getattr(assumed, name)
         if isinstance(given, dict):
             for fleet, values in given.items():
                 _check_fleet(run, f"{key}.{name}.{fleet}", fleet, inputs)
@@ -98,10 +108,16 @@ def _check_assumptions(run: Run, key: str, own: Assumptions, base: Assumptions, 
 
 
 def _check_at_age(run: Run, key: str, name: str, values: list, inputs: Inputs) -> None:
-    stock, rows = inputs.stock, values if values and isinstance(values[0], list) else [values]
-    if lengths := {len(row) for row in rows} - {len(stock.ages)}:
-        raise run.fault(key, f"it has {lengths.pop()} values for the {len(stock.ages)} ages")
-    table, (first, last) = np.array(rows), stock.f_ages
+    """Check the future `values` of the quantity `name`: one list by age, or such a list for each year."""
+    stock = inputs.stock
+    is_by_year = len(values) > 0 and isinstance(values[0], list)
+    rows = values if is_by_year else [values]
+    wrong_lengths = {len(row) for row in rows} - {len(stock.ages)}
+    if wrong_lengths:
+        raise run.fault(key, f"it has {wrong_lengths.pop()} values for the {len(stock.ages)} ages")
+
+    table = np.array(rows)  # [years, ages]
+    first, last = stock.f_ages
     if name == "maturity" and table.max() > 1 and not stock.maturity_is_fecundity:
         raise run.fault(key, "maturity is a share, from 0 to 1")
     if name == "spawning_weight" and stock.maturity_is_fecundity:

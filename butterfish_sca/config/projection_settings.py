@@ -10,11 +10,14 @@ from pydantic import AfterValidator, Field, model_validator
 from butterfish_sca.config.section import NotNegative, Positive, Section, Span
 from butterfish_sca.data.limits import MAX_REPLICATES
 
-MAX_YEARS, FEWEST_FOR_RISK = 200, 100
+MAX_YEARS = 200  # that may be projected; a judgement
+FEWEST_FOR_RISK = 100  # draws, from which to estimate a probability; a judgement
 
 
 def _ramp(points: list[list[float]]) -> list[list[float]]:
-    if any(len(point) != 2 for point in points) or any(a[0] >= b[0] for a, b in itertools.pairwise(points)):
+    """Check a control rule's points: pairs of SSB over its target and a value, with SSB rising."""
+    are_pairs = all(len(point) == 2 for point in points)
+    if not are_pairs or any(left[0] >= right[0] for left, right in itertools.pairwise(points)):
         raise ValueError("pairs of SSB over its target and a value, with SSB rising: [[0.25, 0], [1, 0.45]]")
     return points
 
@@ -26,8 +29,9 @@ def _below_one(points: list[list[float]]) -> list[list[float]]:
 
 
 def _two_percentages(text: str) -> str:
-    found = re.fullmatch(r"(\d+):(\d+)", text)
-    if not found or not 100 >= int(found[1]) > int(found[2]):
+    """Check a control rule such as "40:10"."""
+    match = re.fullmatch(r"(\d+):(\d+)", text)
+    if not match or not 100 >= int(match[1]) > int(match[2]):
         raise ValueError('two percentages of the unfished SSB, the higher first: "40:10"')
     return text
 
@@ -42,12 +46,14 @@ AtAge = list[NotNegative] | Annotated[list[list[NotNegative]], Field(min_length=
 
 
 def in_year(values: Any, year: int) -> Any:
-    """Of one value for all years, or of a list whose last repeats."""
-    return values[min(year, len(values) - 1)] if isinstance(values, list) else values
+    """The value for a projected year, counted from 0. `values` is one for all years, or a list whose last repeats."""
+    if not isinstance(values, list):
+        return values
+    return values[min(year, len(values) - 1)]
 
 
 class Assumptions(Section):
-    """About the future. What a scenario or [advice] leaves out, it takes from [projection]."""
+    """What is assumed of the future. What a scenario or [advice] leaves out, it takes from [projection]."""
 
     recruitment: Literal["continue", "reference-mean", "resample", "two-stage"] | None = None
     recruitment_years: Span | None = None
@@ -80,7 +86,7 @@ class Assumptions(Section):
         return bool(self.recruitment_years_below or self.recruitment_years_above)
 
     def given(self) -> dict[str, Any]:
-        """With the kind of recruitment that its years imply."""
+        """The assumptions that are set, with the kind of recruitment that any years of recruitment imply."""
         given = self.model_dump(include=set(Assumptions.model_fields), exclude_none=True)
         if self.has_stage_years:
             return {"recruitment": "two-stage"} | given
@@ -89,17 +95,17 @@ class Assumptions(Section):
         return given
 
     def over(self, base: "Assumptions", defaults: Mapping[str, Any] | None = None) -> "Assumptions":
-        """These, then the base's, then the run's own defaults, then those of all runs."""
-        whole = {**DEFAULTS, **(defaults or {}), **base.given(), **self.given()}
-        if whole["recruitment"] == "continue":
-            whole.pop("recruitment_years", None)
-        if whole["recruitment"] != "two-stage":
+        """The assumptions in effect: these, or else the base's, or else the run's `defaults`, or those of all runs."""
+        in_effect = {**DEFAULTS, **(defaults or {}), **base.given(), **self.given()}
+        if in_effect["recruitment"] == "continue":
+            in_effect.pop("recruitment_years", None)
+        if in_effect["recruitment"] != "two-stage":
             for key in ("recruitment_years_below", "recruitment_years_above", "ssb_threshold"):
-                whole.pop(key, None)
-        return Assumptions(**whole)
+                in_effect.pop(key, None)
+        return Assumptions(**in_effect)
 
 
-# `future_defaults` changes some of these to suit a run.
+# projection_defaults.py changes some of these to suit a run.
 DEFAULTS: dict[str, Any] = {
     "recruitment": "continue",
     "m2": "continue",
@@ -107,8 +113,8 @@ DEFAULTS: dict[str, Any] = {
     "catch_counts": "landings",
     "rule_ssb": "last-year",
 }
-KINDS_OF_RULE = ("f", "catch", "p_star", "rebuild", "prey_share")
-KINDS_OF_ABC = ("p_star", "f_share", "f", "rebuild", "prey_share")
+KINDS_OF_RULE = ("f", "catch", "p_star", "rebuild", "prey_share")  # the keys that can set a year's fishing
+KINDS_OF_ABC = ("p_star", "f_share", "f", "rebuild", "prey_share")  # the keys of [advice] that can set the ABC
 
 
 def is_control_rule(setting: Any) -> bool:
@@ -129,11 +135,15 @@ def replaced_method(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> 
 
 
 class Rebuild(Section):
+    """A `rebuild` table: the year by which SSB is to reach its target, and with what probability."""
+
     by: int
     probability: Probability = 0.5
 
 
 class Rule(Section):
+    """What sets one projected year's fishing."""
+
     f: F | None = None
     catch: NotNegative | None = None
     share: Share = 1.0
@@ -143,10 +153,25 @@ class Rule(Section):
 
     @property
     def kinds(self) -> list[str]:
+        """Those of `KINDS_OF_RULE` that it sets. A valid rule sets just one."""
         return [key for key in KINDS_OF_RULE if getattr(self, key) is not None]
 
 
+def _check_yearly_rules(rules: list[Rule]) -> None:
+    """Raise a ValueError if a rule's keys don't go together, or if any rule follows a rebuilding one."""
+    for rule in rules:
+        if len(rule.kinds) != 1:
+            raise ValueError("each rule takes just one of f, catch, p_star, rebuild and prey_share")
+        cuts_a_p_star = rule.p_star is not None and is_control_rule(rule.share)
+        if rule.share != 1 and rule.f is None and not cuts_a_p_star:
+            raise ValueError('share goes with f; or, as a control rule such as "40:10", with p_star')
+    if any(rule.rebuild for rule in rules[:-1]):
+        raise ValueError("rebuild sets one F for all later years, so it must be the last rule")
+
+
 class HeldFleet(Section):
+    """A fleet with its own F or catch in a projection: one for all years, or a list whose last repeats."""
+
     f: FleetF | Annotated[list[FleetF], Field(min_length=1)] | None = None
     catch: NotNegative | Annotated[list[NotNegative], Field(min_length=1)] | None = None
 
@@ -161,6 +186,8 @@ class HeldFleet(Section):
 
 
 class Scenario(Assumptions):
+    """[projection.scenarios.NAME]: one way to fish, with any assumptions of its own."""
+
     f: F | list[F] | None = None
     catch: NotNegative | list[NotNegative] | None = None
     share: Share = 1.0
@@ -172,33 +199,35 @@ class Scenario(Assumptions):
     stocks: dict[str, "Scenario"] = {}
 
     def yearly(self, years: int) -> list[Rule]:
-        """The rules for the first years, of which the last repeats. None, if each fleet has its own."""
+        """The rules for the first of `years` projected years; the last repeats.
+
+        There are none if each fleet or stock has its own. Keys that don't go together raise a ValueError.
+        """
         given = [key for key in (*KINDS_OF_RULE, "rules") if getattr(self, key) is not None]
         if (self.fleets or self.stocks) and not given and self.share == 1:
             return []
         if len(given) != 1:
             raise ValueError("give just one of f, catch, p_star, rebuild, prey_share and rules")
-        value = getattr(self, given[0])
-        if isinstance(value, list) and given[0] != "p_star":
-            if len(value) > years or (len(value) < years and not self.rules):
-                raise ValueError(f"{given[0]} has {len(value)} values for {years} projected years")
+        kind = given[0]
+        values = getattr(self, kind)
+        if not isinstance(values, list) or kind == "p_star":  # a list of P* is one control rule
+            values = [values]
+        elif len(values) > years or (len(values) < years and kind != "rules"):
+            raise ValueError(f"{kind} has {len(values)} values for {years} projected years")
+
+        if self.rules is None:
+            rules = [Rule(**{kind: value}, share=self.share) for value in values]
+        elif self.share == 1:
+            rules = self.rules
         else:
-            value = [value]
-        if self.rules is not None and self.share != 1:
             raise ValueError("with rules, give share inside each rule")
-        rules = self.rules or [Rule(**{given[0]: each}, share=self.share) for each in value]
-        for rule in rules:
-            if len(rule.kinds) != 1:
-                raise ValueError("each rule takes just one of f, catch, p_star, rebuild and prey_share")
-            cuts_a_p_star = rule.p_star is not None and is_control_rule(rule.share)
-            if rule.share != 1 and rule.f is None and not cuts_a_p_star:
-                raise ValueError('share goes with f; or, as a control rule such as "40:10", with p_star')
-        if any(rule.rebuild for rule in rules[:-1]):
-            raise ValueError("rebuild sets one F for all later years, so it must be the last rule")
+        _check_yearly_rules(rules)
         return rules
 
 
 class Projection(Assumptions):
+    """[projection]: its length, its draws, its scenarios, and the assumptions that they share."""
+
     years: int = Field(default=3, ge=1, le=MAX_YEARS)
     simulations: int | None = Field(default=None, ge=0, le=MAX_REPLICATES)
     seed: int = Field(default=1, ge=0)
@@ -211,13 +240,17 @@ class Projection(Assumptions):
                 rules = scenario.yearly(self.years)
             except ValueError as error:
                 raise ValueError(f"scenario '{name}': {error}") from None
-            of_risk = [key for rule in rules for key in rule.kinds if key in ("p_star", "rebuild")]
-            if of_risk and self.simulations is not None and self.simulations < FEWEST_FOR_RISK:
-                raise ValueError(f"scenario '{name}': {of_risk[0]} needs at least {FEWEST_FOR_RISK} simulations")
+            has_too_few_draws = self.simulations is not None and self.simulations < FEWEST_FOR_RISK
+            for rule in rules:
+                kind = rule.kinds[0]
+                if kind in ("p_star", "rebuild") and has_too_few_draws:
+                    raise ValueError(f"scenario '{name}': {kind} needs at least {FEWEST_FOR_RISK} simulations")
         return self
 
 
 class Advice(Assumptions):
+    """[advice]: how the OFL and the ABC are set, with any assumptions of its own."""
+
     years: int = Field(default=3, ge=1, le=30)
     interim_catch: list[NotNegative] = Field(default=[], max_length=30)
     p_star: PStar | None = None

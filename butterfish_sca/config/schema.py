@@ -1,4 +1,7 @@
-"""The keys of a run file; future.py has those of projections and advice. docs/run-file.md explains them."""
+"""The keys of a run file; projection_settings.py has those of projections and advice.
+
+Each class is one table, and its fields are that table's keys. docs/run-file.md explains them all.
+"""
 
 from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
@@ -10,28 +13,48 @@ from butterfish_sca.config.section import NotNegative, Positive, Section, Span
 from butterfish_sca.data.lowestoft.finding import KINDS as LOWESTOFT_FILES
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
 
-PATH_KEYS = {"data", "file", "consumption", "composition", "prey_weight", "availability", "history"}
-PATH_KEYS |= {"lengths", "ageing_error", "ration", "diet", "suitability", "predator_numbers"}
-JOINT_KEYS = {"ration", "diet", "suitability", "other_food", "predator_numbers"}
+# The keys, in any table, whose text is a file's path.
+PATH_KEYS = {
+    "data",
+    "file",
+    "consumption",
+    "composition",
+    "prey_weight",
+    "availability",
+    "history",
+    "lengths",
+    "ageing_error",
+    "ration",
+    "diet",
+    "suitability",
+    "predator_numbers",
+}
+JOINT_KEYS = {"ration", "diet", "suitability", "other_food", "predator_numbers"}  # of [predation], for joint fits only
 SUITABILITIES = ("diet", "mean-diet", "size")  # any other value names a file
 
 
 def _flattened(table: Any, prefix: str = "") -> Any:
-    """Parameter names hold dots, which TOML reads as nested tables unless they are quoted."""
+    """A table of values by their whole dotted names. TOML reads a name with dots as nested tables, unless quoted."""
     if not isinstance(table, dict):
         return table
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
+        if isinstance(value, dict):
+            flat |= _flattened(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
     return flat
 
 
 def not_among(value: str, names: Collection[str]) -> str:
+    """The message for a value that is none of these names."""
     *others, last = map(repr, names)
     return f"{value!r} should be {', '.join(others)} or {last}"
 
 
 def _one_of(forms: Collection[str]) -> AfterValidator:
+    """A check that a key's value is one of these names."""
+
     def check(value: str) -> str:
         if value not in forms:
             raise ValueError(not_among(value, forms))
@@ -48,6 +71,8 @@ Target = Literal["natural_mortality", "recruitment", "q"]
 
 
 class Random(Section):
+    """A `random` table: what random effects vary by, and along which of those they are AR(1)."""
+
     by: Axes = Field(default=["year"], min_length=1)
     ar1: Axes = []
 
@@ -59,6 +84,8 @@ class Random(Section):
 
 
 class YearlyRandom(Random):
+    """A `random` table of something that has no ages."""
+
     @model_validator(mode="after")
     def _by_year(self) -> Self:
         if "age" in self.by:
@@ -67,6 +94,8 @@ class YearlyRandom(Random):
 
 
 class NumbersSettings(Section):
+    """[numbers]: which numbers at age are random effects, the form of recruitment, and the first year's numbers."""
+
     random: Literal["none", "recruitment", "all"] = "none"
     ar1: Axes = []
     decouple_recruitment: bool = False
@@ -84,14 +113,18 @@ class NumbersSettings(Section):
 
 
 class CompositionSettings(Section):
+    """[composition]: the defaults for all fleets' and surveys' compositions."""
+
     likelihood: Likelihood = "multinomial"
     ageing_error: str | None = None
 
 
-HIGHEST_SURVIVAL = 0.95  # from year to year in the plus group
+HIGHEST_SURVIVAL = 0.95  # from year to year in the plus group; a judgement
 
 
 class GrowthSettings(Section):
+    """[growth]: the von Bertalanffy curve, and the CV around it, that lead from ages to lengths."""
+
     l_inf: Positive
     k: Positive
     t0: float = Field(default=0.0, ge=-100, le=100)
@@ -101,12 +134,16 @@ class GrowthSettings(Section):
 
 
 class NaturalMortalitySettings(Section):
+    """[natural_mortality]: an M in place of the data's, or how M is estimated."""
+
     value: Positive | list[Positive] | None = None
     estimate: bool | Literal["by-age", "weight"] = False
     random: Random | None = None
 
 
 class Edit(Section):
+    """[edits.NAME]: M, weights or catch, scaled or replaced over a span of years."""
+
     of: Literal["natural_mortality", "weights", "spawning_weight", "stock_weight", "catch_weight", "catch"]
     fleet: str | None = None
     first_year: int | None = None
@@ -130,6 +167,8 @@ class Edit(Section):
 
 
 class SelectivitySettings(Section):
+    """A `selectivity` table: the form, and its parameters' fixed or starting values in true ages."""
+
     form: Annotated[str, _one_of(selectivity.FORMS)] | None = None
     fixed: Named = {}
     start: Named = {}
@@ -137,14 +176,20 @@ class SelectivitySettings(Section):
 
 
 class FleetSelectivity(SelectivitySettings):
+    """A fleet's `selectivity`, which may give the first year of each block."""
+
     blocks: list[int] | None = None
 
 
 class SurveySelectivity(SelectivitySettings):
+    """A survey's `selectivity`, which may borrow a fleet's."""
+
     fleet: str | None = None
 
 
 class Observed(Section):
+    """The keys that fleets, surveys and predators share: how their observations are weighted and binned."""
+
     likelihood: Likelihood | None = None
     cv: Positive | None = None
     cv_multiplier: Positive = 1.0
@@ -156,11 +201,15 @@ class Observed(Section):
 
 
 class FleetSettings(Observed):
+    """[fleets.NAME]: the changes to one fleet."""
+
     selectivity: FleetSelectivity = Field(default_factory=FleetSelectivity)
     discard_sample_size_multiplier: Positive = 1.0
 
 
 class Catchability(Section):
+    """[surveys.NAME.q]: one survey's catchability."""
+
     value: Positive | None = None
     fixed: bool = False
     prior_cv: Positive | None = None
@@ -177,6 +226,8 @@ class Catchability(Section):
 
 
 class SurveySettings(Observed):
+    """[surveys.NAME]: the changes to one survey."""
+
     use: bool | None = None
     selectivity: SurveySelectivity = Field(default_factory=SurveySelectivity)
     q: Catchability = Field(default_factory=Catchability)
@@ -184,6 +235,8 @@ class SurveySettings(Observed):
 
 
 class EffectSettings(Section):
+    """One of a covariate's `effects`: what it acts on, and after how many years."""
+
     on: Target
     lag: int = Field(default=0, ge=0, le=20)
     survey: str | None = None
@@ -196,6 +249,8 @@ class EffectSettings(Section):
 
 
 class CovariateSettings(Section):
+    """[covariates.NAME]: a covariate's file, its process and its effects."""
+
     file: str
     column: str = "value"
     sd: Positive | None = None
@@ -205,6 +260,8 @@ class CovariateSettings(Section):
 
 
 class PredatorSettings(Observed):
+    """[predation.predators.NAME]: one predator's data, selectivity and M2."""
+
     consumption: str | None = None
     column: str = "consumption_mt"
     consumption_multiplier: Positive = 1.0
@@ -223,7 +280,9 @@ class PredatorSettings(Observed):
 
 
 class PredationSettings(PredatorSettings):
-    mode: str  # one of model/mortality/predation
+    """[predation]: how predation is modelled, and the defaults for its predators."""
+
+    mode: str  # one of those in population/predation
     residual_mortality: Positive | list[Positive] | None = None
     predators: dict[str, PredatorSettings] = {}
     ration: str | None = None
@@ -233,16 +292,21 @@ class PredationSettings(PredatorSettings):
     predator_numbers: str | None = None
 
     def each(self) -> dict[str, PredatorSettings]:
-        """Every predator by name. Keys of [predation] itself are defaults for those listed."""
-        shared = {key: getattr(self, key) for key in self.model_fields_set & set(PredatorSettings.model_fields)}
-        listed = self.predators or {self.fleet or "predators": PredatorSettings()}
-        return {
-            name: own.model_copy(update={k: v for k, v in shared.items() if k not in own.model_fields_set})
-            for name, own in listed.items()
-        }
+        """Every predator's settings, by name. Keys of [predation] itself are defaults for those listed."""
+        shared_keys = self.model_fields_set & set(PredatorSettings.model_fields)
+        listed = self.predators
+        if not listed:  # [predation] itself then describes the only predator
+            listed = {self.fleet or "predators": PredatorSettings()}
+        predators = {}
+        for name, settings in listed.items():
+            inherited = {key: getattr(self, key) for key in shared_keys - settings.model_fields_set}
+            predators[name] = settings.model_copy(update=inherited)
+        return predators
 
 
 class PriorSettings(Section):
+    """One parameter's prior: lognormal, by its median and CV, or normal, by its mean and standard deviation."""
+
     median: Positive | None = None
     cv: Positive | None = None
     mean: float | None = None
@@ -256,17 +320,22 @@ class PriorSettings(Section):
 
 
 def _flattened_priors(table: Any, prefix: str = "") -> Any:
-    """As `_flattened`, but each name ends at a table of numbers."""
+    """A table of priors by their whole dotted names. Each name ends at a table of numbers."""
     if not isinstance(table, dict):
         return table
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        goes_on = isinstance(value, dict) and any(isinstance(each, dict) for each in value.values())
-        flat |= _flattened_priors(value, f"{prefix}{key}.") if goes_on else {f"{prefix}{key}": value}
+        name_goes_on = isinstance(value, dict) and any(isinstance(inner, dict) for inner in value.values())
+        if name_goes_on:
+            flat |= _flattened_priors(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
     return flat
 
 
 class Parameters(Section):
+    """[parameters]: how the optimum is searched for, and fixed values, starting values and priors by name."""
+
     phases: bool | None = None
     search: bool | Literal["auto"] = "auto"
     optimum: int | None = Field(default=None, ge=1)
@@ -276,10 +345,12 @@ class Parameters(Section):
     priors_in_fit: bool = True
 
 
-HIGHEST_LIMIT = 20.0  # an F per year; more is a percentage
+HIGHEST_LIMIT = 20.0  # an F per year, above which it must be a percentage; a judgement
 
 
 class ReferencePointSettings(Section):
+    """[reference_points]: the limit F, the target SSB, and the years that they are averaged over."""
+
     spr_percent: float = Field(default=40.0, gt=0, lt=100)
     other_spr_percents: list[Annotated[float, Field(gt=0, lt=100)]] = Field(default=[], max_length=20)
     recruitment_years: Span | None = None
@@ -290,7 +361,7 @@ class ReferencePointSettings(Section):
 
     @property
     def target(self) -> float | str:
-        """`b_target`, which by default goes with the limit."""
+        """The `b_target` in effect, which by default goes with the limit F."""
         if self.b_target is None and self.f_limit == "msy":
             return "msy"
         if self.b_target in (None, "per-recruit"):
@@ -299,26 +370,34 @@ class ReferencePointSettings(Section):
 
     @property
     def are_the_councils(self) -> bool:
-        """The run sets a limit or a target, and so its results have columns for them."""
+        """Whether the run sets a limit or a target, so that its results have columns for them."""
         return self.f_limit != "spr" or self.b_target is not None
 
 
 class Retrospective(Section):
+    """[retrospective]: the number of peels, and the files of earlier assessments."""
+
     peels: int = Field(default=0, ge=0, le=100)
     history: list[str] = []
 
 
 class Residuals(Section):
+    """[residuals]: whether a fit also gives one-step-ahead residuals."""
+
     one_step_ahead: bool = False
     seed: int = Field(default=1, ge=0)
 
 
 class Units(Section):
+    """[units]: the labels for biomass and numbers. They convert nothing."""
+
     biomass: str = "mt"
     numbers: str = "thousands"
 
 
 class Config(Section):
+    """A whole run file."""
+
     data: str
     stocks: dict[str, "Config"] = {}
     name: str | None = None
@@ -352,4 +431,7 @@ class Config(Section):
     @model_validator(mode="before")
     @classmethod
     def _stocks_have_the_data(cls, settings: Any) -> Any:
-        return {"data": ""} | settings if isinstance(settings, dict) and settings.get("stocks") else settings
+        """A joint run needs no `data`, as each stock names its own."""
+        if isinstance(settings, dict) and settings.get("stocks"):
+            return {"data": ""} | settings
+        return settings

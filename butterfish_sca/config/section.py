@@ -7,35 +7,54 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 
-def _kinds(annotation: Any) -> list[Any]:
-    """The members of a union."""
-    origin, members = typing.get_origin(annotation), typing.get_args(annotation)
+def _allowed_types(annotation: Any) -> list[Any]:
+    """The types that an annotation allows: the members of a union, or else the one type."""
+    origin = typing.get_origin(annotation)
+    members = typing.get_args(annotation)
     if origin is Annotated:
-        return _kinds(members[0])
-    return (
-        [kind for each in members for kind in _kinds(each)]
-        if origin in (typing.Union, types.UnionType)
-        else [annotation]
-    )
+        return _allowed_types(members[0])
+    if origin not in (typing.Union, types.UnionType):
+        return [annotation]
+    allowed = []
+    for member in members:
+        allowed += _allowed_types(member)
+    return allowed
+
+
+def is_section(annotation: Any) -> bool:
+    """Whether an annotation is the class of a table with fixed keys."""
+    return isinstance(annotation, type) and issubclass(annotation, BaseModel)
 
 
 def _as_meant(value: Any, annotation: Any) -> Any:
-    """R has no whole numbers unless asked, and no lists of one: 2.0 may stand for 2, and "year" for ["year"]."""
-    kinds = [kind for kind in _kinds(annotation) if kind is not type(None)]
-    lists = [kind for kind in kinds if typing.get_origin(kind) is list]
-    needs_a_list = len(lists) == len(kinds) or (isinstance(value, str) and set(kinds) - set(lists) == {bool})
-    if lists and needs_a_list and not isinstance(value, list) and value is not None:
-        value = [value]
-    if lists and isinstance(value, list):
-        return [_as_meant(each, typing.get_args(lists[0])[0]) for each in value] if len(lists) == 1 else value
-    if value == [] and all(
-        typing.get_origin(k) is dict or (isinstance(k, type) and issubclass(k, BaseModel)) for k in kinds
-    ):
+    """A value from R, in the type that its key needs.
+
+    R has no whole numbers unless asked, no lists of one, and one empty list for lists and tables alike. So 2.0 may
+    stand for 2, "year" for ["year"], and [] for {}.
+    """
+    allowed = [kind for kind in _allowed_types(annotation) if kind is not type(None)]
+    list_types = [kind for kind in allowed if typing.get_origin(kind) is list]
+    other_types = [kind for kind in allowed if typing.get_origin(kind) is not list]
+
+    if list_types and value is not None and not isinstance(value, list):
+        only_a_list_fits = not other_types or (isinstance(value, str) and other_types == [bool])
+        if only_a_list_fits:
+            value = [value]
+    if list_types and isinstance(value, list):
+        if len(list_types) > 1:
+            return value
+        item_type = typing.get_args(list_types[0])[0]
+        return [_as_meant(item, item_type) for item in value]
+    if value == [] and all(typing.get_origin(kind) is dict or is_section(kind) for kind in allowed):
         return {}
-    return int(value) if kinds == [int] and isinstance(value, float) and value.is_integer() else value
+    if allowed == [int] and isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value
 
 
 class Section(BaseModel):
+    """A table of a run file. Its fields are its keys, and any other key is a fault."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
@@ -57,4 +76,4 @@ def _ordered(pair: list[int]) -> list[int]:
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
-Span = Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
+Span = Annotated[list[int], Field(min_length=2, max_length=2), AfterValidator(_ordered)]  # [first, last]

@@ -10,15 +10,18 @@ from butterfish_sca.config.run import Run
 from butterfish_sca.data.stock import Series, Stock, default_block, parameter_names, parameter_rules, true_age_shift
 
 
-def weighted(series: Series, own: schema.Observed) -> Series:
-    cv = series.cv if own.cv is None else np.full_like(series.cv, own.cv)
-    series = series.with_sizes(own.sample_size, own.sample_size_multiplier)
-    lengths = series.lengths and series.lengths.with_aged(lambda aged: own.age_at_length_multiplier * aged)
-    return replace(series, cv=cv * own.cv_multiplier, lengths=lengths)
+def weighted(series: Series, settings: schema.Observed) -> Series:
+    """The series with the run file's CVs and sample sizes, and with its multipliers of them."""
+    cv = series.cv if settings.cv is None else np.full_like(series.cv, settings.cv)
+    series = series.with_sizes(settings.sample_size, settings.sample_size_multiplier)
+    lengths = series.lengths
+    if lengths is not None:
+        lengths = lengths.with_aged(lambda aged: settings.age_at_length_multiplier * aged)
+    return replace(series, cv=cv * settings.cv_multiplier, lengths=lengths)
 
 
 def by_age(run: Run, key: str, value: float | list[float], stock: Stock) -> np.ndarray:
-    """[years, ages], from one number or one for each age."""
+    """The `value` of a run file's `key` as [years, ages]. It is one number, or one for each age."""
     if isinstance(value, list) and len(value) != len(stock.ages):
         raise run.fault(key, f"{len(value)} values for {len(stock.ages)} ages ({stock.ages[0]} to {stock.ages[-1]})")
     return np.broadcast_to(np.array(value, float), stock.maturity.shape).copy()
@@ -28,49 +31,73 @@ class Blocks:
     """The selectivity blocks, as the run file changes them."""
 
     def __init__(self, run: Run, stock: Stock) -> None:
-        self.run, self.stock = run, stock
+        self.run = run
+        self.stock = stock
         self.by_name = dict(stock.blocks)
-        self.random: dict[str, schema.Random] = {}
-        self.fixed_by_user: set[tuple[str, int]] = set()
+        self.random: dict[str, schema.Random] = {}  # by block
+        self.fixed_by_user: set[tuple[str, int]] = set()  # block, and the position of its parameter
 
     def into(self, inputs: Inputs) -> Inputs:
+        """The inputs with these blocks."""
         stock = replace(inputs.stock, blocks=self.by_name)
         return replace(inputs, stock=stock, random_selectivity=self.random, fixed_by_user=frozenset(self.fixed_by_user))
 
     def fullest_age(self, series: Series) -> int:
-        """The position of the age that is most common in the samples, once natural deaths are allowed for."""
+        """The position of the age that is most common in the samples, once natural deaths are allowed for.
+
+        It is never the plus group, which holds several ages. With only lengths to go by, it is the middle age.
+        """
         at_age = np.nan_to_num(series.at_age)
         if series.lengths and not at_age.any():
             return len(self.stock.ages) // 2
-        shares = (at_age / np.maximum(at_age.sum(1, keepdims=True), 1e-300)).sum(0)
-        return int((shares * np.exp(np.cumsum(self.stock.natural_mortality.mean(0))))[:-1].argmax())
+        proportions = at_age / np.maximum(at_age.sum(1, keepdims=True), 1e-300)  # [years, ages]
+        cumulative_m = np.cumsum(self.stock.natural_mortality.mean(0))  # [ages]
+        without_deaths = proportions.sum(0) * np.exp(cumulative_m)
+        return int(without_deaths[:-1].argmax())
 
-    def edit(self, key: str, name: str, own: schema.SelectivitySettings, series: Series) -> None:
-        ages, block = self.stock.ages, self.by_name.get(name)
-        if block is None or own.form not in (None, block.form):
-            anchored = 1 in own.fixed.values()
-            block = default_block(own.form or "by-age", len(ages), -1 if anchored else self.fullest_age(series))
-        names = parameter_names(block.form, ages)
-        value, phase = block.value.copy(), block.phase.copy()
-        for table, values in (("start", own.start), ("fixed", own.fixed)):
-            for typed, number in values.items():
-                parameter, place = (f"age{typed}" if typed.isdigit() else typed, f"{key}.selectivity.{table}.{typed}")
-                if parameter not in names:
-                    known = [each.removeprefix("age") for each in names]
-                    raise self.run.fault(
-                        place, f"{block.form} selectivity has no '{typed}'. It has: {', '.join(known)}"
-                    )
-                at = names.index(parameter)
-                value[at] = number - true_age_shift(block.form, ages)[at]
-                if fault := parameter_rules(block.form, len(ages))[at].first_fault(value[at]):
-                    raise self.run.fault(place, fault[1])
-                phase[at] = -1 if table == "fixed" else max(abs(phase[at]), 1)
-                if table == "fixed":
-                    self.fixed_by_user.add((name, at))
+    def edit(self, key: str, name: str, settings: schema.SelectivitySettings, series: Series) -> None:
+        """Change or add the block `name`, as the selectivity `settings` of the source at `key` say.
+
+        A new block of selectivity by age is fixed at 1 at the fullest age of the source's `series`.
+        """
+        block = self.by_name.get(name)
+        if block is None or settings.form not in (None, block.form):
+            user_sets_the_scale = 1 in settings.fixed.values()
+            full_age = -1 if user_sets_the_scale else self.fullest_age(series)  # -1 is no age
+            block = default_block(settings.form or "by-age", len(self.stock.ages), full_age)
+
+        value = block.value.copy()
+        phase = block.phase.copy()
+        for parameter, given in settings.start.items():
+            position, guess = self._parameter(f"{key}.selectivity.start", block.form, parameter, given)
+            value[position] = guess
+            phase[position] = max(abs(phase[position]), 1)  # a starting value frees a parameter that the data fix
+        for parameter, given in settings.fixed.items():
+            position, guess = self._parameter(f"{key}.selectivity.fixed", block.form, parameter, given)
+            value[position] = guess
+            phase[position] = -1
+            self.fixed_by_user.add((name, position))
         self.by_name[name] = replace(block, value=value, phase=phase)
-        if own.random:
+
+        if settings.random:
             if (phase < 0).all():
-                raise self.run.fault(
-                    f"{key}.selectivity.random", f"every parameter of block {name} is fixed, so none can vary"
-                )
-            self.random[name] = own.random
+                cause = f"every parameter of block {name} is fixed, so none can vary"
+                raise self.run.fault(f"{key}.selectivity.random", cause)
+            self.random[name] = settings.random
+
+    def _parameter(self, table: str, form: str, typed_name: str, given: float) -> tuple[int, float]:
+        """The position of a parameter that the run file's `table` names, and its value with ages counted from 1."""
+        ages = self.stock.ages
+        key = f"{table}.{typed_name}"
+        names = parameter_names(form, ages)
+        name = f"age{typed_name}" if typed_name.isdigit() else typed_name
+        if name not in names:
+            choices = ", ".join(known.removeprefix("age") for known in names)
+            raise self.run.fault(key, f"{form} selectivity has no '{typed_name}'. It has: {choices}")
+        position = names.index(name)
+        value = given - true_age_shift(form, ages)[position]
+        fault = parameter_rules(form, len(ages))[position].first_fault(value)
+        if fault:
+            _, cause = fault
+            raise self.run.fault(key, cause)
+        return position, value
