@@ -18,10 +18,20 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.errors import InputError
 from butterfish_sca.studies.updating.settings import Keys, from_leaves, leaves
 
-# These leave a fit as it is, or are already in the stock.
-_APART = {"data", "lowestoft", "first_age", "years", "name", "projection", "advice", "retrospective", "residuals"}
-_BY_NAME = {"fleets", "surveys", "covariates", "edits"}
-_BIOLOGY = {
+# These keys of a run file leave a fit as it is, or are already in the stock.
+_IGNORED_KEYS = {
+    "data",
+    "lowestoft",
+    "first_age",
+    "years",
+    "name",
+    "projection",
+    "advice",
+    "retrospective",
+    "residuals",
+}
+_TABLES_BY_NAME = {"fleets", "surveys", "covariates", "edits"}  # each name in one of these is a change of its own
+_BIOLOGY = {  # the fields of a Stock that change together, by their name in a step
     "natural mortality": ["natural_mortality"],
     "maturity": ["maturity", "maturity_is_fecundity"],
     "weights of the stock": ["spawning_weight", "stock_weight"],
@@ -36,43 +46,56 @@ class Stage:
 
     stock: Stock
     settings: Mapping[Keys, Any]
-    files: Mapping[str, bytes]
+    files: Mapping[str, bytes]  # by the names that stand for their paths in the settings
 
     @classmethod
     def of(cls, run: Run) -> "Stage":
-        stock, settings, files = labelled(run, as_given(run)), {}, {}
+        """The stage that has this run's data, in the years that it fits, and its settings."""
+        stock = labelled(run, as_given(run))
+        settings = {}
+        files = {}
         for keys, value in leaves(run.settings).items():
-            if keys[0] in _APART:
+            if keys[0] in _IGNORED_KEYS:
                 continue
             if keys[-1] in PATH_KEYS and isinstance(value, str):
                 content = run.files.read(value)
-                files[value := f"file-{hashlib.sha256(content).hexdigest()[:12]}"] = content
+                value = f"file-{hashlib.sha256(content).hexdigest()[:12]}"
+                files[value] = content
             settings[keys] = value
         first, last = run.config.years or stock.years[[0, -1]]
         return cls(stock.between(first, last), settings, files)
 
     def run(self, label: str) -> Run:
+        """The run that fits this stage. All its files are in memory."""
         run = open_run(from_leaves(self.settings) | {"data": folder_tables(self.stock)})
-        run.files.contents |= {name: self.files[name] for name in self.files if name in self.settings.values()}
+        run.files.contents |= {name: content for name, content in self.files.items() if name in self.settings.values()}
         return replace(run, label=label).detached()
 
     def with_stock(self, *donors: Stock, **changes: Any) -> "Stage":
-        return replace(self, stock=with_settings_of(replace(self.stock, **changes), self.stock, *donors))
+        """A copy with these fields of its stock changed. New years and sources take ASAP3's settings from `donors`."""
+        changed = replace(self.stock, **changes)
+        return replace(self, stock=with_settings_of(changed, self.stock, *donors))
 
-    def with_settings(self, new: "Stage", start: Keys) -> "Stage":
-        """With those of `new` that begin with these keys, in place of its own."""
-        kept = {keys: value for keys, value in self.settings.items() if keys[: len(start)] != start}
-        taken = {keys: value for keys, value in new.settings.items() if keys[: len(start)] == start}
-        # Edits are made in their order: the new run's, once only its edits are left.
-        settings, order = kept | taken, [keys[:2] for keys in (*self.settings, *new.settings)]
-        theirs = [keys[:2] for keys in new.settings]
-        if start[0] == "edits" and all(keys[:2] in theirs for keys in settings if keys[0] == "edits"):
-            order = [*theirs, *order]
-        settings = dict(sorted(settings.items(), key=lambda item: order.index(item[0][:2])))
-        return replace(self, settings=settings, files={**self.files, **new.files})
+    def with_settings(self, new: "Stage", table: Keys) -> "Stage":
+        """A copy that has the `new` stage's settings under the keys `table`, in place of its own."""
+        kept = {keys: value for keys, value in self.settings.items() if keys[: len(table)] != table}
+        taken = {keys: value for keys, value in new.settings.items() if keys[: len(table)] == table}
+        settings = kept | taken
+
+        # Edits are made in the order of their tables. That is this stage's, until only the new stage's edits are left.
+        own_order = [keys[:2] for keys in self.settings]
+        new_order = [keys[:2] for keys in new.settings]
+        has_only_new_edits = all(keys[:2] in new_order for keys in settings if keys[0] == "edits")
+        order = new_order + own_order if table[0] == "edits" and has_only_new_edits else own_order + new_order
+        ordered_keys = sorted(settings, key=lambda keys: order.index(keys[:2]))
+        return replace(
+            self, settings={keys: settings[keys] for keys in ordered_keys}, files={**self.files, **new.files}
+        )
 
 
 class Change(NamedTuple):
+    """One difference between the assessments. `make` gives a stage with it made."""
+
     name: str
     make: Callable[[Stage], Stage]
     is_setting: bool = False  # then it can be made sooner, if a change of the data needs it
@@ -80,104 +103,152 @@ class Change(NamedTuple):
 
 
 def differ(first: Any, second: Any) -> bool:
+    """Whether two values differ, looking inside dataclasses, mappings, tuples and arrays. NaN is equal to NaN."""
     if is_dataclass(first) and is_dataclass(second):
-        return any(differ(getattr(first, each.name), getattr(second, each.name)) for each in fields(first))
+        return any(differ(getattr(first, field.name), getattr(second, field.name)) for field in fields(first))
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         return first.keys() != second.keys() or any(differ(first[key], second[key]) for key in first)
     if isinstance(first, tuple) and isinstance(second, tuple):
         return len(first) != len(second) or any(map(differ, first, second))
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         return not np.array_equal(first, second, equal_nan=True)
-    return type(first) is not type(second) if first is None or second is None else bool(first != second)
+    if first is None or second is None:
+        return first is not second
+    return bool(first != second)
 
 
 def changes(old: Stage, new: Stage) -> Iterator[Change]:
-    """Revised data first, then the new years, then sources and settings."""
-    first, last = max(old.stock.first_year, new.stock.first_year), min(old.stock.years[-1], new.stock.years[-1])
+    """The changes that lead from old to new: revised data first, then the new years, then sources and settings."""
+    first = max(old.stock.first_year, new.stock.first_year)  # the years that both have
+    last = min(old.stock.years[-1], new.stock.years[-1])
     if first >= last:
         raise InputError(f"bridge: the runs' years, {spans(old.stock.years)} and {spans(new.stock.years)}, barely meet")
-    shared = [keys for keys, value in old.settings.items() if value in map(str, old.files) and keys in new.settings]
-    files = [keys for keys in shared if old.settings[keys] != new.settings[keys]]
-    needed_first = [keys for keys in files if keys[-1] in ("availability", "prey_weight")]
-    yield from (_of_settings(new, keys, "Data of")._replace(if_it_matters=True) for keys in needed_first)
-    if old.stock.ages == new.stock.ages:
+    have_same_ages = old.stock.ages == new.stock.ages
+    revised_files = _keys_of_revised_files(old, new)
+    # These files must cover every year, so they come before the new years do.
+    needed_first = [keys for keys in revised_files if keys[-1] in ("availability", "prey_weight")]
+
+    for keys in needed_first:
+        yield _change_of_settings(new, keys, "Data of")._replace(if_it_matters=True)
+    if have_same_ages:
         yield from _revisions(old, new, first, last)
         yield from _new_years(old, new, first, last)
-    yield from (_of_settings(new, keys, "Data of") for keys in files if keys not in needed_first)
-    if old.stock.ages == new.stock.ages:
+    for keys in revised_files:
+        if keys not in needed_first:
+            yield _change_of_settings(new, keys, "Data of")
+    if have_same_ages:
         for survey in _only_in(new.stock.surveys, old.stock.surveys):
             yield Change(f"Survey {survey.name} added", partial(_with_survey, new=new, survey=survey))
-    what = "The settings in the data" if old.stock.ages == new.stock.ages else "The new data, which have other ages"
-    yield Change(what, lambda stage: replace(stage, stock=new.stock), if_it_matters=True)
-    groups = [
-        keys[: 2 if keys[0] in _BY_NAME else 1]
-        for keys in {**old.settings, **new.settings}
-        if old.settings.get(keys) != new.settings.get(keys) and keys not in files
-    ]
-    yield from (_of_settings(new, start, "Settings of") for start in dict.fromkeys(groups))
+    name = "The settings in the data" if have_same_ages else "The new data, which have other ages"
+    yield Change(name, lambda stage: replace(stage, stock=new.stock), if_it_matters=True)
+    for table in _changed_tables(old, new, revised_files):
+        yield _change_of_settings(new, table, "Settings of")
 
 
-def _of_settings(new: Stage, start: Keys, what: str) -> Change:
-    return Change(f"{what} {'.'.join(start)}", lambda stage: stage.with_settings(new, start), is_setting=True)
+def _keys_of_revised_files(old: Stage, new: Stage) -> list[Keys]:
+    """The keys that name a file in the old stage, and something else in the new."""
+    revised = []
+    for keys, value in old.settings.items():
+        is_file = isinstance(value, str) and value in old.files
+        if is_file and keys in new.settings and new.settings[keys] != value:
+            revised.append(keys)
+    return revised
 
 
-def _only_in(these: tuple[Source, ...], others: tuple[Source, ...]) -> list[Source]:
-    return [each for each in these if each.name not in [other.name for other in others]]
+def _changed_tables(old: Stage, new: Stage, revised_files: list[Keys]) -> list[Keys]:
+    """The run file's tables, and its keys outside any table, that differ in more than their `revised_files`."""
+    tables = []
+    for keys in {**old.settings, **new.settings}:
+        if old.settings.get(keys) != new.settings.get(keys) and keys not in revised_files:
+            tables.append(keys[:2] if keys[0] in _TABLES_BY_NAME else keys[:1])
+    return list(dict.fromkeys(tables))
 
 
-def _named(sources: tuple[Source, ...], name: str) -> Source:
-    return next(each for each in sources if each.name == name)
+def _change_of_settings(new: Stage, table: Keys, what: str) -> Change:
+    return Change(f"{what} {'.'.join(table)}", lambda stage: stage.with_settings(new, table), is_setting=True)
 
 
-def _fitted(source: Fleet | Survey) -> tuple[Any, ...]:
-    """Its data, without the filler that formats write differently."""
+def _by_name(sources: tuple[Source, ...]) -> dict[str, Source]:
+    return {source.name: source for source in sources}
 
-    def of(series: Series) -> tuple[Any, ...]:
-        has_total, has_ages = series.total > 0, (series.at_age > 0).any(1)
-        ages = np.where(series.at_age > 0, series.at_age, 0), np.where(has_ages, series.sample_size, 0)
-        return np.where(has_total, series.total, 0), np.where(has_total, series.cv, 0), *ages, series.lengths
 
+def _only_in(sources: tuple[Source, ...], others: tuple[Source, ...]) -> list[Source]:
+    """Those of the sources whose names the others lack."""
+    return [source for source in sources if source.name not in _by_name(others)]
+
+
+def _fitted_series(series: Series) -> tuple[Any, ...]:
+    """A series' totals and compositions, with zeros in place of the filler that formats write differently."""
+    has_total = series.total > 0
+    has_ages = (series.at_age > 0).any(1)
+    return (
+        np.where(has_total, series.total, 0),
+        np.where(has_total, series.cv, 0),
+        np.where(series.at_age > 0, series.at_age, 0),
+        np.where(has_ages, series.sample_size, 0),
+        series.lengths,
+    )
+
+
+def _fitted_data(source: Fleet | Survey) -> tuple[Any, ...]:
+    """Those of a source's data that can change a fit, for comparing."""
     if isinstance(source, Survey):
-        in_weight = source.total_in_weight or source.composition_in_weight
-        return *of(source.index), source.index.weight if in_weight else None
-    discards = (*of(source.discards), source.discards.weight, source.release) if source.has_discards else ()
-    return *of(source.catch), source.catch.total == 0, source.catch.weight, discards
+        uses_weights = source.total_in_weight or source.composition_in_weight
+        return _fitted_series(source.index), source.index.weight if uses_weights else None
+    discards = (_fitted_series(source.discards), source.discards.weight, source.release) if source.has_discards else ()
+    is_closed = source.catch.total == 0
+    return _fitted_series(source.catch), is_closed, source.catch.weight, discards
 
 
 def _revisions(old: Stage, new: Stage, first: int, last: int) -> Iterator[Change]:
-    """Within the years that both have."""
-    was, now = old.stock.between(first, last), new.stock.between(first, last)
-    if dropped := set(old.stock.years) - set(was.years):
-        yield Change(f"{spans(dropped)} dropped", lambda stage: replace(stage, stock=stage.stock.between(first, last)))
-    for what, names in _BIOLOGY.items():
-        if any(differ(getattr(was, name), getattr(now, name)) for name in names):
-            yield Change(f"Revised {what}", partial(Stage.with_stock, **{name: getattr(now, name) for name in names}))
-    if _only_in(was.fleets, now.fleets) or _only_in(now.fleets, was.fleets):
-        yield Change("The catch in its new fleets", partial(_with_fleets, new=new, now=now))
+    """The changes to the data of the years that both stages have, from `first` to `last`."""
+    before = old.stock.between(first, last)
+    after = new.stock.between(first, last)
+    dropped_years = set(old.stock.years) - set(before.years)
+    if dropped_years:
+        name = f"{spans(dropped_years)} dropped"
+        yield Change(name, lambda stage: replace(stage, stock=stage.stock.between(first, last)))
+
+    for what, field_names in _BIOLOGY.items():
+        revised = {field: getattr(after, field) for field in field_names}
+        if any(differ(getattr(before, field), revised[field]) for field in field_names):
+            yield Change(f"Revised {what}", partial(Stage.with_stock, **revised))
+
+    revised_fleets = _by_name(after.fleets)
+    if revised_fleets.keys() != _by_name(before.fleets).keys():
+        yield Change("The catch in its new fleets", partial(_with_fleets, new=new, revised=after))
     else:
-        for fleet in was.fleets:
-            if differ(_fitted(fleet), _fitted(revised := _named(now.fleets, fleet.name))):
-                yield Change(f"Revised data of {fleet.name}", partial(_with_data, source=revised))
-    for survey in was.surveys:
-        if not _only_in((survey,), now.surveys) and differ(_fitted(survey), _fitted(_named(now.surveys, survey.name))):
-            make = partial(_with_data, source=_named(now.surveys, survey.name))
+        for fleet in before.fleets:
+            if differ(_fitted_data(fleet), _fitted_data(revised_fleets[fleet.name])):
+                yield Change(f"Revised data of {fleet.name}", partial(_with_data, source=revised_fleets[fleet.name]))
+
+    revised_surveys = _by_name(after.surveys)
+    for survey in before.surveys:
+        if survey.name in revised_surveys and differ(_fitted_data(survey), _fitted_data(revised_surveys[survey.name])):
+            make = partial(_with_data, source=revised_surveys[survey.name])
             yield Change(f"Revised data of {survey.name}", make, if_it_matters=not survey.use)
-    for survey in _only_in(was.surveys, now.surveys):
+    for survey in _only_in(before.surveys, after.surveys):
         yield Change(f"Survey {survey.name} dropped", partial(_without_survey, new=new, name=survey.name))
 
 
 def _new_years(old: Stage, new: Stage, first: int, last: int) -> Iterator[Change]:
-    """All fleets come at once, as a year without its catch has no F to speak of."""
+    """The changes that add the years outside `first` to `last`: the catch and biology, and then each survey.
+
+    All fleets come at once, as a year without its catch has no F to speak of.
+    """
     is_new = (new.stock.years < first) | (new.stock.years > last)
     if not is_new.any():
         return
     name = f"Catch and biology of {spans(new.stock.years[is_new])}"
     yield Change(name, partial(_with_new_years, new=new.stock, is_new=is_new))
     for survey in new.stock.surveys:
-        observed = is_new & ((survey.index.total > 0) | survey.index.is_sampled)
-        if observed.any() and not _only_in((survey,), old.stock.surveys):
-            name = f"{survey.name} in {spans(new.stock.years[observed])}"
+        is_observed = is_new & ((survey.index.total > 0) | survey.index.is_sampled)
+        if is_observed.any() and survey.name in _by_name(old.stock.surveys):
+            name = f"{survey.name} in {spans(new.stock.years[is_observed])}"
             yield Change(name, partial(_with_data, source=survey), if_it_matters=not survey.use)
+
+
+# Making a change
 
 
 def _with_catch(fleet: Fleet, other: Fleet) -> Fleet:
@@ -185,49 +256,66 @@ def _with_catch(fleet: Fleet, other: Fleet) -> Fleet:
 
 
 def _with_data(stage: Stage, source: Fleet | Survey) -> Stage:
-    """With this source's observations, under the stage's own settings for it."""
+    """The stage with this source's observations, under the stage's own settings for it."""
+    stock = stage.stock
     if isinstance(source, Fleet):
-        fleets = (_with_catch(own, source) if own.name == source.name else own for own in stage.stock.fleets)
+        fleets = [_with_catch(fleet, source) if fleet.name == source.name else fleet for fleet in stock.fleets]
         return stage.with_stock(fleets=tuple(fleets))
-    surveys = (replace(own, index=source.index) if own.name == source.name else own for own in stage.stock.surveys)
+    surveys = [
+        replace(survey, index=source.index) if survey.name == source.name else survey for survey in stock.surveys
+    ]
     return stage.with_stock(surveys=tuple(surveys))
 
 
-def _with_fleets(stage: Stage, new: Stage, now: Stock) -> Stage:
-    blocks = {name: now.blocks[name] for fleet in now.fleets for name in fleet.blocks}
-    stage = stage.with_stock(now, fleets=now.fleets, blocks={**stage.stock.blocks, **blocks})
+def _with_fleets(stage: Stage, new: Stage, revised: Stock) -> Stage:
+    """The stage with the `revised` stock's fleets and their blocks, and with the `new` stage's settings for them."""
+    blocks = dict(stage.stock.blocks)
+    for fleet in revised.fleets:
+        blocks.update({name: revised.blocks[name] for name in fleet.blocks})
+    stage = stage.with_stock(revised, fleets=revised.fleets, blocks=blocks)
     return stage.with_settings(new, ("fleets",))
 
 
 def _without_survey(stage: Stage, new: Stage, name: str) -> Stage:
+    """The stage without this survey or its settings."""
     surveys = tuple(survey for survey in stage.stock.surveys if survey.name != name)
     return stage.with_stock(surveys=surveys).with_settings(new, ("surveys", name))
 
 
 def _with_survey(stage: Stage, new: Stage, survey: Survey) -> Stage:
+    """The stage with one of the `new` stage's surveys, its block and its settings."""
     blocks = {**stage.stock.blocks, survey.block: new.stock.blocks[survey.block]}
     stage = stage.with_stock(new.stock, surveys=(*stage.stock.surveys, survey), blocks=blocks)
     return stage.with_settings(new, ("surveys", survey.name))
 
 
 def _with_new_years(stage: Stage, new: Stock, is_new: np.ndarray) -> Stage:
-    """The surveys have nothing in them yet, and each fleet's nearest selectivity block goes on."""
+    """The stage with the `new` stock's years, catch and biology.
+
+    The surveys have nothing yet in the years that `is_new` flags, and each fleet's nearest selectivity block goes on.
+    """
     old = stage.stock
-    nearest = np.clip(new.years - old.first_year, 0, len(old.years) - 1)
-    fleets = [
-        replace(_with_catch(fleet, _named(new.fleets, fleet.name)), blocks=tuple(fleet.blocks[at] for at in nearest))
-        for fleet in old.fleets
-    ]
-    surveys = [replace(own, index=_blanked(_named(new.surveys, own.name).index, is_new)) for own in old.surveys]
-    biology = {name: getattr(new, name) for names in _BIOLOGY.values() for name in names}
+    nearest_old_year = np.clip(new.years - old.first_year, 0, len(old.years) - 1)  # [new years], as positions
+    fleets = []
+    for fleet in old.fleets:
+        blocks = tuple(fleet.blocks[year] for year in nearest_old_year)
+        fleets.append(replace(_with_catch(fleet, _by_name(new.fleets)[fleet.name]), blocks=blocks))
+    surveys = []
+    for survey in old.surveys:
+        index = _by_name(new.surveys)[survey.name].index
+        surveys.append(replace(survey, index=_blanked(index, is_new)))
+    biology = {}
+    for field_names in _BIOLOGY.values():
+        biology.update({field: getattr(new, field) for field in field_names})
     return stage.with_stock(new, first_year=new.first_year, fleets=tuple(fleets), surveys=tuple(surveys), **biology)
 
 
-def _blanked(series: Series, years: np.ndarray) -> Series:
-    def blank(values: np.ndarray) -> np.ndarray:
-        return np.where(years, np.nan, values.T).T
-
-    lengths = series.lengths and series.lengths.with_aged(
-        lambda aged: aged * ~years[:, None, None], counts=blank(series.lengths.counts)
-    )
-    return replace(series, total=blank(series.total), at_age=blank(series.at_age), lengths=lengths)
+def _blanked(series: Series, is_blank: np.ndarray) -> Series:
+    """The series without its observations in the years that `is_blank` flags."""
+    lengths = series.lengths
+    if lengths is not None:
+        counts = np.where(is_blank[:, None], np.nan, lengths.counts)
+        lengths = lengths.with_aged(lambda aged: np.where(is_blank[:, None, None], 0.0, aged), counts=counts)
+    total = np.where(is_blank, np.nan, series.total)
+    at_age = np.where(is_blank[:, None], np.nan, series.at_age)
+    return replace(series, total=total, at_age=at_age, lengths=lengths)

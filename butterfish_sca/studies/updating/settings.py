@@ -10,7 +10,7 @@ from butterfish_sca.results import archive
 from butterfish_sca.results.fit import Fit, origin
 
 Assessment = str | Path | Mapping[str, Any] | Fit
-Keys = tuple[str, ...]
+Keys = tuple[str, ...]  # the parts of a dotted key, such as ("surveys", "spring", "cv")
 
 
 def opened(source: Assessment) -> Assessment:
@@ -21,29 +21,39 @@ def opened(source: Assessment) -> Assessment:
 
 
 def run_of(source: Assessment) -> Run:
-    """Of a run file, bare data, settings, or a fit in memory or saved."""
+    """The run of a run file, of bare data, of settings, or of a fit that is in memory or saved."""
     source = opened(source)
     if isinstance(source, Fit):
-        return replace(origin(source).run, files=origin(source).run.detached().files.fork())
+        run = origin(source).run
+        return replace(run, files=run.detached().files.fork())  # the fit's stored files, without its notices
     return open_run(source)
 
 
 def leaves(settings: Mapping[str, Any]) -> dict[Keys, Any]:
-    """An empty table is a value too: `random = {}` means something."""
-    found: dict[Keys, Any] = {}
+    """Every single value of the settings, by its keys. An empty table is a value too: `random = {}` means something."""
+    values: dict[Keys, Any] = {}
     for key, value in settings.items():
-        inner = leaves(value) if isinstance(value, Mapping) else {}
-        found |= {(key, *keys): each for keys, each in inner.items()} or {(key,): value}
-    return found
+        if isinstance(value, Mapping) and value:
+            for inner_keys, inner_value in leaves(value).items():
+                values[(key, *inner_keys)] = inner_value
+        else:
+            values[(key,)] = value
+    return values
 
 
 def set_leaf(settings: dict[str, Any], keys: Keys, value: Any) -> None:
+    """Put a value in the settings, with any tables that it needs. An empty table leaves one that is there as it is."""
+    table = settings
     for key in keys[:-1]:
-        settings = settings.setdefault(key, {})
-    settings[keys[-1]] = settings.get(keys[-1], {}) if value == {} else value
+        table = table.setdefault(key, {})
+    if value == {}:
+        table.setdefault(keys[-1], {})
+    else:
+        table[keys[-1]] = value
 
 
 def from_leaves(values: Mapping[Keys, Any]) -> dict[str, Any]:
+    """The nested settings that have these single values."""
     settings: dict[str, Any] = {}
     for keys, value in values.items():
         set_leaf(settings, keys, value)
