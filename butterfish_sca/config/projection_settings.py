@@ -235,6 +235,7 @@ class Projection(Assumptions):
 
     @model_validator(mode="after")
     def _rules_fit(self) -> Self:
+        """Check that each scenario has valid rules, and enough draws for any rule that rests on a probability."""
         for name, scenario in self.scenarios.items():
             try:
                 rules = scenario.yearly(self.years)
@@ -266,6 +267,7 @@ class Advice(Assumptions):
 
     @model_validator(mode="after")
     def _one_method(self) -> Self:
+        """Check that just one method sets the ABC, and that no list is longer than the years of advice."""
         methods = [key for key in KINDS_OF_ABC if key != "f_share" and getattr(self, key) is not None]
         if len(methods) > 1:
             raise ValueError(f"give just one of {' and '.join(methods)}")

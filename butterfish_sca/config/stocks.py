@@ -73,6 +73,7 @@ def check_stocks(run: Run, runs: Mapping[str, Run]) -> None:
 
 
 def _check_joint_keys(run: Run) -> None:
+    """Refuse the keys that belong in a stock's own run file, or that a joint fit doesn't have."""
     config = run.config
     if config.data:
         raise run.fault("data", "a run has either data or [stocks], whose run files name their own")
@@ -91,6 +92,7 @@ def _check_joint_keys(run: Run) -> None:
 
 
 def _check_stock_keys(stock_run: Run, units: Units) -> None:
+    """Refuse what one stock of a joint fit can't have. `units` are those that all must share."""
     config = stock_run.config
     if config.stocks:
         raise stock_run.fault("stocks", "a stock can't be a joint run itself")

@@ -1,1 +1,1 @@
-"""Inputs that are made before a fit."""
+"""Estimators that make a fit's inputs from raw samples: survey tows, fish, stomachs and observed trips."""

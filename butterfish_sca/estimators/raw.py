@@ -1,4 +1,4 @@
-"""Raw tables under their own column names."""
+"""Reading an estimator's raw tables under the user's own column names, and helpers for their rows."""
 
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -23,7 +23,7 @@ ALL = "all"  # the label of rows that are not told apart
 
 
 class Reader:
-    """For one estimator's tables. `columns` gives the user's name for each of ours, as {"number": "expcatchnum"}.
+    """It reads one estimator's tables. `columns` gives the user's name for each of ours, as {"number": "expcatchnum"}.
 
     A name such as "cruise+station" joins two columns. One such as {"trips.year": ...} is for that table alone.
     """
@@ -32,51 +32,65 @@ class Reader:
         self.columns = dict(columns or {})
         self.notices: list[str] = []  # the estimator's own; each table's go to its files
         self._tables: list[Table] = []
-        self._keys_found: set[str] = set()
-        known = {column for schema in schemas for column in schema.types}
+        self._keys_found: set[str] = set()  # those of `columns` whose column some table has
+        known: set[str] = set()
+        for schema in schemas:
+            known.update(schema.types)
         for key in self.columns:
             _, _, ours = key.rpartition(".")
             if ours not in known:
                 raise InputError(f"columns: '{ours}' is no column of this estimator. {suggest(ours, known)}")
 
     def read(self, source: Raw, name: str, schema: Schema, or_else: Columns = None) -> Table:
-        """`or_else` is a well-known set of names, which is tried if the table lacks the others."""
+        """The table `name`. `or_else` is a well-known set of names, which is tried if the table lacks the others."""
         if isinstance(source, pd.DataFrame):
             files = Files(None)
             path = memory.store_table(files, name, source)
         else:
             files, path = open_file(source)
-        key_of = {ours: key for ours in schema.types for key in (ours, f"{name}.{ours}") if key in self.columns}
+        key_of = self._keys_for(name, schema)
         theirs = {ours: self.columns[key] for ours, key in key_of.items()}
         # A name that is given for all tables may be meant for only some.
         only_for_this = {ours: their_name for ours, their_name in theirs.items() if "." in key_of[ours]}
-        ways = [theirs, only_for_this]
+        namings = [theirs, only_for_this]
         if or_else:
-            ways.append({**or_else, **theirs})
-        table = _by_any_names(files, path, ways, schema, theirs)
+            namings.append({**or_else, **theirs})
+        optional_names = {ours: their_name for ours, their_name in theirs.items() if ours not in schema.required}
+        table = _by_any_naming(files, path, schema, [optional_names | naming for naming in namings])
 
         headers = {column_key(header) for header in table.typed_headers.values()}
         self._keys_found |= {key_of[ours] for ours in theirs if headers.issuperset(_parts(theirs[ours]))}
         self._tables.append(table)
         return table
 
+    def _keys_for(self, table_name: str, schema: Schema) -> dict[str, str]:
+        """The key of `columns` that renames each of a table's columns. One for this table alone comes first."""
+        keys = {}
+        for ours in schema.types:
+            if f"{table_name}.{ours}" in self.columns:
+                keys[ours] = f"{table_name}.{ours}"
+            elif ours in self.columns:
+                keys[ours] = ours
+        return keys
+
     def finish(self) -> list[str]:
-        """The notices, once all is read. A mapped column that no table has is a slip."""
-        for key in sorted(self.columns.keys() - self._keys_found):
+        """The notices, once all is read. A name in `columns` that no table has is a fault."""
+        unused = self.columns.keys() - self._keys_found
+        if unused:
+            key = min(unused)
             raise InputError(f"columns: no table has '{self.columns[key]}', which was given for {key}")
-        of_tables = [notice for table in self._tables for notice in table.files.notices]
-        return list(dict.fromkeys([*of_tables, *self.notices]))
+        notices = []
+        for table in self._tables:
+            notices += table.files.notices
+        return list(dict.fromkeys(notices + self.notices))
 
 
-def _by_any_names(
-    files: Files, path: str, ways: list[dict[str, str]], schema: Schema, of_optional: Mapping[str, str]
-) -> Table:
-    """By the first of the `ways` to name its required columns that the file has."""
+def _by_any_naming(files: Files, path: str, schema: Schema, namings: list[dict[str, str]]) -> Table:
+    """The table, by the first of the `namings` under which the file has all its required columns."""
     errors = []
-    for names in ways:
-        renamed = {ours: theirs for ours, theirs in of_optional.items() if ours not in schema.required} | names
+    for naming in namings:
         try:
-            return read_table(files, path, schema, renamed={ours: _parts(name) for ours, name in renamed.items()})
+            return read_table(files, path, schema, renamed={ours: _parts(theirs) for ours, theirs in naming.items()})
         except MissingColumnError as error:
             errors.append(error)
     raise InputError(f"{errors[0]} To use your own names, map them: --column OURS=YOURS.")
@@ -87,14 +101,14 @@ def _parts(name: str) -> list[str]:
 
 
 def labels(table: Table, column: str, default: str = ALL, like: Iterable[str] = ()) -> np.ndarray:
-    """Of a column that may be absent. Names that another table has are spelt `like` those."""
+    """A column of names [rows], or `default` if it is absent. Names that another table has are spelt `like` those."""
     if column not in table:
         return np.full(len(table), default, object)
     return table.matching(column, like, refusal=None)
 
 
 def parts_of_year(table: Table, column: str, like: Iterable[str] = ()) -> np.ndarray:
-    """Seasons or quarters, of a column that may be absent. Those that another table has are spelt `like` those."""
+    """A column of seasons or quarters [rows], or `ALL` if it is absent. They are spelt `like` another table's."""
     if column not in table:
         return np.full(len(table), ALL, object)
     spelling = {part_of_year_key(part): part for part in set(like)}
@@ -117,16 +131,25 @@ def suspected_codes(table: Table, columns: Iterable[str]) -> list[str]:
 
 
 def gaps(years: Iterable[int]) -> str:
-    """The years that are missing between the first and the last."""
+    """The years that are missing between the first and the last, as text; "" if none is."""
     seen = set(years)
     return spans(set(range(min(seen), max(seen))) - seen)
 
 
 def among(frame: pd.DataFrame, other: pd.DataFrame, keys: list[str]) -> np.ndarray:
-    """Which of the frame's rows have a match in the other."""
+    """Which of the frame's rows have a match in the other, by the columns `keys`."""
     return np.asarray(pd.MultiIndex.from_frame(frame[keys]).isin(pd.MultiIndex.from_frame(other[keys])))
 
 
+def require_constant(table: Table, frame: pd.DataFrame, within: list[str], columns: list[str]) -> None:
+    """Refuse values in `columns` that differ among rows that agree in `within`. `frame` has the table's rows."""
+    for column in columns:
+        first = frame.groupby(within, sort=False)[column].transform("first")
+        differs = (frame[column] != first) & frame[column].notna()
+        table.refuse_any(differs, column, f"it differs from an earlier row of the same {', '.join(within)}")
+
+
 def wide(long: pd.Series, name: str) -> pd.DataFrame:
-    """With the index's last level across, as a data folder has ages."""
-    return long.unstack().rename(columns=lambda label: f"{name}{label:g}").rename_axis(columns=None).reset_index()
+    """A table with a column for each value of the index's last level, as a data folder has age1, age2 and so on."""
+    table = long.unstack().rename(columns=lambda label: f"{name}{label:g}")
+    return table.rename_axis(columns=None).reset_index()

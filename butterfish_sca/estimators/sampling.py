@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+# All are judgements.
 CHAINS = 4
-HIGHEST_R_HAT, FEWEST_EFFECTIVE = 1.05, 100
+FEWEST_WARMUP_STEPS = 500  # in each chain
+TARGET_ACCEPTANCE = 0.9  # above NumPyro's default, for smaller steps and so fewer divergences
+HIGHEST_R_HAT = 1.05  # of chains that have converged
+FEWEST_EFFECTIVE = 100  # the effective sample size of chains that have converged
 
 
 def import_numpyro() -> Any:
@@ -20,37 +24,33 @@ def import_numpyro() -> Any:
 def sample(
     model: Callable[[], None], labels: Mapping[str, Sequence[object]], draws: int, seed: int
 ) -> tuple[dict[str, np.ndarray], pd.DataFrame, list[str]]:
-    """The pooled draws [draws, ...] of the sites in `labels`, their R-hat and effective sizes, and warnings."""
-    import jax
-    from numpyro import diagnostics, infer
+    """Draws from a model's posterior, a table of their R-hats and effective sample sizes, and warnings.
 
-    kernel = infer.NUTS(model, target_accept_prob=0.9, init_strategy=infer.init_to_median)
-    chains = infer.MCMC(
+    `labels` names the elements of each of the model's vectors that is wanted. Each vector's draws are those of all
+    chains together, [chains × draws, elements].
+    """
+    import jax
+    from numpyro import infer
+
+    kernel = infer.NUTS(model, target_accept_prob=TARGET_ACCEPTANCE, init_strategy=infer.init_to_median)
+    mcmc = infer.MCMC(
         kernel,
-        num_warmup=max(draws, 500),
+        num_warmup=max(draws, FEWEST_WARMUP_STEPS),
         num_samples=draws,
         num_chains=CHAINS,
         chain_method="vectorized",
         progress_bar=False,
     )
-    chains.run(jax.random.key(seed))
-    samples = {site: np.asarray(chains.get_samples(group_by_chain=True)[site]) for site in labels}
-    table = pd.concat(
-        [
-            pd.DataFrame(
-                {
-                    "parameter": site,
-                    "of": [str(label) for label in labels[site]],
-                    "mean": values.mean((0, 1)),
-                    "sd": values.std((0, 1)),
-                    "r_hat": diagnostics.split_gelman_rubin(values),
-                    "effective_sample_size": diagnostics.effective_sample_size(values),
-                }
-            )
-            for site, values in samples.items()
-        ],
-        ignore_index=True,
-    )
+    mcmc.run(jax.random.key(seed))
+
+    pooled = {}
+    summaries = []
+    for name, elements in labels.items():
+        by_chain = np.asarray(mcmc.get_samples(group_by_chain=True)[name])  # [chains, draws, elements]
+        pooled[name] = by_chain.reshape(-1, *by_chain.shape[2:])
+        summaries.append(_summary_of_chains(name, elements, by_chain))
+    table = pd.concat(summaries, ignore_index=True)
+
     warnings = []
     if not mixing(table)["converged"]:
         worst = (
@@ -58,16 +58,32 @@ def sample(
             f"{table['effective_sample_size'].min():.0f}"
         )
         warnings.append(f"The chains did not converge: {worst}. Ask for more draws.")
-    if diverged := int(np.sum(chains.get_extra_fields()["diverging"])):
-        warnings.append(f"{diverged} of {CHAINS * draws} transitions diverged, which may bias the results.")
-    return {site: values.reshape(-1, *values.shape[2:]) for site, values in samples.items()}, table, warnings
+    n_diverged = int(np.sum(mcmc.get_extra_fields()["diverging"]))
+    if n_diverged:
+        warnings.append(f"{n_diverged} of {CHAINS * draws} transitions diverged, which may bias the results.")
+    return pooled, table, warnings
+
+
+def _summary_of_chains(name: str, elements: Sequence[object], by_chain: np.ndarray) -> pd.DataFrame:
+    """A row for each element of one vector, from its draws [chains, draws, elements]."""
+    from numpyro import diagnostics
+
+    return pd.DataFrame(
+        {
+            "parameter": name,
+            "of": [str(element) for element in elements],
+            "mean": by_chain.mean((0, 1)),
+            "sd": by_chain.std((0, 1)),
+            "r_hat": diagnostics.split_gelman_rubin(by_chain),
+            "effective_sample_size": diagnostics.effective_sample_size(by_chain),
+        }
+    )
 
 
 def mixing(table: pd.DataFrame) -> dict[str, Any]:
-    r_hat, effective = (
-        float(table["r_hat"].max(skipna=False)),
-        float(table["effective_sample_size"].min(skipna=False)),
-    )
+    """Whether the chains in a table from `sample` converged, with their worst R-hat and effective sample size."""
+    r_hat = float(table["r_hat"].max(skipna=False))
+    effective = float(table["effective_sample_size"].min(skipna=False))
     return {
         "converged": r_hat <= HIGHEST_R_HAT and effective >= FEWEST_EFFECTIVE,
         "max_r_hat": r_hat,

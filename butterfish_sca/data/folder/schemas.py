@@ -37,8 +37,7 @@ STOCK_SETTINGS: dict[str, CellType] = {
     "maturity_is_fecundity": YesOrNo(default=0.0),
     "missing_ages": Word(("zero", "unobserved")),
 }
-UNITS = ("numbers", "weight")
-_UNITS = Word(UNITS, default="numbers")
+_UNITS = Word(("numbers", "weight"), default="numbers")
 _AGE_RANGE = {"first_age": AGE.optional, "last_age": AGE.optional}
 _SAMPLE_SIZE = {"sample_size": AMOUNT.optional}
 

@@ -35,6 +35,7 @@ def _format_version(stock: Stock, tables: Tables) -> int:
 
 
 def _settings_table(stock: Stock, format_version: int) -> pd.DataFrame:
+    """The table `stock`, with a row for each setting of the stock as a whole."""
     settings = {
         "format_version": format_version,
         "name": stock.name,

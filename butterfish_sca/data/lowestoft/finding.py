@@ -101,9 +101,11 @@ def _candidates(
     by_name = _named(names, words)
     listed = [name for name in in_index if _kind_of(name, codes) == kind]
     by_code = [name for name in codes if _kind_of(name, codes) == kind]
-    of_whole_catch = [] if earlier_rules else [name for name in codes if _WHOLE_CATCH_CODES.get(codes[name]) == kind]
+    by_whole_catch_code = (
+        [] if earlier_rules else [name for name in codes if _WHOLE_CATCH_CODES.get(codes[name]) == kind]
+    )
     sams = [name for name in by_name if name.lower() == f"{words[0]}.dat"]
-    best = sams or of_whole_catch or listed or by_name or by_code
+    best = sams or by_whole_catch_code or listed or by_name or by_code
     return best, [name for name in dict.fromkeys(listed + by_name) if name not in best]
 
 

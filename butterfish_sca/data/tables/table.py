@@ -78,7 +78,7 @@ class Table:
         return self._values(column, _narrowed(self.schema.types[column], rule))
 
     def upper_edges(self, column: str) -> np.ndarray:
-        """[rows]: where each cell's class ends. It is NaN for a plain number, and infinite for one such as 6+."""
+        """Where each cell's class ends, [rows]. It is NaN for a plain number, and infinite for one such as 6+."""
         texts = self.cells(column)
         edges = self._reading(texts, self.schema.types[column]).upper_edges
         return np.array([edges.get(text, np.nan) for text in texts])
@@ -110,7 +110,7 @@ class Table:
         return np.array(list(self.across)), np.column_stack(values)
 
     def setting(self, name: str, default: Any = None, rule: ValueRule | None = None) -> Any:
-        """In a table of settings, the value of one. Without a `default` it must be there. `rule` narrows its type."""
+        """One value of a table of settings. Without a `default` it must be there. `rule` narrows its type."""
         names = self["setting"].tolist()
         if name not in names:
             if default is None:

@@ -100,6 +100,7 @@ class Workbook:
     def _parse(self, name: str) -> Sheet:
         # openpyxl's streamed sheets hide merged cells, and pad a row out to its last formatted cell. Its parser
         # does neither.
+        """A sheet's rows and merged cells, read from the workbook's XML."""
         from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
 
         class Parser(WorkSheetParser):

@@ -18,8 +18,8 @@ from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import listed, spans
 from butterfish_sca.errors import InputError, bad_input, suggest
-from butterfish_sca.estimators.biology.fish import AGE, COUNT, LENGTH, OTHER_NAMES, Lengths, fish_counts
-from butterfish_sca.estimators.biology.key_choice import OWN, SAMPLE, Key, Keys
+from butterfish_sca.estimators.biology.fish import AGE, COUNT, LENGTH, OTHER_NAMES, RecordedLengths, fish_counts
+from butterfish_sca.estimators.biology.key_choice import OWN, SAMPLE, AgeLengthKey, KeyMaker
 from butterfish_sca.estimators.biology.key_classes import KeyClasses
 from butterfish_sca.estimators.options import check_options
 from butterfish_sca.estimators.raw import Columns, Raw, Reader, labels, parts_of_year, wide
@@ -31,7 +31,7 @@ AGES = Schema({"length": LENGTH, "age": replace(AGE, rule=_AGE.optional)}, _OF_A
 LENGTHS = Schema({"length": LENGTH}, _OF_A_SAMPLE, other_names=OTHER_NAMES)
 CATCH = Schema({"year": YEAR, "catch": AMOUNT}, {"season": PART_OF_YEAR, "fleet": NAME})
 UNNAMED_SOURCE = "fishery"
-MUCH_UNAGED = 0.2  # the share of a sample's fish in classes with none aged
+MUCH_UNAGED = 0.2  # the share of a sample's fish in classes with none aged, that draws a warning; a judgement
 
 
 def age_length_keys(
@@ -70,17 +70,12 @@ def age_length_keys(
 
     measured = _fish(measured_table, key_classes, class_width)
     aged = measured if lengths is None else _fish(aged_table, key_classes, class_width, like=measured)
-    aged = aged.assign(age=np.minimum(aged_table["age"][aged.index], true_ages[-1]))
-    if lengths is not None:
-        aged_table.leave_out(np.isin(np.arange(len(aged_table)), aged.index[aged["age"].isna()]), "as they have no age")
-    aged = aged[aged["age"].notna() & (aged["number"] > 0)]
-    if aged.empty:
-        raise bad_input(aged_table.label, "column 'age'", "no fish has both an age and a length")
+    aged = _with_ages(aged_table, aged, plus_group=true_ages[-1], unaged_are_used=lengths is None)
     for first, last in pool:
         if not measured["year"].between(first, last).any():
             raise InputError(f"pool: no fish was measured in {first} to {last}")
 
-    a, b = length_weight or (np.nan, 1.0)
+    a, b = length_weight or (np.nan, 1.0)  # without the relation, every mass is NaN
     measured = measured.assign(mass=measured["number"] * a * measured["length"] ** b)
     if catch is not None:
         measured = _raised(reader, catch, measured, length_weight, warnings)
@@ -91,7 +86,7 @@ def age_length_keys(
 
     told_apart = [column for column in SAMPLE if _has(aged_table, column) and _has(measured_table, column)]
     classes = np.unique([*aged["class"].unique(), *measured["class"].unique()])
-    keys = Keys(aged, told_apart, true_ages, classes, smooth, pool, min_aged)
+    keys = KeyMaker(aged, told_apart, true_ages, classes, smooth, pool, min_aged)
     at_age, applied = _apply(keys, measured, is_counted=lengths is None and catch is None)
     owner = "survey" if "survey" in measured_table else "fleet"
     tables = _yearly(at_age, owner, "year" in measured_table, reader)
@@ -114,6 +109,7 @@ def age_length_keys(
 def _check_options(
     class_width: float | None, min_aged: int, length_weight: Sequence[float] | None, pool: Sequence[Sequence[int]]
 ) -> None:
+    """Refuse options that are out of range, before any table is read."""
     check_options(min_aged=(min_aged, rules.whole(1, 1e9)))
     if class_width is not None:
         check_options(class_width=(class_width, rules.POSITIVE))
@@ -124,24 +120,25 @@ def _check_options(
 
 
 def _has(table: Table, column: str) -> bool:
-    return "fleet" in table or "survey" in table if column == "source" else column in table
+    """Whether a table has one of the columns of `SAMPLE`. Its source is its fleet or its survey."""
+    if column == "source":
+        return "fleet" in table or "survey" in table
+    return column in table
 
 
 def _fish(
     table: Table, classes: KeyClasses, given_width: float | None, like: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """The rows that have a length, by their positions in the table. Names are spelt `like` another table's."""
-    lengths = Lengths.of(table)
+    lengths = RecordedLengths.of(table)
+    source_column = "survey" if "survey" in table else "fleet"
+    known_sources = () if like is None else like["source"]
+    known_seasons = () if like is None else like["season"]
     fish = pd.DataFrame(
         {
-            "source": labels(
-                table,
-                "survey" if "survey" in table else "fleet",
-                UNNAMED_SOURCE,
-                () if like is None else like["source"],
-            ),
+            "source": labels(table, source_column, UNNAMED_SOURCE, like=known_sources),
             "year": table.get("year", 0),
-            "season": parts_of_year(table, "season", () if like is None else like["season"]),
+            "season": parts_of_year(table, "season", like=known_seasons),
             "length": lengths.of_fish(lengths.step or given_width),
             "class": classes.holding(lengths.lower),
             "number": fish_counts(table),
@@ -152,8 +149,20 @@ def _fish(
     return fish.dropna()
 
 
+def _with_ages(table: Table, fish: pd.DataFrame, plus_group: int, unaged_are_used: bool) -> pd.DataFrame:
+    """Those of a table's `fish` that were aged, with their ages. The others get a notice, unless they give lengths."""
+    fish = fish.assign(age=np.minimum(table["age"][fish.index], plus_group))
+    if not unaged_are_used:
+        unaged_rows = fish.index[fish["age"].isna()]
+        table.leave_out(np.isin(np.arange(len(table)), unaged_rows), "as they have no age")
+    aged = fish[fish["age"].notna() & (fish["number"] > 0)]
+    if aged.empty:
+        raise bad_input(table.label, "column 'age'", "no fish has both an age and a length")
+    return aged
+
+
 def _true_ages(table: Table, first_age: int | None, plus_group: int | None, warnings: list[str]) -> np.ndarray:
-    """The plus group is by default the oldest age, or the youngest that any otolith was read as, such as 6+."""
+    """The keys' ages. By default the plus group is the oldest, or the youngest that was read as one, such as 6+."""
     ages = table["age"]
     if np.isnan(ages).all():
         raise bad_input(table.label, "column 'age'", "no fish has an age")
@@ -214,12 +223,16 @@ def _raised(
     return both.assign(number=both["number"] * factor, mass=both["mass"] * factor).dropna(subset="length")
 
 
-def _apply(keys: Keys, measured: pd.DataFrame, is_counted: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each sample's fish at age, and the rows of the keys that were used. Numbers that `is_counted` are a sample's."""
-    at_age, key_rows = [], []
+def _apply(keys: KeyMaker, measured: pd.DataFrame, is_counted: bool) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each sample's fish at age, and the rows of the keys that were used.
+
+    If `is_counted`, the numbers are those of the fish that were measured, and so have a sampling error of their own.
+    """
+    at_age = []
+    key_rows = []
     for labels_of_sample, fish in measured.groupby(SAMPLE):
         sample = dict(zip(SAMPLE, labels_of_sample, strict=True))
-        key, basis = keys.of(sample)
+        key, basis = keys.key_for(sample)
         by_class = fish.groupby("class")[["number", "mass"]].sum(min_count=1).reindex(keys.classes, fill_value=0.0)
         at_age.append(_at_age(key, by_class, is_counted).assign(**sample, age=keys.ages))
         rows = pd.DataFrame({**sample, "basis": basis, "length": keys.classes, "aged": key.aged})
@@ -229,8 +242,8 @@ def _apply(keys: Keys, measured: pd.DataFrame, is_counted: bool) -> tuple[pd.Dat
     return pd.concat(at_age), pd.concat(key_rows, ignore_index=True)
 
 
-def _at_age(key: Key, by_class: pd.DataFrame, is_counted: bool) -> pd.DataFrame:
-    """A class with fewer than two aged counts as one, in the variance."""
+def _at_age(key: AgeLengthKey, by_class: pd.DataFrame, is_counted: bool) -> pd.DataFrame:
+    """One sample's number, its variance and its mass at each age. A class with under two aged has an n − 1 of 1."""
     at_length = by_class["number"].to_numpy()  # [classes]
     at_age = at_length @ key.shares  # [ages]
     variance = at_length**2 / np.maximum(key.aged - 1, 1) @ (key.shares * (1 - key.shares))
@@ -239,8 +252,8 @@ def _at_age(key: Key, by_class: pd.DataFrame, is_counted: bool) -> pd.DataFrame:
     return pd.DataFrame({"number": at_age, "variance": variance, "mass": by_class["mass"].to_numpy() @ key.shares})
 
 
-def _describe_unused_otoliths(reader: Reader, keys: Keys, measured_sources: set[str], warnings: list[str]) -> None:
-    """Those in no key, and those of a source that has no lengths, which may be misspelt."""
+def _describe_unused_otoliths(reader: Reader, keys: KeyMaker, measured_sources: set[str], warnings: list[str]) -> None:
+    """Tell of otoliths that are in no key, and of those whose source has no lengths, and so may be misspelt."""
     if "source" in keys.told_apart:
         for source in sorted(set(keys.counts["source"]) - measured_sources):
             warnings.append(f"'{source}' has otoliths and no lengths. {suggest(source, measured_sources)}")
@@ -253,7 +266,7 @@ def _describe_unused_otoliths(reader: Reader, keys: Keys, measured_sources: set[
 
 
 def _describe_keys(reader: Reader, applied: pd.DataFrame, label_columns: list[str], warnings: list[str]) -> None:
-    """Which samples borrowed a key, and how much of them rests on the multinomial fit."""
+    """Tell which samples borrowed a key, and how much of them rests on the multinomial fit."""
     for basis, rows in applied[applied["basis"] != OWN].groupby("basis"):
         samples = rows[label_columns].drop_duplicates().itertuples(index=False)
         reader.notices.append(f"These take the key of {basis}: {listed(samples)}.")
@@ -270,7 +283,7 @@ def _describe_keys(reader: Reader, applied: pd.DataFrame, label_columns: list[st
 
 
 def _yearly(at_age: pd.DataFrame, owner: str, has_years: bool, reader: Reader) -> dict[str, pd.DataFrame]:
-    """The seasons added up. `owner` is "fleet" or "survey"."""
+    """The tables of numbers and weights at age, with the seasons added up. `owner` is "fleet" or "survey"."""
     kind = "index" if owner == "survey" else "catch"
     sums = (
         at_age.rename(columns={"source": owner}).groupby([owner, "year", "age"])[["number", "variance", "mass"]].sum()
@@ -287,7 +300,7 @@ def _yearly(at_age: pd.DataFrame, owner: str, has_years: bool, reader: Reader) -
 
 
 def _for_a_fit_to_lengths(
-    measured: pd.DataFrame, aged: pd.DataFrame, keys: Keys, owner: str, classes: KeyClasses
+    measured: pd.DataFrame, aged: pd.DataFrame, keys: KeyMaker, owner: str, classes: KeyClasses
 ) -> dict[str, pd.DataFrame]:
     """The lengths and the otoliths themselves, laid out as a data folder's tables, with the seasons added up.
 
@@ -310,7 +323,7 @@ def _for_a_fit_to_lengths(
 
 
 def _weights_without_gaps(weights: pd.Series, owner: str, reader: Reader) -> pd.DataFrame:
-    """From weights by owner, year and age."""
+    """A data folder's table of the `weights` by owner, year and age. A gap takes other years' or ages' weight."""
     if weights.isna().any():
         lacking = weights.index.get_level_values("age")[weights.isna()]
         reader.notices.append(

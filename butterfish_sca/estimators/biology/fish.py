@@ -32,9 +32,9 @@ WEIGHT = Number(rules.POSITIVE.optional, (0.0, *_CODES))
 COUNT = {"number": AMOUNT.optional}  # of the fish that a row stands for
 OTHER_NAMES = {"number": ("count", "frequency", "freq", "n", "n_fish", "number_of_fish")}
 
-FEWEST_LENGTHS = 5  # distinct ones, from which to tell that they are classes
-FEWEST_SERIAL = 20  # rows, from which to tell that a column numbers them
-Fitted = dict[str, float]
+FEWEST_LENGTHS = 5  # distinct ones, from which to tell that they are classes; a judgement
+FEWEST_SERIAL = 20  # rows, from which to tell that a column numbers them; a judgement
+Fitted = dict[str, float]  # a curve's parameters and their standard errors, by their columns in the results
 
 
 class UnfitError(ValueError):
@@ -42,7 +42,7 @@ class UnfitError(ValueError):
 
 
 def fish_counts(table: Table) -> np.ndarray:
-    """[rows]: how many fish each stands for. It is NaN where the table leaves that blank."""
+    """How many fish each row stands for, [rows]. It is NaN where the table leaves that blank."""
     if "number" not in table:
         return np.ones(len(table))
     counts = table["number"]
@@ -52,14 +52,14 @@ def fish_counts(table: Table) -> np.ndarray:
     return counts
 
 
-class Lengths(NamedTuple):
-    """Each field is [rows], and NaN for a fish that was not measured."""
+class RecordedLengths(NamedTuple):
+    """A table's lengths as they were written. Each field is [rows], and NaN for a fish that was not measured."""
 
     lower: np.ndarray  # a plain number, or the lower edge of a class such as 10-14
     upper: np.ndarray  # NaN for a plain number, and infinite for a class such as 50+
 
     @classmethod
-    def of(cls, table: Table) -> "Lengths":
+    def of(cls, table: Table) -> "RecordedLengths":
         lengths = cls(table["length"], table.upper_edges("length"))
         is_zero = (lengths.lower == 0) & lengths.is_plain
         if is_zero.any():
@@ -90,13 +90,13 @@ class Lengths(NamedTuple):
 
     @property
     def is_open(self) -> np.ndarray:
-        """Where the class has no middle: 50+, and <20 if it is wider than the others."""
+        """Which rows are in a class that has no middle: 50+, and <20 if it is wider than the others."""
         return np.asarray(np.isinf(self.upper) | ((self.lower == 0) & (self.upper > (self.step or 1.0))))
 
     def of_fish(self, class_width: float | None) -> np.ndarray:
-        """A class's fish have the length of its middle. Plain numbers are classes if all are multiples of the width.
+        """The length of each row's fish, [rows]. A class's fish have the length of its middle.
 
-        An open class counts as no wider than the others.
+        Plain numbers are classes if all are multiples of the width. An open class counts as no wider than the others.
         """
         plain = np.unique(self.lower[self.is_plain])
         are_edges = class_width is not None and all(is_multiple(length, class_width) for length in plain)
@@ -117,17 +117,17 @@ def _step_between(lengths: np.ndarray) -> float | None:
 
 
 def lengths_for_a_curve(table: Table, class_width: float | None, warnings: list[str]) -> np.ndarray:
-    """[rows]. They are exact, unless they are written as classes or the user gives their width."""
-    lengths = Lengths.of(table)
-    of_fish = lengths.of_fish(class_width)
-    has_no_length = lengths.is_open | (of_fish == 0)
+    """Each row's length, [rows]. They are exact, unless they are written as classes or the user gives their width."""
+    lengths = RecordedLengths.of(table)
+    fish_lengths = lengths.of_fish(class_width)
+    has_no_length = lengths.is_open | (fish_lengths == 0)
     if has_no_length.any():
         warnings.append(
             f"Fish in an open length class have no length, and are left out ({table.lines_of(has_no_length)}). That "
             "does no harm to weight or maturity at length, but it biases growth: fit those otoliths as ages at length."
         )
-        of_fish[has_no_length] = np.nan
-    are_exact = np.array_equal(of_fish[~has_no_length], lengths.lower[~has_no_length], equal_nan=True)
+        fish_lengths[has_no_length] = np.nan
+    are_exact = np.array_equal(fish_lengths[~has_no_length], lengths.lower[~has_no_length], equal_nan=True)
     if are_exact and class_width is not None:
         table.note(f"the lengths are not all multiples of the class width, {class_width:g}, and so are taken as exact.")
     elif are_exact and lengths.step:
@@ -135,7 +135,7 @@ def lengths_for_a_curve(table: Table, class_width: float | None, warnings: list[
             f"The lengths lie {lengths.step:g} apart, and are taken as exact. If they are classes, named by their "
             f"lower edges, give --class-width {lengths.step:g}."
         )
-    return of_fish
+    return fish_lengths
 
 
 def read_fish(
@@ -145,10 +145,14 @@ def read_fish(
     required: Mapping[str, CellType],
     optional: Mapping[str, CellType] | None = None,
 ) -> tuple[Reader, Table]:
-    """`by` is the user's column of groups, such as sex, which the table then has as "group"."""
-    group = {"group": NAME.optional} if by else {}
-    schema = Schema({**required, **group}, {**(optional or {}), **COUNT}, other_names=OTHER_NAMES)
-    reader = Reader({**(columns or {}), **({"group": by} if by else {})}, [schema])
+    """A table of fish, and its reader. `by` is the user's column of groups, such as sex, which it has as "group"."""
+    required = dict(required)
+    columns = dict(columns or {})
+    if by:
+        required["group"] = NAME.optional
+        columns["group"] = by
+    schema = Schema(required, {**(optional or {}), **COUNT}, other_names=OTHER_NAMES)
+    reader = Reader(columns, [schema])
     return reader, reader.read(source, "fish", schema)
 
 
@@ -171,7 +175,9 @@ def by_group(
         yield {"group": ALL, "n": count_of(fish), **fit(fish)}
     except UnfitError as error:
         raise bad_input(table.label, "", str(error)) from None
-    for name, members in fish.groupby("group") if "group" in table else ():
+    if "group" not in table:
+        return
+    for name, members in fish.groupby("group"):
         try:
             yield {"group": name, "n": count_of(members), **fit(members)}
         except UnfitError as error:

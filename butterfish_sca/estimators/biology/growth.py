@@ -21,11 +21,17 @@ from butterfish_sca.estimators.biology.fish import (
     lengths_for_a_curve,
     read_fish,
 )
-from butterfish_sca.estimators.options import check_options
+from butterfish_sca.estimators.options import check_if_given
 from butterfish_sca.estimators.raw import Columns, Raw
 from butterfish_sca.results.fit import Study
 
-MOST_POINTS = 5000  # kept for the figure
+# All are judgements.
+MOST_POINTS = 5000  # fish that are kept for the figure
+HIGHEST_L_INF_CV = 0.25  # above this, or the next, the data barely show L∞
+HIGHEST_L_INF_OVER_LONGEST = 1.5
+FARTHEST_B_FROM_3 = 0.7  # a fish's weight goes about as the cube of its length
+HIGHEST_CONDITION_NUMBER = 1e6  # of the scaled Jacobian, above which the growth curve's parameters can't be told apart
+
 _MONTH = rules.ValueRule(1, 13)
 
 
@@ -44,17 +50,16 @@ def growth(
 
     `fish` is that table. `columns` gives your own names for any columns, as {"length": "LNGTH"}.
     """
-    _check_class_width(class_width)
-    if month is not None:
-        check_options(month=(month, _MONTH))
+    check_if_given(class_width=(class_width, rules.POSITIVE), month=(month, _MONTH))
     reader, table = read_fish(fish, columns, by, {"age": AGE, "length": LENGTH}, {"month": Month(_MONTH.optional)})
     warnings: list[str] = []
     ages = _ages_at_capture(table, month, warnings)
     frame = complete_fish(table, {"age": ages, "length": lengths_for_a_curve(table, class_width, warnings)})
     fits = pd.DataFrame(by_group(table, frame, _von_bertalanffy, warnings))
 
-    is_open = (fits["l_inf_se"] > 0.25 * fits["l_inf"]) | (fits["l_inf"] > 1.5 * frame["length"].max())
-    for name in fits["group"][is_open]:
+    is_imprecise = fits["l_inf_se"] > HIGHEST_L_INF_CV * fits["l_inf"]
+    is_far_beyond_the_data = fits["l_inf"] > HIGHEST_L_INF_OVER_LONGEST * frame["length"].max()
+    for name in fits["group"][is_imprecise | is_far_beyond_the_data]:
         warnings.append(f"For {name}, length barely levels off with age, so L∞ and k say little apart.")
     is_far_older = frame["age"] > 4 * max(frame["age"].quantile(0.75), 5)
     if is_far_older.any():
@@ -71,13 +76,8 @@ def growth(
     return _study("growth", fits, frame, warnings, reader.finish())
 
 
-def _check_class_width(class_width: float | None) -> None:
-    if class_width is not None:
-        check_options(class_width=(class_width, rules.POSITIVE))
-
-
 def _ages_at_capture(table: Table, usual_month: float | None, warnings: list[str]) -> np.ndarray:
-    """[rows]: with the part of the year, as a fit's [growth] counts them. NaN for a fish of no exact age."""
+    """Each row's age with the part of the year, as a fit's [growth] counts it; NaN for a fish of no exact age."""
     ages = table["age"]
     in_plus_group = np.isinf(table.upper_edges("age"))
     if in_plus_group.any():
@@ -107,11 +107,13 @@ def _ages_at_capture(table: Table, usual_month: float | None, warnings: list[str
 
 
 def length_at(age: np.ndarray, l_inf: float, k: float, t0: float) -> np.ndarray:
+    """The length at these ages on von Bertalanffy's curve."""
     return -l_inf * np.expm1(-k * (age - t0))
 
 
 def _von_bertalanffy(fish: pd.DataFrame) -> Fitted:
     # Each age's mean, weighted by its count, has the same least squares as the single fish.
+    """The least-squares L∞, k and t₀ with their standard errors, and the CV of length about the curve."""
     counts = fish["number"].groupby(fish["age"]).sum()
     mean_length = ((fish["number"] * fish["length"]).groupby(fish["age"]).sum() / counts).to_numpy()
     ages = counts.index.to_numpy()
@@ -121,13 +123,15 @@ def _von_bertalanffy(fish: pd.DataFrame) -> Fitted:
     def errors(parameters: np.ndarray) -> np.ndarray:
         return np.asarray(np.sqrt(counts.to_numpy()) * (length_at(ages, *parameters) - mean_length))
 
+    # The search starts from slow, middling and fast growth over the range of the ages.
     age_range = np.ptp(ages)
     starts = [[1.1 * mean_length.max(), rate / age_range, ages[0] - 0.1 * age_range] for rate in (0.5, 2, 6)]
     options = {"bounds": ([0, 0, -np.inf], np.inf), "x_scale": "jac", "ftol": 1e-14, "xtol": 1e-14, "jac": "3-point"}
     with np.errstate(all="ignore"):
-        best = min((least_squares(errors, start, **options) for start in starts), key=lambda result: result.cost)
-    scaled_slopes = best.jac / np.maximum(np.linalg.norm(best.jac, axis=0), 1e-300)
-    if not best.success or np.linalg.cond(scaled_slopes) > 1e6:
+        results = [least_squares(errors, start, **options) for start in starts]
+    best = min(results, key=lambda result: result.cost)
+    scaled_jacobian = best.jac / np.maximum(np.linalg.norm(best.jac, axis=0), 1e-300)
+    if not best.success or np.linalg.cond(scaled_jacobian) > HIGHEST_CONDITION_NUMBER:
         raise UnfitError("length does not rise to a limit with age, so no growth curve fits")
 
     expected = length_at(fish["age"].to_numpy(), *best.x)
@@ -153,14 +157,14 @@ def length_weight(
     `fish` is that table. `by` names a column, such as sex, each of whose values also gets a fit. `columns` gives your
     own names for any columns, as {"length": "LNGTH"}.
     """
-    _check_class_width(class_width)
+    check_if_given(class_width=(class_width, rules.POSITIVE))
     reader, table = read_fish(fish, columns, by, {"length": LENGTH, "weight": WEIGHT})
     warnings: list[str] = []
     lengths = lengths_for_a_curve(table, class_width, warnings)
     frame = complete_fish(table, {"length": lengths, "weight": table["weight"]})
-    fits = pd.DataFrame(by_group(table, frame, _power, warnings))
+    fits = pd.DataFrame(by_group(table, frame, _weight_at_length, warnings))
 
-    for row in fits[(fits["b"] - 3).abs() > 0.7].itertuples():
+    for row in fits[(fits["b"] - 3).abs() > FARTHEST_B_FROM_3].itertuples():
         warnings.append(f"For {row.group}, b is {row.b:.2f}, where fish have about 3. Check for mixed units.")
     log_condition = np.log(frame["weight"]) - fits["b"][0] * np.log(frame["length"])
     is_far = (log_condition - log_condition.median()).abs() > np.log(5)
@@ -176,7 +180,8 @@ def length_weight(
     return _study("length_weight", fits, frame, warnings, reader.finish())
 
 
-def _power(fish: pd.DataFrame) -> Fitted:
+def _weight_at_length(fish: pd.DataFrame) -> Fitted:
+    """The regression of log weight on log length, with its standard errors."""
     counts = fish["number"].to_numpy()
     if counts.sum() < 3 or fish["length"].nunique() < 2:
         raise UnfitError("weight at length needs three fish and two lengths")
@@ -196,6 +201,7 @@ def _power(fish: pd.DataFrame) -> Fitted:
 
 
 def _study(kind: str, fits: pd.DataFrame, fish: pd.DataFrame, warnings: list[str], notices: list[str]) -> Study:
+    """The result: the fits, a sample of the fish for the figure, and the fit of all fish as the summary."""
     shown = fish.sample(min(len(fish), MOST_POINTS), random_state=1).sort_index().reset_index(drop=True)
     summary = {kind: fits.drop(columns="group").iloc[0].to_dict()}
     return Study(kind, {kind: fits, f"{kind}_sample": shown}, summary, warnings, notices)

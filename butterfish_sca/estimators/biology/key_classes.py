@@ -11,28 +11,32 @@ from butterfish_sca.data.limits import MAX_CLASSES
 from butterfish_sca.data.tables.classes import DIGITS, class_label, is_multiple
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import listed
-from butterfish_sca.estimators.biology.fish import Lengths
+from butterfish_sca.estimators.biology.fish import RecordedLengths
 
 THOUSANDTHS = 1000  # class widths are whole numbers of these, so that they have a least common multiple
 
 
 @dataclass(frozen=True)
 class KeyClasses:
-    """They start at multiples of `width`, except where a table's own class, such as 50+, crosses one of those."""
+    """A key's classes. They start at multiples of `width`, except where a table's own, such as 50+, crosses one."""
 
     width: float
     irregular: list[tuple[float, float]]  # the lower and upper edges of those exceptions, shortest first
 
     @classmethod
     def of(cls, tables: list[Table], given_width: float | None, notices: list[str], warnings: list[str]) -> Self:
-        lengths = {table.name: Lengths.of(table) for table in tables}
-        width = _common_width({name: own.step for name, own in lengths.items()}, given_width, notices, warnings)
-        written = {edges for own in lengths.values() for edges in own.written_classes}
-        irregular = [
-            (lower, upper)
-            for lower, upper in _joined_where_they_overlap(written)
-            if upper > round(float(conventions.lower_edge(np.array(lower), width)) + width, DIGITS)
-        ]
+        """The classes that suit all these tables. It adds to the `notices` and the `warnings`."""
+        lengths = {table.name: RecordedLengths.of(table) for table in tables}
+        steps = {name: recorded.step for name, recorded in lengths.items()}
+        width = _common_width(steps, given_width, notices, warnings)
+        written: set[tuple[float, float]] = set()
+        for recorded in lengths.values():
+            written |= recorded.written_classes
+        irregular = []
+        for lower, upper in _joined_where_they_overlap(written):
+            next_multiple = round(float(conventions.lower_edge(np.array(lower), width)) + width, DIGITS)
+            if upper > next_multiple:
+                irregular.append((lower, upper))
         broad = [class_label(lower, upper) for lower, upper in irregular if round(upper - lower, DIGITS) > width]
         if broad:
             warnings.append(
@@ -64,7 +68,7 @@ class KeyClasses:
 def _common_width(
     step_of_table: dict[str, float | None], given: float | None, notices: list[str], warnings: list[str]
 ) -> float:
-    """The narrowest that holds whole classes of every table, in the lengths' own unit.
+    """The narrowest class width that holds whole classes of every table, in the lengths' own unit.
 
     A finer key would take a class's edge for the length of its fish.
     """
@@ -83,10 +87,12 @@ def _common_width(
 
 
 def _joined_where_they_overlap(classes: set[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The classes' lower and upper edges, shortest first, with any that overlap made one."""
     joined: list[tuple[float, float]] = []
     for lower, upper in sorted(classes):
         if joined and lower < joined[-1][1]:
-            joined[-1] = joined[-1][0], max(joined[-1][1], upper)
+            previous_lower, previous_upper = joined.pop()
+            joined.append((previous_lower, max(previous_upper, upper)))
         else:
             joined.append((lower, upper))
     return joined

@@ -1,4 +1,7 @@
-"""Multinomial logistic regression on one variable: for age at length, and for maturity."""
+"""Multinomial logistic regression on one variable x: for age at length, and for maturity.
+
+The log odds of each category against the first are intercept + slope·z, where z is x standardised.
+"""
 
 from typing import NamedTuple
 
@@ -6,46 +9,60 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
-RIDGE = 1e-6  # keeps the estimates finite when the classes don't overlap
+RIDGE = 1e-6  # a penalty on the squared coefficients, which keeps them finite when categories don't overlap
 
 
 class Logit(NamedTuple):
-    coefficients: np.ndarray  # [intercept and slope, classes after the first], on standardised x
-    covariance: np.ndarray
-    centre: float
-    spread: float
+    """A fitted regression."""
+
+    coefficients: np.ndarray  # [intercept and slope, categories after the first], on standardised x
+    covariance: np.ndarray  # of the coefficients, flattened
+    centre: float  # the mean of x
+    spread: float  # its standard deviation
 
     def chances(self, x: np.ndarray) -> np.ndarray:
-        """[x, classes]"""
-        return np.asarray(softmax(_scores(_design(x, self.centre, self.spread), self.coefficients), axis=1))
+        """The probability of each category, [x, categories]."""
+        design = _design_matrix(x, self.centre, self.spread)
+        return np.asarray(softmax(_log_odds(design, self.coefficients), axis=1))
 
 
-def _design(x: np.ndarray, centre: float, spread: float) -> np.ndarray:
+def _design_matrix(x: np.ndarray, centre: float, spread: float) -> np.ndarray:
     return np.column_stack([np.ones(len(x)), (x - centre) / spread])
 
 
-def _scores(design: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+def _log_odds(design: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    """The log odds against the first category, [x, categories]."""
     return np.column_stack([np.zeros(len(design)), design @ coefficients.reshape(2, -1)])
 
 
 def fit_logit(x: np.ndarray, counts: np.ndarray) -> Logit:
-    """`counts` are [x, classes], and every class has some."""
-    totals = counts.sum(1)
+    """The regression of most likelihood for the `counts` [x, categories], in which every category has some."""
+    totals = counts.sum(1)  # [x]
     centre = float(np.average(x, weights=totals))
-    spread = float(np.sqrt(np.average((x - centre) ** 2, weights=totals))) or 1.0
-    design, size = _design(x, centre, spread), 2 * (counts.shape[1] - 1)
-
-    def nll(values: np.ndarray) -> tuple[float, np.ndarray]:
-        logs = log_softmax(_scores(design, values), axis=1)
-        slope = design.T @ (totals[:, None] * np.exp(logs) - counts)[:, 1:]
-        return -(counts * logs).sum() + RIDGE * values @ values / 2, slope.ravel() + RIDGE * values
-
-    def information(values: np.ndarray) -> np.ndarray:
-        p = softmax(_scores(design, values), axis=1)[:, 1:]
-        within = totals[:, None, None] * (p[:, :, None] * np.eye(p.shape[1]) - p[:, :, None] * p[:, None])
-        return np.einsum("xi,xj,xab->iajb", design, design, within).reshape(size, size) + RIDGE * np.eye(size)
-
-    if not size:
+    spread = float(np.sqrt(np.average((x - centre) ** 2, weights=totals)))
+    if spread == 0:
+        spread = 1.0
+    design = _design_matrix(x, centre, spread)  # [x, 2]
+    n_free = counts.shape[1] - 1  # the categories after the first
+    n_coefficients = 2 * n_free
+    if n_free == 0:
         return Logit(np.zeros((2, 0)), np.zeros((0, 0)), centre, spread)
-    found = minimize(nll, np.zeros(size), jac=True, hess=information, method="trust-exact", options={"gtol": 1e-7})
-    return Logit(found.x.reshape(2, -1), np.linalg.inv(information(found.x)), centre, spread)
+
+    def nll_and_gradient(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+        log_chances = log_softmax(_log_odds(design, coefficients), axis=1)
+        nll = -(counts * log_chances).sum() + RIDGE * coefficients @ coefficients / 2
+        expected = totals[:, None] * np.exp(log_chances)
+        gradient = design.T @ (expected - counts)[:, 1:]
+        return nll, gradient.ravel() + RIDGE * coefficients
+
+    def hessian(coefficients: np.ndarray) -> np.ndarray:
+        chances = softmax(_log_odds(design, coefficients), axis=1)[:, 1:]
+        # The multinomial's covariance n·(diag(p) − p·pᵀ) at each x, [x, free categories, free categories].
+        covariance_of_one = chances[:, :, None] * np.eye(n_free) - chances[:, :, None] * chances[:, None]
+        covariance = totals[:, None, None] * covariance_of_one
+        information = np.einsum("xi,xj,xab->iajb", design, design, covariance)
+        return information.reshape(n_coefficients, n_coefficients) + RIDGE * np.eye(n_coefficients)
+
+    start = np.zeros(n_coefficients)
+    optimum = minimize(nll_and_gradient, start, jac=True, hess=hessian, method="trust-exact", options={"gtol": 1e-7})
+    return Logit(optimum.x.reshape(2, -1), np.linalg.inv(hessian(optimum.x)), centre, spread)

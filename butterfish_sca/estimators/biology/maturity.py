@@ -24,12 +24,12 @@ from butterfish_sca.estimators.biology.fish import (
     read_fish,
 )
 from butterfish_sca.estimators.biology.logit import fit_logit
-from butterfish_sca.estimators.options import check_options
+from butterfish_sca.estimators.options import check_if_given, check_options
 from butterfish_sca.estimators.raw import Columns, Raw, wide
 from butterfish_sca.results.fit import Study
 
 MATURE = YesOrNo(np.nan, yes=("mature", "yes", "y", "true", "t"), no=("immature", "no", "n", "false", "f"))
-_HALF = {"length": "l50", "age": "a50"}
+_HALF = {"length": "l50", "age": "a50"}  # by measure: the name of the value at which half are mature
 MOST_POINTS = 60  # in the figure; more lengths than this are put in half as many bins
 
 
@@ -52,15 +52,15 @@ def maturity(
     from `first_age` to `plus_group`, by default the youngest and the oldest fish. `columns` gives your own names for
     any columns, as {"length": "LNGTH"}.
     """
-    if class_width is not None:
-        check_options(class_width=(class_width, rules.POSITIVE))
+    check_if_given(class_width=(class_width, rules.POSITIVE))
     reader, table = read_fish(fish, columns, by, {"mature": MATURE}, {"length": LENGTH, "age": AGE, "year": YEAR})
     measures = [measure for measure in _HALF if measure in table]
     if not measures:
         raise bad_input(table.label, "header", "no column for 'length' or 'age'")
 
     warnings: list[str] = []
-    fits, observed = [], []
+    fits = []
+    observed = []
     ogives: dict[str, pd.DataFrame] = {}
     summary: dict[str, float] = {}
     for measure in measures:
@@ -71,9 +71,9 @@ def maturity(
         except UnfitError as error:
             warnings.append(f"There is no {_HALF[measure].upper()}: {error}.")
             continue
-        of_groups = pd.DataFrame(by_group(table, frame, partial(_logistic, measure=measure), warnings))
-        warnings += _of_halves_beyond_the_data(of_groups, frame, measure)
-        fits.append(of_groups.assign(of=measure))
+        group_fits = pd.DataFrame(by_group(table, frame, partial(_logistic, measure=measure), warnings))
+        warnings += _warnings_of_extrapolation(group_fits, frame, measure)
+        fits.append(group_fits.assign(of=measure))
         observed.append(_observed_shares(frame, measure))
         summary[_HALF[measure]] = pooled["half"]
         summary[f"{_HALF[measure]}_se"] = pooled["half_se"]
@@ -112,11 +112,12 @@ def _counts_by(fish: pd.DataFrame, bins: pd.Series) -> pd.DataFrame:
 
 
 def _logistic(fish: pd.DataFrame, measure: str) -> Fitted:
+    """The curve of maturity by `measure`: its slope, the value at which `half` are mature, and their errors."""
     if fish.empty:
         raise UnfitError(f"no fish has both its {measure} and its maturity")
-    of_mature = fish[measure][fish["mature"] == 1]
-    of_immature = fish[measure][fish["mature"] == 0]
-    if not (of_mature.min() < of_immature.max() and of_immature.min() < of_mature.max()):
+    mature = fish[measure][fish["mature"] == 1]
+    immature = fish[measure][fish["mature"] == 0]
+    if not (mature.min() < immature.max() and immature.min() < mature.max()):
         raise UnfitError(f"mature and immature fish don't overlap in {measure}, so the curve's slope is unknown")
     counts = _counts_by(fish, fish[measure])
     logit = fit_logit(counts.index.to_numpy(), np.column_stack([counts["n"] - counts["mature"], counts["mature"]]))
@@ -132,20 +133,22 @@ def _logistic(fish: pd.DataFrame, measure: str) -> Fitted:
     }
 
 
-def _of_halves_beyond_the_data(fits: pd.DataFrame, fish: pd.DataFrame, measure: str) -> list[str]:
+def _warnings_of_extrapolation(fits: pd.DataFrame, fish: pd.DataFrame, measure: str) -> list[str]:
+    """Warnings of fits whose L50 or A50 lies outside the range of their fish. The first fit is that of all fish."""
     warnings = []
     for row, fit in enumerate(fits.itertuples()):
-        seen = fish[measure] if row == 0 else fish[measure][fish["group"] == fit.group]
-        if fit.half < seen.min() or fit.half > seen.max():
+        observed = fish[measure] if row == 0 else fish[measure][fish["group"] == fit.group]
+        if fit.half < observed.min() or fit.half > observed.max():
             warnings.append(
                 f"For {fit.group}, {_HALF[measure].upper()} = {fit.half:.3g} lies outside the {measure}s of the fish, "
-                f"{seen.min():g} to {seen.max():g}. The data don't show it: it is only where their curve would lead."
+                f"{observed.min():g} to {observed.max():g}. The data don't show it: it is only where their curve would "
+                "lead."
             )
     return warnings
 
 
 def _observed_shares(fish: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """For the figure."""
+    """The observed share mature at each length or age, or in each bin of them, for the figure."""
     x = fish[measure]
     bins = x if x.nunique() <= MOST_POINTS else pd.cut(x, MOST_POINTS // 2)
     counts = _counts_by(fish, bins)
@@ -154,6 +157,7 @@ def _observed_shares(fish: pd.DataFrame, measure: str) -> pd.DataFrame:
 
 
 def _ogive_ages(fish: pd.DataFrame, first_age: int | None, plus_group: int | None) -> np.ndarray:
+    """The ages of the yearly ogives: those asked for, or else from the youngest fish to the oldest."""
     first = int(fish["age"].min()) if first_age is None else first_age
     oldest = int(fish["age"].max()) if plus_group is None else plus_group
     check_options(first_age=(first, rules.whole(0, MAX_AGES)), plus_group=(oldest, rules.whole(first, MAX_AGES)))
@@ -161,6 +165,7 @@ def _ogive_ages(fish: pd.DataFrame, first_age: int | None, plus_group: int | Non
 
 
 def _by_year(table: Table, fish: pd.DataFrame, ages: np.ndarray, fewest: int) -> dict[str, pd.DataFrame]:
+    """The tables of each year's ogive and of its curve. A year with under `fewest` fish takes all years' curve."""
     if np.ptp(table["year"]) >= MAX_YEARS:
         raise bad_input(table.label, "column 'year'", f"over the limit of {MAX_YEARS} years")
     years = table["year"][fish.index]
@@ -172,7 +177,8 @@ def _by_year(table: Table, fish: pd.DataFrame, ages: np.ndarray, fewest: int) ->
             curve = _logistic(sample, "age") if count_of(sample) >= fewest else None
         except UnfitError:
             curve = None
-        rows.append({"year": year, "n": count_of(sample), **(curve or pooled), "is_pooled": curve is None})
+        in_use = pooled if curve is None else curve
+        rows.append({"year": year, "n": count_of(sample), **in_use, "is_pooled": curve is None})
     fits = pd.DataFrame(rows)
     if fits["is_pooled"].any():
         lacking = spans(fits["year"][fits["is_pooled"]])
@@ -184,7 +190,7 @@ def _by_year(table: Table, fish: pd.DataFrame, ages: np.ndarray, fewest: int) ->
     for row in rows:
         shares = _share_mature(row, ages)
         if len(in_plus_group):
-            of_older = _share_mature(row, in_plus_group["age"].to_numpy())
-            shares[-1] = np.average(of_older, weights=in_plus_group["number"])
+            older_shares = _share_mature(row, in_plus_group["age"].to_numpy())
+            shares[-1] = np.average(older_shares, weights=in_plus_group["number"])
         ogives[row["year"]] = pd.Series(shares, ages)
     return {"maturity": wide(pd.concat(ogives, names=["year"]), "age"), "maturity_by_year": fits}

@@ -18,13 +18,15 @@ from butterfish_sca.data.tables.cell_types import (
 )
 from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.errors import InputError
-from butterfish_sca.estimators.options import check_options
+from butterfish_sca.estimators.options import check_if_given
 from butterfish_sca.estimators.raw import Columns, Raw, Reader
+from butterfish_sca.estimators.uncertainty import Z95
 from butterfish_sca.population.natural_mortality import LORENZEN_EXPONENT
 from butterfish_sca.results.fit import Study
 
 WEIGHTS = Schema({"year": YEAR}, at_age=POSITIVE)
-LORENZEN_M_AT_1_G = 3.69
+LORENZEN_M_AT_1_G = 3.69  # per year; Lorenzen (1996), for the ocean
+HEAVIEST_MEDIAN_WEIGHT = 30  # kg, above which the weights are likely in grams; a judgement
 
 
 def natural_mortality(
@@ -48,52 +50,77 @@ def natural_mortality(
     `columns` gives your own names for any columns, as {"year": "YR"}.
     """
     given = {"max_age": max_age, "l_inf": l_inf, "k": k, "length": length, "cv": cv, "scale_to": scale_to}
-    check_options(**{name: (value, rules.POSITIVE) for name, value in given.items() if value is not None})
-    estimates: dict[str, float] = {}
-    if max_age:
-        estimates |= {"Hoenig": np.exp(1.44 - 0.982 * np.log(max_age)), "Then": 4.899 * max_age**-0.916}
-    if l_inf and k and length:
-        estimates["Gislason"] = np.exp(0.55 - 1.61 * np.log(length) + 1.44 * np.log(l_inf)) * k
-    elif l_inf or k or length:
-        raise InputError("Gislason's method needs all of l_inf, k and length")
+    check_if_given(**{name: (value, rules.POSITIVE) for name, value in given.items()})
+    estimates = _life_history_estimates(max_age, l_inf, k, length)
     if not estimates and weights is None:
         raise InputError("give max_age; or l_inf, k and length; or weights")
     if weights is None and (scale_ages or scale_to):
         raise InputError("scale_ages and scale_to are for Lorenzen's M, which needs weights")
     if scale_ages and not (estimates or scale_to):
         raise InputError("scale_ages needs an M to scale to: give scale_to, or max_age")
+
     reader = Reader(columns, [WEIGHTS])
     tables = {}
-    median = None
-    summary: dict[str, object] = {name.lower(): float(value) for name, value in estimates.items()}
-    changes, warnings = {}, []
+    warnings = []
+    summary: dict[str, object] = {method.lower(): float(m) for method, m in estimates.items()}
+    changes = {}  # to a run file, that would use the prior
     if estimates:
-        logs, variance = np.log(list(estimates.values())), np.log1p(cv**2)
-        median, sd = float(np.exp(logs.mean())), np.sqrt(variance + logs.var())
-        table = pd.DataFrame({"method": [*estimates, "prior"], "m": [*estimates.values(), median]})
-        reach = np.exp(1.96 * np.array([*[np.sqrt(variance)] * len(logs), sd]))
-        tables["mortality_estimates"] = table.assign(lower=table["m"] / reach, upper=table["m"] * reach)
-        summary["prior"] = prior = {"median": round(median, 4), "cv": round(float(np.sqrt(np.expm1(sd**2))), 4)}
+        median, prior_cv, tables["mortality_estimates"] = _prior(estimates, cv)
+        prior = {"median": round(median, 4), "cv": round(prior_cv, 4)}
+        summary["prior"] = prior
         changes = {"natural_mortality": {"estimate": True}, "parameters": {"priors": {"natural_mortality": prior}}}
+        if scale_to is None:
+            scale_to = median
+
     if weights is not None:
-        read = reader.read(weights, "weights", WEIGHTS)
-        kg = read.at_age(read.ages)  # [years, ages]
-        at_age = LORENZEN_M_AT_1_G * (1000 * kg) ** LORENZEN_EXPONENT
-        if np.median(kg) > 30:
+        table = reader.read(weights, "weights", WEIGHTS)
+        kg = table.at_age(table.ages)  # [years, ages]
+        m_at_age = LORENZEN_M_AT_1_G * (1000 * kg) ** LORENZEN_EXPONENT
+        if np.median(kg) > HEAVIEST_MEDIAN_WEIGHT:
             warnings.append(
                 f"The median weight is {np.median(kg):.0f} kg. If these are grams, Lorenzen's M is 8 times too low."
             )
-        summary["lorenzen_mean"] = float(at_age.mean())
-        level = scale_to or median
-        if level:
-            at_age = _scaled(reader, at_age, read.ages, scale_ages, level)
+        summary["lorenzen_mean"] = float(m_at_age.mean())
+        if scale_to:
+            m_at_age = _scaled(reader, m_at_age, table.ages, scale_ages, scale_to)
         if estimates:
             reader.notices.append("Use either M at age or the prior: a fit that estimates M takes it as one constant.")
-        tables["natural_mortality"] = pd.DataFrame(at_age, columns=[f"age{age}" for age in read.ages])
-        tables["natural_mortality"].insert(0, "year", read.years())
-    return Study(
-        "natural_mortality", tables, {"natural_mortality": summary | {"changes": changes}}, warnings, reader.finish()
-    )
+        tables["natural_mortality"] = pd.DataFrame(m_at_age, columns=[f"age{age}" for age in table.ages])
+        tables["natural_mortality"].insert(0, "year", table.years())
+    summary["changes"] = changes
+    return Study("natural_mortality", tables, {"natural_mortality": summary}, warnings, reader.finish())
+
+
+def _life_history_estimates(
+    max_age: float | None, l_inf: float | None, k: float | None, length: float | None
+) -> dict[str, float]:
+    """M per year, by each method whose inputs are given. The formulas and their sources head this file."""
+    estimates = {}
+    if max_age:
+        estimates["Hoenig"] = np.exp(1.44 - 0.982 * np.log(max_age))
+        estimates["Then"] = 4.899 * max_age**-0.916
+    if l_inf and k and length:
+        estimates["Gislason"] = np.exp(0.55 - 1.61 * np.log(length) + 1.44 * np.log(l_inf)) * k
+    elif l_inf or k or length:
+        raise InputError("Gislason's method needs all of l_inf, k and length")
+    return estimates
+
+
+def _prior(estimates: dict[str, float], method_cv: float) -> tuple[float, float, pd.DataFrame]:
+    """The median and CV of a lognormal prior for M, and a table of it and the estimates with their 95% intervals.
+
+    The prior's log variance is that of one method, plus that between the methods.
+    """
+    log_estimates = np.log(list(estimates.values()))
+    method_variance = np.log1p(method_cv**2)
+    median = float(np.exp(log_estimates.mean()))
+    prior_sd = np.sqrt(method_variance + log_estimates.var())
+
+    table = pd.DataFrame({"method": [*estimates, "prior"], "m": [*estimates.values(), median]})
+    sd_of_row = np.append(np.full(len(estimates), np.sqrt(method_variance)), prior_sd)
+    factor = np.exp(Z95 * sd_of_row)
+    table = table.assign(lower=table["m"] / factor, upper=table["m"] * factor)
+    return median, float(np.sqrt(np.expm1(prior_sd**2))), table
 
 
 def _scaled(

@@ -1,4 +1,8 @@
-"""Consumption by the gastric evacuation model."""
+"""Consumption by the gastric evacuation model.
+
+A predator whose stomach holds S grams, at a temperature of T °C, eats 24·α·exp(β·T)·S^exponent grams a day. That is
+shared among its prey as its stomach's contents are. A year has two seasons.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,41 +14,47 @@ import pandas as pd
 from butterfish_sca.data import rules
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
-from butterfish_sca.estimators.diet.means import GROUPS, KEYS, read_means
+from butterfish_sca.estimators.diet.means import KEYS, read_means
 from butterfish_sca.estimators.diet.prey_lengths import read_lengths, split_by_length
 from butterfish_sca.estimators.options import DRAWS, SEED, check_options
+from butterfish_sca.estimators.uncertainty import INTERVAL, gamma_draws
 from butterfish_sca.results.fit import Study
 
-SEASON_DAYS = 182.5
+HOURS_IN_A_DAY = 24
+SEASON_DAYS = 182.5  # half a year
+GRAMS_IN_A_KG = 1000
 GRAMS_IN_A_TONNE = 1e6
 
 
 @dataclass(frozen=True)
 class _Evacuation:
-    alpha: dict[str, Any]  # by group; a number, or one for each draw
-    beta: Any
+    """The model's parameters. α and β are each a number, or have one for each draw."""
+
+    alpha: dict[str, Any]  # per hour, by the predator's group
+    beta: Any  # per °C
     exponent: float
 
     def eaten(self, group: str, temperature: Any, contents: Any) -> Any:
-        """Grams that one predator eats of each prey in a season. Prey are the first axis of `contents`."""
-        total = contents.sum(0)
-        daily = 24 * self.alpha[group] * np.exp(self.beta * temperature) * total**self.exponent
-        return SEASON_DAYS * daily * contents / np.where(total > 0, total, 1)
+        """Grams that one predator eats of each prey in a season, from its `contents` in grams, [prey, ...]."""
+        all_contents = contents.sum(0)
+        daily_ration = (
+            HOURS_IN_A_DAY * self.alpha[group] * np.exp(self.beta * temperature) * all_contents**self.exponent
+        )
+        return SEASON_DAYS * daily_ration * contents / np.where(all_contents > 0, all_contents, 1)
 
 
-class _Errors(NamedTuple):
-    """The errors that all years share: each draw's α and β, and its factor on each predator's abundance."""
+class _SharedErrors(NamedTuple):
+    """Draws of the errors that all years share."""
 
-    exact: _Evacuation
-    drawn: _Evacuation
-    abundance: dict[str, np.ndarray]
+    model: _Evacuation  # with each draw's α and β
+    abundance_factor: dict[str, np.ndarray]  # by predator, [draws]: from the error of its catchability
 
 
-def gamma_draws(random: np.random.Generator, mean: float, sd: float, count: int) -> np.ndarray:
-    """With this mean and deviation. A temperature at or below zero can't be gamma, and is drawn as a normal."""
-    if not sd > 0:
-        return np.full(count, mean)
-    return random.gamma((mean / sd) ** 2, sd**2 / mean, count) if mean > 0 else random.normal(mean, sd, count)
+class _TonnesEaten(NamedTuple):
+    """One predator's consumption in one year."""
+
+    estimate: float
+    draws: np.ndarray  # [3, draws]: with all errors, with only the year's own, and with only those that years share
 
 
 def consumption(
@@ -66,7 +76,7 @@ def consumption(
 ) -> Study:
     """Tonnes eaten each year: 24·α·exp(β·T)·contents^exponent a day, over two seasons, times abundance.
 
-    `prey_cv` stands in where a row gives no deviation of prey_g. With `complete_only`, a year that lacks any
+    `prey_cv` stands in where a row gives no standard deviation of prey_g. With `complete_only`, a year that lacks any
     predator-season gets no total. The errors of α, β and the predators' catchability are the same in every year, so
     they go to the column `scale_cv`, and not to `cv`.
 
@@ -76,149 +86,195 @@ def consumption(
     `exponent` is that of the contents. The CVs of α, β and catchability are `alpha_cv`, `beta_cv` and
     `catchability_cv`. The errors come from `draws` random draws, which `seed` starts.
     """
-    small, spread = rules.ValueRule(0, 1, open_low=True), rules.ValueRule(0, 10)
+    an_alpha = rules.ValueRule(0, 1, open_low=True)
+    a_cv = rules.ValueRule(0, 10)
     check_options(
-        alpha_teleost=(alpha_teleost, small),
-        alpha_elasmobranch=(alpha_elasmobranch, small),
+        alpha_teleost=(alpha_teleost, an_alpha),
+        alpha_elasmobranch=(alpha_elasmobranch, an_alpha),
         beta=(beta, rules.PROPORTION),
         exponent=(exponent, rules.ValueRule(0, 5, open_low=True)),
-        alpha_cv=(alpha_cv, spread),
-        beta_cv=(beta_cv, spread),
-        prey_cv=(prey_cv, spread),
-        catchability_cv=(catchability_cv, spread),
+        alpha_cv=(alpha_cv, a_cv),
+        beta_cv=(beta_cv, a_cv),
+        prey_cv=(prey_cv, a_cv),
+        catchability_cv=(catchability_cv, a_cv),
         draws=(draws, DRAWS),
         seed=(seed, SEED),
     )
     rows, notices = read_means(means)
     lengths = read_lengths(prey_lengths) if prey_lengths else None
-    names = [name for name in dict.fromkeys(rows["prey"]) if name]
-    if prey is not None and prey not in names:
-        raise bad_input(means, "column 'prey'", f"no row is of '{prey}'. {suggest(prey, names)}")
-    if prey is None and len(names) > 1:
-        notices.append(f"The yearly consumption is of all {len(names)} prey together. Name one to get its own.")
-    sampled = rows.dropna(subset="prey_g").sort_values([*KEYS, "prey"], ignore_index=True)
-    if (guessed := sampled["prey_g_sd"].isna() & (sampled["prey_g"] > 0)).any():
-        notices.append(f"{guessed.sum()} rows give no prey_g_sd, so a CV of {prey_cv:g} is assumed for them.")
-    sampled["prey_g_sd"] = sampled["prey_g_sd"].fillna(prey_cv * sampled["prey_g"]) * (sampled["prey_g"] > 0)
-    sampled["is_target"] = (sampled["prey"] == prey) | (prey is None)
-    model = _Evacuation(dict(zip(GROUPS, (alpha_teleost, alpha_elasmobranch), strict=True)), beta, exponent)
-    sampled["eaten_g"] = np.concatenate(
-        [
-            model.eaten(own["group"].iloc[0], own["temperature_c"].iloc[0], own["prey_g"].to_numpy())
-            for _, own in sampled.groupby(KEYS, sort=False)
-        ]
-    )
+    prey_names = [name for name in dict.fromkeys(rows["prey"]) if name]
+    if prey is not None and prey not in prey_names:
+        raise bad_input(means, "column 'prey'", f"no row is of '{prey}'. {suggest(prey, prey_names)}")
+    if prey is None and len(prey_names) > 1:
+        notices.append(f"The yearly consumption is of all {len(prey_names)} prey together. Name one to get its own.")
+
+    model = _Evacuation({"teleost": alpha_teleost, "elasmobranch": alpha_elasmobranch}, beta, exponent)
+    sampled = _sampled_rows(rows, prey, prey_cv, notices)
+    sampled["eaten_g"] = _eaten_by_one_predator(sampled, model)
     sampled["consumption_mt"] = sampled["eaten_g"] * sampled["abundance"] / GRAMS_IN_A_TONNE
+
     random = np.random.default_rng(seed)
-    # One α and β serve all of a draw's predators, as their errors don't average out.
-    on_alpha, betas = gamma_draws(random, 1.0, alpha_cv, draws), gamma_draws(random, beta, beta_cv * beta, draws)
-    drawn = _Evacuation({group: alpha * on_alpha for group, alpha in model.alpha.items()}, betas, exponent)
-    cvs = rows.reindex(columns=["predator", "catchability_cv"]).groupby("predator")["catchability_cv"].median()
-    factors = {name: gamma_draws(random, 1.0, cv, draws) for name, cv in cvs.fillna(catchability_cv).items()}
-    total, by_predator = _yearly(rows, sampled, _Errors(model, drawn, factors), random, draws)
+    shared_errors = _SharedErrors(
+        model=_drawn_model(model, alpha_cv, beta_cv, random, draws),
+        abundance_factor=_abundance_factors(rows, catchability_cv, random, draws),
+    )
+    total, by_predator = _yearly_tables(rows, sampled, model, shared_errors, random)
     warnings = []
     if not total["complete"].all():
-        fate = "have no total" if complete_only else "sum only what was sampled, and so are too low"
+        outcome = "have no total" if complete_only else "sum only what was sampled, and so are too low"
         warnings.append(
             f"Some predator-seasons are missing in {spans(total['year'][~total['complete']])}. Those years "
-            f"{fate}; the column 'missing' names what they lack."
+            f"{outcome}; the column 'missing' names what they lack."
         )
-    for table in (total, by_predator) if complete_only else ():
-        table.loc[~table["complete"], ["consumption_mt", "cv", "mean", "lower", "upper", "scale_cv"]] = np.nan
+    if complete_only:
+        for table in (total, by_predator):
+            table.loc[~table["complete"], ["consumption_mt", "cv", "mean", "lower", "upper", "scale_cv"]] = np.nan
+
     tables = {"consumption": total, "consumption_by_predator": by_predator}
     if lengths is not None:
         tables["consumption_by_length"] = split_by_length(total, lengths)
-    if len(names) > 1:
+    if len(prey_names) > 1:
         tables |= _food_web(sampled)
     settings = {"alpha": model.alpha, "beta": beta, "exponent": exponent, "prey": prey, "draws": draws, "seed": seed}
-    return Study(
-        "consumption",
-        tables,
-        {"mean_consumption_mt": float(total["consumption_mt"].mean()), **settings},
-        warnings,
-        notices,
-    )
+    summary = {"mean_consumption_mt": float(total["consumption_mt"].mean()), **settings}
+    return Study("consumption", tables, summary, warnings, notices)
 
 
-def _draw_predator(own: pd.DataFrame, errors: _Errors, random: np.random.Generator, count: int) -> np.ndarray:
-    """Tonnes in a year, [3, draws]: with all errors, with only the year's own, and with only those that years share.
-
-    Seasons that give the same abundance share one estimate, and so one draw of it.
-    """
-    total, abundances, factor = np.zeros((3, count)), {}, errors.abundance[own["predator"].iloc[0]]
-    for _, season in own.groupby("season", sort=False):
-        first = season.iloc[0]
-        if first["abundance"] not in abundances:
-            abundances[first["abundance"]] = gamma_draws(
-                random, first["abundance"], first["abundance_sd"] * (first["abundance"] > 0), count
-            )
-        temperature = gamma_draws(random, first["temperature_c"], first["temperature_c_sd"], count)
-        contents = np.array(
-            [
-                gamma_draws(random, mean, sd, count)
-                for mean, sd in zip(season["prey_g"], season["prey_g_sd"], strict=True)
-            ]
-        )
-        abundance, is_target = abundances[first["abundance"]], season["is_target"].to_numpy()
-        cases = (
-            (errors.drawn, temperature, contents, abundance * factor),
-            (errors.exact, temperature, contents, abundance),
-            (errors.drawn, first["temperature_c"], season[["prey_g"]].to_numpy(), first["abundance"] * factor),
-        )
-        total += [model.eaten(first["group"], t, grams)[is_target].sum(0) * n for model, t, grams, n in cases]
-    return total / GRAMS_IN_A_TONNE
+def _sampled_rows(rows: pd.DataFrame, prey: str | None, prey_cv: float, notices: list[str]) -> pd.DataFrame:
+    """The rows that have contents, in order, each with a standard deviation and with whether its prey `is_target`."""
+    sampled = rows.dropna(subset="prey_g").sort_values([*KEYS, "prey"], ignore_index=True)
+    was_eaten = sampled["prey_g"] > 0
+    n_without_sd = (sampled["prey_g_sd"].isna() & was_eaten).sum()
+    if n_without_sd:
+        notices.append(f"{n_without_sd} rows give no prey_g_sd, so a CV of {prey_cv:g} is assumed for them.")
+    sampled["prey_g_sd"] = sampled["prey_g_sd"].fillna(prey_cv * sampled["prey_g"]).where(was_eaten, 0.0)
+    sampled["is_target"] = True if prey is None else sampled["prey"] == prey
+    return sampled
 
 
-def _yearly(
-    rows: pd.DataFrame, sampled: pd.DataFrame, errors: _Errors, random: np.random.Generator, count: int
+def _eaten_by_one_predator(sampled: pd.DataFrame, model: _Evacuation) -> np.ndarray:
+    """The grams of each row's prey that one predator eats in that season, [rows]."""
+    eaten = []
+    for _, diet in sampled.groupby(KEYS, sort=False):
+        eaten.append(model.eaten(diet["group"].iloc[0], diet["temperature_c"].iloc[0], diet["prey_g"].to_numpy()))
+    return np.concatenate(eaten)
+
+
+# Errors
+
+
+def _drawn_model(
+    model: _Evacuation, alpha_cv: float, beta_cv: float, random: np.random.Generator, n_draws: int
+) -> _Evacuation:
+    """The model with draws of α and β. One of each serves all predators, as their errors don't average out."""
+    alpha_factor = gamma_draws(random, 1.0, alpha_cv, n_draws)
+    beta = gamma_draws(random, model.beta, beta_cv * model.beta, n_draws)
+    return _Evacuation({group: alpha * alpha_factor for group, alpha in model.alpha.items()}, beta, model.exponent)
+
+
+def _abundance_factors(
+    rows: pd.DataFrame, default_cv: float, random: np.random.Generator, n_draws: int
+) -> dict[str, np.ndarray]:
+    """Draws of a factor on each predator's abundance, whose CV is the median `catchability_cv` of its rows."""
+    with_column = rows.reindex(columns=["predator", "catchability_cv"])
+    cvs = with_column.groupby("predator")["catchability_cv"].median().fillna(default_cv)
+    return {predator: gamma_draws(random, 1.0, cv, n_draws) for predator, cv in cvs.items()}
+
+
+def _tonnes_eaten(
+    predator_year: pd.DataFrame, model: _Evacuation, shared: _SharedErrors, random: np.random.Generator
+) -> _TonnesEaten:
+    """What one predator ate of the target prey in one year, from its sampled rows."""
+    factor = shared.abundance_factor[predator_year["predator"].iloc[0]]
+    n_draws = len(factor)
+    grams = np.zeros((3, n_draws))
+    abundance_draws = {}  # seasons that give the same abundance share one estimate, and so one draw of it
+    for _, diet in predator_year.groupby("season", sort=False):
+        season = diet.iloc[0]
+        group = season["group"]
+        abundance = season["abundance"]
+        if abundance not in abundance_draws:
+            abundance_sd = season["abundance_sd"] if abundance > 0 else 0.0
+            abundance_draws[abundance] = gamma_draws(random, abundance, abundance_sd, n_draws)
+        drawn_abundance = abundance_draws[abundance]
+        drawn_temperature = gamma_draws(random, season["temperature_c"], season["temperature_c_sd"], n_draws)
+        means_and_sds = zip(diet["prey_g"], diet["prey_g_sd"], strict=True)
+        drawn_contents = np.array([gamma_draws(random, mean, sd, n_draws) for mean, sd in means_and_sds])
+
+        # Each is the grams that one predator eats, [prey, draws].
+        with_all_errors = shared.model.eaten(group, drawn_temperature, drawn_contents)
+        with_yearly_errors = model.eaten(group, drawn_temperature, drawn_contents)
+        with_shared_errors = shared.model.eaten(group, season["temperature_c"], diet[["prey_g"]].to_numpy())
+        is_target = diet["is_target"].to_numpy()
+        grams += [
+            with_all_errors[is_target].sum(0) * (drawn_abundance * factor),
+            with_yearly_errors[is_target].sum(0) * drawn_abundance,
+            with_shared_errors[is_target].sum(0) * (abundance * factor),
+        ]
+    estimate = predator_year["consumption_mt"][predator_year["is_target"]].sum()
+    return _TonnesEaten(estimate, grams / GRAMS_IN_A_TONNE)
+
+
+# Tables
+
+
+def _yearly_tables(
+    rows: pd.DataFrame, sampled: pd.DataFrame, model: _Evacuation, shared: _SharedErrors, random: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    def described(parts: list[tuple[float, np.ndarray]], missing: list[str]) -> dict[str, Any]:
-        row: dict[str, Any] = dict.fromkeys(("consumption_mt", "cv", "mean", "lower", "upper"), np.nan)
-        scale_cv = np.nan
-        if parts:
-            draws, yearly, shared = np.sum([each for _, each in parts], axis=0)
-            row["consumption_mt"], row["mean"] = sum(point for point, _ in parts), draws.mean()
-            row["lower"], row["upper"] = np.quantile(draws, [0.025, 0.975])
-            if draws.mean() > 0:
-                row["cv"], scale_cv = yearly.std(ddof=1) / yearly.mean(), round(shared.std(ddof=1) / shared.mean(), 9)
-        return row | {"complete": not missing, "missing": "; ".join(missing), "scale_cv": scale_cv}
-
-    seasons = [*sorted(set(rows["season"])), "other season"][:2]
-    groups = dict(iter(sampled.groupby(["year", "predator"])))
-    totals, by_predator = [], []
+    """The consumption in each year: of all predators together, and of each."""
+    seasons = sorted(set(rows["season"]))
+    if len(seasons) == 1:  # the rest of each year is then missing
+        seasons.append("other season")
+    predator_years = dict(iter(sampled.groupby(["year", "predator"])))
+    totals = []
+    by_predator = []
     for year in range(rows["year"].min(), rows["year"].max() + 1):
-        parts: list[tuple[float, np.ndarray]] = []
-        missing: list[str] = []
+        all_eaten: list[_TonnesEaten] = []
+        all_missing: list[str] = []
         for predator in sorted(set(rows["predator"])):
-            own = groups.get((year, predator))
-            gaps = [f"{predator} {season}" for season in seasons if own is None or season not in set(own["season"])]
-            found = (
-                []
-                if own is None
-                else [(own["consumption_mt"][own["is_target"]].sum(), _draw_predator(own, errors, random, count))]
-            )
-            by_predator.append({"predator": predator, "year": year} | described(found, gaps))
-            parts, missing = parts + found, missing + gaps
-        totals.append({"year": year} | described(parts, missing))
+            predator_year = predator_years.get((year, predator))
+            eaten = [] if predator_year is None else [_tonnes_eaten(predator_year, model, shared, random)]
+            sampled_seasons = set() if predator_year is None else set(predator_year["season"])
+            missing = [f"{predator} {season}" for season in seasons if season not in sampled_seasons]
+            by_predator.append({"predator": predator, "year": year} | _sum_with_errors(eaten, missing))
+            all_eaten += eaten
+            all_missing += missing
+        totals.append({"year": year} | _sum_with_errors(all_eaten, all_missing))
     return pd.DataFrame(totals), pd.DataFrame(by_predator)
 
 
+def _sum_with_errors(parts: list[_TonnesEaten], missing: list[str]) -> dict[str, Any]:
+    """The columns of results for the sum of these parts. `missing` names the predator-seasons that it lacks."""
+    row: dict[str, Any] = dict.fromkeys(("consumption_mt", "cv", "mean", "lower", "upper"), np.nan)
+    row.update(complete=not missing, missing="; ".join(missing), scale_cv=np.nan)
+    if not parts:
+        return row
+    with_all_errors, with_yearly_errors, with_shared_errors = np.sum([part.draws for part in parts], axis=0)
+    row["consumption_mt"] = sum(part.estimate for part in parts)
+    row["mean"] = with_all_errors.mean()
+    row["lower"], row["upper"] = np.quantile(with_all_errors, INTERVAL)
+    if row["mean"] > 0:
+        row["cv"] = with_yearly_errors.std(ddof=1) / with_yearly_errors.mean()
+        row["scale_cv"] = round(with_shared_errors.std(ddof=1) / with_shared_errors.mean(), 9)  # less float noise
+    return row
+
+
 def _food_web(sampled: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Who eats what, how much for its weight, and what each prey loses."""
-    eaten = sampled.groupby(["predator", "prey"])["consumption_mt"].sum().unstack(fill_value=0.0)
-    diet = eaten.div(eaten.sum(axis=1), axis=0).stack().rename("share").reset_index()
+    """Tables of who eats what, of how much each predator eats for its weight, and of what each prey loses."""
+    tonnes = sampled.groupby(["predator", "prey"])["consumption_mt"].sum().unstack(fill_value=0.0)  # [predators, prey]
+    diet_shares = tonnes.div(tonnes.sum(axis=1), axis=0)
+
     seasonal = sampled.groupby(KEYS).agg(eaten_g=("eaten_g", "sum"), weight=("predator_weight_g", "first"))
     yearly = seasonal.groupby(["predator", "year"]).agg(
         eaten_g=("eaten_g", "sum"), weight=("weight", "mean"), seasons=("eaten_g", "size")
     )
-    per_head = yearly["eaten_g"].where(yearly["seasons"] == 2)
+    ration_g = yearly["eaten_g"].where(yearly["seasons"] == 2)  # of one predator, in the years with both seasons
+    ration_per_weight = ration_g / yearly["weight"]
+    to_biomass = {"eaten_g_a_year": ration_g, "predator_weight_g": yearly["weight"], "ratio": ration_per_weight}
+    ration = {"ration": ration_g / GRAMS_IN_A_KG, "ration_per_weight": ration_per_weight}
     return {
-        "diet_matrix": diet,
-        "consumption_to_biomass": pd.DataFrame(
-            {"eaten_g_a_year": per_head, "predator_weight_g": yearly["weight"], "ratio": per_head / yearly["weight"]}
-        ).reset_index(),
-        "ration": pd.DataFrame(
-            {"ration": per_head / 1000, "ration_per_weight": per_head / yearly["weight"]}
-        ).reset_index(),
+        "diet_matrix": diet_shares.stack().rename("share").reset_index(),
+        "consumption_to_biomass": pd.DataFrame(to_biomass).reset_index(),
+        "ration": pd.DataFrame(ration).reset_index(),
         "removals_by_prey": sampled.groupby(["prey", "year"])["consumption_mt"].sum().reset_index(),
     }

@@ -11,9 +11,10 @@ from butterfish_sca.data.tables.read import read_table
 from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.errors import bad_input
+from butterfish_sca.estimators.raw import require_constant
 
-GROUPS = ("teleost", "elasmobranch")
-KEYS = ["predator", "year", "season"]
+GROUPS = ("teleost", "elasmobranch")  # of predators; each has its own rate of evacuation
+KEYS = ["predator", "year", "season"]  # the columns that identify a predator-season
 # A predator in a season, whatever it ate.
 PREDATOR_SEASONS = Schema(
     {
@@ -47,27 +48,29 @@ MEANS = Schema(
 
 
 def predator_seasons(table: Table) -> pd.DataFrame:
-    """The columns of `PREDATOR_SEASONS`, from a table that has them."""
+    """The columns of `PREDATOR_SEASONS`, from a table that has them. It may have at most two seasons."""
     columns = [
-        *("predator", "group", "year", "season", "temperature_c", "temperature_c_sd", "abundance", "abundance_sd"),
-        *("catchability_cv", "predator_weight_g"),
+        "predator",
+        "group",
+        "year",
+        "season",
+        "temperature_c",
+        "temperature_c_sd",
+        "abundance",
+        "abundance_sd",
+        "catchability_cv",
+        "predator_weight_g",
     ]
     frame = pd.DataFrame({column: table[column] for column in columns})
-    names = list(dict.fromkeys(frame["season"]))
-    if len(names) > 2:
-        cause = f"a year has two seasons of 182.5 days, and '{names[2]}' is a third, after {names[0]} and {names[1]}"
-        raise table.fault(frame["season"].tolist().index(names[2]), "season", cause)
+    seasons = list(dict.fromkeys(frame["season"]))
+    if len(seasons) > 2:
+        first, second, third = seasons[:3]
+        cause = f"a year has two seasons of 182.5 days, and '{third}' is a third, after {first} and {second}"
+        raise table.fault(frame["season"].tolist().index(third), "season", cause)
     require_constant(table, frame, ["predator"], ["group"])
     if "catchability_cv" not in table:
         return frame.drop(columns="catchability_cv")
     return frame
-
-
-def require_constant(table: Table, frame: pd.DataFrame, within: list[str], columns: list[str]) -> None:
-    for column in columns:
-        first = frame.groupby(within, sort=False)[column].transform("first")
-        differs = (frame[column] != first) & frame[column].notna()
-        table.refuse_any(differs, column, f"it differs from an earlier row of the same {', '.join(within)}")
 
 
 def read_means(path: str | Path) -> tuple[pd.DataFrame, list[str]]:

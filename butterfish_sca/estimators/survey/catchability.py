@@ -1,13 +1,22 @@
 """The gamma model of a survey's catchability: Q ~ Gamma(shape, rate), with gamma priors on both."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaln, gammaln, softmax
 
-# Gamma (shape, rate) priors of catchability's own shape and rate: they centre it on 0.145, with a CV of 50%.
-SHAPE_PRIOR, RATE_PRIOR = (16.0, 4.0), (16.0, 0.58)
-LOWEST_SHARE_OF_MEDIAN = 0.01
+
+class GammaPrior(NamedTuple):
+    shape: float
+    rate: float
+
+
+# The priors of catchability's own shape and rate. Together they centre it on 0.145, with a CV of 50%.
+# They are those of Brodziak, Legault and Col, in chapter 14 of the NEFSC's EMAX documentation.
+SHAPE_PRIOR = GammaPrior(shape=16.0, rate=4.0)
+RATE_PRIOR = GammaPrior(shape=16.0, rate=0.58)
+LOWEST_SHARE_OF_MEDIAN = 0.01  # a judgement
 
 
 def inverse_moments(observed: Sequence[float]) -> tuple[float, float]:
@@ -16,13 +25,20 @@ def inverse_moments(observed: Sequence[float]) -> tuple[float, float]:
     A mean of draws would be at the mercy of the smallest. Strictly neither moment is finite, so a Q below a hundredth
     of its median is ruled out.
     """
-    shape, seen = np.geomspace(0.05, 200, 1200)[:, None], np.array(observed, float)
-    # Given the shape, the rate's posterior is a gamma with these parameters, and Q's is a beta prime.
-    a, b = RATE_PRIOR[0] + len(seen) * shape, RATE_PRIOR[1] + seen.sum()
-    log_prior = SHAPE_PRIOR[0] * np.log(shape) - SHAPE_PRIOR[1] * shape  # for equal steps of its log
-    log_likelihood = shape * np.log(seen).sum() - len(seen) * gammaln(shape) + gammaln(a) - a * np.log(b)
-    q = np.geomspace(1e-9, 1e4, 3000)
-    log_density = shape * np.log(q / b) - (shape + a) * np.log1p(q / b) - betaln(shape, a)
-    weights = softmax(log_prior + log_likelihood + log_density).sum(0)
-    weights *= q >= LOWEST_SHARE_OF_MEDIAN * q[np.searchsorted(weights.cumsum(), 0.5)]
-    return float(np.average(1 / q, weights=weights)), float(np.average(1 / q**2, weights=weights))
+    observed_q = np.array(observed, float)
+    n_observed = len(observed_q)
+    # Both grids have equal steps on the log scale, so the densities below are those of the logs.
+    shape = np.geomspace(0.05, 200, 1200)[:, None]  # [shapes, 1]
+    q = np.geomspace(1e-9, 1e4, 3000)  # [values of Q]
+
+    # Given the shape, the rate's posterior is Gamma(a, b). With the rate integrated out, Q/b is beta prime (shape, a).
+    a = RATE_PRIOR.shape + n_observed * shape
+    b = RATE_PRIOR.rate + observed_q.sum()
+    log_prior = SHAPE_PRIOR.shape * np.log(shape) - SHAPE_PRIOR.rate * shape
+    log_likelihood = shape * np.log(observed_q).sum() - n_observed * gammaln(shape) + gammaln(a) - a * np.log(b)
+    log_density_of_q = shape * np.log(q / b) - (shape + a) * np.log1p(q / b) - betaln(shape, a)  # [shapes, values]
+    probability = softmax(log_prior + log_likelihood + log_density_of_q).sum(0)  # [values of Q]
+
+    median = q[np.searchsorted(probability.cumsum(), 0.5)]
+    probability[q < LOWEST_SHARE_OF_MEDIAN * median] = 0.0
+    return float(np.average(1 / q, weights=probability)), float(np.average(1 / q**2, weights=probability))

@@ -16,6 +16,7 @@ from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import listed, spans
 from butterfish_sca.estimators.raw import among, labels
 
+# The columns that identify one year of a survey, one of its strata, and one tow.
 SURVEY_YEAR = ["survey", "year"]
 STRATUM = [*SURVEY_YEAR, "stratum"]
 TOW = [*STRATUM, "tow"]
@@ -49,17 +50,18 @@ def _strata_by_year(tows: pd.DataFrame, table: Table) -> pd.DataFrame:
     """
     surveys = labels(table, "survey", like=tows["survey"])
     strata = pd.DataFrame({"stratum": table.matching("stratum", tows["stratum"], refusal=None), "area": table["area"]})
-    strata["design"] = table.get("year", 0)
+    strata["design"] = table.get("year", 0)  # a design is known by its first year
     table.refuse_repeats("stratum", zip(surveys, strata["design"], strata["stratum"], strict=True))
     if "survey" in table:
         table.leave_out(~np.isin(surveys, tows["survey"].unique()), "as their survey has no tows")
 
-    by_year = [strata[:0].assign(survey="", year=0)]
+    by_year = [strata[:0].assign(survey="", year=0)]  # an empty start, so that the result always has its columns
     for survey, year in tows[SURVEY_YEAR].drop_duplicates().itertuples(index=False):
-        of_survey = strata[surveys == survey] if "survey" in table else strata
-        begun = of_survey["design"][of_survey["design"] <= year]
-        design = begun.max() if len(begun) else of_survey["design"].min()
-        by_year.append(of_survey[of_survey["design"] == design].assign(survey=survey, year=year))
+        survey_strata = strata[surveys == survey] if "survey" in table else strata
+        first_years = survey_strata["design"]
+        begun = first_years[first_years <= year]
+        in_force = begun.max() if len(begun) else first_years.min()
+        by_year.append(survey_strata[first_years == in_force].assign(survey=survey, year=year))
     return pd.concat(by_year, ignore_index=True).drop(columns="design")
 
 
@@ -83,9 +85,11 @@ def unmarked_redesigns(tows: pd.DataFrame, strata_table: Table) -> list[str]:
     for survey, its_tows in tows.groupby("survey"):
         years_sampled = its_tows.groupby("stratum")["year"].agg(["min", "max"])
         later_years = np.unique(its_tows["year"])[1:]
-        breaks = [
-            year for year in later_years if not ((years_sampled["min"] < year) & (years_sampled["max"] >= year)).any()
-        ]
+        breaks = []
+        for year in later_years:
+            is_sampled_before_and_since = (years_sampled["min"] < year) & (years_sampled["max"] >= year)
+            if not is_sampled_before_and_since.any():
+                breaks.append(year)
         if breaks:
             warnings.append(
                 f"From {spans(breaks)}, {survey} shares no stratum with the years before. If it was restratified, give "
@@ -120,15 +124,14 @@ def stratified(
     variance = variance.mask(tow_variance.isna().groupby(groups).any())
     for vessel, cv in vessel_cvs.items():
         its_tows = caught[caught["vessel"] == vessel].merge(design)
-        its_part = (
-            (its_tows["share"] * its_tows["value"] / its_tows["n"]).groupby([its_tows[key] for key in keys]).sum()
-        )
+        part_of_tow = its_tows["share"] * its_tows["value"] / its_tows["n"]
+        its_part = part_of_tow.groupby([its_tows[key] for key in keys]).sum()
         variance += (cv * its_part.reindex(total.index, fill_value=0.0)) ** 2
     return pd.DataFrame({"mean": total, "cv": np.sqrt(variance) / total.where(total > 0)})
 
 
 def design_notices(design: pd.DataFrame, usable: pd.Series) -> list[str]:
-    """`usable` says which surveys and years get an index."""
+    """Notices of strata with one tow or none. `usable` says which surveys and years get an index."""
     notices = []
     single = design[design["n"] == 1]
     if len(single):

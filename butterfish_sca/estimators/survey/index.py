@@ -31,10 +31,11 @@ CALIBRATION = Schema(
 )
 _QUANTITY = {"numbers": "number", "weight": "weight"}  # the column for each of `units`
 # A scale shows 0 for a light catch. One that should weigh this many times the lightest recorded was not weighed.
-TOO_HEAVY_FOR_ZERO = 10
+TOO_HEAVY_FOR_ZERO = 10  # a judgement
 
 
 def _tows_schema(quantity: str) -> Schema:
+    """The schema of the tows, which must have the column `quantity` and may have the other."""
     catches = dict.fromkeys(_QUANTITY.values(), AMOUNT.optional)
     return Schema(
         {"year": YEAR, "stratum": CODE, "tow": CODE, quantity: catches[quantity]},
@@ -78,11 +79,7 @@ def survey_index(
     quantities = [quantity for quantity in _QUANTITY.values() if quantity in frame]
     frame, vessel_cvs = _calibrated(frame, table, reader, calibration, quantities)
 
-    means = design.groupby(SURVEY_YEAR).agg(tows=("n", "sum"), strata=("n", "size"), coverage=("coverage", "first"))
-    means["positive_tows"] = (frame[chosen] > 0).groupby([frame[key] for key in SURVEY_YEAR]).sum()
-    for quantity in quantities:
-        caught = frame.assign(value=frame[quantity])
-        means[[quantity, f"{quantity}_cv"]] = stratified(caught, design, vessel_cvs[quantity])
+    means = _yearly_means(frame, design, chosen, vessel_cvs)
     usable = means["coverage"] >= min_coverage
     index = pd.DataFrame({"index": means[chosen], "cv": means[f"{chosen}_cv"], "sample_size": means["positive_tows"]})
     screen = _screen(means[usable], min_positive)
@@ -113,7 +110,10 @@ def survey_index(
 
 
 def _tows(table: Table, survey: str, usual_swept_area: float | None, chosen: str) -> pd.DataFrame:
-    """With the number and the weight, where all tows have one: for each unit of any swept area."""
+    """A row for each tow, with its number and its weight where all tows have one, for each unit of any swept area.
+
+    `chosen` is the one of those two that the index is of, and so must be there.
+    """
     frame = pd.DataFrame(
         {
             "survey": labels(table, "survey", survey),
@@ -150,12 +150,12 @@ def _catches(table: Table, tows: pd.DataFrame) -> dict[str, np.ndarray]:
     if "number" not in table or "weight" not in table:
         return {"number": number, "weight": weight}
 
-    fish_weight = _mean_fish_weight(tows.assign(number=number * has_both, weight=weight * has_both))
+    with_both = tows.assign(number=np.where(has_both, number, 0.0), weight=np.where(has_both, weight, 0.0))
+    fish_weight = _mean_fish_weight(with_both)
     lightest = weight[weight > 0].min(initial=np.inf)
     not_counted = (weight > 0) & ~(number > 0)
-    not_weighed = (number > 0) & (
-        np.isnan(weight) | (weight == 0) & (number * fish_weight > TOO_HEAVY_FOR_ZERO * lightest)
-    )
+    is_false_zero = (weight == 0) & (number * fish_weight > TOO_HEAVY_FOR_ZERO * lightest)
+    not_weighed = (number > 0) & (np.isnan(weight) | is_false_zero)
     for is_lacking, done, not_done in ((not_counted, "weighed", "counted"), (not_weighed, "counted", "weighed")):
         is_filled = is_lacking & ~np.isnan(fish_weight)
         if is_filled.any():
@@ -170,12 +170,24 @@ def _catches(table: Table, tows: pd.DataFrame) -> dict[str, np.ndarray]:
 
 
 def _mean_fish_weight(tows: pd.DataFrame) -> np.ndarray:
-    """[tows]: in each one's stratum and year; failing that in its year, and then in its survey."""
+    """The mean weight of a fish, [tows]: in each tow's stratum and year; failing that in its year, or its survey."""
     mean = pd.Series(np.nan, tows.index)
     for keys in (STRATUM, SURVEY_YEAR, ["survey"]):
         sums = tows.groupby(keys)[["weight", "number"]].transform("sum")
         mean = mean.fillna(sums["weight"] / sums["number"].where(sums["number"] > 0))
     return np.asarray(mean)
+
+
+def _yearly_means(
+    tows: pd.DataFrame, design: pd.DataFrame, chosen: str, vessel_cvs: dict[str, dict[str, float]]
+) -> pd.DataFrame:
+    """For each survey and year: its counts of tows and strata, its coverage, and each quantity's mean and CV."""
+    means = design.groupby(SURVEY_YEAR).agg(tows=("n", "sum"), strata=("n", "size"), coverage=("coverage", "first"))
+    means["positive_tows"] = (tows[chosen] > 0).groupby([tows[key] for key in SURVEY_YEAR]).sum()
+    for quantity, cvs in vessel_cvs.items():
+        caught = tows.assign(value=tows[quantity])
+        means[[quantity, f"{quantity}_cv"]] = stratified(caught, design, cvs)
+    return means
 
 
 def _calibrated(
@@ -195,9 +207,9 @@ def _calibrated(
     )
     tows = tows.copy()
     for quantity in quantities:
-        has_its_own = quantity == "weight" and "weight_factor" in table
-        factors = dict(zip(vessels, table["weight_factor" if has_its_own else "factor"], strict=True))
-        errors = table["weight_cv" if has_its_own and "weight_cv" in table else "cv"]
+        has_weight_factor = quantity == "weight" and "weight_factor" in table
+        factors = dict(zip(vessels, table["weight_factor" if has_weight_factor else "factor"], strict=True))
+        errors = table["weight_cv" if has_weight_factor and "weight_cv" in table else "cv"]
         tows[quantity] /= tows["vessel"].map(factors).fillna(1.0)
         cvs[quantity] = dict(zip(vessels, np.nan_to_num(errors), strict=True))
     reader.notices.append(
@@ -210,15 +222,16 @@ def _calibrated(
     return tows, cvs
 
 
-def _screen(means: pd.DataFrame, least: float) -> pd.DataFrame:
-    """Of each year's percentage of tows that caught any."""
+def _screen(means: pd.DataFrame, min_positive: float) -> pd.DataFrame:
+    """For each survey, a summary of its years' percentages of tows that caught any, and whether their mean passes."""
     percent = 100 * means["positive_tows"] / means["tows"]
     table = percent.groupby("survey").agg(["mean", "std", "min", "median", "max"]).rename(columns={"std": "sd"})
-    table["share_of_years"] = (percent >= 100 * least).groupby("survey").mean()
-    return table.assign(passes=table["mean"] >= 100 * least).reset_index()
+    table["share_of_years"] = (percent >= 100 * min_positive).groupby("survey").mean()
+    return table.assign(passes=table["mean"] >= 100 * min_positive).reset_index()
 
 
 def _notices(tows: pd.DataFrame, index: pd.DataFrame) -> list[str]:
+    """Notices of years that caught nothing, or that have no tows."""
     notices = []
     empty = index.index[index["index"] == 0]
     if len(empty):
@@ -231,6 +244,7 @@ def _notices(tows: pd.DataFrame, index: pd.DataFrame) -> list[str]:
 
 
 def _warnings(table: Table, tows: pd.DataFrame, chosen: str, index: pd.DataFrame) -> list[str]:
+    """Warnings of years without a CV, of pooled seasons, and of a table that seems to lack its empty tows."""
     warnings = []
     without_cv = index.index[(index["index"] > 0) & ~(index["cv"] > 0)]
     if len(without_cv):

@@ -9,7 +9,7 @@ from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import listed
 from butterfish_sca.errors import bad_input
-from butterfish_sca.estimators.biology.fish import COUNT, LENGTH, OTHER_NAMES, Lengths, fish_counts
+from butterfish_sca.estimators.biology.fish import COUNT, LENGTH, OTHER_NAMES, RecordedLengths, fish_counts
 from butterfish_sca.estimators.raw import among, labels
 from butterfish_sca.estimators.survey.design import STRATUM, SURVEY_YEAR, TOW
 
@@ -19,7 +19,10 @@ TOW_LENGTHS = Schema(
 
 
 def catch_at_length(table: Table, tows: pd.DataFrame, design: pd.DataFrame) -> pd.DataFrame:
-    """Rows as `stratified` takes them: stratum, vessel and length, with the fish as `value`, and its `square`."""
+    """The catch at length, in rows as `stratified` takes them: with the fish as `value`, and its `square`.
+
+    A tow that measured none of its fish takes the lengths of its stratum, or else of its year.
+    """
     positive = tows[tows["number"] > 0]
     shares = _shares_at_length(table, tows, positive)
     measured = shares.merge(positive)
@@ -53,17 +56,16 @@ def catch_at_length(table: Table, tows: pd.DataFrame, design: pd.DataFrame) -> p
 
 
 def _lengths_or_classes(table: Table) -> np.ndarray:
-    """[rows]: numbers; or if any is written as a class, labels such as [10,15), so that a key still has both edges."""
-    lengths = Lengths.of(table)
+    """Each row's length. If any is written as a class, all are labels such as [10,15), so that a key has both edges."""
+    lengths = RecordedLengths.of(table)
     if not lengths.written_classes:
         return lengths.lower
-    return np.array(
-        [None if np.isnan(lower) else class_label(lower, upper) for lower, upper in zip(*lengths, strict=True)]
-    )
+    edges = zip(lengths.lower, lengths.upper, strict=True)
+    return np.array([None if np.isnan(lower) else class_label(lower, upper) for lower, upper in edges])
 
 
 def shortest_first(at_length: pd.DataFrame) -> pd.DataFrame:
-    """Sorted by survey, year and length. As texts, [10,15) would come before [5,10)."""
+    """The table sorted by survey, year and length. As texts, [10,15) would come before [5,10)."""
     lower_edges = at_length["length"]
     if not pd.api.types.is_numeric_dtype(lower_edges):
         lower_edges = lower_edges.str.extract(r"([0-9.]+)")[0].astype(float)
