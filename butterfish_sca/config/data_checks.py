@@ -110,15 +110,29 @@ def _cvs_in_percent(run: Run, stock: Stock, series: ObservedSeries) -> Iterator[
     if not is_suspect.any():
         return
     years = stock.years[is_suspect]
-    settings = getattr(run.config, series.table, {}).get(series.source)
-    if settings and settings.cv:
-        place = f"{run.label}, key '{series.table}.{series.source}.cv'"
-    else:
-        place = _place(run, _table_of(series), series.source, years[0])
+    place = _place_of_cv(run, series, years[0])
     yield (
         f"{place}: the CV of {series.name} is {cv[is_suspect][0]:.3g}, and as large in {spans(years)}. "
         "Is it in percent? A CV of 30% is 0.3."
     )
+
+
+def _place_of_cv(run: Run, series: ObservedSeries, year: int) -> str:
+    """Where a series' CV was given: at a key of the run file, in a predator's file, or in the data."""
+    predation = run.config.predation
+    table = f"{series.table}.{series.source}"
+    if predation and series.kind == "consumption":
+        settings = predation.each()[series.source]
+        if not settings.cv and settings.consumption:
+            return run.files.label(settings.consumption)
+        listed = predation.predators.get(series.source)
+        if listed is None or not listed.cv:
+            table = "predation"
+    else:
+        settings = getattr(run.config, series.table).get(series.source)
+    if settings and settings.cv:
+        return f"{run.label}, key '{table}.cv'"
+    return _place(run, _table_of(series), series.source, year)
 
 
 # Weights at age

@@ -44,3 +44,14 @@ def test_consumption_in_kg_and_a_share_for_a_percentage():
 @needs_shared
 def test_the_real_stocks_get_none():
     assert not [text for path in SHARED.glob("data/asap3/*.dat") for text in bsca.check(path).warnings]
+
+
+def test_a_predators_cv_in_percent_is_traced_to_where_it_was_given():
+    def warning(**predation):
+        (text,) = bsca.check(EXAMPLE / "predation_fleet.toml", {"predation": predation}).warnings
+        return text
+
+    eaten = pd.read_csv(EXAMPLE / "predation" / "consumption.csv").assign(cv=30)
+    assert "predation.consumption.csv: the CV of predators" in warning(consumption=eaten)
+    assert "key 'predation.cv': the CV of predators" in warning(cv=30.0)
+    assert "key 'predation.predators.hake.cv': the CV of hake" in warning(predators={"hake": {"cv": 30.0}})
