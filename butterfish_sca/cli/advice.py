@@ -188,7 +188,7 @@ def advice(
     def study(fit: bsca.Fit, display: common.Display, _: Path) -> bsca.Study:
         from butterfish_sca.management.advice import catch
 
-        advised = catch.advice(fit, changes, str(settings or "the options"), display.compute(workers, None, None))
+        advised = catch.advice_with(fit, changes, str(settings or "the options"), display.compute(workers, None, None))
         return _with_unread_tables(advised, settings, "advice")
 
     common.run_study(source, out, no_report, device, study, future_lines)

@@ -181,7 +181,7 @@ def jitter(
 def _adopt(jitters: "bsca.Study", folder: Path, no_report: bool, workers: int | None) -> None:
     """Fit again at the jitters' best optimum. The fit that was jittered stays where it is."""
     from butterfish_sca.api.fitting import with_studies
-    from butterfish_sca.methods.catch_at_age.fit import assess
+    from butterfish_sca.methods.registry import assess
     from butterfish_sca.results.fit import origin, with_its_fit
 
     summary = jitters.summary["jitter"]

@@ -62,7 +62,9 @@ class DerivedQuantities(NamedTuple):
 
     def drawn_logs(self, n_fleets: int) -> DrawnLogs:
         """From logs that have a first axis of draws."""
-        return DrawnLogs(self.m1_at_age, self.m2_at_age, self.f_at_age, self.rate_at_age[:, :n_fleets], self.recruitment)
+        return DrawnLogs(
+            self.m1_at_age, self.m2_at_age, self.f_at_age, self.rate_at_age[:, :n_fleets], self.recruitment
+        )
 
     def with_target_times(self, log_factor: float) -> "DerivedQuantities":
         """These logs, with the target SSB and the unfished SSB multiplied by a factor."""

@@ -66,7 +66,9 @@ def further_starts(solution: Solution) -> Iterator[Start]:
     estimates = solution.parameters_by_name
     for parameter in problem.free:
         if parameter.vanishes_at:
-            changed = estimates | {parameter.name: _with_error_times(parameter, estimates[parameter.name], NEARLY_EXACT)}
+            changed = estimates | {
+                parameter.name: _with_error_times(parameter, estimates[parameter.name], NEARLY_EXACT)
+            }
             yield start_at(problem, f"with little error in {parameter.name}", changed, solution.effects_by_name)
     for seed in range(JITTERS):
         theta = jittered(problem, solution.theta, JITTER_SPREAD, np.random.default_rng(seed))

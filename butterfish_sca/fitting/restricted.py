@@ -30,7 +30,9 @@ def restricted(problem: Problem, plain: SearchResult, optimizer: str) -> SearchR
     for parameter in problem.free:
         if parameter.role is Role.PROCESS_SD:
             values[parameter.name] = max(values[parameter.name], LEAST_STARTING_SD * parameter.scale)
-    start = start_at(problem, "from the maximum-likelihood fit", values, near.effects_by_name, margin=MARGIN_FROM_BOUNDS)
+    start = start_at(
+        problem, "from the maximum-likelihood fit", values, near.effects_by_name, margin=MARGIN_FROM_BOUNDS
+    )
     best = best_of(attempts(problem, start, optimizer))
 
     # Integrating out what the data leave open would hide that they do, so the plain fit's findings are kept.

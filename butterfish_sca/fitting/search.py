@@ -12,11 +12,11 @@ import pandas as pd
 from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Start, attempts, best_of, descend, through_phases
 from butterfish_sca.fitting.other_starts import further_starts, other_starts
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.results.columns import is_zero
 from butterfish_sca.forms.parameters import Parameter, Role
 from butterfish_sca.inference.likelihood import Point
 from butterfish_sca.inference.optimum import roughly
 from butterfish_sca.inference.trust_region import in_funnel
+from butterfish_sca.results.columns import is_zero
 from butterfish_sca.results.numbers import number as number_text
 from butterfish_sca.runtime.threads import in_turn
 

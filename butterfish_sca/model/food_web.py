@@ -56,7 +56,9 @@ class FoodWebSpecification:
         """The food web, and the diets if they are fitted."""
         food = self.food
         diets = None
-        suitability: Suitability = ConstantSuitability(held.suitability if food.suitability is None else food.suitability)
+        suitability: Suitability = ConstantSuitability(
+            held.suitability if food.suitability is None else food.suitability
+        )
         if food.by_size:
             assert food.diet is not None
             guessed_biomass = self.guessed_numbers * self._prey_weight

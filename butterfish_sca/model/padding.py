@@ -43,7 +43,9 @@ class Padding(NamedTuple):
         return np.concatenate([values, np.full(shape, fill, values.dtype)], self.years.axis)
 
 
-def paddings(part: Any, end: int | None, spare_years: int = 0, years: YearAxis | None = None) -> Iterator[Padding | None]:
+def paddings(
+    part: Any, end: int | None, spare_years: int = 0, years: YearAxis | None = None
+) -> Iterator[Padding | None]:
     """The padding of each leaf of a part, in order; None for a leaf that stays as it is.
 
     `end` is the year after the part's last, or None to pad nothing. There is room for at least `spare_years` more.

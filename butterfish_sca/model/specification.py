@@ -170,7 +170,9 @@ class Specification:
 
     def _check_size(self) -> None:
         key = "stocks" if self.data.is_joint else "numbers.random"
-        n_effects = len(self.integrated) + sum(math.prod(block.shape) for block in tree.found(self.model, RandomEffects))
+        n_effects = len(self.integrated) + sum(
+            math.prod(block.shape) for block in tree.found(self.model, RandomEffects)
+        )
         if n_effects > MAX_EFFECTS:
             cause = f"{n_effects:,} random effects are over the limit of {MAX_EFFECTS:,}"
             raise self.run.fault(key, f"{cause}. A younger plus_group or fewer years would make them fewer")

@@ -31,7 +31,9 @@ def q_parameters(context: Context, starts: np.ndarray) -> list[Parameter]:
         mean_availability = np.exp(np.log(context.inputs.availability.get(survey.name, 1.0)).mean())
         value = settings.value or start / mean_availability
         is_free = has_index and not (settings.fixed or settings.prior_cv)
-        parameters.append(Parameter(f"q.{survey.name}", value, around(value), Role.RATE, free=is_free, cut=not has_index))
+        parameters.append(
+            Parameter(f"q.{survey.name}", value, around(value), Role.RATE, free=is_free, cut=not has_index)
+        )
     return parameters
 
 

@@ -80,7 +80,9 @@ class Growth(Key):
         def parameter(name: str, bounds: tuple[float, float], link: Link, limits: Limits) -> Array:
             is_free = growth.estimate is True or name in (growth.estimate or ())
             start = getattr(growth, name)
-            return estimated(Parameter(f"growth.{name}", start, bounds, link=link, limits=limits, free=is_free, phase=3))
+            return estimated(
+                Parameter(f"growth.{name}", start, bounds, link=link, limits=limits, free=is_free, phase=3)
+            )
 
         latest_t0 = max(ages.min() - 0.01, growth.t0)  # the youngest fish must have a length
         return cls(

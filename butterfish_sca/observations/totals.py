@@ -157,7 +157,9 @@ class Totals(StockObservation):
 
         def with_drawn_totals(row: int, data: Series) -> Series:
             is_replaced = data.total > 0
-            if names[row] in inputs.detection_limits:  # a censored zero is drawn again, and may come out above its limit
+            if (
+                names[row] in inputs.detection_limits
+            ):  # a censored zero is drawn again, and may come out above its limit
                 is_replaced = is_replaced | ((data.total == 0) & (drawn[row] > 0))
             return replace(data, total=np.where(is_replaced, drawn[row], data.total))
 
@@ -180,7 +182,10 @@ class Totals(StockObservation):
         n_years = len(context.stock.years)
         for year, calendar_year in enumerate(context.stock.years):
             observed_rows = [row for row in rows if context.samples.has_total[row, year]]
-            yield year, [OneStep(row * n_years + year, Label(calendar_year, names[row], "total")) for row in observed_rows]
+            yield (
+                year,
+                [OneStep(row * n_years + year, Label(calendar_year, names[row], "total")) for row in observed_rows],
+            )
 
     def before(self, year: int) -> Self:
         return replace(self, lambdas=masked_from(year, self.lambdas))

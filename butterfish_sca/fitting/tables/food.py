@@ -36,7 +36,9 @@ def _labels(classes: Classes, role: str, positions: np.ndarray) -> dict[str, np.
     return {role: names, f"{role}_age": ages if None in ages else ages.astype(int)}
 
 
-def _predation_tables(solution: Solution, web: FoodWebSpecification, suitability: np.ndarray) -> dict[str, pd.DataFrame]:
+def _predation_tables(
+    solution: Solution, web: FoodWebSpecification, suitability: np.ndarray
+) -> dict[str, pd.DataFrame]:
     """Each species' M2 and consumption of each stock that it eats, in that stock's years: by age, and in all."""
     logs = solution.values.predation
     errors = solution.errors.predation

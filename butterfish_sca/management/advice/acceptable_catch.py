@@ -5,14 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from butterfish_sca.management.projections.control_rules import controlled, quantile
-from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
-from butterfish_sca.management.projections.forecast import Forecast
-from butterfish_sca.management.projections.harvest import Fishery
-from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
-from butterfish_sca.management.projections.projected_year import FishingTarget
-from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Advice, Rule, in_year, is_control_rule
+from butterfish_sca.management.projections.control_rules import controlled, quantile
+from butterfish_sca.management.projections.draws import YearStart
+from butterfish_sca.management.projections.harvest import Fishery
+from butterfish_sca.management.projections.projected_year import FishingTarget
 
 
 class Allowance(NamedTuple):

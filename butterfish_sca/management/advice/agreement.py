@@ -4,15 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from butterfish_sca.management.projections.control_rules import controlled, quantile
-from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
-from butterfish_sca.management.projections.forecast import Forecast
-from butterfish_sca.management.projections.harvest import Fishery
-from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
-from butterfish_sca.management.projections.projected_year import FishingTarget
-from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Assumptions
 from butterfish_sca.management.advice import words
+from butterfish_sca.management.projections.control_rules import quantile
+from butterfish_sca.management.projections.draws import ProjectionDraws
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.long_run import LongRun, long_run, without_what_ifs
+from butterfish_sca.management.projections.source import LONG_RUN_YEARS
 from butterfish_sca.population import survival
 from butterfish_sca.population.biology import spawning_output
 from butterfish_sca.results.criteria import criteria_of

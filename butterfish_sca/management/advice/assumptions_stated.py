@@ -1,16 +1,9 @@
 """What advice and projections rest on, in a few plain lines."""
 
-import numpy as np
-
-from butterfish_sca.management.projections.control_rules import controlled, quantile
-from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
-from butterfish_sca.management.projections.forecast import Forecast
-from butterfish_sca.management.projections.harvest import Fishery
-from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
-from butterfish_sca.management.projections.projected_year import FishingTarget
-from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Advice, Assumptions, Rule, is_control_rule
 from butterfish_sca.management.advice import words
+from butterfish_sca.management.projections.draws import ProjectionDraws
+from butterfish_sca.management.projections.forecast import Forecast
 from butterfish_sca.results.criteria import criteria_of, criteria_sentence
 from butterfish_sca.results.fit import Fit
 from butterfish_sca.results.numbers import number
@@ -69,7 +62,9 @@ def _what_counts(forecast: Forecast, assumed: Assumptions) -> str:
 def _interim(fit: Fit, forecast: Forecast, settings: Advice) -> str:
     if not settings.interim_catch:
         return f"There is no interim catch: the advice starts in {forecast.years[0]}, the year after the data end."
-    catches = [f"{number(catch)} in {year}" for catch, year in zip(settings.interim_catch, forecast.years, strict=False)]
+    catches = [
+        f"{number(catch)} in {year}" for catch, year in zip(settings.interim_catch, forecast.years, strict=False)
+    ]
     return f"The interim catch, in {fit.summary['units']['biomass']}, is {', '.join(catches)}."
 
 

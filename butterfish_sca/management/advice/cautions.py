@@ -5,14 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from butterfish_sca.management.projections.control_rules import controlled, quantile
-from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
-from butterfish_sca.management.projections.forecast import Forecast
-from butterfish_sca.management.projections.harvest import Fishery
-from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
-from butterfish_sca.management.projections.projected_year import FishingTarget
-from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Assumptions
+from butterfish_sca.management.projections.forecast import Forecast
 from butterfish_sca.results.fit import Fit
 from butterfish_sca.results.numbers import number
 
@@ -118,7 +112,9 @@ def of_threshold(fit: Fit, forecast: Forecast, assumed: Mapping[str, Assumptions
             odd[threshold] = odd.get(threshold, key)
     seen = f"{number(lowest)} to {number(highest)} {fit.summary['units']['biomass']}"
     return [
-        str(forecast.run.fault(key, f"is an ssb_threshold of {number(threshold)} in the units of SSB, which is {seen}?"))
+        str(
+            forecast.run.fault(key, f"is an ssb_threshold of {number(threshold)} in the units of SSB, which is {seen}?")
+        )
         for threshold, key in odd.items()
     ]
 

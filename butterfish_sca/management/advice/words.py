@@ -6,16 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from butterfish_sca.management.projections.control_rules import controlled, quantile
-from butterfish_sca.management.projections.draws import ProjectionDraws, YearStart
-from butterfish_sca.management.projections.forecast import Forecast
-from butterfish_sca.management.projections.harvest import Fishery
-from butterfish_sca.management.projections.long_run import LongRun, PreyPlan, long_run, without_what_ifs
-from butterfish_sca.management.projections.projected_year import FishingTarget
-from butterfish_sca.management.projections.source import LONG_RUN_YEARS, ProjectedStock
 from butterfish_sca.config.projection_settings import Assumptions, HeldFleet, Rule, in_year, is_control_rule
 from butterfish_sca.data.text import spans
 from butterfish_sca.forms.recruitment import StockRecruit
+from butterfish_sca.management.projections.long_run import PreyPlan
+from butterfish_sca.management.projections.source import ProjectedStock
 from butterfish_sca.results.criteria import criteria_of
 from butterfish_sca.results.numbers import number
 

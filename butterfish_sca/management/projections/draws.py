@@ -160,7 +160,10 @@ def draws_of_all(
     """Each stock's draws, under its own assumptions. Row by row, they are of the same draw of the assessment."""
     choices = [forecast.stock.draw_choices(its) for forecast, its in zip(forecasts, assumed, strict=True)]
     inputs = forecasts[0].source.inputs(choices, stochastic)
-    return [ProjectionDraws(forecast, key, inputs, its, stochastic) for forecast, its in zip(forecasts, assumed, strict=True)]
+    return [
+        ProjectionDraws(forecast, key, inputs, its, stochastic)
+        for forecast, its in zip(forecasts, assumed, strict=True)
+    ]
 
 
 def draws_of_one(forecast: Forecast, key: str, assumed: Assumptions, stochastic: bool = True) -> ProjectionDraws:

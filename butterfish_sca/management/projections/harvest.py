@@ -57,7 +57,9 @@ class Fishery:
                 raise run.fault(f"{draws.key}.fleets.{names[position]}", f"it {cause}")
         free = [position for position in range(len(was_closed)) if position not in self.held]
         if free and was_closed[free].all():
-            raise run.fault(f"{draws.key}.fleets", f"only {names[free[0]]} is left to make up the total, but it {cause}")
+            raise run.fault(
+                f"{draws.key}.fleets", f"only {names[free[0]]} is left to make up the total, but it {cause}"
+            )
 
     def with_none_held(self) -> "Fishery":
         """The same draws, fished by the usual mix of fleets."""

@@ -13,9 +13,9 @@ import numpy as np
 
 from butterfish_sca.forms.recruitment import Recruitment, StockRecruit
 from butterfish_sca.inference.delta import STEP
-from butterfish_sca.management.projections.inputs import DrawnCurve, ProjectionInputs, InputsOfAllStocks
-from butterfish_sca.population.fishing import HIGHEST_F
+from butterfish_sca.management.projections.inputs import DrawnCurve, InputsOfAllStocks, ProjectionInputs
 from butterfish_sca.numerics import Array, tree
+from butterfish_sca.population.fishing import HIGHEST_F
 
 PAIRS_AT_ONCE = 2000  # bounds the memory that the normals take
 # A rate or a number that the data can't tell from zero has a vast CV, which says nothing of how large it may be.
@@ -53,7 +53,9 @@ def normal_draws(
     return InputsOfAllStocks(stocks, tree.mapped(_added, nudged.preference, changes.preference))
 
 
-def _with_positives(inputs: ProjectionInputs, change: Callable[..., np.ndarray], *others: ProjectionInputs) -> ProjectionInputs:
+def _with_positives(
+    inputs: ProjectionInputs, change: Callable[..., np.ndarray], *others: ProjectionInputs
+) -> ProjectionInputs:
     """With `change` applied to the quantities that are drawn as logs, and to their counterparts in the `others`."""
     names = ("last_numbers", "last_m", "past_ssb", "past_recruits", "average", "last", "m1", "m2", "reported_m2")
     changed = {}
@@ -115,7 +117,9 @@ def _unchanged(rows: Array, change: Array) -> np.ndarray:
     return np.broadcast_to(rows[0], change.shape)
 
 
-def _moved(nudged: ProjectionInputs, changes: ProjectionInputs, function: Recruitment | None, curve_ssb: np.ndarray) -> ProjectionInputs:
+def _moved(
+    nudged: ProjectionInputs, changes: ProjectionInputs, function: Recruitment | None, curve_ssb: np.ndarray
+) -> ProjectionInputs:
     """One stock's draws: its estimates, with these `changes` made."""
     inputs = _with_positives(nudged, _multiplied, changes)
     numbers = nudged.numbers._replace(

@@ -22,7 +22,9 @@ UNSETTLED_M2 = 1e-3  # a change in the last iteration; a judgement
 NOTABLE_SHARE = 0.01  # of the draws; a judgement
 
 
-def settle_predation(fisheries: Sequence[Fishery], rules: Sequence[Sequence[Rule]], n_years: int | None = None) -> list[str]:
+def settle_predation(
+    fisheries: Sequence[Fishery], rules: Sequence[Sequence[Rule]], n_years: int | None = None
+) -> list[str]:
     """Give each stock's draws the M2 that the others cause when each follows its `rules`. Returns warnings.
 
     By default it does so for all the projected years. Stocks that don't eat each other need nothing.

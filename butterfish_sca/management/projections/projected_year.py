@@ -208,7 +208,9 @@ class ProjectedYear:
             solved = np.where(f_per_unit > 1e-20, (target - of_held_fleets) / f_per_unit, np.nan)
         else:
             start = np.where(group.multiplier > 0, group.multiplier, highest / 300)
-            solved = rising_root(lambda tried: np.log(measure(tried) / target), start, LOWEST_F, highest, self._tolerance)
+            solved = rising_root(
+                lambda tried: np.log(measure(tried) / target), start, LOWEST_F, highest, self._tolerance
+            )
 
         is_closed = target <= of_held_fleets
         self._is_short |= np.isnan(solved) & ~is_closed

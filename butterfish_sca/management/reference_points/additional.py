@@ -151,7 +151,9 @@ def _at_slopes(mean: Averages, shares_by_name: dict[str, float]) -> dict[str, Eq
     # The slope can rise again at a high F, so a coarse scan finds where it first falls short.
     is_past = slope(SLOPE_GRID[:, None])[:, None] < shares * slope_at_zero  # [grid, points, draws]
     high = np.where(is_past.any(0), SLOPE_GRID[is_past.argmax(0)], np.nan)
-    multipliers = rising_root(lambda tried: shares - slope(tried) / slope_at_zero, high / 1.3, LOWEST_F, high, TOLERANCE)
+    multipliers = rising_root(
+        lambda tried: shares - slope(tried) / slope_at_zero, high / 1.3, LOWEST_F, high, TOLERANCE
+    )
     return {
         name: equilibrium(mean, multiplier, mean.recruits)
         for name, multiplier in zip(shares_by_name, multipliers, strict=True)

@@ -9,11 +9,16 @@ import jax
 import numpy as np
 
 from butterfish_sca.forms.recruitment import StockRecruit
-from butterfish_sca.management.reference_points.per_recruit import Averages, ReferencePoints, equilibrium, equilibrium_recruits
-from butterfish_sca.population.fishing import HIGHEST_F, LOWEST_F
+from butterfish_sca.management.reference_points.per_recruit import (
+    Averages,
+    ReferencePoints,
+    equilibrium,
+    equilibrium_recruits,
+)
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.roots import bracketed_root
 from butterfish_sca.population.averaging_years import ReferenceSettings
+from butterfish_sca.population.fishing import HIGHEST_F, LOWEST_F
 from butterfish_sca.population.numbers import Population
 
 F01_SLOPE = 0.1  # of yield per recruit at F0.1, over its slope at F = 0 (Gulland and Boerema 1973)

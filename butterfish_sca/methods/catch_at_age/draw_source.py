@@ -25,7 +25,9 @@ from butterfish_sca.runtime.progress import tell
 
 def draw_source(solution: Solution, posterior: Draws | None = None) -> DrawSource:
     stocks = [_projected_stock(stock) for stock in solution.stocks]
-    return CatchAtAgeDraws(stocks=stocks, food=_projected_food(solution, stocks), solution=solution, posterior=posterior)
+    return CatchAtAgeDraws(
+        stocks=stocks, food=_projected_food(solution, stocks), solution=solution, posterior=posterior
+    )
 
 
 def _projected_stock(stock: StockSolution) -> ProjectedStock:

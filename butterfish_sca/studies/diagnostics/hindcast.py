@@ -87,7 +87,9 @@ def _fit_without(base: BaseRun, cutoff: Cutoff) -> bytes:
     return json_bytes({"converged": verdict.converged, "predicted": np.exp(log_median)})
 
 
-def _stock_study(fit: Fit, stock: StockSpecification, cutoffs: dict[str, Cutoff], results: Results, horizon: int) -> Study:
+def _stock_study(
+    fit: Fit, stock: StockSpecification, cutoffs: dict[str, Cutoff], results: Results, horizon: int
+) -> Study:
     indices = _indices(stock)
     warnings = list(results.warnings)
     rows = []

@@ -77,7 +77,9 @@ def _fit_jitters(base: BaseRun, numbers: list[int], seed: int, spread: float, ba
     with one_thread(), np.errstate(all="ignore"):
         if batched:
             starts = list(descended([problem] * len(starts), starts))
-        rows = [_row(number, descend(problem, start), fitted.nll) for number, start in zip(numbers, starts, strict=True)]
+        rows = [
+            _row(number, descend(problem, start), fitted.nll) for number, start in zip(numbers, starts, strict=True)
+        ]
     return json_bytes(rows)
 
 

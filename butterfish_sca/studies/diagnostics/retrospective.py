@@ -49,7 +49,9 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
         # A stock that ends earlier than the others is not cut by the first peels.
         numbers = range(1 + last_year - int(stocks[position].years[-1]), peels + 1)
         if numbers:
-            done = {peel: results.found[f"Peel {peel}"][position] for peel in numbers if f"Peel {peel}" in results.found}
+            done = {
+                peel: results.found[f"Peel {peel}"][position] for peel in numbers if f"Peel {peel}" in results.found
+            }
             by_stock.append(_stock_study(stock_fit, stocks[position], done, numbers, results))
         else:
             by_stock.append(study_of(stock_fit, "retrospective", {}, {}, ["No peel reaches its years."]))

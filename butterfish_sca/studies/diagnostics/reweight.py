@@ -27,7 +27,9 @@ def reweight(fit: Fit) -> Study:
     require(fit, "reweight")
     run = origin(fit).run
     stocks = prepare(run.detached()).stocks
-    changes_by_stock = [_changes(stock, _measures(its_fit)) for stock, its_fit in zip(stocks, each_stock(fit), strict=True)]
+    changes_by_stock = [
+        _changes(stock, _measures(its_fit)) for stock, its_fit in zip(stocks, each_stock(fit), strict=True)
+    ]
     changes = changes_by_stock[0]
     if fit.stocks:
         changes = {"stocks": dict(zip(fit.stocks, changes_by_stock, strict=True))}

@@ -105,7 +105,9 @@ class _Misses:
     """All replicates' misses, in a few large arrays. Many small ones would fragment the heap, so that memory grew."""
 
     def __init__(self, n_stocks: int, n_replicates: int) -> None:
-        self.by_stock: list[dict[str, np.ndarray]] = [{} for _ in range(n_stocks)]  # by quantity, [replicates, 2, years]
+        self.by_stock: list[dict[str, np.ndarray]] = [
+            {} for _ in range(n_stocks)
+        ]  # by quantity, [replicates, 2, years]
         self.n_replicates = n_replicates
 
     def taken_from(self, _job: str, result: bytes) -> list[dict[str, Any]]:

@@ -46,7 +46,9 @@ def simulate(fitted: Solution, random: np.random.Generator, new_effects: bool = 
     truth = Solution(problem, replace(fitted.optimum, point=point))
     drawn = []
     for stock in truth.stocks:
-        drawn.append([observation.draw(stock.predicted(observation), random) for observation in stock.model.observations])
+        drawn.append(
+            [observation.draw(stock.predicted(observation), random) for observation in stock.model.observations]
+        )
     return Simulated(truth, drawn, _diet(truth, random))
 
 

@@ -21,7 +21,7 @@ from butterfish_sca.data.tables.schema import Schema
 from butterfish_sca.data.tables.table import Table
 from butterfish_sca.data.text import csv_bytes, spans
 from butterfish_sca.errors import InputError
-from butterfish_sca.methods.catch_at_age.prepare import prepare
+from butterfish_sca.methods.catch_at_age.prepare import stock_inputs
 from butterfish_sca.results.fit import Fit
 from butterfish_sca.results.writing import write_inputs
 from butterfish_sca.studies.updating.settings import Keys, leaves, run_of, set_leaf
@@ -63,7 +63,7 @@ def update(source: str | Path | Mapping[str, Any] | Fit, out: str | Path, years:
         raise InputError(f"years: {years} should be from 1 to {MOST_NEW_YEARS}")
     run = with_defaults(run_of(source))
     stock = labelled(run, as_given(run))
-    prepare(run)  # which refuses a run that could not be fitted as it is
+    stock_inputs(run)  # which refuses a run that could not be fitted as it is
     new_years = int(stock.years[-1]) + 1 + np.arange(years)
 
     tables, notices = _data_tables(stock, new_years)
