@@ -7,14 +7,26 @@ import lazy_loader
 
 from butterfish_sca.version import __version__ as __version__
 
-# Imported at first use, so that `--help` and reading a saved fit don't wait for JAX.
-_imported, __dir__, _public = lazy_loader.attach_stub(__name__, __file__)
-__all__ = list(_public)
+# Each is imported at its first use, so that `--help` and reading a saved fit don't wait for JAX.
+_import, __dir__, _public_names = lazy_loader.attach_stub(__name__, __file__)
+__all__ = list(_public_names)
+
+# Earlier releases' names still work. docs/upgrading.md lists them.
+_OLD_NAMES = {
+    "catch_advice": "advice",
+    "historical_retrospective": "history",
+    "one_step_ahead": "residuals",
+    "write_example": "example",
+}
 
 
 def __getattr__(name: str) -> Any:
-    from butterfish_sca.api.calls import public
+    name = _OLD_NAMES.get(name, name)
+    if name not in globals():
+        value = _import(name)
+        if isinstance(value, types.FunctionType):
+            from butterfish_sca.api.calls import public
 
-    found = _imported(name)
-    globals()[name] = public(found) if isinstance(found, types.FunctionType) else found
+            value = public(name, value)
+        globals()[name] = value
     return globals()[name]

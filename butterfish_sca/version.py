@@ -9,7 +9,7 @@ __version__ = "0.3.0"
 
 @cache
 def code_digest() -> str:
-    """Changes with any of the package's code, so nothing stored by other code is taken for current."""
+    """A digest that changes with any of the package's code, so nothing stored by other code is taken for current."""
     return digest_of_code(os.path.dirname(__file__))
 
 
@@ -18,9 +18,11 @@ def digest_of_code(package: str) -> str:
 
     A laptop and its cluster compare theirs. Git on Windows may end lines with CRLF, and its slash sorts differently.
     """
-    paths = [os.path.join(folder, name) for folder, _, names in os.walk(package) for name in names]
+    paths = []
+    for folder, _, names in os.walk(package):
+        paths += [os.path.join(folder, name) for name in names if name.endswith(".py")]
     digest = hashlib.sha256()
-    for path in sorted((path for path in paths if path.endswith(".py")), key=lambda path: path.split(os.sep)):
+    for path in sorted(paths, key=lambda path: path.split(os.sep)):
         with open(path, "rb", buffering=0) as file:
             digest.update(file.read().replace(b"\r\n", b"\n"))
     return digest.hexdigest()

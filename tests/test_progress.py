@@ -7,7 +7,7 @@ import pytest
 from helpers import EXAMPLE
 
 import butterfish_sca as bsca
-from butterfish_sca.cli import common
+from butterfish_sca.cli import display
 from butterfish_sca.runtime import progress, threads
 from butterfish_sca.runtime.progress import reported_to
 from butterfish_sca.studies.diagnostics import retrospective
@@ -59,10 +59,10 @@ def test_a_long_silence_is_broken(monkeypatch):
         if "so far" in text:
             reminded.set()
 
-    monkeypatch.setattr(common, "LONGEST_SILENCE", 0.03)
-    monkeypatch.setattr(common, "print", record, raising=False)
-    display = common.Display()
-    display.say("Compiling")
-    with display.shown():
+    monkeypatch.setattr(display, "LONGEST_SILENCE", 0.03)
+    monkeypatch.setattr(display, "print", record, raising=False)
+    shown = display.Display()
+    shown.say("Compiling")
+    with shown.shown():
         assert reminded.wait(60)
     assert lines[0] == "Compiling" and lines[1].startswith("Compiling (")

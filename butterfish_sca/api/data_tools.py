@@ -13,11 +13,11 @@ from butterfish_sca.config import defaults
 from butterfish_sca.config.data_checks import slips
 from butterfish_sca.config.edits import edited_stock
 from butterfish_sca.config.projection_warnings import future_slips
-from butterfish_sca.config.run import open_run
+from butterfish_sca.config.run import Run, open_run
 from butterfish_sca.data.asap3.write import asap3_text
 from butterfish_sca.data.folder.write import folder_tables
 from butterfish_sca.data.read import data_format
-from butterfish_sca.data.stock import log_sd
+from butterfish_sca.data.stock import Series, Stock, log_sd
 from butterfish_sca.data.text import csv_bytes
 from butterfish_sca.errors import bad_input
 from butterfish_sca.fitting.tables.columns import COMPOSITION_TABLES, counts_table
@@ -31,11 +31,8 @@ from butterfish_sca.results.fit import Study, joined
 from butterfish_sca.results.writing import write_inputs
 
 
-def write_example(folder: str | Path) -> Path:
-    """Write the bundled butterfish inputs. Returns the path of their run.toml.
-
-    They go in `folder`.
-    """
+def example(folder: str | Path) -> Path:
+    """Write the bundled butterfish inputs into `folder`. Returns the path of their run.toml."""
     bundled = Path(str(package_files("butterfish_sca"))) / "example"
     if not bundled.is_dir():  # running from a checkout
         bundled = Path(__file__).parents[2] / "inputs" / "butterfish"
@@ -51,34 +48,58 @@ def convert(source: str | Path, out: str | Path, *, first_age: int | None = None
 
     `first_age` is the true age of an ASAP3 file's first, which that format numbers 1.
     """
-    run, out = open_run(source), Path(out)
-    run = run if first_age is None else run.changed({"first_age": first_age})
+    out = Path(out)
+    run = open_run(source)
+    if first_age is not None:
+        run = run.changed({"first_age": first_age})
     stock, _ = edited_stock(run)
-    own = [*run.config.fleets.values(), *run.config.surveys.values()]
-    if run.config.composition.ageing_error or any(each.ageing_error or each.plus_group is not None for each in own):
+    if _has_ageing_error_or_own_plus_groups(run):
         run.files.note("Ageing error and a source's own plus group stay in the run file, and are not in these data.")
-    series = [*(fleet.catch for fleet in stock.fleets), *(survey.index for survey in stock.surveys if survey.use)]
-    lacks_errors = any(((each.total > 0) & np.isnan(each.cv)).any() for each in series)
-    if out.suffix.lower() != ".dat":
-        write_inputs(out, {f"{name}.csv": csv_bytes(table) for name, table in folder_tables(stock).items()})
-        if lacks_errors:
-            run.files.note("The data have no CVs or sample sizes. Fill them in, or give them in the run file.")
-        if data_format(run.files, run.config.data) == "asap3":
-            run.files.note(
-                "Not carried over, as no fit uses them: the weights of total catch and discards, and the "
-                "selectivity rows of forms not chosen."
-            )
-        return run.files.notices
-    if any(each.lengths for each in (*series, *(fleet.discards for fleet in stock.fleets))):
+    if out.suffix.lower() == ".dat":
+        _write_asap3_file(run, stock, source, out)
+    else:
+        _write_folder_of_tables(run, stock, out)
+    return run.files.notices
+
+
+def _has_ageing_error_or_own_plus_groups(run: Run) -> bool:
+    sources = [*run.config.fleets.values(), *run.config.surveys.values()]
+    if run.config.composition.ageing_error:
+        return True
+    return any(settings.ageing_error or settings.plus_group is not None for settings in sources)
+
+
+def _catches_and_used_indices(stock: Stock) -> list[Series]:
+    return [fleet.catch for fleet in stock.fleets] + [survey.index for survey in stock.surveys if survey.use]
+
+
+def _lacks_cvs(stock: Stock) -> bool:
+    """Whether any catch or index is without a CV, as those from Lowestoft files are."""
+    return any(((series.total > 0) & np.isnan(series.cv)).any() for series in _catches_and_used_indices(stock))
+
+
+def _write_folder_of_tables(run: Run, stock: Stock, folder: Path) -> None:
+    write_inputs(folder, {f"{name}.csv": csv_bytes(table) for name, table in folder_tables(stock).items()})
+    if _lacks_cvs(stock):
+        run.files.note("The data have no CVs or sample sizes. Fill them in, or give them in the run file.")
+    if data_format(run.files, run.config.data) == "asap3":
+        run.files.note(
+            "Not carried over, as no fit uses them: the weights of total catch and discards, and the "
+            "selectivity rows of forms not chosen."
+        )
+
+
+def _write_asap3_file(run: Run, stock: Stock, source: str | Path, path: Path) -> None:
+    all_series = _catches_and_used_indices(stock) + [fleet.discards for fleet in stock.fleets]
+    if any(series.lengths for series in all_series):
         raise bad_input(source, "", "these data have length compositions, which an ASAP3 file can't hold")
-    if lacks_errors:
+    if _lacks_cvs(stock):
         raise bad_input(source, "", "an ASAP3 file needs CVs and sample sizes. Convert a run file that gives them")
-    write_inputs(out.parent, {out.name: asap3_text(with_defaults(stock)).encode()})
+    write_inputs(path.parent, {path.name: asap3_text(with_defaults(stock)).encode()})
     if stock.first_age != 1:
-        run.files.note(f"ASAP3 numbers ages from 1, so a run file for {out.name} needs first_age = {stock.first_age}.")
+        run.files.note(f"ASAP3 numbers ages from 1, so a run file for {path.name} needs first_age = {stock.first_age}.")
     if not stock.asap3:
         run.files.note("The data have no ASAP3 phases, lambdas or guesses, so defaults were written.")
-    return run.files.notices
 
 
 def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Study:
@@ -87,49 +108,72 @@ def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | N
     `source` is a run file, bare data or a dict of a run file's keys, and `changes` are merged into its settings.
     """
     run = open_run(source)
-    run = defaults.with_defaults(run.changed(changes) if changes else run)
-    if not run.config.stocks:
-        return _checked(Specification(run, prepare(run)))
-    whole = JointSpecification(run, prepare_joint(run))
-    study = joined("check", dict(zip(whole.names, map(_checked, whole.members), strict=True)), ["sources"])
-    summary = {**study.summary, "n_parameters": len(whole.free), "checksums": run.files.checksums()}
-    warnings, notices = [*whole.warnings, *study.warnings], [*run.files.notices, *study.notices]
-    return replace(study, summary=summary, warnings=warnings, notices=notices)
+    if changes:
+        run = run.changed(changes)
+    run = defaults.with_defaults(run)
+    if run.config.stocks:
+        return _check_of_several_stocks(run)
+    return _check_of_one_stock(Specification(run, prepare(run)))
 
 
-def _checked(problem: Specification) -> Study:
-    run = problem.run
-    stock, streams, samples = problem.inputs.stock, problem.inputs.observed_series, problem.samples
-    overview, totals = [], []
-    for row, stream in enumerate(streams):
-        years = stock.years[samples.has_total[row]]
-        span = f"{years[0]}-{years[-1]}" if len(years) else ""
-        overview.append((stream.name, stream.kind, span, len(years), int(samples.has_composition[row].sum())))
-        totals.append(
-            pd.DataFrame(
-                {
-                    "source": stream.name,
-                    "kind": stream.kind,
-                    "year": stock.years,
-                    "observed": stream.data.total,
-                    "log_sd": log_sd(stream.data.cv),
-                }
-            )
-        )
-    binned = [counts_table(problem.inputs, counts, counts.proportions > 0) for counts in samples.counts]
+def _check_of_several_stocks(run: Run) -> Study:
+    joint = JointSpecification(run, prepare_joint(run))
+    by_stock = dict(zip(joint.names, map(_check_of_one_stock, joint.members), strict=True))
+    study = joined("check", by_stock, ["sources"])
+    return replace(
+        study,
+        summary={**study.summary, "n_parameters": len(joint.free), "checksums": run.files.checksums()},
+        warnings=[*joint.warnings, *study.warnings],
+        notices=[*run.files.notices, *study.notices],
+    )
+
+
+def _check_of_one_stock(specification: Specification) -> Study:
+    run = specification.run
+    inputs = specification.inputs
+    stock = inputs.stock
+    samples = specification.samples
+    compositions = [counts_table(inputs, counts, counts.proportions > 0) for counts in samples.counts]
     tables = {
-        "sources": pd.DataFrame(overview, columns=["source", "kind", "years", "totals", "compositions"]),
-        "totals": pd.concat(totals, ignore_index=True),
-        **dict(zip(COMPOSITION_TABLES, binned, strict=False)),
-        **input_tables(problem.inputs, stock.natural_mortality),
+        "sources": _sources_table(specification),
+        "totals": _totals_table(specification),
+        **dict(zip(COMPOSITION_TABLES, compositions, strict=False)),
+        **input_tables(inputs, stock.natural_mortality),
     }
     summary = {
         "name": stock.name,
         "years": stock.years[[0, -1]].tolist(),
         "ages": stock.ages,
         "units": run.config.units.model_dump(),
-        "n_parameters": len(problem.free),
+        "n_parameters": len(specification.free),
         "checksums": run.files.checksums(),
     }
-    warnings = slips(run, problem.inputs) + future_slips(run, problem.inputs)
+    warnings = slips(run, inputs) + future_slips(run, inputs)
     return Study("check", tables, summary, warnings, [*run.files.notices, *samples.notices])
+
+
+def _sources_table(specification: Specification) -> pd.DataFrame:
+    """A row for each observed series: its years, and how many totals and compositions a fit would use."""
+    samples = specification.samples
+    rows = []
+    for number, series in enumerate(specification.inputs.observed_series):
+        years = specification.inputs.stock.years[samples.has_total[number]]
+        span = f"{years[0]}-{years[-1]}" if len(years) else ""
+        n_compositions = int(samples.has_composition[number].sum())
+        rows.append((series.name, series.kind, span, len(years), n_compositions))
+    return pd.DataFrame(rows, columns=["source", "kind", "years", "totals", "compositions"])
+
+
+def _totals_table(specification: Specification) -> pd.DataFrame:
+    """A row for each observed series and year: its total, and the standard deviation of that total's log."""
+    tables = []
+    for series in specification.inputs.observed_series:
+        columns = {
+            "source": series.name,
+            "kind": series.kind,
+            "year": specification.inputs.stock.years,
+            "observed": series.data.total,
+            "log_sd": log_sd(series.data.cv),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)

@@ -7,89 +7,56 @@ from typing import Annotated, Any
 import typer
 
 import butterfish_sca as bsca
-from butterfish_sca.cli import common
-from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Source, Workers
-
-PROJECTION_COLUMNS = (
-    "^(scenario|year|ssb(_lower|_upper)?|f|catch|discards|recruitment|m2|consumption|p_over.*|p_rebuilt)$"
+from butterfish_sca.cli.advice_lines import future_lines
+from butterfish_sca.cli.display import Display
+from butterfish_sca.cli.options import (
+    DEFAULT_OUT,
+    Device,
+    NoReport,
+    Out,
+    OutOrSource,
+    Source,
+    Workers,
 )
-MOST_ROWS = 60
+from butterfish_sca.cli.printing import conclude
+from butterfish_sca.cli.running import run_study, working, write
+from butterfish_sca.errors import bad_input
 
 
-def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
-    """Any projections and advice that it holds."""
-    from butterfish_sca.results.fit import stocks_of, studied
-    from butterfish_sca.results.shown import projection_basis, shown_advice, shown_projections
-
-    if stocks := stocks_of(result):
-        return [line for name, own in stocks.items() if (each := future_lines(own)) for line in (f"\n{name}", *each)]
-    tables, lines = result.tables, []
-    units = ((studied(result) if isinstance(result, bsca.Study) else None) or result).summary["units"]
-    in_units = f"Weights are in {units['biomass']}, recruits in {units['numbers']}, and F is per year."
-    if "projections" in tables:
-        table = shown_projections(tables["projections"])
-        for row in tables["projection_scenarios"].to_dict("records") if "projection_scenarios" in tables else []:
-            lines.append(f"{row['scenario']}: {row['description']}{_solved_f(row)}")
-        lines.append(f"{projection_basis(table, result.summary)} {in_units}")
-        if len(table) > MOST_ROWS:
-            lines.append("These are the first three years and the last; projections.csv has them all.")
-            table = table[(table["year"] < table["year"].min() + 3) | (table["year"] == table["year"].max())]
-        lines.append(common.table_text(table, PROJECTION_COLUMNS, most_rows=None))
-    if "advice" in tables:
-        lines += [f"{result.summary['advice_basis']} {in_units}", common.table_text(shown_advice(tables))]
-    return lines
-
-
-def advice_of_runs_lines(comparison: "bsca.Study") -> list[str]:
-    """Each run's advice, and any decision table."""
-    from butterfish_sca.results.shown import DECISIONS, shown_advice, shown_decisions
-
-    tables = comparison.tables
-    lines = []
-    if "advice" in tables:
-        lines += [f"\n{comparison.summary['advice_basis']}", common.table_text(shown_advice(tables))]
-    if "decision_table" in tables:
-        lines += [f"\n{DECISIONS}", common.table_text(shown_decisions(tables["decision_table"]))]
-    return lines
-
-
-def _solved_f(row: dict[str, Any]) -> str:
-    """Of a row of projection_scenarios.csv."""
-    if row.get("prey_f", -1) >= 0:
-        return f" That F is {row['prey_f']:.3g}."
-    if not row["rebuilding_f"] >= 0 or not (soonest := row["soonest_year_rebuilt"]) or not soonest > 0:
-        return ""
-    return f" That F is {row['rebuilding_f']:.3g}; with no fishing, the stock is rebuilt in {soonest:.0f}."
-
-
-def _table_of(path: Path | None, name: str) -> dict[str, Any]:
-    """One table of a TOML file, if there is a file."""
+def _tables_of(path: Path | None) -> dict[str, Any]:
+    """The tables of a TOML file. There are none if there is no file."""
     from butterfish_sca.config.run import read_toml
     from butterfish_sca.data.files import open_file
-    from butterfish_sca.errors import bad_input
 
     if path is None:
         return {}
     tables, _ = read_toml(*open_file(path))
-    settings = tables.get(name)
+    return tables
+
+
+def _table_of(path: Path | None, name: str) -> dict[str, Any]:
+    """The table of that name in a TOML file, which must have it. It is empty if there is no file."""
+    if path is None:
+        return {}
+    settings = _tables_of(path).get(name)
     if not (settings and isinstance(settings, dict)):
         raise bad_input(path, "", f"it has no [{name}] table")
     return dict(settings)
 
 
 def _with_unread_tables(study: "bsca.Study", path: Path | None, name: str) -> "bsca.Study":
-    """With a warning if the file sets a limit, a target or assumptions in a table that this command doesn't read."""
-    from butterfish_sca.config.run import read_toml
-    from butterfish_sca.data.files import open_file
+    """The study, with a warning if the file sets a limit, a target or assumptions in a table other than `name`."""
     from butterfish_sca.results.fit import origin, with_its_fit
 
-    tables = read_toml(*open_file(path))[0] if path else {}
-    fitted = origin(with_its_fit(study)).run.settings
-    unread = [key for key in ("reference_points", "projection") if key != name and key in tables]
-    unread = [key for key in unread if tables[key] != fitted.get(key)]
+    tables = _tables_of(path)
+    fitted_settings = origin(with_its_fit(study)).run.settings
+    unread = []
+    for key in ("reference_points", "projection"):
+        if key != name and key in tables and tables[key] != fitted_settings.get(key):
+            unread.append(f"[{key}]")
     if not unread:
         return study
-    warning = f"{path}: only its [{name}] is read. For [{'] and ['.join(unread)}] to count, fit a run file that has it."
+    warning = f"{path}: only its [{name}] is read. For {' and '.join(unread)} to count, fit a run file that has it."
     return replace(study, warnings=[*study.warnings, warning])
 
 
@@ -119,7 +86,7 @@ def project(
         projected = projections(fit, settings, str(scenarios or "the options"))
         return _with_unread_tables(projected, scenarios, "projection")
 
-    common.run_study(source, out, no_report, device, study, future_lines)
+    run_study(source, out, no_report, device, study, future_lines)
 
 
 def advice(
@@ -165,36 +132,37 @@ def advice(
         raise bsca.InputError("give just one of --constant and --constant-mean")
     if rebuild_probability is not None and rebuild_by is None:
         raise bsca.InputError("--rebuild-probability goes with --rebuild-by")
-    goal = {"by": rebuild_by, "probability": 0.5 if rebuild_probability is None else rebuild_probability}
-    options = {
-        "years": years,
-        "interim_catch": interim_catch or None,
-        "p_star": p_star,
-        "f_share": f_share,
-        "f": f,
-        "rebuild": None if rebuild_by is None else goal,
-        "prey_share": prey_share,
-        "ofl_cv": ofl_cv[0] if ofl_cv and len(ofl_cv) == 1 else ofl_cv or None,
-        "constant": "mean" if constant_mean else constant or None,
-        "retro_adjusted": retro_adjusted or None,
-        "seed": seed,
-    }
-    given = {key: value for key, value in options.items() if value is not None}
+    options = {"years": years, "p_star": p_star, "f_share": f_share, "f": f, "prey_share": prey_share, "seed": seed}
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    if interim_catch:
+        given["interim_catch"] = interim_catch
+    if rebuild_by is not None:
+        probability = 0.5 if rebuild_probability is None else rebuild_probability
+        given["rebuild"] = {"by": rebuild_by, "probability": probability}
+    if ofl_cv:
+        given["ofl_cv"] = ofl_cv[0] if len(ofl_cv) == 1 else ofl_cv
+    if constant:
+        given["constant"] = True
+    if constant_mean:
+        given["constant"] = "mean"
+    if retro_adjusted:
+        given["retro_adjusted"] = True
+
     changes = _table_of(settings, "advice")
     for key in replaced_method(changes, given):
         del changes[key]
     changes |= given
 
-    def study(fit: bsca.Fit, display: common.Display, _: Path) -> bsca.Study:
+    def study(fit: bsca.Fit, display: Display, _: Path) -> bsca.Study:
         from butterfish_sca.management.advice import catch
 
         advised = catch.advice(fit, changes, str(settings or "the options"), display.compute(workers, None, None))
         return _with_unread_tables(advised, settings, "advice")
 
-    common.run_study(source, out, no_report, device, study, future_lines)
+    run_study(source, out, no_report, device, study, future_lines)
 
 
-def planb(
+def plan_b(
     source: Annotated[
         Path,
         typer.Argument(
@@ -224,7 +192,7 @@ def planb(
     no_report: NoReport = False,
 ) -> None:
     """Plan B smooth: catch advice from the surveys' trend alone."""
-    with common.working(out) as display:
+    with working(out) as display:
         result = bsca.plan_b(
             source,
             catch=catch,
@@ -238,10 +206,10 @@ def planb(
             autumn_surveys=autumn_survey,
             keep_zeros=keep_zeros,
         )
-        notices = common.write(result, out, no_report, display, [source, catch])
-    found = result.summary["plan_b"]
+        notices = write(result, out, no_report, display, [source, catch])
+    summary = result.summary["plan_b"]
     line = (
-        f"Multiplier {found['multiplier']:.4f} times a mean catch of {found['mean_catch']:,.0f} gives "
-        f"{found['catch_advice']:,.0f}."
+        f"Multiplier {summary['multiplier']:.4f} times a mean catch of {summary['mean_catch']:,.0f} gives "
+        f"{summary['catch_advice']:,.0f}."
     )
-    common.conclude(result, out, notices, [result.summary["advice_basis"], line])
+    conclude(result, out, notices, [result.summary["advice_basis"], line])

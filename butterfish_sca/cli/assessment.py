@@ -7,9 +7,21 @@ from typing import Annotated
 import typer
 
 import butterfish_sca as bsca
-from butterfish_sca.cli import common
-from butterfish_sca.cli.advice import advice_of_runs_lines, future_lines
-from butterfish_sca.cli.common import DEFAULT_OUT, Device, NoReport, Out, OutOrSource, Scheduler, Seed, Source, Workers
+from butterfish_sca.cli.advice_lines import advice_of_runs_lines, future_lines
+from butterfish_sca.cli.display import CHECKPOINTS
+from butterfish_sca.cli.options import (
+    DEFAULT_OUT,
+    Device,
+    NoReport,
+    Out,
+    OutOrSource,
+    Scheduler,
+    Seed,
+    Source,
+    Workers,
+)
+from butterfish_sca.cli.printing import NOT_CONVERGED, by_stock, conclude, rho_text, table_text
+from butterfish_sca.cli.running import open_fit, study_folder, working, write, write_beside
 from butterfish_sca.cli.unfinished import kept_if_stopped
 
 COMPARISON_COLUMNS = (
@@ -21,7 +33,7 @@ COMPARISON_COLUMNS = (
 def _comparison_lines(result: "bsca.Study") -> list[str]:
     from butterfish_sca.results.shown import shown_status
 
-    return [common.table_text(shown_status(result.table), COMPARISON_COLUMNS), *advice_of_runs_lines(result)]
+    return [table_text(shown_status(result.table), COMPARISON_COLUMNS), *advice_of_runs_lines(result)]
 
 
 def fit(
@@ -46,11 +58,12 @@ def fit(
     """Fit a run, with the peels, projections, advice and residuals that it asks for."""
     from butterfish_sca.api.fitting import with_studies
 
-    unfinished = out / common.CHECKPOINTS / "unfinished"
-    with common.working(out) as display:
+    changes = None if search is None else {"parameters": {"search": search}}
+    unfinished = out / CHECKPOINTS / "unfinished"
+    with working(out) as display:
         result = bsca.fit(
             source,
-            None if search is None else {"parameters": {"search": search}},
+            changes,
             optimizer=optimizer,
             device=device,
             studies=False,
@@ -58,14 +71,13 @@ def fit(
         )
         with kept_if_stopped(result, unfinished):
             result = with_studies(result, display.compute(workers, scheduler, unfinished))
-            notices = common.write(result, out, no_report, display)
-    lines = [
-        f"Mohn's rho{of}: {common.rho_text(own['mohns_rho'])}"
-        for of, own in common.by_stock(result.summary)
-        if "mohns_rho" in own
-    ]
+            notices = write(result, out, no_report, display)
+    lines = []
+    for of_stock, summary in by_stock(result.summary):
+        if "mohns_rho" in summary:
+            lines.append(f"Mohn's rho{of_stock}: {rho_text(summary['mohns_rho'])}")
     lines += future_lines(result)
-    common.conclude(result, out, notices, lines)
+    conclude(result, out, notices, lines)
 
 
 def sample(
@@ -82,22 +94,20 @@ def sample(
     from butterfish_sca.api.fitting import refreshed
     from butterfish_sca.results.words import posterior_lines
 
-    folder = common.study_folder(source, out)
-    with common.working(folder) as display:
-        result = common.open_fit(source, device, display)
-        redone: list[str] = []
+    folder = study_folder(source, out)
+    with working(folder) as display:
+        result = open_fit(source, device, display)
+        notices_of_redoing: list[str] = []
         if result.converged:
             display.say("Preparing the sampler")
             compute = display.compute(workers, None, folder, "Draws")
-            result = result.including(bsca.sample(result, draws, chains=chains, seed=seed, compute=compute))
-            result, redone = refreshed(result)
-        notices = common.write_beside(
-            result, ("posterior", "projections", "advice"), source, folder, no_report, display
-        )
-    common.conclude(result, folder, redone + notices, [*posterior_lines(result.summary), *future_lines(result)])
+            posterior = bsca.sample(result, draws, chains=chains, seed=seed, compute=compute)
+            result, notices_of_redoing = refreshed(result.including(posterior))
+        notices = write_beside(result, ("posterior", "projections", "advice"), source, folder, no_report, display)
+    conclude(result, folder, notices_of_redoing + notices, [*posterior_lines(result.summary), *future_lines(result)])
     if not result.summary["posterior"]["converged"]:
         print("The chains are poor: the results are written, and marked so.", file=sys.stderr)
-        raise typer.Exit(common.NOT_CONVERGED)
+        raise typer.Exit(NOT_CONVERGED)
 
 
 def sensitivity(
@@ -118,14 +128,14 @@ def sensitivity(
     def keep(name: str, fit: bsca.Fit) -> None:
         notices.extend(bsca.save(fit, out / "runs" / file_stem(name), report=False))
 
-    with common.working(out) as display:
+    with working(out) as display:
         result = bsca.sensitivity(runs, device=device, compute=display.compute(workers, scheduler, out), finished=keep)
-        notices += common.write(result, out, no_report, display)
+        notices += write(result, out, no_report, display)
     in_this_set = {file_stem(name) for name in result.summary["runs"]}
     earlier = [path.name for path in sorted(out.glob("runs/*/")) if path.name not in in_this_set]
     if earlier:
         notices.append(f"These in {out / 'runs'} are of an earlier set, and are in no table: {', '.join(earlier)}.")
-    common.conclude(result, out, notices, _comparison_lines(result))
+    conclude(result, out, notices, _comparison_lines(result))
 
 
 def compare(
@@ -135,11 +145,12 @@ def compare(
 ) -> None:
     """Compare saved fits, without refitting."""
     names = [path.resolve().name if path.is_dir() else path.stem for path in fits]
-    names = names if len(set(names)) == len(names) else list(map(str, fits))
-    with common.working(out) as display:
+    if len(set(names)) < len(names):
+        names = [str(path) for path in fits]
+    with working(out) as display:
         result = bsca.compare({name: bsca.load(path) for name, path in zip(names, fits, strict=True)})
-        notices = common.write(result, out, no_report, display, [path / "summary.json" for path in fits])
-    common.conclude(result, out, notices, _comparison_lines(result))
+        notices = write(result, out, no_report, display, [path / "summary.json" for path in fits])
+    conclude(result, out, notices, _comparison_lines(result))
 
 
 def report(
@@ -151,10 +162,10 @@ def report(
     """Write a saved fit's tables, figures and report, without refitting."""
     from butterfish_sca.results.fit import parts
 
-    folder = common.study_folder(saved, out)
-    with common.working(folder) as display:
+    folder = study_folder(saved, out)
+    with working(folder) as display:
         result = bsca.load(saved)
-        notices = common.write_beside(
-            result, [each.kind for each in parts(result)] * (folder != saved), saved, folder, False, display
-        )
-    common.conclude(result, folder, notices)
+        # In another folder, its studies replace those there. In its own, any added meanwhile are newer.
+        fresh_kinds = [] if folder == saved else [part.kind for part in parts(result)]
+        notices = write_beside(result, fresh_kinds, saved, folder, no_report=False, display=display)
+    conclude(result, folder, notices)

@@ -6,34 +6,27 @@ from typing import Annotated
 import typer
 
 import butterfish_sca as bsca
-from butterfish_sca.cli.advice import future_lines
-from butterfish_sca.cli.common import (
+from butterfish_sca.cli.advice_lines import future_lines
+from butterfish_sca.cli.display import Display
+from butterfish_sca.cli.options import (
     Batched,
     Device,
-    Display,
     NoReport,
     OutOrSource,
     Scheduler,
     Seed,
     Source,
     Workers,
-    by_stock,
-    conclude,
-    open_fit,
-    rho_text,
-    run_study,
-    show,
-    study_folder,
-    table_text,
-    working,
-    write,
 )
+from butterfish_sca.cli.printing import by_stock, conclude, rho_text, show, table_text
+from butterfish_sca.cli.running import open_fit, run_study, study_folder, working, write
 from butterfish_sca.errors import InputError
 
+SAME_NLL = 0.01  # two fits whose nll differs by less are at the same optimum; a judgement
 Replicates = Annotated[int, typer.Option(help="How many fits.")]
 
 
-def retro(
+def retrospective(
     source: Source,
     peels: Annotated[int | None, typer.Option(help="Years to peel. [default: the run file's, or 7]")] = None,
     out: OutOrSource = None,
@@ -44,30 +37,25 @@ def retro(
 ) -> None:
     """Retrospective peels, Mohn's rho and rho-adjusted status."""
 
-    def lines(found: bsca.Study) -> list[str]:
-        from butterfish_sca.results.criteria import columns_in
+    def study(fit: bsca.Fit, display: Display, folder: Path) -> bsca.Study:
+        return bsca.retrospective(fit, peels, compute=display.compute(workers, scheduler, folder))
 
-        texts = [table_text(found.tables["mohns_rho"])]
-        for of_stock, summary in by_stock(found.summary):
-            status = summary.get("rho_adjusted_status")
-            if status:
-                columns = columns_in(status)
-                texts.append(
-                    f"Rho-adjusted status{of_stock}: F is {status[columns.f_ratio]:.3g} and SSB is "
-                    f"{status[columns.ssb_ratio]:.3g} times its reference point."
-                )
-        return texts
+    run_study(source, out, no_report, device, study, _retrospective_lines)
 
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        lambda fit, display, folder: bsca.retrospective(
-            fit, peels, compute=display.compute(workers, scheduler, folder)
-        ),
-        lines,
-    )
+
+def _retrospective_lines(study: "bsca.Study") -> list[str]:
+    from butterfish_sca.results.criteria import columns_in
+
+    lines = [table_text(study.tables["mohns_rho"])]
+    for of_stock, summary in by_stock(study.summary):
+        status = summary.get("rho_adjusted_status")
+        if status:
+            columns = columns_in(status)
+            lines.append(
+                f"Rho-adjusted status{of_stock}: F is {status[columns.f_ratio]:.3g} and SSB is "
+                f"{status[columns.ssb_ratio]:.3g} times its reference point."
+            )
+    return lines
 
 
 def history(
@@ -84,14 +72,11 @@ def history(
     device: Device = None,
 ) -> None:
     """Historical retrospective: the fit beside earlier assessments."""
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        lambda fit, *_: bsca.historical_retrospective(fit, earlier),
-        lambda found: [f"Historical rho: {rho_text(found.summary['historical_rho'])}"],
-    )
+
+    def lines(study: bsca.Study) -> list[str]:
+        return [f"Historical rho: {rho_text(study.summary['historical_rho'])}"]
+
+    run_study(source, out, no_report, device, lambda fit, *_: bsca.history(fit, earlier), lines)
 
 
 def residuals(
@@ -104,14 +89,11 @@ def residuals(
     device: Device = None,
 ) -> None:
     """One-step-ahead residuals of totals and compositions."""
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        lambda fit, *_: bsca.one_step_ahead(fit, seed),
-        lambda found: [table_text(found.tables["osa_summary"])],
-    )
+
+    def lines(study: bsca.Study) -> list[str]:
+        return [table_text(study.tables["osa_summary"])]
+
+    run_study(source, out, no_report, device, lambda fit, *_: bsca.residuals(fit, seed), lines)
 
 
 def profile(
@@ -133,15 +115,11 @@ def profile(
         numbers = None if values is None else [float(value) for value in values.split(",")]
     except ValueError:
         raise InputError(f"--values: '{values}' is not a list of numbers, such as 0.8,1.0,1.2") from None
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        lambda fit, display, folder: bsca.profile(
-            fit, parameter, numbers, compute=display.compute(workers, scheduler, folder)
-        ),
-    )
+
+    def study(fit: bsca.Fit, display: Display, folder: Path) -> bsca.Study:
+        return bsca.profile(fit, parameter, numbers, compute=display.compute(workers, scheduler, folder))
+
+    run_study(source, out, no_report, device, study)
 
 
 def jitter(
@@ -162,20 +140,22 @@ def jitter(
     scheduler: Scheduler = None,
 ) -> None:
     """Refit from scattered starting values."""
-    studies: list[bsca.Study] = []
 
     def study(fit: bsca.Fit, display: Display, folder: Path) -> bsca.Study:
         compute = display.compute(workers, scheduler, folder)
-        studies.append(bsca.jitter(fit, replicates, spread=spread, seed=seed, batched=batched, compute=compute))
-        return studies[0]
+        return bsca.jitter(fit, replicates, spread=spread, seed=seed, batched=batched, compute=compute)
 
-    def lines(jitters: bsca.Study) -> list[str]:
-        counts = "{converged} of {replicates} jitters converged: {same_optimum} to the same optimum, and {better} to a "
-        return [f"{counts}lower nll.".format(**jitters.summary["jitter"])]
+    jitters = run_study(source, out, no_report, device, study, _jitter_lines)
+    if adopt and jitters is not None:
+        _adopt(jitters, study_folder(source, out) / "adopted", no_report, workers)
 
-    run_study(source, out, no_report, device, study, lines)
-    if adopt and studies:
-        _adopt(studies[0], study_folder(source, out) / "adopted", no_report, workers)
+
+def _jitter_lines(study: "bsca.Study") -> list[str]:
+    counts = study.summary["jitter"]
+    return [
+        f"{counts['converged']} of {counts['replicates']} jitters converged: {counts['same_optimum']} to the same "
+        f"optimum, and {counts['better']} to a lower nll."
+    ]
 
 
 def _adopt(jitters: "bsca.Study", folder: Path, no_report: bool, workers: int | None) -> None:
@@ -188,18 +168,18 @@ def _adopt(jitters: "bsca.Study", folder: Path, no_report: bool, workers: int | 
     if "changes" not in summary:
         show(["No jitter converged at a lower nll, so there is nothing to adopt."])
         return
-    run, _, device, _ = origin(with_its_fit(jitters))
+    jittered = origin(with_its_fit(jitters))
     with working(folder) as display:
-        adopted = assess(run.changed(summary["changes"]), device=device)
+        adopted = assess(jittered.run.changed(summary["changes"]), device=jittered.device)
         adopted = with_studies(adopted, display.compute(workers, None, None))
         notices = write(adopted, folder, no_report, display)
-    if abs(adopted.nll - summary["nll_with_changes"]) > 0.01:
+    if abs(adopted.nll - summary["nll_with_changes"]) > SAME_NLL:
         notices.append(f"From its estimates, the fit did not return to the jitter's {summary['nll_with_changes']:.3f}.")
     show(["\nAt the jitters' best optimum:"])
     conclude(adopted, folder, notices, future_lines(adopted))
 
 
-def selftest(
+def self_test(
     source: Source,
     replicates: Replicates = 100,
     fit_with: Annotated[Path | None, typer.Option(help="Refit with this other run or saved fit: a cross-test.")] = None,
@@ -233,17 +213,12 @@ def selftest(
             compute=compute,
         )
 
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        study,
-        lambda found: [
-            "{converged} of {replicates} simulated data sets converged.".format(**found.summary["self_test"]),
-            table_text(found.table),
-        ],
-    )
+    run_study(source, out, no_report, device, study, _self_test_lines)
+
+
+def _self_test_lines(study: "bsca.Study") -> list[str]:
+    counts = study.summary["self_test"]
+    return [f"{counts['converged']} of {counts['replicates']} simulated data sets converged.", table_text(study.table)]
 
 
 def hindcast(
@@ -257,24 +232,17 @@ def hindcast(
     scheduler: Scheduler = None,
 ) -> None:
     """Prediction skill (MASE) by survey."""
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        lambda fit, display, folder: bsca.hindcast(
-            fit, peels, horizon=horizon, compute=display.compute(workers, scheduler, folder)
-        ),
-    )
+
+    def study(fit: bsca.Fit, display: Display, folder: Path) -> bsca.Study:
+        return bsca.hindcast(fit, peels, horizon=horizon, compute=display.compute(workers, scheduler, folder))
+
+    run_study(source, out, no_report, device, study)
 
 
 def reweight(source: Source, out: OutOrSource = None, no_report: NoReport = False, device: Device = None) -> None:
     """Francis reweighting, and RMSE scaling of survey CVs."""
-    run_study(
-        source,
-        out,
-        no_report,
-        device,
-        lambda fit, *_: bsca.reweight(fit),
-        lambda found: [table_text(found.table), "The run-file lines that apply these weights are in reweighting.toml."],
-    )
+
+    def lines(study: bsca.Study) -> list[str]:
+        return [table_text(study.table), "The run-file lines that apply these weights are in reweighting.toml."]
+
+    run_study(source, out, no_report, device, lambda fit, *_: bsca.reweight(fit), lines)

@@ -6,12 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import butterfish_sca as bsca
-from butterfish_sca.results.writing import write_file
+from butterfish_sca.runtime.disk import write_file
 
 
 @contextlib.contextmanager
 def kept_if_stopped(fit: "bsca.Fit", folder: Path) -> Iterator[None]:
-    """`folder` is among the checkpoints, so any earlier result stays whole. It goes once the work is done."""
+    """If the work within this is refused or interrupted, the fit is saved in `folder`.
+
+    That is among the checkpoints, so any earlier result stays whole. It is removed once the work is done.
+    """
     from butterfish_sca.results import archive
 
     try:

@@ -6,8 +6,16 @@ from typing import Annotated
 import typer
 
 import butterfish_sca as bsca
-from butterfish_sca.cli import common
-from butterfish_sca.cli.common import Device, NoReport, Out, Scheduler, Source, Workers
+from butterfish_sca.cli.options import (
+    Device,
+    NoReport,
+    Out,
+    Scheduler,
+    Source,
+    Workers,
+)
+from butterfish_sca.cli.printing import conclude, show, table_text
+from butterfish_sca.cli.running import working, write
 
 
 def update(
@@ -16,9 +24,8 @@ def update(
     years: Annotated[int, typer.Option(help="How many to add.")] = 1,
 ) -> None:
     """Lay out a run and its data for another year, marking what to fill in."""
-    common.show(
-        [*bsca.update(source, out, years), f"Written to {out}. Then run: butterfish-sca check {out / 'run.toml'}"]
-    )
+    show(bsca.update(source, out, years))
+    show([f"Written to {out}. Then run: butterfish-sca check {out / 'run.toml'}"])
 
 
 def bridge(
@@ -31,6 +38,8 @@ def bridge(
     scheduler: Scheduler = None,
 ) -> None:
     """Refit from one assessment to the next, one change at a time."""
+    from butterfish_sca.results.shown import shown_status
+
     notices: list[str] = []
     names: list[str] = []
 
@@ -38,10 +47,8 @@ def bridge(
         notices.extend(bsca.save(fit, out / "steps" / str(len(names)), report=False))
         names.append(name)
 
-    with common.working(out) as display:
+    with working(out) as display:
         result = bsca.bridge(old, new, device=device, compute=display.compute(workers, scheduler, out), finished=keep)
-        notices += common.write(result, out, no_report, display, [old / "summary.json", new / "summary.json"])
-    from butterfish_sca.results.shown import shown_status
-
-    table = common.table_text(shown_status(result.table), "^(step|converged|ssb.*|f|recruitment|f_over_.*)$")
-    common.conclude(result, out, notices, [f"In {result.summary['common_year']}:", table])
+        notices += write(result, out, no_report, display, [old / "summary.json", new / "summary.json"])
+    table = table_text(shown_status(result.table), "^(step|converged|ssb.*|f|recruitment|f_over_.*)$")
+    conclude(result, out, notices, [f"In {result.summary['common_year']}:", table])

@@ -21,33 +21,50 @@ BY_COUNCIL = Columns("f_limit", "b_target", "f_over_f_limit", "ssb_over_b_target
 
 
 class Criteria(NamedTuple):
+    """The limit and the target, with their names."""
+
     columns: Columns
-    f_limit: float | None  # None if no F reaches it
-    b_target: float | None
+    f_limit: float | None  # None if no F reaches it, or the method gives none
+    b_target: float | None  # in the units of biomass
     limit_name: str  # short, as "F40%"
     target_name: str
     target_kind: str  # as reference_points.b_target has it, or "adopted"
 
 
 def columns_of(summary: Mapping[str, Any]) -> Columns:
+    """The names under which a fit with this summary gives its limit, its target and its status."""
     return BY_COUNCIL if "criteria" in summary else BY_SPR
 
 
 def columns_in(names: Collection[str]) -> Columns:
-    """Of a table or a status that has these names."""
+    """The same for a table with these columns, or a status with these keys."""
     return BY_COUNCIL if BY_COUNCIL.ssb_ratio in names else BY_SPR
 
 
+def has_criteria(summary: Mapping[str, Any]) -> bool:
+    """Whether the fit's method sought a limit and a target at all. Either may still be out of reach."""
+    columns = columns_of(summary)
+    points = summary.get("reference_points", {})
+    return columns.f_limit in points and columns.b_target in points
+
+
+def percent_of(summary: Mapping[str, Any]) -> str:
+    """What follows the F or the B in the name of a point by SPR, such as "40%"."""
+    return f"{summary['spr_percent']:g}%" if "spr_percent" in summary else "%SPR"
+
+
 def criteria_of(summary: Mapping[str, Any]) -> Criteria:
+    """The limit and the target of the fit with this summary."""
     settings = summary.get("criteria", {"f_limit": "spr", "b_target": "spr"})
-    percent = f"{summary['spr_percent']:g}%"
+    percent = percent_of(summary)
     limit_names = {"spr": f"F{percent}", "msy": "FMSY", "f0.1": "F0.1", "two-thirds-m": "F(2M/3)"}
     target_names = {"spr": f"B{percent}", "msy": "BMSY"}
     columns = columns_of(summary)
+    points = summary.get("reference_points", {})
     return Criteria(
         columns,
-        f_limit=summary["reference_points"][columns.f_limit],
-        b_target=summary["reference_points"][columns.b_target],
+        f_limit=points.get(columns.f_limit),
+        b_target=points.get(columns.b_target),
         limit_name=limit_names.get(settings["f_limit"], "Flimit"),
         target_name=target_names.get(settings["b_target"], "Btarget"),
         target_kind=settings["b_target"] if isinstance(settings["b_target"], str) else "adopted",
@@ -55,6 +72,7 @@ def criteria_of(summary: Mapping[str, Any]) -> Criteria:
 
 
 def criteria_sentence(summary: Mapping[str, Any]) -> str:
+    """Two sentences that give the limit and the target, and where they come from."""
     criteria = criteria_of(summary)
     limit = f"{criteria.limit_name} = {number(criteria.f_limit)}"
     if criteria.limit_name == "Flimit":

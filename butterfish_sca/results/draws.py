@@ -1,48 +1,60 @@
 """A posterior's draws, as a saved fit holds them and as ArviZ opens them."""
 
 import io
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 FILE_NAME = "posterior.nc"
-_OF_THE_SAMPLER = ("lp", "diverging", "energy", "n_steps")  # by ArviZ's names
+_SAMPLER_STATISTICS = ("lp", "diverging", "energy", "n_steps")  # by ArviZ's names
 
 
 class Draws(NamedTuple):
-    values: dict[str, np.ndarray]  # [chains, draws], or with a third axis
-    axes: dict[str, str]  # the name of each third axis
-    labels: dict[str, list[Any]]  # along each of those axes
+    values: dict[str, np.ndarray]  # by variable: [chains, draws], or with a third axis such as years
+    axes: dict[str, str]  # by variable: the name of its third axis
+    labels: dict[str, list[Any]]  # by axis: the labels along it
 
     def pooled(self, name: str) -> dict[Any, np.ndarray]:
         """All chains' draws of a variable with a third axis, by label."""
-        labels, values = self.labels[self.axes[name]], self.values[name]
-        return dict(zip(labels, values.reshape(-1, len(labels)).T.astype(float), strict=True))
+        labels = self.labels[self.axes[name]]
+        by_label = self.values[name].reshape(-1, len(labels)).T.astype(float)  # [labels, chains · draws]
+        return dict(zip(labels, by_label, strict=True))
 
 
 def netcdf_bytes(draws: Draws) -> bytes:
+    """The content of posterior.nc."""
     import h5netcdf
-    import h5py
 
-    buffer, (n_chains, n_draws) = io.BytesIO(), draws.values["lp"].shape
+    n_chains, n_draws = draws.values["lp"].shape
+    buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
-        groups = {name: file.create_group(name) for name in ("posterior", "sample_stats")}
-
-        def add_axis(group: Any, name: str, labels: Any) -> None:
-            is_text = isinstance(labels[0], str)
-            group.dimensions[name] = len(labels)
-            values = np.array(labels, object if is_text else int)
-            group.create_variable(name, (name,), h5py.string_dtype() if is_text else int, data=values)
-
-        for group in groups.values():
-            add_axis(group, "chain", range(n_chains))
-            add_axis(group, "draw", range(n_draws))
+        posterior = file.create_group("posterior")
+        statistics = file.create_group("sample_stats")
+        for group in (posterior, statistics):
+            _add_axis(group, "chain", range(n_chains))
+            _add_axis(group, "draw", range(n_draws))
         for name, labels in draws.labels.items():
-            add_axis(groups["posterior"], name, labels)
+            _add_axis(posterior, name, labels)
         for name, values in draws.values.items():
             axes = ("chain", "draw", draws.axes[name]) if name in draws.axes else ("chain", "draw")
-            group = groups["sample_stats" if name in _OF_THE_SAMPLER else "posterior"]
-            variable = group.create_variable(name, axes, data=values.astype("i1") if values.dtype == bool else values)
-            if values.dtype == bool:  # netCDF has no such type, and this is how xarray marks one
-                variable.attrs["dtype"] = "bool"
+            _add_variable(statistics if name in _SAMPLER_STATISTICS else posterior, name, axes, values)
     return buffer.getvalue()
+
+
+def _add_axis(group: Any, name: str, labels: Sequence[Any]) -> None:
+    import h5py
+
+    group.dimensions[name] = len(labels)
+    if isinstance(labels[0], str):
+        group.create_variable(name, (name,), h5py.string_dtype(), data=np.array(labels, object))
+    else:
+        group.create_variable(name, (name,), int, data=np.array(labels, int))
+
+
+def _add_variable(group: Any, name: str, axes: tuple[str, ...], values: np.ndarray) -> None:
+    if values.dtype == bool:  # netCDF has no such type, and this is how xarray marks one
+        variable = group.create_variable(name, axes, data=values.astype("i1"))
+        variable.attrs["dtype"] = "bool"
+    else:
+        group.create_variable(name, axes, data=values)

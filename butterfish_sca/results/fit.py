@@ -1,6 +1,7 @@
 """What fits and studies return. Plain data: reading or plotting a result needs no JAX."""
 
 import html
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,13 @@ from butterfish_sca.results.words import formats, headline
 
 if TYPE_CHECKING:
     from butterfish_sca.config.run import Run
+
+# What code may raise when a value is missing, or is not of the kind that it expects.
+SIGNS_OF_DAMAGE = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, AssertionError)
+
+# The columns of two tables that not every method has, with their types.
+_PARAMETER_COLUMNS = {"name": str, "estimate": float, "se": float, "lower": float, "upper": float, "status": str}
+_REFERENCE_POINT_COLUMNS = {"name": str, "estimate": float, "cv": float, "lower": float, "upper": float}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,12 +50,15 @@ class Study:
         return f"<Study {self.kind}: tables {', '.join(self.tables)}>"
 
     def __str__(self) -> str:
-        table = [self.table.to_string(**formats(self.table), max_rows=60)] if self.tables else []
-        return "\n".join([repr(self), *table, *(f"Warning: {text}" for text in self.warnings)])
+        lines = [repr(self)]
+        if self.tables:
+            lines.append(self.table.to_string(**formats(self.table), max_rows=60))
+        lines += [f"Warning: {text}" for text in self.warnings]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(**formats(self.table), max_rows=24) if self.tables else ""
-        return _messages(self.warnings) + table
+        return _warnings_as_html(self.warnings) + table
 
 
 class Origin(NamedTuple):
@@ -63,9 +74,9 @@ class Origin(NamedTuple):
 class Fit:
     """A fitted assessment. `tables` and `summary` hold what the output folder's CSV files and summary.json do."""
 
-    _own: Study
+    _own: Study  # the tables and summary of the fit itself
     _origin: Origin
-    _studies: Mapping[str, Study] = field(default_factory=dict)
+    _studies: Mapping[str, Study] = field(default_factory=dict)  # by kind
 
     @property
     def _parts(self) -> list[Study]:
@@ -73,59 +84,76 @@ class Fit:
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table for part in self._parts for name, table in part.tables.items()}
+        """The tables of the fit and of its studies, by name."""
+        tables: dict[str, pd.DataFrame] = {}
+        for part in self._parts:
+            tables.update(part.tables)
+        return tables
 
     @property
     def summary(self) -> dict[str, Any]:
-        merged = {key: value for part in self._parts for key, value in part.summary.items()}
+        """The single values of the fit and of its studies, with the warnings and notices."""
+        summary: dict[str, Any] = {}
+        for part in self._parts:
+            summary.update(part.summary)
         if self._own._stocks:
-            merged["stocks"] = {name: own.summary for name, own in self.stocks.items()}
-        return merged | {"warnings": self.warnings, "notices": self.notices}
+            summary["stocks"] = {name: stock.summary for name, stock in self.stocks.items()}
+        return summary | {"warnings": self.warnings, "notices": self.notices}
 
     @property
     def warnings(self) -> list[str]:
+        """The reasons why a result may be wrong."""
         return [text for part in self._parts for text in part.warnings]
 
     @property
     def notices(self) -> list[str]:
+        """What was done with the input."""
         return list(dict.fromkeys(text for part in self._parts for text in part.notices))
 
     @property
     def converged(self) -> bool:
+        """Whether its numbers can be used."""
         return bool(self._own.summary["converged"])
 
     @property
     def nll(self) -> float:
-        return float(self._own.summary["nll"])
+        """The negative log-likelihood. It is NaN if the method has none."""
+        nll = self._own.summary.get("nll")
+        return math.nan if nll is None else float(nll)
 
     @property
     def timeseries(self) -> pd.DataFrame:
+        """SSB, F and recruitment by year, with whatever else the method gives."""
         return self._own.tables["timeseries"]
 
     @property
     def parameters(self) -> pd.DataFrame:
-        return self._own.tables["parameters"]
+        """The parameters, on their natural scale. It has no rows if the method has none."""
+        return self._table_or_empty("parameters", _PARAMETER_COLUMNS)
 
     @property
     def reference_points(self) -> pd.DataFrame:
-        return self._own.tables["reference_points"]
+        """The reference points. It has no rows if the method gives none."""
+        return self._table_or_empty("reference_points", _REFERENCE_POINT_COLUMNS)
+
+    def _table_or_empty(self, name: str, columns: Mapping[str, type]) -> pd.DataFrame:
+        if name in self._own.tables:
+            return self._own.tables[name]
+        return pd.DataFrame(columns=list(columns)).astype(columns)
 
     @cached_property
     def stocks(self) -> dict[str, "Fit"]:
-        """Of a joint fit: each stock's own results, by name, as a fit of one stock has them."""
+        """Each stock's own results, by name, as a fit of one stock has them. It is empty unless the fit is joint."""
         if not self._own._stocks:
             return {}
         from butterfish_sca.config.stocks import stock_runs
 
         runs = stock_runs(self._origin.run)
-        return {
-            name: Fit(
-                own,
-                Origin(runs[name], {}),
-                {kind: study._stocks[name] for kind, study in self._studies.items() if name in study._stocks},
-            )
-            for name, own in self._own._stocks.items()
-        }
+        stocks = {}
+        for name, stock_part in self._own._stocks.items():
+            studies = {kind: study._stocks[name] for kind, study in self._studies.items() if name in study._stocks}
+            stocks[name] = Fit(stock_part, Origin(runs[name], {}), studies)
+        return stocks
 
     def including(self, *studies: Study) -> "Fit":
         """This fit with the studies' tables, for saving and reporting. A study replaces an earlier one of its kind."""
@@ -138,34 +166,44 @@ class Fit:
         return replace(self, _studies={**kept, **added})
 
     def __repr__(self) -> str:
-        return f"<Fit {self.summary['name']}: {'converged' if self.converged else 'NOT CONVERGED'}, nll {self.nll:.3f}>"
+        verdict = "converged" if self.converged else "NOT CONVERGED"
+        nll = "" if math.isnan(self.nll) else f", nll {self.nll:.3f}"
+        return f"<Fit {self.summary['name']}: {verdict}{nll}>"
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in headline(self.summary))
+        pieces = [f"<h4>{html.escape(self.summary['name'])}</h4>"]
+        pieces += [f"<p>{html.escape(line)}</p>" for line in headline(self.summary)]
+        pieces.append(_warnings_as_html(self.warnings))
+        if len(self.reference_points):
+            pieces.append(self.reference_points.to_html(index=False, float_format=number))
+        recent = self.timeseries.groupby("stock").tail(1) if self.stocks else self.timeseries.tail(5)
         columns = ["stock", "year", "ssb", "ssb_cv", "f", "f_cv", "recruitment", "recruitment_cv", "m2"]
-        recent = (self.timeseries.groupby("stock").tail(1) if self.stocks else self.timeseries.tail(5)).filter(columns)
-        tables = "".join(t.to_html(index=False, float_format=number) for t in (self.reference_points, recent))
-        return f"<h4>{html.escape(self.summary['name'])}</h4>{lines}{_messages(self.warnings)}{tables}"
+        pieces.append(recent.filter(columns).to_html(index=False, float_format=number))
+        return "".join(pieces)
 
 
 # The package's own way into fits and studies. These are functions so that they stay off the classes' public face.
 
 
 def origin(fit: Fit) -> Origin:
+    """The run and the estimates that the fit was made from."""
     return fit._origin
 
 
 def parts(fit: Fit) -> list[Study]:
-    """Its own tables, and then each study's."""
+    """The part that holds the fit's own tables, and then each of its studies."""
     return fit._parts
 
 
 @contextmanager
-def blaming(fit: Fit) -> Iterator[None]:
-    """Not all of a saved fit can be checked when it is opened, so what then goes wrong with it is bad input."""
+def blaming(fit: Fit, errors: tuple[type[Exception], ...] = SIGNS_OF_DAMAGE) -> Iterator[None]:
+    """Within this, any of these `errors` is taken as a fault in the file that the fit was loaded from, if it was.
+
+    Not all of a saved fit can be checked when it is opened. Put this only around code that reads what the file held.
+    """
     try:
         yield
-    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError, AssertionError) as error:
+    except errors as error:
         if isinstance(error, InputError) or not fit._origin.is_loaded:
             raise
         cause = f"{type(error).__name__}: {error}"
@@ -175,6 +213,7 @@ def blaming(fit: Fit) -> Iterator[None]:
 
 
 def on_device(fit: Fit, device: str | None) -> Fit:
+    """The same fit, whose studies will run on this device."""
     return replace(fit, _origin=fit._origin._replace(device=device))
 
 
@@ -186,29 +225,36 @@ def study_of(
     warnings: Sequence[str],
     notices: Sequence[str] = (),
 ) -> Study:
+    """A study that remembers its fit, and so can be saved with it."""
     return Study(kind, tables, summary, list(warnings), list(notices), fit)
 
 
 def joined(kind: str, stocks: Mapping[str, Study], stacked: Collection[str], fit: Fit | None = None) -> Study:
     """One study of several stocks, from each one's own. The tables to be `stacked` get a column for the stock."""
     tables = {}
-    for key in stacked:
-        if found := {name: own.tables[key] for name, own in stocks.items() if key in own.tables}:
-            tables[key] = pd.concat(found, names=["stock"]).reset_index(level=0).reset_index(drop=True)
-
-    def said(texts: Mapping[str, list[str]]) -> list[str]:
-        """What all say is said once."""
-        shared = [text for text in next(iter(texts.values()), []) if all(text in each for each in texts.values())]
-        return shared + [f"{name}: {text}" for name, each in texts.items() for text in each if text not in shared]
-
-    warnings = said({name: own.warnings for name, own in stocks.items()})
-    notices = said({name: own.notices for name, own in stocks.items()})
-    summary = {"stocks": {name: own.summary for name, own in stocks.items()}}
+    for table_name in stacked:
+        by_stock = {name: study.tables[table_name] for name, study in stocks.items() if table_name in study.tables}
+        if by_stock:
+            tables[table_name] = pd.concat(by_stock, names=["stock"]).reset_index(level=0).reset_index(drop=True)
+    warnings = _merged_messages({name: study.warnings for name, study in stocks.items()})
+    notices = _merged_messages({name: study.notices for name, study in stocks.items()})
+    summary = {"stocks": {name: study.summary for name, study in stocks.items()}}
     return Study(kind, tables, summary, warnings, notices, fit, _stocks=dict(stocks))
 
 
+def _merged_messages(by_stock: Mapping[str, list[str]]) -> list[str]:
+    """The messages that all stocks share, said once; and then the others, each after its stock's name."""
+    shared = next(iter(by_stock.values()), [])
+    for texts in by_stock.values():
+        shared = [text for text in shared if text in texts]
+    merged = list(shared)
+    for name, texts in by_stock.items():
+        merged += [f"{name}: {text}" for text in texts if text not in shared]
+    return merged
+
+
 def stocks_of(result: Fit | Study) -> Mapping[str, Fit | Study]:
-    """Empty unless it is of a joint fit."""
+    """Each stock's part of the result, by name. There are none unless it is of a joint fit."""
     return result.stocks if isinstance(result, Fit) else result._stocks
 
 
@@ -218,49 +264,55 @@ def studied(study: Study) -> Fit | None:
 
 
 def with_its_fit(study: Study) -> Fit:
-    """Which may hold further studies that this one needed."""
+    """The study's fit, including the study. That fit may hold further studies that this one needed."""
     if study._fit is None:
         raise InputError(f"this {study.kind} study is not one of a fit")
     return study._fit.including(study)
 
 
 def is_same_fit(first: Fit, second: Fit) -> bool:
-    (run, estimates, *_), other = first._origin, second._origin
-    is_same_optimum = estimates.get("parameters") == other.estimates.get("parameters")
+    """Whether the same versions made both from the same run, and found the same optimum."""
     return (
-        is_same_optimum and run.digest == other.run.digest and first.summary["versions"] == second.summary["versions"]
+        first._origin.estimates.get("parameters") == second._origin.estimates.get("parameters")
+        and first._origin.run.digest == second._origin.run.digest
+        and first.summary["versions"] == second.summary["versions"]
     )
 
 
 def with_studies_of(fit: Fit, other: Fit, but_not: Collection[str]) -> Fit:
-    """Those of the same fit as it was saved elsewhere."""
-    theirs = {kind: study for kind, study in other._studies.items() if kind not in but_not or kind not in fit._studies}
-    together = {**fit._studies, **theirs}
-    checked = {
-        kind: staleness.checked(study, other._studies if kind in theirs else fit._studies, together)
-        for kind, study in together.items()
-    }
+    """The fit with the studies of `other`, which is the same fit as it was saved elsewhere.
+
+    Where both have a kind of study, that of `other` is taken, unless the kind is in `but_not`.
+    """
+    taken = {kind: study for kind, study in other._studies.items() if kind not in but_not or kind not in fit._studies}
+    together = {**fit._studies, **taken}
+    checked = {}
+    for kind, study in together.items():
+        made_beside = other._studies if kind in taken else fit._studies
+        checked[kind] = staleness.checked(study, made_beside, together)
     return replace(fit, _studies=checked)
 
 
 def stale_studies(fit: Fit) -> dict[str, str]:
-    """By kind, with what has been done anew since each was made."""
+    """The kinds of the fit's stale studies, each with what has been done anew since it was made."""
     return {kind: study._outdated_by for kind, study in fit._studies.items() if study._outdated_by}
 
 
 def without_studies(fit: Fit, kinds: Collection[str]) -> Fit:
+    """The fit without its studies of these kinds."""
     return replace(fit, _studies={kind: study for kind, study in fit._studies.items() if kind not in kinds})
 
 
 def overfished_below(summary: Mapping[str, Any]) -> float:
-    """SSB over its reference point. Fits that were saved without it all used a half."""
+    """The share of its target below which SSB is overfished. Fits that were saved without it all used a half."""
     return float(summary.get("overfished_below", 0.5))
 
 
 def draws_of(result: Fit | Study) -> Draws | None:
+    """The draws of the result's posterior, if it has one."""
     study = result._studies.get("posterior") if isinstance(result, Fit) else result
     return study._draws if study else None
 
 
-def _messages(warnings: list[str]) -> str:
+def _warnings_as_html(warnings: list[str]) -> str:
     return "".join(f"<p><b>Warning:</b> {html.escape(text)}</p>" for text in warnings)

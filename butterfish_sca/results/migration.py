@@ -4,15 +4,20 @@ from typing import Any
 
 from butterfish_sca.config.run import merged
 
+# The defaults of release 0.1, by the mode of predation.
+_FORMAT_1_PREDATION: dict[str, dict[str, Any]] = {
+    "fleet": {"zeros": "missing", "integrate_m2": False, "scale_cv": 0.0},
+    "covariate": {"zeros": "missing"},
+}
+
 
 def from_format_1(head: dict[str, Any], first_age: int) -> dict[str, Any]:
-    settings, changes = head["settings"], {}
+    """The content of a fit.json of format 1, with the settings that give the same model now."""
+    settings = head["settings"]
+    changes = {}
     if first_age > 1 and settings.get("numbers", {}).get("recruitment") in ("beverton-holt", "ricker"):
         changes["numbers"] = {"recruitment_lag": 1}
-    old_predation: dict[str, dict[str, Any]] = {
-        "fleet": {"zeros": "missing", "integrate_m2": False, "scale_cv": 0.0},
-        "covariate": {"zeros": "missing"},
-    }
-    if (mode := settings.get("predation", {}).get("mode")) in old_predation:
-        changes["predation"] = old_predation[mode]
+    mode = settings.get("predation", {}).get("mode")
+    if mode in _FORMAT_1_PREDATION:
+        changes["predation"] = dict(_FORMAT_1_PREDATION[mode])
     return head | {"settings": merged(settings, changes, "the saved fit"), "model_version": 1}

@@ -4,7 +4,7 @@ import pandas as pd
 
 
 def number(value: float | None) -> str:
-    """Three significant digits, or whole numbers from a hundred up."""
+    """The value to three significant digits, or as a whole number from a hundred up."""
     if value is None or pd.isna(value):
         return "n/a"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"

@@ -14,28 +14,32 @@ DECISIONS = (
 
 
 def shown_status(table: pd.DataFrame) -> pd.DataFrame:
-    """With the council's limit, target and ratios, if it has them, in the places of those by SPR."""
+    """The table with the council's limit, target and ratios, if it has them, in the places of those by SPR."""
     if columns_in(table) == BY_SPR:
         return table
-    order = [dict(zip(BY_SPR, BY_COUNCIL, strict=True)).get(name, name) for name in table]
+    councils_name = dict(zip(BY_SPR, BY_COUNCIL, strict=True))
+    order = [councils_name.get(name, name) for name in table]
     return table.filter(list(dict.fromkeys(order)))
 
 
 def is_stochastic(projections: pd.DataFrame) -> bool:
-    """Not with `simulations = 0`, nor in a saved fit whose stochastic runs kept only SSB and catch."""
+    """Whether the table has stochastic runs. It hasn't with `simulations = 0`, nor if they kept only SSB and catch."""
     return "f_simulated_median" in projections
 
 
 def shown_projections(table: pd.DataFrame) -> pd.DataFrame:
-    """With the stochastic runs' medians and intervals, if there are any, in place of the path without shocks."""
+    """The table with the stochastic runs' medians and intervals, if any, in place of the path without shocks."""
     if not is_stochastic(table):
         return table
-    simulated = table.filter(like="_simulated_")
-    return table.assign(**{n.replace("_simulated", "").removesuffix("_median"): simulated[n] for n in simulated})
+    replacements = {}
+    for name in table.filter(like="_simulated_"):
+        plain_name = name.replace("_simulated", "").removesuffix("_median")
+        replacements[plain_name] = table[name]
+    return table.assign(**replacements)
 
 
 def projection_basis(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
-    """Lines of text. Fits that earlier releases saved have only the last."""
+    """Lines on what the projections assume, and what their numbers are. Earlier releases didn't save the former."""
     numbers = "The path without future shocks, with 95% intervals by the delta method."
     if is_stochastic(table):
         numbers = (
@@ -47,7 +51,7 @@ def projection_basis(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
 
 def leaves_out_discards(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> bool:
     """Whether a fit's advice is of landings alone, though it has discards. Earlier releases never counted them."""
-    has_fitted_discards = bool((tables["totals"]["kind"] == "discards").any())
+    has_fitted_discards = "totals" in tables and bool((tables["totals"]["kind"] == "discards").any())
     return bool(summary.get("advice_leaves_out_discards", has_fitted_discards))
 
 
@@ -64,21 +68,12 @@ def shown_decisions(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def shown_advice(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """The interim years and then those of advice."""
+    """One table of the interim years and then those of advice, with the columns that people read."""
     table = pd.concat([tables[name] for name in ("advice_interim", "advice") if name in tables], ignore_index=True)
     table = table.rename(columns={"catch": "interim_catch"})
-    columns = [
-        "run",
-        "year",
-        "interim_catch",
-        "ofl",
-        "abc",
-        *(["landings", "discards"] if "discards" in table and table["discards"].any() else []),
-        "f",
-        "ssb",
-        "ssb_lower",
-        "ssb_upper",
-        columns_in(table).ssb_ratio,
-        "p_overfishing",
-    ]
-    return table.filter([*columns, "p_overfishing_at_ofl_cv", "p_overfished"])
+    columns = ["run", "year", "interim_catch", "ofl", "abc"]
+    if "discards" in table and table["discards"].any():
+        columns += ["landings", "discards"]
+    columns += ["f", "ssb", "ssb_lower", "ssb_upper", columns_in(table).ssb_ratio]
+    columns += ["p_overfishing", "p_overfishing_at_ofl_cv", "p_overfished"]
+    return table.filter(columns)

@@ -28,20 +28,23 @@ def checked(study: "Study", made_beside: Mapping[str, "Study"], now_beside: Mapp
 
 
 def _is_retro_adjusted(settings: Any) -> bool:
-    """In any table, at any depth."""
+    """Whether `retro_adjusted` is set in any table of these settings, at any depth."""
     if not isinstance(settings, Mapping):
         return False
     return bool(settings.get("retro_adjusted")) or any(map(_is_retro_adjusted, settings.values()))
 
 
 def _posterior(studies: Mapping[str, "Study"]) -> str:
-    """As text, in which NaN equals NaN. No two sets of draws share their R-hat and effective size."""
+    """The posterior's summary as text, in which NaN equals NaN. No two sets of draws have the same summary."""
     summary = studies["posterior"].summary["posterior"] if "posterior" in studies else None
     return json.dumps(summary, sort_keys=True)
 
 
 def _rho(studies: Mapping[str, "Study"], is_adjusted: bool) -> str:
-    """Rho sets the numbers of an adjusted projection, and the warning of any other if the pattern is major."""
+    """Mohn's rho as text, or nothing if it doesn't bear on the projection.
+
+    It sets the numbers of an adjusted projection, and the warning of any other if the pattern is major.
+    """
     table = studies["retrospective"].tables.get("mohns_rho") if "retrospective" in studies else None
     if table is None or not (is_adjusted or table["outside_90_interval"].any()):
         return ""

@@ -18,20 +18,20 @@ from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
 from butterfish_sca.errors import InputError, bad_input
-from butterfish_sca.results import disk
-from butterfish_sca.results.disk import check_folder as check_folder
-from butterfish_sca.results.disk import write_file as write_file
+from butterfish_sca.runtime import disk
+from butterfish_sca.runtime.disk import check_folder as check_folder
+from butterfish_sca.runtime.disk import write_file as write_file
 
-MANIFEST = ".butterfish-sca.json"
+MANIFEST = ".butterfish-sca.json"  # lists the files that we wrote
 _LOCK = ".butterfish-sca.lock"
-_STAGING = ".butterfish-sca-staging-"
-_COMMITTED = ".butterfish-sca-committed"
+_STAGING = ".butterfish-sca-staging-"  # starts the name of a folder that is being written
+_COMMITTED = ".butterfish-sca-committed"  # that folder's name once it is whole
 _OLD = ".old"  # within the committed folder: the files that are being replaced
-_WAITING = "not_in_place"
-_ABANDONED_AFTER = 3600  # seconds; far longer than any result takes to write
+_WAITING = "not_in_place"  # starts the name of a folder with a result that could not be moved in
+_ABANDONED_AFTER = 3600  # seconds; a judgement, far longer than any result takes to write
 
 
-class _Entry(NamedTuple):
+class _ListedFile(NamedTuple):
     """A file in the manifest."""
 
     digest: str
@@ -106,21 +106,23 @@ def _digest(content: bytes) -> str:
 
 
 def _has_digest(path: Path, digest: str | None) -> bool:
+    """Whether there is a plain file at `path`, whose content has this digest."""
     return digest is not None and path.is_file() and not path.is_symlink() and _digest(path.read_bytes()) == digest
 
 
 def _stays_inside(name: str) -> bool:
+    """Whether a file of this name would lie within the folder that it is written to, on any system."""
     path = PureWindowsPath(name)  # which knows both kinds of slash
     return bool(path.parts) and not path.anchor and ".." not in path.parts
 
 
-def _manifest(folder: Path) -> dict[str, _Entry]:
+def _manifest(folder: Path) -> dict[str, _ListedFile]:
     """The files that we wrote there, by name. A damaged manifest lists none."""
     try:
         listed = json.loads((folder / MANIFEST).read_bytes())["files"]
         inside = folder.resolve()
         return {
-            name: _Entry(*entry)
+            name: _ListedFile(*entry)
             for name, entry in listed.items()
             if _stays_inside(name) and (folder / name).resolve().is_relative_to(inside)
         }
@@ -129,6 +131,7 @@ def _manifest(folder: Path) -> dict[str, _Entry]:
 
 
 def _remove_abandoned(folder: Path) -> None:
+    """Remove the staging folders that crashed runs have left."""
     for staging in folder.glob(f"{_STAGING}*"):
         if time.time() - staging.stat().st_mtime > _ABANDONED_AFTER:
             shutil.rmtree(staging, ignore_errors=True)
@@ -141,7 +144,7 @@ def _stage(folder: Path, kind: str, files: Mapping[str, bytes], protected: set[P
         for name, entry in _manifest(folder).items()
         if entry.kind != kind or (folder / name).resolve() in protected
     }
-    listed |= {name: _Entry(_digest(content), kind) for name, content in files.items()}
+    listed |= {name: _ListedFile(_digest(content), kind) for name, content in files.items()}
     staging = disk.new_folder(folder, _STAGING)
     try:
         for name, content in files.items():
@@ -176,46 +179,69 @@ class _Moves:
             disk.rename(source, target)
 
 
-def _move_in(folder: Path, committed: Path) -> list[str]:
-    """Put all the committed files in place, or none. Returns notices."""
-    old_digests = {name: entry.digest for name, entry in _manifest(folder).items()}
-    new_digests = {name: entry.digest for name, entry in _manifest(committed).items()}
-    notices = []
-    moves = _Moves()
-    target = folder
-    try:
-        for name, new_digest in new_digests.items():
-            source = committed / name
-            target = folder / name
+class _Replacement:
+    """Replaces the files in `folder` with those in `committed`, by moves that can be taken back."""
+
+    def __init__(self, folder: Path, committed: Path) -> None:
+        self.folder = folder
+        self.committed = committed
+        self.old_digests = {name: entry.digest for name, entry in _manifest(folder).items()}
+        self.new_digests = {name: entry.digest for name, entry in _manifest(committed).items()}
+        self.moves = _Moves()
+        self.notices: list[str] = []
+        self.target = folder  # the file in hand, for an error to name
+
+    def put_in_new_files(self) -> None:
+        for name, new_digest in self.new_digests.items():
+            source = self.committed / name
+            self.target = self.folder / name
             if not source.is_file():  # it is another result's, or was moved before an interruption
                 continue
-            if not target.parent.resolve().is_relative_to(folder.resolve()):
+            if not self.target.parent.resolve().is_relative_to(self.folder.resolve()):
                 raise PermissionError("its folder is a link to another place")
-            is_ours = _has_digest(target, old_digests.get(name)) or _has_digest(target, new_digest)
+            is_ours = _has_digest(self.target, self.old_digests.get(name)) or _has_digest(self.target, new_digest)
             if is_ours:
-                moves.overwrite(source, target, spare=committed / _OLD / name)
+                self.moves.overwrite(source, self.target, spare=self.committed / _OLD / name)
                 continue
-            if os.path.lexists(target):
-                kept = _first_unused(target.with_stem(f"{target.stem}.kept-{number}") for number in itertools.count(1))
-                moves.move(target, kept)
-                notices.append(f"{target} was yours or had been edited, so it is kept as {kept.name}.")
-            moves.move(source, target)
-        removed_tables = []
-        for name in sorted(old_digests.keys() - new_digests.keys()):
-            target = folder / name
-            if _has_digest(target, old_digests[name]):
-                moves.move(target, committed / _OLD / name)
-                removed_tables += [name] if name.endswith(".csv") else []
-        if removed_tables:
-            notices.append(f"These were part of the earlier result, and are removed: {', '.join(removed_tables)}.")
-        target = folder / MANIFEST
-        moves.move(committed / MANIFEST, target)
+            if os.path.lexists(self.target):
+                self._set_aside(self.target)
+            self.moves.move(source, self.target)
+
+    def _set_aside(self, users_file: Path) -> None:
+        kept = _first_unused(users_file.with_stem(f"{users_file.stem}.kept-{number}") for number in itertools.count(1))
+        self.moves.move(users_file, kept)
+        self.notices.append(f"{users_file} was yours or had been edited, so it is kept as {kept.name}.")
+
+    def take_out_old_files(self) -> None:
+        """Take out our earlier files that the new result lacks, unless they have been edited."""
+        removed = []
+        for name in sorted(self.old_digests.keys() - self.new_digests.keys()):
+            self.target = self.folder / name
+            if _has_digest(self.target, self.old_digests[name]):
+                self.moves.move(self.target, self.committed / _OLD / name)
+                removed.append(name)
+        tables = [name for name in removed if name.endswith(".csv")]
+        if tables:
+            self.notices.append(f"These were part of the earlier result, and are removed: {', '.join(tables)}.")
+
+    def put_in_manifest(self) -> None:
+        self.target = self.folder / MANIFEST
+        self.moves.move(self.committed / MANIFEST, self.target)
+
+
+def _move_in(folder: Path, committed: Path) -> list[str]:
+    """Put all the committed files in place, or none. Returns notices."""
+    replacement = _Replacement(folder, committed)
+    try:
+        replacement.put_in_new_files()
+        replacement.take_out_old_files()
+        replacement.put_in_manifest()
     except OSError as error:
-        moves.undo()
+        replacement.moves.undo()
         shutil.rmtree(committed / _OLD, ignore_errors=True)
         cause = f"this file can't be replaced ({error.strerror or error}). If it is open, in Excel say, close it"
-        raise _keep_aside(folder, committed, target, cause) from None
-    return notices
+        raise _keep_aside(folder, committed, replacement.target, cause) from None
+    return replacement.notices
 
 
 def _keep_aside(folder: Path, new_files: Path, blocked: Path, cause: str) -> InputError:

@@ -1,1 +1,1 @@
-"""The compile cache, threads, workers and progress. Nothing here knows of fish."""
+"""The compile cache, threads, workers, progress and safe writing to disk. Nothing here knows of fish."""

@@ -9,16 +9,19 @@ from butterfish_sca.errors import InputError, missing_extra
 from butterfish_sca.runtime.workers import Job, Outcome, attempt
 from butterfish_sca.version import code_digest
 
-CONNECTION_TIMEOUT = 10  # seconds; Dask's own 30 is a long wait for a mistyped address
+CONNECTION_TIMEOUT = 10  # seconds; a judgement, as Dask's own 30 is a long wait for a mistyped address
 
 
 def on_cluster(jobs: Mapping[str, Job], address: str, device: str | None) -> Iterator[Outcome]:
-    """Each of the named `jobs` as it ends, from those workers of the scheduler at `address` that have the `device`."""
+    """Gives each of the named `jobs` as it ends, from the workers at `address` that have the `device`."""
     with _connected(address) as client:
         from distributed import as_completed
 
         able_workers = _workers_with_device(client, address, device)
-        names = {client.submit(attempt, job, pure=False, workers=able_workers): name for name, job in jobs.items()}
+        names = {}  # by future
+        for name, job in jobs.items():
+            future = client.submit(attempt, job, pure=False, workers=able_workers)
+            names[future] = name
         for future in as_completed(list(names), loop=client.loop):
             try:
                 result, trouble = future.result()
@@ -42,7 +45,7 @@ def using_its_devices(address: str) -> AbstractContextManager[None]:
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
-    """A Dask client, whose workers have this same code."""
+    """Gives a Dask client, once it is known that its workers have this same code."""
     try:
         from distributed import Client
     except ImportError:
@@ -65,7 +68,7 @@ def _devices_instead_of(device: str) -> str | None:
 
 
 def _workers_with_device(client: Any, address: str, device: str | None) -> list[str] | None:
-    """Their addresses. None if any worker will do, so that those that join later get work too."""
+    """The addresses of the workers that have it. None if any will do, so that those that join later get work too."""
     if device is None:
         return None
     answers = client.run(_devices_instead_of, device)

@@ -1,8 +1,9 @@
 """Compiled programs, kept in memory and in the user's cache folder.
 
-An entry is the executable itself, so a warm start neither traces nor compiles. Its key covers everything
-that it depends on: this package's code, JAX's version and flags, the processor, and the arguments' shapes.
-Any trouble with the folder only costs a compilation.
+JAX first traces a function, which records its arithmetic much as TMB tapes a template, and then compiles that record.
+What we keep is the machine code itself, so a warm start does neither. Its key covers everything that it depends on:
+this package's code, JAX's version and flags, the processor, and the arguments' shapes. Any trouble with the folder
+only costs a compilation.
 """
 
 import contextlib
@@ -12,62 +13,38 @@ import pickle
 import platform
 import sys
 import threading
-import uuid
 import zlib
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import cache, cached_property
-from pathlib import Path
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import jax
 import jaxlib
 import numpy as np
-import platformdirs
 from jax.experimental import serialize_executable
 
 from butterfish_sca.runtime import jax_setup as jax_setup
+from butterfish_sca.runtime.cache_folder import read_entry, write_entry
 from butterfish_sca.runtime.compiling import compiled_for, link_lapack, sharding_on
 from butterfish_sca.runtime.core_clients import Executable
 from butterfish_sca.runtime.progress import tell
 from butterfish_sca.version import code_digest
 
-_SUFFIXES = (".program", ".list", ".passed", ".partial")
-MAX_BYTES = 500 * 1024**2
-MAX_IN_MEMORY, MOST_FORESEEN = 48, 6
+MAX_IN_MEMORY = 48  # programs; a judgement
 
-_loaded: OrderedDict[str, "_Entry"] = OrderedDict()
-_locks: dict[str, threading.Lock] = {}
+ShapeAndType = tuple[tuple[int, ...], str]  # of one array
+
+
+class CompiledProgram(NamedTuple):
+    executable: Executable  # takes and gives flat lists of arrays
+    result_nesting: Any  # JAX's record of how the function nested the arrays that it gave
+
+
+_loaded: OrderedDict[tuple[str, Any], CompiledProgram] = OrderedDict()  # by key and device; the last used is last
+_locks: dict[str, threading.Lock] = {}  # by key, so that two threads don't compile the same program
 _tracing = threading.RLock()  # it holds Python's lock anyway; in turns, one program compiles while the next is traced
-_passed: set[str] = set()
-_asked: dict[str, None] = {}  # the keys of the programs that this process has used, in order
-
-
-def cache_folder() -> Path:
-    base = os.environ.get("XDG_CACHE_HOME")
-    return Path(base, "butterfish-sca") if base else platformdirs.user_cache_path("butterfish-sca")
-
-
-@cache
-def _build() -> str:
-    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
-    machine = (platform.machine(), sys.version, sorted(name for name, present in features.items() if present))
-    versions = jax.__version__, jaxlib.__version__, np.__version__
-    return repr((code_digest(), versions, machine, os.environ.get("XLA_FLAGS")))
-
-
-@dataclass
-class _Entry:
-    """The executable takes and gives plain lists, so it can be loaded before the model's classes are imported."""
-
-    executable: Executable
-    pickled_results: bytes
-
-    @cached_property
-    def results(self) -> Any:
-        """How the list that it gives is nested."""
-        return pickle.loads(self.pickled_results)
+_passed_checks: set[str] = set()
 
 
 class Program:
@@ -77,141 +54,134 @@ class Program:
     """
 
     def __init__(self, name: str, function: Callable[..., Any], device: Any, seldom: bool = False) -> None:
-        self.name, self.function, self.device, self.seldom = name, function, device, seldom
-        self._compiled: _Entry | None = None
+        self.name = name
+        self.function = function
+        self.device = device
+        self.seldom = seldom
+        self._compiled: CompiledProgram | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        entry = self._compiled or self.prepare(*arguments)
-        return entry.results.unflatten(entry.executable(jax.tree.leaves(arguments)))
+        compiled = self._compiled or self.prepare(*arguments)
+        results = compiled.executable(jax.tree.leaves(arguments))
+        return compiled.result_nesting.unflatten(results)
 
-    def prepare(self, *arguments: Any) -> _Entry:
-        leaves, tree = jax.tree.flatten(arguments)
-        shapes = [(leaf.shape, leaf.dtype.str) for leaf in leaves]
-        where = (self.device.platform, self.device.device_kind, self.device.id)
-        key = hashlib.sha256(repr((_build(), self.name, str(tree), shapes, where)).encode()).hexdigest()
+    def prepare(self, *arguments: Any) -> CompiledProgram:
+        """The program for arguments of these shapes: from memory, from the cache folder, or compiled now."""
+        arrays, nesting = jax.tree.flatten(arguments)
+        shapes = [(array.shape, array.dtype.str) for array in arrays]
+        key = self._key(nesting, shapes)
         with _locks.setdefault(key, threading.Lock()):
-            if self.device.platform == "cpu" and self.device.id == 0 and len(_asked) < MOST_FORESEEN:
-                _asked[key] = None
-            compiled = _loaded.pop(key, None) or _load(key, self.device) or self._compile(key, tree, shapes)
-            _loaded[key] = self._compiled = compiled
+            compiled = _loaded.pop((key, self.device), None)
+            if compiled is None:
+                compiled = _from_the_folder(key, self.device)
+            if compiled is None:
+                compiled = self._compile(key, nesting, shapes)
+            _loaded[key, self.device] = compiled
+            self._compiled = compiled
             while len(_loaded) > MAX_IN_MEMORY:
                 _loaded.popitem(last=False)
         return compiled
 
     def working_bytes(self) -> int:
-        """The scratch memory that one call takes."""
-        return int(self._compiled.executable.compiled.memory_analysis().temp_size_in_bytes) if self._compiled else 0
+        """The scratch memory that one call takes; 0 until the program is compiled."""
+        if self._compiled is None:
+            return 0
+        return int(self._compiled.executable.compiled.memory_analysis().temp_size_in_bytes)
 
-    def _compile(self, key: str, tree: Any, shapes: list[tuple[tuple[int, ...], str]]) -> _Entry:
+    def _key(self, nesting: Any, shapes: list[ShapeAndType]) -> str:
+        device = (self.device.platform, self.device.device_kind, self.device.id)
+        identity = (_build(), self.name, str(nesting), shapes, device)
+        return hashlib.sha256(repr(identity).encode()).hexdigest()
+
+    def _compile(self, key: str, nesting: Any, shapes: list[ShapeAndType]) -> CompiledProgram:
         tell("Compiling: a new kind of model does this once")
-        sharding, nestings = sharding_on(self.device), []
+        lowered, result_nesting = self._trace(nesting, shapes)
+        compiled = compiled_for(lowered, self.device, self.seldom)
+        stored = None
+        with contextlib.suppress(Exception):  # a read-only or full disk, or a device that can't serialise
+            stored = _packed(compiled, result_nesting)
+            write_entry(f"{key}.program", stored)
+        return CompiledProgram(_executable(compiled, stored, self.device), result_nesting)
 
-        def of_lists(*leaves: Any) -> list[Any]:
-            results, nesting = jax.tree.flatten(self.function(*tree.unflatten(leaves)))
-            nestings.append(pickle.dumps(nesting))
+    def _trace(self, nesting: Any, shapes: list[ShapeAndType]) -> tuple[Any, Any]:
+        """The function of flat lists as the compiler takes it, and how its results were nested."""
+        result_nesting = None
+
+        def of_lists(*arrays: Any) -> list[Any]:
+            nonlocal result_nesting
+            results, result_nesting = jax.tree.flatten(self.function(*nesting.unflatten(arrays)))
             return results
 
-        abstract = [jax.ShapeDtypeStruct(*shape, sharding=sharding) for shape in shapes]
+        sharding = sharding_on(self.device)
+        placeholders = [jax.ShapeDtypeStruct(shape, dtype, sharding=sharding) for shape, dtype in shapes]
         with _tracing, _without_source_lines():
-            lowered = jax.jit(of_lists).lower(*abstract)
-        compiled = compiled_for(lowered, self.device, self.seldom)
-        payload = None
-        with contextlib.suppress(Exception):  # a read-only or full disk, or a device that can't serialise
-            payload = zlib.compress(pickle.dumps((*serialize_executable.serialize(compiled), nestings[0])), 1)
-            _store(f"{key}.program", payload)
-        return _entry(compiled, nestings[0], payload, self.device)
-
-
-@contextlib.contextmanager
-def foreseeing(job: str) -> Iterator[None]:
-    """Load the programs that this job used last time, on another core, while this one imports and reads."""
-    name, ended = hashlib.sha256((_build() + job).encode()).hexdigest() + ".list", threading.Event()
-    keys = (_stored(name) or b"").decode().split()
-
-    def load() -> None:
-        for key in keys:
-            with _locks.setdefault(key, threading.Lock()):
-                if not ended.is_set() and key not in _loaded and (compiled := _load(key, jax.devices("cpu")[0])):
-                    _loaded[key] = compiled
-
-    threading.Thread(target=load).start()
-    try:
-        yield
-    finally:
-        ended.set()
-        if _asked and set(_asked) != set(keys):
-            with contextlib.suppress(OSError):
-                _store(name, " ".join(_asked).encode())
+            lowered = jax.jit(of_lists).lower(*placeholders)
+        return lowered, result_nesting
 
 
 def has_passed(check: str) -> bool:
     """Whether this code has passed a check of that name, in this process or an earlier one."""
-    return check in _passed or _stored(_record_of(check)) is not None
+    return check in _passed_checks or read_entry(_record_of(check)) is not None
 
 
 def record_as_passed(check: str) -> None:
-    _passed.add(check)
+    _passed_checks.add(check)
     with contextlib.suppress(OSError):
-        _store(_record_of(check), b"")
+        write_entry(_record_of(check), b"")
 
 
 def _record_of(check: str) -> str:
     return hashlib.sha256((_build() + check).encode()).hexdigest() + ".passed"
 
 
+@cache
+def _build() -> str:
+    """All that machine code depends on, apart from the function itself and its arguments."""
+    features = np._core._multiarray_umath.__cpu_features__  # type: ignore[attr-defined]
+    present_features = sorted(name for name, is_present in features.items() if is_present)
+    machine = (platform.machine(), sys.version, present_features)
+    versions = (jax.__version__, jaxlib.__version__, np.__version__)
+    return repr((code_digest(), versions, machine, os.environ.get("XLA_FLAGS")))
+
+
 @contextlib.contextmanager
 def _without_source_lines() -> Iterator[None]:
     """A program would carry the Python lines behind each of its steps, which only a profiler reads."""
-    was = jax.config.jax_traceback_in_locations_limit  # type: ignore[attr-defined]
+    usual_limit = jax.config.jax_traceback_in_locations_limit  # type: ignore[attr-defined]
     jax.config.update("jax_traceback_in_locations_limit", 0)
     try:
         yield
     finally:
-        jax.config.update("jax_traceback_in_locations_limit", was)
+        jax.config.update("jax_traceback_in_locations_limit", usual_limit)
 
 
-def _entry(compiled: Any, results: bytes, payload: bytes | None, device: Any) -> _Entry:
-    load = (lambda other: _unpacked(payload, other)[0]) if payload and device.platform == "cpu" else None
-    return _Entry(Executable(compiled, load, len(payload or b"")), results)
+def _executable(compiled: Any, stored: bytes | None, device: Any) -> Executable:
+    """On a CPU, the `stored` form lets other cores load their own copies."""
+    if stored is None or device.platform != "cpu":
+        return Executable(compiled, None, 0)
+    return Executable(compiled, lambda other_device: _unpacked(stored, other_device)[0], len(stored))
 
 
-def _unpacked(payload: bytes, device: Any) -> tuple[Any, bytes]:
-    program, inputs, outputs, results = pickle.loads(zlib.decompress(payload))
-    if b"lapack_" in program:
+def _packed(compiled: Any, result_nesting: Any) -> bytes:
+    code, inputs, outputs = serialize_executable.serialize(compiled)
+    return zlib.compress(pickle.dumps((code, inputs, outputs, result_nesting)), level=1)
+
+
+def _unpacked(stored: bytes, device: Any) -> tuple[Any, Any]:
+    """What `_packed` was given, with the program loaded on this device."""
+    code, inputs, outputs, result_nesting = pickle.loads(zlib.decompress(stored))
+    if b"lapack_" in code:
         link_lapack()
-    return serialize_executable.deserialize_and_load(program, inputs, outputs, device.client, [device]), results
+    compiled = serialize_executable.deserialize_and_load(code, inputs, outputs, device.client, [device])
+    return compiled, result_nesting
 
 
-def _load(key: str, device: Any) -> _Entry | None:
-    try:
-        payload = _stored(f"{key}.program") or b""
-        return _entry(*_unpacked(payload, device), payload, device)
-    except Exception:  # absent or unreadable, whatever the reason: compile it again
+def _from_the_folder(key: str, device: Any) -> CompiledProgram | None:
+    stored = read_entry(f"{key}.program")
+    if stored is None:
         return None
-
-
-def _stored(name: str) -> bytes | None:
-    path, raw = cache_folder() / name, b""
-    with contextlib.suppress(OSError):
-        raw = path.read_bytes()
-        path.touch()  # the least recently used go first
-    return raw[32:] if hashlib.sha256(name.encode() + raw[32:]).digest() == raw[:32] else None
-
-
-def _store(name: str, payload: bytes) -> None:
-    folder = cache_folder()
-    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    # Written aside and renamed, so that another process sees all of an entry or none.
-    # `tempfile` is not used: on Windows it tries new names without end in a folder that refuses them.
-    partial = folder / f"{uuid.uuid4().hex}.partial"
     try:
-        partial.write_bytes(hashlib.sha256(name.encode() + payload).digest() + payload)
-        partial.replace(folder / name)
-    finally:
-        partial.unlink(missing_ok=True)  # Windows refuses the rename while another process reads the entry
-    entries = [(path.stat(), path) for path in folder.iterdir() if path.suffix in _SUFFIXES]
-    total = 0
-    for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
-        total += status.st_size
-        if total > MAX_BYTES:
-            path.unlink(missing_ok=True)
+        compiled, result_nesting = _unpacked(stored, device)
+    except Exception:  # whatever the reason, it can be compiled again
+        return None
+    return CompiledProgram(_executable(compiled, stored, device), result_nesting)

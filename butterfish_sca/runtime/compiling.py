@@ -16,7 +16,7 @@ CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_prefer_vector_width": 512,  # where the processor has it
 }
-LEAST_EFFORT = {"xla_backend_optimization_level": 0}
+LEAST_EFFORT = {"xla_backend_optimization_level": 0}  # for a program that runs for less time than it compiles
 
 
 def compiled_for(lowered: Any, device: Any, runs_seldom: bool) -> Any:
@@ -42,6 +42,7 @@ def accepted_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 @cache
 def _is_accepted(name: str, value: Any) -> bool:
+    """Whether XLA compiles a trivial program with this option."""
     on_cpu = sharding_on(jax.devices("cpu")[0])
     trial = jax.jit(jax.lax.neg).lower(jax.ShapeDtypeStruct((), float, sharding=on_cpu))
     try:

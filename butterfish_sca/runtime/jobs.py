@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from butterfish_sca.errors import InputError
-from butterfish_sca.results.writing import write_file
 from butterfish_sca.runtime.cluster import on_cluster
+from butterfish_sca.runtime.disk import write_file
 from butterfish_sca.runtime.workers import Job, on_this_machine
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 @dataclass(frozen=True)
@@ -39,14 +41,37 @@ class Compute:
 
 @dataclass
 class Results:
-    found: dict[str, Any] = field(default_factory=dict)
-    failed: dict[str, str] = field(default_factory=dict)
+    """What came of some jobs."""
+
+    found: dict[str, Any] = field(default_factory=dict)  # each finished job's result, by its name
+    failed: dict[str, str] = field(default_factory=dict)  # what went wrong with each of the others
     warnings: list[str] = field(default_factory=list)
-    resumed: int = 0
+    resumed: int = 0  # how many were read from checkpoints
 
     @property
     def notices(self) -> list[str]:
         return [f"{self.resumed} fits were already saved, and were not run again."] if self.resumed else []
+
+
+class _Checkpoints:
+    """A file for each finished job, which holds a checksum and then its result. Without a folder there are none."""
+
+    def __init__(self, folder: str | Path | None, jobs: Mapping[str, Job]) -> None:
+        self.paths = {name: Path(folder, job.digest) for name, job in jobs.items()} if folder else {}
+        self.saved: set[str] = set()
+
+    def read(self, name: str) -> bytes | None:
+        """The job's saved result. None if it has none, or a damaged one."""
+        if name not in self.paths or not self.paths[name].is_file():
+            return None
+        stored = self.paths[name].read_bytes()
+        result = stored[_CHECKSUM_BYTES:]
+        return result if stored[:_CHECKSUM_BYTES] == hashlib.sha256(result).digest() else None
+
+    def save(self, name: str, result: bytes | None) -> None:
+        if result is not None and name in self.paths and name not in self.saved:
+            write_file(self.paths[name], hashlib.sha256(result).digest() + result)
+            self.saved.add(name)
 
 
 def run_jobs(
@@ -55,44 +80,45 @@ def run_jobs(
     decode: Callable[[str, bytes], Any] = lambda _, raw: json.loads(raw),
     device: str | None = None,
 ) -> Results:
-    """`decode` gets each job's name and result as it ends. Only what it returns is kept.
+    """Run the named `jobs` where `compute` says, and give their results in the jobs' order.
 
+    `decode` gets each job's name and result as it ends. Only what it returns is kept.
     `device` is the one that the jobs ask for. On a cluster, they go only to workers that have it.
     """
-    compute, results = compute or Compute(), Results()
+    compute = compute or Compute()
     if compute.workers is not None and compute.workers < 1:
         raise InputError(f"workers: {compute.workers} is fewer than 1")
-    paths = {name: Path(compute.checkpoints, job.digest) for name, job in jobs.items()} if compute.checkpoints else {}
+    checkpoints = _Checkpoints(compute.checkpoints, jobs)
+    results = Results()
 
-    def record(name: str, raw: bytes | None, trouble: str) -> None:
-        if raw is None:
-            results.failed[name] = trouble
-        else:
-            results.found[name] = decode(name, raw)
-        if trouble:
-            results.warnings.append(f"{name} {'failed' if raw is None else 'was run again'}: {trouble}")
+    def show_progress() -> None:
         if compute.progress:
             compute.progress(len(results.found) + len(results.failed), len(jobs))
 
-    saved: set[str] = set()
+    def record(name: str, result: bytes | None, trouble: str) -> None:
+        if result is None:
+            results.failed[name] = trouble
+        else:
+            results.found[name] = decode(name, result)
+        if trouble:
+            results.warnings.append(f"{name} {'failed' if result is None else 'was run again'}: {trouble}")
+        show_progress()
 
-    def keep(name: str, raw: bytes | None) -> None:
-        if raw is not None and paths and name not in saved:
-            write_file(paths[name], hashlib.sha256(raw).digest() + raw)
-            saved.add(name)
-
-    if compute.progress:
-        compute.progress(0, len(jobs))
-    for name, path in paths.items():
-        stored = path.read_bytes() if path.is_file() else b""
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+    show_progress()
+    for name in jobs:
+        saved = checkpoints.read(name)
+        if saved is not None:
             results.resumed += 1
-            record(name, stored[32:], "")
+            record(name, saved, "")
+
     pending = {name: job for name, job in jobs.items() if name not in results.found}
-    address = compute.scheduler
-    outcomes = on_cluster(pending, address, device) if address else on_this_machine(pending, compute.workers, keep)
-    for name, raw, trouble in outcomes:
-        keep(name, raw)
-        record(name, raw, trouble)
+    if compute.scheduler:
+        outcomes = on_cluster(pending, compute.scheduler, device)
+    else:
+        outcomes = on_this_machine(pending, compute.workers, checkpoints.save)
+    for name, result, trouble in outcomes:
+        checkpoints.save(name, result)
+        record(name, result, trouble)
+
     results.found = {name: results.found[name] for name in jobs if name in results.found}
     return results

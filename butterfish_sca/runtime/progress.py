@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-WORTH_TELLING = 1.0  # seconds
+WORTH_TELLING = 1.0  # seconds that a loop runs before it tells of its progress; a judgement
+
 Item = TypeVar("Item")
 Progress = Callable[[str], None]
 _listener: ContextVar[Progress | None] = ContextVar("listener", default=None)
@@ -14,6 +15,7 @@ _listener: ContextVar[Progress | None] = ContextVar("listener", default=None)
 
 @contextmanager
 def reported_to(progress: Progress | None) -> Iterator[None]:
+    """Within this, whatever this thread tells goes to `progress`."""
     token = _listener.set(progress)
     try:
         yield
@@ -22,14 +24,16 @@ def reported_to(progress: Progress | None) -> Iterator[None]:
 
 
 def tell(text: str) -> None:
-    if listener := _listener.get():
+    """Say which step the work has reached, if anyone is listening."""
+    listener = _listener.get()
+    if listener:
         listener(text)
 
 
 def counted(what: str, items: Sequence[Item]) -> Iterator[Item]:
-    """The items. If the loop over them takes a while, it says what share of them is done."""
+    """Gives the items. If the loop over them takes a while, it tells what share of them is done."""
     started = time.monotonic()
-    for done, item in enumerate(items, start=1):
+    for n_done, item in enumerate(items, start=1):
         yield item
         if time.monotonic() - started > WORTH_TELLING:
-            tell(f"{what}: {done / len(items):.0%}")
+            tell(f"{what}: {n_done / len(items):.0%}")

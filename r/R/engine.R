@@ -3,6 +3,7 @@
 bsca_engine <- function() {
   named <- getOption("butterfishsca.engine", Sys.getenv("BUTTERFISH_SCA"))
   pythons <- c(Sys.getenv("RETICULATE_PYTHON"), Sys.which(c("python3", "python")))
+  # Each is a command with its first arguments.
   candidates <- if (nzchar(named[1])) {
     list(path.expand(named))
   } else {
@@ -21,6 +22,7 @@ bsca_engine <- function() {
   )
 }
 
+# The command's exit code. Its standard error goes to `log`.
 run <- function(command, arguments, log) {
   suppressWarnings(system2(command[1], shQuote(c(command[-1], arguments)), stdout = FALSE, stderr = log))
 }
@@ -62,6 +64,7 @@ encoded <- function(value, scratch) {
   }
 }
 
+# A data frame, from a list of cells for each column, in which NULL is NA.
 as_table <- function(columns) {
   vectors <- lapply(columns, function(cells) {
     cells[vapply(cells, is.null, NA)] <- NA
@@ -70,6 +73,7 @@ as_table <- function(columns) {
   data.frame(vectors, check.names = FALSE, stringsAsFactors = FALSE)
 }
 
+# A value from JSON as R would hold it: NULL is NA, and a list of single values is a vector.
 simplified <- function(value) {
   if (is.null(value)) {
     NA
@@ -82,6 +86,7 @@ simplified <- function(value) {
   }
 }
 
+# The result that users get, from the engine's answer.
 decoded <- function(answer, folder) {
   summary <- simplified(answer$summary)
   result <- c(
@@ -90,7 +95,7 @@ decoded <- function(answer, folder) {
     list(summary = summary, headline = simplified(answer$headline), folder = folder)
   )
   if (length(answer$stocks)) {
-    result$stocks <- lapply(answer$stocks, function(own) unclass(decoded(own, NULL)))
+    result$stocks <- lapply(answer$stocks, function(stock) unclass(decoded(stock, NULL)))
   }
   structure(result, class = "bsca_result")
 }
@@ -103,18 +108,17 @@ engine_error <- function(log, status) {
   errorCondition(sub("(?s)^(.*?\n)??Error: ", "", said, perl = TRUE), class = kind)
 }
 
-call_engine <- function(name, arguments, out, report = FALSE) {
-  scratch <- tempfile("call")
-  dir.create(scratch)
-  on.exit(unlink(scratch, recursive = TRUE))
+# The engine's answer to one call. Files pass through the folder `scratch`, and a fit comes back as `saved_fit.zip` there.
+ask_engine <- function(name, arguments, out, report, scratch) {
   request_file <- file.path(scratch, "request.json")
   answer_file <- file.path(scratch, "answer.json")
   fit_file <- file.path(scratch, "saved_fit.zip")
   log_file <- file.path(scratch, "log.txt")
 
-  out <- if (is.null(out)) tempfile("bsca") else path.expand(out)
+  is_named <- if (is.null(names(arguments))) rep(FALSE, length(arguments)) else nzchar(names(arguments))
   request <- list(
-    protocol = 2, `function` = name, arguments = encoded(arguments, scratch),
+    protocol = 2, `function` = name, arguments = encoded(arguments[is_named], scratch),
+    unnamed = unname(lapply(arguments[!is_named], encoded, scratch)),
     out = out, report = report, saved_fit = fit_file
   )
   text <- jsonlite::toJSON(request, auto_unbox = TRUE, digits = I(17), na = "null")
@@ -123,8 +127,29 @@ call_engine <- function(name, arguments, out, report = FALSE) {
   if (status != 0) {
     stop(engine_error(log_file, status))
   }
+  jsonlite::read_json(answer_file)
+}
 
-  answer <- jsonlite::read_json(answer_file)
+scratch_folder <- function() {
+  scratch <- tempfile("call")
+  dir.create(scratch)
+  scratch
+}
+
+# For a function that writes its own files. Its lines of text become messages.
+call_for_files <- function(name, arguments) {
+  scratch <- scratch_folder()
+  on.exit(unlink(scratch, recursive = TRUE))
+  for (text in ask_engine(name, arguments, scratch, FALSE, scratch)$lines) message(text)
+}
+
+# For a function that gives a fit or a study. The result is also written to the folder `out`.
+call_engine <- function(name, arguments, out, report = FALSE) {
+  scratch <- scratch_folder()
+  on.exit(unlink(scratch, recursive = TRUE))
+  out <- if (is.null(out)) tempfile("bsca") else path.expand(out)
+  answer <- ask_engine(name, arguments, out, report, scratch)
+  fit_file <- file.path(scratch, "saved_fit.zip")
   if (!name %in% c("load", "save")) {
     for (text in answer$new_notices) message("Note: ", text)
     for (text in answer$new_warnings) warning(text, call. = FALSE)

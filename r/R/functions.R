@@ -1,6 +1,11 @@
-# Each is one of the engine's public functions. A study returns its fit with the study's tables added.
+# Each is one of the engine's public functions, with bsca_ before its name.
+# A study returns its fit with the study's tables added.
 
-from_home <- function(source) if (is.character(source)) path.expand(source) else source
+# Paths may start with ~. Anything else is left as it is.
+from_home <- function(source) {
+  if (is.character(source)) source[] <- path.expand(source)
+  source
+}
 
 bsca_example <- function(folder = tempfile("butterfish")) {
   if (run(bsca_engine(), c("example", path.expand(folder)), "") != 0) {
@@ -56,6 +61,7 @@ bsca_report <- function(fit, open = interactive()) {
   invisible(page)
 }
 
+# The R function for one of the engine's studies of a fit.
 study <- function(name) {
   force(name)
   function(fit, ..., out = NULL) {
@@ -68,11 +74,12 @@ study <- function(name) {
 }
 
 bsca_project <- study("project")
-bsca_advice <- study("catch_advice")
+bsca_advice <- study("advice")
 bsca_sample <- study("sample")
-bsca_retro <- study("retrospective")
-bsca_history <- study("historical_retrospective")
-bsca_residuals <- study("one_step_ahead")
+bsca_retrospective <- study("retrospective")
+bsca_retro <- bsca_retrospective # its name in earlier releases
+bsca_history <- study("history")
+bsca_residuals <- study("residuals")
 bsca_profile <- study("profile")
 bsca_jitter <- study("jitter")
 bsca_self_test <- study("self_test")
@@ -84,6 +91,41 @@ bsca_compare <- function(fits, out = NULL) call_engine("compare", list(fits = fi
 bsca_sensitivity <- function(path, ..., out = NULL) {
   call_engine("sensitivity", list(path = path.expand(path), ...), out, report = TRUE)
 }
+
+bsca_bridge <- function(old, new, ..., out = NULL) {
+  call_engine("bridge", list(old = from_home(old), new = from_home(new), ...), out, report = TRUE)
+}
+
+bsca_convert <- function(source, out, ...) {
+  call_for_files("convert", list(source = from_home(source), out = path.expand(out), ...))
+  invisible(out)
+}
+
+bsca_update <- function(source, out, ...) {
+  call_for_files("update", list(source = from_home(source), out = path.expand(out), ...))
+  invisible(file.path(out, "run.toml"))
+}
+
+# The R function for one of the engine's that start from files or data frames, and not from a fit.
+from_data <- function(name) {
+  force(name)
+  function(..., out = NULL) call_engine(name, lapply(list(...), from_home), out)
+}
+
+bsca_plan_b <- from_data("plan_b")
+bsca_discards <- from_data("discards")
+bsca_survey_index <- from_data("survey_index")
+bsca_combine_indices <- from_data("combine_indices")
+bsca_age_length_keys <- from_data("age_length_keys")
+bsca_growth <- from_data("growth")
+bsca_length_weight <- from_data("length_weight")
+bsca_maturity <- from_data("maturity")
+bsca_natural_mortality <- from_data("natural_mortality")
+bsca_regimes <- from_data("regimes")
+bsca_stomach_means <- from_data("stomach_means")
+bsca_consumption <- from_data("consumption")
+bsca_prey_ages <- from_data("prey_ages")
+bsca_predator_abundance <- from_data("predator_abundance")
 
 print.bsca_result <- function(x, ...) {
   tables <- names(x)[vapply(x, is.data.frame, NA)]

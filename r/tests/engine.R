@@ -26,11 +26,21 @@ again <- bsca_fit(list(
 ))
 stopifnot(abs(again$nll - fit$nll) < 1e-8)
 
-fit <- bsca_advice(bsca_retro(fit, peels = 2, workers = 1), interim_catch = 4000, f_share = 0.03, simulations = 500)
+fit <- bsca_advice(bsca_retrospective(fit, peels = 2, workers = 1), interim_catch = 4000, f_share = 0.03, simulations = 500)
 stopifnot(max(fit$retrospective$peel) == 2, identical(fit$advice$year, 2021:2023))
 folder <- tempfile()
 bsca_save(fit, folder, report = FALSE)
 stopifnot(identical(bsca_load(folder)$advice, fit$advice), file.exists(bsca_report(again, open = FALSE)))
+
+stopifnot(identical(bsca_retro, bsca_retrospective))
+
+# Estimators take data frames, with their first arguments unnamed. Others write files.
+fish <- data.frame(length = 10:39, weight = 1e-5 * (10:39)^3 * exp(rep(c(-0.01, 0.01), 15)))
+stopifnot(abs(bsca_length_weight(fish)$length_weight$b - 3) < 0.01)
+stopifnot(nrow(bsca_natural_mortality(max_age = 12)$mortality_estimates) > 1)
+stopifnot(file.exists(bsca_convert(run, tempfile(fileext = ".dat"))), file.exists(bsca_update(fit, tempfile(), years = 2)))
+error <- failure(bsca_jitter(fit, replicates = "5"))
+stopifnot(inherits(error, "bsca_input_error"), grepl("^replicates: ", conditionMessage(error)))
 
 error <- failure(bsca_fit(run, list(bias_corection = TRUE)))
 stopifnot(inherits(error, "bsca_input_error"), grepl("Did you mean 'bias_correction'", conditionMessage(error)))

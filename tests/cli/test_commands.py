@@ -19,7 +19,7 @@ def test_a_newcomers_path(tmp_path):
         and "Fitting" in done.stderr
     )
     assert not (tmp_path / "out" / "report.html").exists()
-    for study in (["selftest", "--replicates", 2], ["project", "--p-star", 0.4], ["retro", "--peels", 1]):
+    for study in (["self-test", "--replicates", 2], ["project", "--p-star", 0.4], ["retrospective", "--peels", 1]):
         assert cli(*study, tmp_path / "out", "--no-report").returncode == 0
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["self_test"]["converged"] == 2 and {"converged", "nll", "aic", "max_gradient", "mohns_rho"} <= set(
@@ -68,13 +68,13 @@ def test_a_scenario_found_impossible_after_the_fit_loses_neither_it_nor_the_earl
 
 def test_an_interrupted_fit_resumes_its_peels(example):
     pressing = """
-from butterfish_sca.cli import common, main
+from butterfish_sca.cli import display, main
 
 def say(self, text, *_):
     if text == "Fits: 2 of 3":
         raise KeyboardInterrupt
 
-common.Display.say = say
+display.Display.say = say
 main.main()
 """
     (example / "peels.toml").write_text('extends = "run.toml"\nretrospective.peels = 3')

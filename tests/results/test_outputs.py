@@ -13,7 +13,8 @@ from helpers import DATA, EXAMPLE, WHAM
 from matplotlib.figure import Figure
 
 import butterfish_sca as bsca
-from butterfish_sca.results import archive, disk, writing
+from butterfish_sca.results import archive, writing
+from butterfish_sca.runtime import disk
 
 
 def contents(folder):

@@ -11,7 +11,8 @@ import pytest
 from helpers import EXAMPLE, ROOT, cli
 
 import butterfish_sca as bsca
-from butterfish_sca.results import disk, writing
+from butterfish_sca.results import writing
+from butterfish_sca.runtime import disk
 from butterfish_sca.version import code_digest, digest_of_code
 
 OLD = {"a.csv": b"old", "b.csv": b"old"}

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from butterfish_sca.runtime import compile_cache, core_clients
+from butterfish_sca.runtime import cache_folder, compile_cache, core_clients
 
 
 @pytest.fixture
@@ -31,38 +31,25 @@ def test_a_stored_program_is_not_traced_again(run, tmp_path):
     assert len(list(tmp_path.glob("butterfish-sca/*.program"))) == 2
 
 
-def test_a_job_loads_ahead_what_it_used_last_time(run, monkeypatch):
-    monkeypatch.setattr(compile_cache, "_asked", {})
-    with compile_cache.foreseeing("a job"):
-        run()
-    for job, count in (("another", 0), ("a job", 1)):
-        monkeypatch.setattr(compile_cache, "_loaded", type(compile_cache._loaded)())
-        before = set(threading.enumerate())
-        with compile_cache.foreseeing(job):
-            for thread in set(threading.enumerate()) - before:
-                thread.join()
-        assert len(compile_cache._loaded) == count
-
-
 def test_a_call_that_would_wait_runs_on_a_copy_and_gives_the_same(run, monkeypatch):
-    monkeypatch.setattr(core_clients, "_lanes", [core_clients._Lane(), core_clients._Lane()])
+    monkeypatch.setattr(core_clients, "_clients", [core_clients._CoreClient(), core_clients._CoreClient()])
     program, values = compile_cache.Program("sine", jnp.sin, jax.devices()[0]), jnp.arange(5.0)
     first, executable = program(values), program.prepare(values).executable
-    executable.waited = 9.0
-    with core_clients._lanes[0].busy:
+    executable.seconds_waited = 9.0
+    with core_clients._clients[0].busy:
         np.testing.assert_array_equal(program(values), first)
-    assert executable.copies[core_clients._lanes[1]] is not executable.compiled
+    assert executable.copies[core_clients._clients[1]] is not executable.compiled
 
 
 def test_a_large_program_is_not_copied_for_a_wait_shorter_than_its_loading(monkeypatch):
-    monkeypatch.setattr(core_clients, "_lanes", [core_clients._Lane(), core_clients._Lane()])
+    monkeypatch.setattr(core_clients, "_clients", [core_clients._CoreClient(), core_clients._CoreClient()])
     small, large = (core_clients.Executable(None, lambda _: None, size) for size in (10**5, 10**7))
-    small.waited = large.waited = 1.0
-    core_clients._lanes[0].busy.acquire()
-    assert small._taken_lane() is core_clients._lanes[1]
-    core_clients._lanes[1].busy.release()
-    threading.Timer(0.05, core_clients._lanes[0].busy.release).start()
-    assert large._taken_lane() is core_clients._lanes[0]
+    small.seconds_waited = large.seconds_waited = 1.0
+    core_clients._clients[0].busy.acquire()
+    assert small._take_a_client() is core_clients._clients[1]
+    core_clients._clients[1].busy.release()
+    threading.Timer(0.05, core_clients._clients[0].busy.release).start()
+    assert large._take_a_client() is core_clients._clients[0]
 
 
 def test_other_code_does_not_use_it(run, monkeypatch):
@@ -89,7 +76,7 @@ def test_the_least_recently_used_go_when_it_is_full(run, tmp_path, monkeypatch):
     run(2)
     (entry,) = tmp_path.glob("butterfish-sca/*")
     os.utime(entry, (0, 0))
-    monkeypatch.setattr(compile_cache, "MAX_BYTES", 1.6 * entry.stat().st_size)
+    monkeypatch.setattr(cache_folder, "MAX_BYTES", 1.6 * entry.stat().st_size)
     assert [run(3), run(3), entry.exists()] == [True, False, False]
 
 

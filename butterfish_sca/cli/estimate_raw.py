@@ -1,4 +1,4 @@
-"""Commands that estimate a stock's tables from trips, tows and single fish."""
+"""The subcommands of `estimate` that give a stock's tables from trips, tows and single fish."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,18 @@ from typing import Annotated
 import typer
 
 import butterfish_sca as bsca
-from butterfish_sca.cli.common import DEFAULT_OUT, NoReport, Out
-from butterfish_sca.cli.inputs import Column, estimate, mapped
+from butterfish_sca.cli.options import (
+    DEFAULT_OUT,
+    Column,
+    Draws,
+    NoReport,
+    OldLengthWeight,
+    Out,
+    Seed,
+    column_names,
+    length_weight_of,
+)
+from butterfish_sca.cli.running import run_estimator
 
 By = Annotated[str | None, typer.Option(metavar="COLUMN", help="Also fit each value of this column, such as sex.")]
 FirstAge = Annotated[int | None, typer.Option(help="[default: the youngest seen]")]
@@ -27,8 +37,8 @@ def discards(
     no_report: NoReport = False,
 ) -> None:
     """Discards and total catch, from observed trips."""
-    estimate(
-        lambda: bsca.discards(trips, fleets, landings=landings, fleet=fleet, columns=mapped(column)),
+    run_estimator(
+        lambda: bsca.discards(trips, fleets, landings=landings, fleet=fleet, columns=column_names(column)),
         [trips, fleets, landings],
         out,
         no_report,
@@ -50,7 +60,7 @@ def survey_index(
     no_report: NoReport = False,
 ) -> None:
     """A stratified mean index, from tows."""
-    estimate(
+    run_estimator(
         lambda: bsca.survey_index(
             tows,
             strata,
@@ -61,12 +71,24 @@ def survey_index(
             swept_area=swept_area,
             min_coverage=min_coverage,
             min_positive=min_positive,
-            columns=mapped(column),
+            columns=column_names(column),
         ),
         [tows, strata, lengths, calibration],
         out,
         no_report,
     )
+
+
+def combine_indices(
+    indices: Annotated[Path, typer.Argument(help="A CSV of survey, year, index and cv.", show_default=False)],
+    name: Annotated[str, typer.Option(help="The combined index's name.")] = "combined",
+    draws: Draws = 1000,
+    seed: Seed = 1,
+    out: Out = DEFAULT_OUT,
+    no_report: NoReport = False,
+) -> None:
+    """One index from several noisy surveys (Conn's model)."""
+    run_estimator(lambda: bsca.combine_indices(indices, name=name, draws=draws, seed=seed), [indices], out, no_report)
 
 
 def age_length_keys(
@@ -78,18 +100,19 @@ def age_length_keys(
     min_aged: Annotated[int, typer.Option(help="With fewer, a key borrows other fish.")] = 25,
     pool: Annotated[list[str] | None, typer.Option(metavar="FIRST-LAST", help="Years that share a key.")] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Use the multinomial fit for all lengths.")] = False,
-    length_weight: Annotated[
+    length_weight_a_b: Annotated[
         tuple[float, float] | None, typer.Option(metavar="A B", help="Weight is A·length^B.")
     ] = None,
+    old_length_weight: OldLengthWeight = None,
     catch: Annotated[Path | None, typer.Option(help="Year and catch, to raise the lengths to.")] = None,
     column: Column = None,
     out: Out = DEFAULT_OUT,
     no_report: NoReport = False,
 ) -> None:
     """Numbers and weights at age, from lengths and otoliths."""
-    if not all(each.isdecimal() for span in pool or [] for each in span.split("-")):
-        raise bsca.InputError("--pool: give two years, as in 1998-2013")
-    estimate(
+    pooled_years = [_span_of_years(text) for text in pool or []]
+    coefficients = length_weight_of("--length-weight-a-b", length_weight_a_b, old_length_weight)
+    run_estimator(
         lambda: bsca.age_length_keys(
             ages,
             lengths,
@@ -97,16 +120,24 @@ def age_length_keys(
             first_age=first_age,
             plus_group=plus_group,
             min_aged=min_aged,
-            pool=[list(map(int, span.split("-"))) for span in pool or []],
+            pool=pooled_years,
             smooth=smooth,
-            length_weight=length_weight,
+            length_weight=coefficients,
             catch=catch,
-            columns=mapped(column),
+            columns=column_names(column),
         ),
         [ages, lengths, catch],
         out,
         no_report,
     )
+
+
+def _span_of_years(text: str) -> list[int]:
+    """The years of one --pool, such as 1998-2013."""
+    years = text.split("-")
+    if not all(year.isdecimal() for year in years):
+        raise bsca.InputError("--pool: give two years, as in 1998-2013")
+    return [int(year) for year in years]
 
 
 def growth(
@@ -119,8 +150,8 @@ def growth(
     no_report: NoReport = False,
 ) -> None:
     """Von Bertalanffy's growth curve."""
-    estimate(
-        lambda: bsca.growth(fish, by=by, month=month, class_width=class_width, columns=mapped(column)),
+    run_estimator(
+        lambda: bsca.growth(fish, by=by, month=month, class_width=class_width, columns=column_names(column)),
         [fish],
         out,
         no_report,
@@ -136,8 +167,11 @@ def length_weight(
     no_report: NoReport = False,
 ) -> None:
     """Weight as a power of length."""
-    estimate(
-        lambda: bsca.length_weight(fish, by=by, class_width=class_width, columns=mapped(column)), [fish], out, no_report
+    run_estimator(
+        lambda: bsca.length_weight(fish, by=by, class_width=class_width, columns=column_names(column)),
+        [fish],
+        out,
+        no_report,
     )
 
 
@@ -153,7 +187,7 @@ def maturity(
     no_report: NoReport = False,
 ) -> None:
     """L50, A50, and maturity ogives by year."""
-    estimate(
+    run_estimator(
         lambda: bsca.maturity(
             fish,
             by=by,
@@ -161,7 +195,7 @@ def maturity(
             plus_group=plus_group,
             min_fish=min_fish,
             class_width=class_width,
-            columns=mapped(column),
+            columns=column_names(column),
         ),
         [fish],
         out,
@@ -186,7 +220,7 @@ def natural_mortality(
     no_report: NoReport = False,
 ) -> None:
     """M from life history, and a prior for the fit."""
-    estimate(
+    run_estimator(
         lambda: bsca.natural_mortality(
             max_age=max_age,
             l_inf=l_inf,
@@ -196,7 +230,7 @@ def natural_mortality(
             cv=cv,
             scale_ages=scale_ages,
             scale_to=scale_to,
-            columns=mapped(column),
+            columns=column_names(column),
         ),
         [weights],
         out,
@@ -214,8 +248,8 @@ def regimes(
     no_report: NoReport = False,
 ) -> None:
     """Change points in a yearly series, to choose the recruitment years."""
-    estimate(
-        lambda: bsca.regimes(series, changes=changes, min_years=min_years, log=log, columns=mapped(column)),
+    run_estimator(
+        lambda: bsca.regimes(series, changes=changes, min_years=min_years, log=log, columns=column_names(column)),
         [series],
         out,
         no_report,

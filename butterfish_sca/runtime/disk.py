@@ -11,6 +11,7 @@ from butterfish_sca.errors import bad_input
 
 # Seconds to wait before each new try of a refused rename. An antivirus or a search indexer opens each new file for a
 # moment, and meanwhile Windows lets no one rename it or its folder. A file that is open in Excel outlasts them all.
+# The lengths are a judgement.
 RENAME_PAUSES = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 
 
