@@ -1,7 +1,8 @@
 """A check that the Hessian of the random effects lies within the band that the model declares.
 
-A band that is too narrow gives a wrong likelihood, and no other sign of it. With the banded Hessian as L·Lᵀ and the
-true one as H, L⁻¹·H·L⁻ᵀ is the identity. So one true product, in a random direction, shows any entry that was lost.
+TMB finds which entries of that Hessian can be non-zero from its tape. Here the model says so, and a band that is too
+narrow gives a wrong likelihood, with no other sign of it. With the banded Hessian as L·Lᵀ and the true one as H,
+L⁻¹·H·L⁻ᵀ is the identity. So one true product, in a random direction, shows any entry that was lost.
 """
 
 from typing import Any
@@ -15,7 +16,8 @@ from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.states import ThroughStates
 from butterfish_sca.runtime.compile_cache import has_passed, record_as_passed
 
-LARGEST_GAP = 1e-3  # in standard deviations of the effects; well above what rounding and the inner search leave
+# In standard deviations of the effects. A judgement: it is well above what rounding and the inner search leave.
+LARGEST_GAP = 1e-3
 
 
 class BandError(RuntimeError):
@@ -23,7 +25,10 @@ class BandError(RuntimeError):
 
 
 def check_band(likelihood: Likelihood, point: Point) -> None:
-    """Once for each kind of model. `point` should be an optimum: at the start, correlations of 0 hide entries."""
+    """Raises BandError if the band is too narrow. It looks once for each kind of model.
+
+    `point` should be an optimum: at the start, correlations of 0 hide entries.
+    """
     check = f"band {likelihood.name}"
     is_dense = likelihood.laplace.pattern.steps <= 1 and not isinstance(likelihood.laplace, ThroughStates)
     if is_dense or point.factor is None or has_passed(check):
@@ -44,13 +49,14 @@ def band_gap(likelihood: Likelihood, point: Point) -> float:
     point = likelihood.at(point.theta, point.mode)
     if point.factor is None or not np.isfinite(point.nll):
         return np.nan
-    factor = banded.Factor._make(map(np.asarray, point.factor))
+    factor = banded.in_numpy(point.factor)
     normal = np.random.default_rng(1).standard_normal(laplace.pattern.size) * laplace.used  # [effects]
     direction = banded.spread(factor, normal)
 
     def true_product(theta: Array, mode: Array, data: Any, along: Array) -> Any:
-        slope = jax.grad(lambda effects: laplace.joint(theta, effects, data))
-        return jax.jvp(slope, (mode,), (along,))[1]
+        gradient = jax.grad(lambda effects: laplace.joint(theta, effects, data))
+        _, product = jax.jvp(gradient, (mode,), (along,))
+        return product
 
     program = likelihood.program("true Hessian product", true_product, seldom=True)
     product = np.asarray(program(point.theta, point.mode, likelihood.data, direction))

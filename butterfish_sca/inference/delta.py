@@ -1,8 +1,12 @@
-"""Uncertainty of anything computed from θ and u, by the generalised delta method.
+"""Uncertainty of anything computed from θ and u, by the generalised delta method, as in TMB's `sdreport`.
 
-Together θ and u are normal, with θ = θ̂ + R a and u = û + (dû/dθ) R a + L⁻ᵀ b for standard normal a and b,
-where R Rᵀ = V and L Lᵀ = H. A quantity's variance, g_u H⁻¹ g_uᵀ + G V Gᵀ, is then the sum of its squared slopes
-along a and b. Slopes are differences, so a quantity may come from a root search.
+With V the covariance of the parameters, a quantity g has the variance g_u H⁻¹ g_uᵀ + G V Gᵀ, where G is its slope in θ
+with û following. Neither matrix is formed. Instead θ and u are written in independent standard normals a and b:
+
+    θ = θ̂ + R a,    u = û + (dû/dθ) R a + L⁻ᵀ b,    where R Rᵀ = V and L Lᵀ = H
+
+The variance is then the sum of the quantity's squared slopes along each normal. A slope is the change from a "nudge",
+a tiny step along one normal, so a quantity may come from a root search. Random a and b give draws instead.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,25 +22,55 @@ from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.row_batches import first_rows
 from butterfish_sca.runtime.threads import in_turn
 
-STEP = 1e-6  # in standard deviations
-FEW_BATCHES = 4  # which NumPy works through faster as one
+# These three are judgements.
+STEP = 1e-6  # of a nudge, in standard deviations
+FEW_BATCHES = 4  # up to this many, NumPy works through them faster as one
 FEW_ROWS = 16  # a program takes these at a time, so that one point doesn't cost as much as a batch
-Values = TypeVar("Values")  # any nest of tuples of arrays
+
+Values = TypeVar("Values")  # any nest of tuples of arrays. In a batch, each array's first axis is the points
 
 
 def from_nudged(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A quantity and its standard error, from its values at the rows of `Propagator.nudged`."""
     with np.errstate(invalid="ignore"):
-        return rows[0], np.sqrt(((rows[1:] - rows[0]) ** 2).sum(0)) / STEP
+        changes = rows[1:] - rows[0]
+        return rows[0], np.sqrt((changes**2).sum(0)) / STEP
 
 
-def _sum_of_squares(rows: np.ndarray) -> np.ndarray:
+def _sum_of_squared_changes(rows: np.ndarray) -> np.ndarray:
     changes = rows[1:] - rows[0]
     return np.asarray(np.einsum("i...,i...->...", changes, changes))
 
 
+def _rows_of(batch: Values, rows: int | slice) -> Values:
+    return jax.tree.map(lambda values: values[rows], batch)
+
+
 def _joined(batches: list[Values]) -> Values:
-    return jax.tree.map(lambda *each: np.concatenate(each), *batches)
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
+
+
+def _unchanged(values: Any) -> Any:
+    return values
+
+
+def _of_a_batch(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function` as it is compiled: for the first `count` of a batch of points, whose u it moves by L⁻ᵀ b."""
+
+    def of_a_batch(
+        theta: Array, effects: Array, b: Array, extra: Array, count: Array, factor: Any, data: Any, settings: Any
+    ) -> Any:
+        def at_one_point(theta: Array, effects: Array, extra: Array) -> Any:
+            return function(theta, effects, data, extra, settings)
+
+        def at_a_few_points(theta: Array, effects: Array, b: Array, extra: Array) -> Any:
+            if factor is not None:
+                effects = effects + banded.spread(factor, b.T).T
+            return jax.vmap(at_one_point)(theta, effects, extra)
+
+        return first_rows(at_a_few_points, (theta, effects, b, extra), count, FEW_ROWS)
+
+    return of_a_batch
 
 
 class Propagator(Generic[Values]):
@@ -55,55 +89,49 @@ class Propagator(Generic[Values]):
         then: Callable[[Values], Values] | None = None,
         n_idle: int = 0,
     ) -> None:
-        def many(
-            theta: Array,
-            effects: Array,
-            normals: Array,
-            extra: Array,
-            count: Array,
-            factor: Any,
-            data: Any,
-            settings: Any,
-        ) -> Any:
-            def few(theta: Array, effects: Array, normals: Array, extra: Array) -> Any:
-                if factor is not None:
-                    effects = effects + banded.spread(factor, normals.T).T
-                return jax.vmap(lambda t, u, own: function(t, u, data, own, settings))(theta, effects, extra)
-
-            return first_rows(few, (theta, effects, normals, extra), count, FEW_ROWS)
-
-        self.likelihood, self.n_extra, self.then = likelihood, n_extra, then or (lambda values: values)
+        self.likelihood = likelihood
+        self.n_extra = n_extra
         self.n_idle = n_idle
-        self.batch = 2 * likelihood.batch
-        self.program = likelihood.program(name, many)
+        self.then = then or _unchanged
+        self.batch = 2 * likelihood.batch  # points in one call
+        self.program = likelihood.program(name, _of_a_batch(function))
 
     def prepare(self, point: Point, settings: Any = ()) -> None:
-        theta, effects, extra = (np.zeros((self.batch, n)) for n in (len(point.theta), len(point.mode), self.n_extra))
-        extra = self._with_idle(extra)
+        """Compile or load the program now. Only the shapes of the `point` matter."""
+        theta = np.zeros((self.batch, len(point.theta)))
+        effects = np.zeros((self.batch, len(point.mode)))
+        extra = self._with_idle(np.zeros((self.batch, self.n_extra)))
         self.program.prepare(theta, effects, effects, extra, np.int64(1), point.factor, self.likelihood.data, settings)
 
     def n_normals(self, optimum: Optimum) -> int:
+        """How many standard normals make one point: those of a, of b, and the extra ones."""
         return len(optimum.interior) + len(self.likelihood.drawn) + self.n_extra
 
     def _with_idle(self, extra: np.ndarray) -> np.ndarray:
         return np.pad(extra, ((0, 0), (0, self.n_idle))) if self.n_idle else extra
 
     def at(self, optimum: Optimum, normals: np.ndarray, settings: Any) -> Values:
-        """At up to `batch` rows of (a, b, extra)."""
-        point, root = optimum.point, optimum.root
+        """The values at up to `batch` points. `normals` is [points, `n_normals`], and each row is (a, b, extra)."""
+        point = optimum.point
+        drawn = self.likelihood.drawn
+        n_points = len(normals)
+        n_interior = len(optimum.root)
+
         padded = np.zeros((self.batch, normals.shape[1]))
-        padded[: len(normals)] = normals
-        of_theta, of_drawn, extra = np.split(padded, [len(root), len(root) + len(self.likelihood.drawn)], axis=1)
-        of_effects = np.zeros((self.batch, len(point.mode)))
-        of_effects[:, self.likelihood.drawn] = of_drawn
-        moves = of_theta @ root.T
+        padded[:n_points] = normals
+        a, b_of_drawn, extra = np.split(padded, [n_interior, n_interior + len(drawn)], axis=1)
+        b = np.zeros((self.batch, len(point.mode)))
+        b[:, drawn] = b_of_drawn
+
+        theta_moves = a @ optimum.root.T  # [batch, interior]
         theta = np.tile(point.theta, (self.batch, 1))
-        theta[:, optimum.interior] += moves
-        effects = point.mode + (moves @ optimum.sensitivity.T if moves.any() else 0 * of_effects)
-        count = np.int64(len(normals))
+        theta[:, optimum.interior] += theta_moves
+        mode_moves = theta_moves @ optimum.sensitivity.T if theta_moves.any() else 0 * b  # [batch, effects]
+        modes = point.mode + mode_moves
+
         extra = self._with_idle(extra)
-        values = self.program(theta, effects, of_effects, extra, count, point.factor, self.likelihood.data, settings)
-        return self.then(jax.tree.map(lambda value: np.asarray(value)[: len(normals)], values))
+        batch = self.program(theta, modes, b, extra, np.int64(n_points), point.factor, self.likelihood.data, settings)
+        return self.then(jax.tree.map(lambda values: np.asarray(values)[:n_points], batch))
 
     def at_points(
         self,
@@ -111,62 +139,73 @@ class Propagator(Generic[Values]):
         effects: np.ndarray,
         settings: Any,
         extra: np.ndarray | None = None,
-        keep: Callable[[Values], Any] = lambda values: values,
+        keep: Callable[[Values], Any] = _unchanged,
     ) -> Any:
-        """At any number of rows of θ and u, such as a posterior's draws. `keep` picks from each batch's values."""
-        given = (theta, effects, 0 * effects, np.zeros((len(theta), self.n_extra)) if extra is None else extra)
-        factor, batches = self.likelihood.blank_point(0).factor, []
-        for start in range(0, len(theta), self.batch):
-            rows = np.minimum(np.arange(start, start + self.batch), len(theta) - 1)
-            *at_rows, extra_rows = (each[rows] for each in given)
-            values = self.program(
-                *at_rows, self._with_idle(extra_rows), np.int64(self.batch), factor, self.likelihood.data, settings
-            )
-            batches.append(keep(self.then(jax.tree.map(np.asarray, values))))
-        return jax.tree.map(lambda each: each[: len(theta)], _joined(batches))
+        """The values at any number of rows of θ and u, such as a posterior's draws. `keep` picks from each batch."""
+        n_points = len(theta)
+        if extra is None:
+            extra = np.zeros((n_points, self.n_extra))
+        b = 0 * effects
+        factor = self.likelihood.blank_point(0).factor
+        batches = []
+        for start in range(0, n_points, self.batch):
+            rows = np.minimum(np.arange(start, start + self.batch), n_points - 1)  # the last point fills a short batch
+            points = (theta[rows], effects[rows], b[rows], self._with_idle(extra[rows]))
+            batch = self.program(*points, np.int64(self.batch), factor, self.likelihood.data, settings)
+            batches.append(keep(self.then(jax.tree.map(np.asarray, batch))))
+        return _rows_of(_joined(batches), slice(n_points))
 
     def point(self, optimum: Optimum, settings: Any = ()) -> Values:
-        return jax.tree.map(lambda v: v[0], self.at(optimum, np.zeros((1, self.n_normals(optimum))), settings))
+        """The values at the optimum itself."""
+        no_move = np.zeros((1, self.n_normals(optimum)))
+        return _rows_of(self.at(optimum, no_move, settings), 0)
 
-    def _starts(self, optimum: Optimum) -> range:
+    def _batch_starts(self, optimum: Optimum) -> range:
+        """The first normal of each batch of nudges. One row of each batch is the optimum itself."""
         return range(0, max(self.n_normals(optimum), 1), self.batch - 1)
 
-    def _nudge(self, optimum: Optimum, settings: Any, start: int) -> Values:
-        count = self.n_normals(optimum)
-        rows = STEP * np.eye(min(self.batch - 1, count - start), count, start)
-        return self.at(optimum, np.concatenate([np.zeros((1, count)), rows]), settings)
+    def _batch_of_nudges(self, optimum: Optimum, settings: Any, start: int) -> Values:
+        n_normals = self.n_normals(optimum)
+        n_nudges = min(self.batch - 1, n_normals - start)
+        nudges = STEP * np.eye(n_nudges, n_normals, start)
+        return self.at(optimum, np.concatenate([np.zeros((1, n_normals)), nudges]), settings)
+
+    def _joined_nudges(self, optimum: Optimum, settings: Any, starts: range) -> Values:
+        """These batches as one, with the optimum only in its first row."""
+        first, *later = [self._batch_of_nudges(optimum, settings, start) for start in starts]
+        if not later:
+            return first
+        return _joined([first, *(_rows_of(batch, slice(1, None)) for batch in later)])
 
     def nudges(self, optimum: Optimum, settings: Any = ()) -> Iterator[Values]:
-        """Batches of the values and then a small step along each normal, starting with θ's flattest direction."""
-        return (self._nudge(optimum, settings, start) for start in self._starts(optimum))
+        """Gives batches, each of the values at the optimum and then at some nudges. θ's flattest direction is first."""
+        for start in self._batch_starts(optimum):
+            yield self._batch_of_nudges(optimum, settings, start)
 
     def nudged(self, optimum: Optimum, settings: Any = ()) -> Values:
-        """The same as one batch, for working on in NumPy."""
-        return self._as_one(optimum, settings, self._starts(optimum))
-
-    def _as_one(self, optimum: Optimum, settings: Any, starts: range) -> Values:
-        first, *later = (self._nudge(optimum, settings, start) for start in starts)
-        return _joined([first, *(jax.tree.map(lambda value: value[1:], each) for each in later)]) if later else first
+        """The values at the optimum and then at every nudge, as one batch, for working on in NumPy."""
+        return self._joined_nudges(optimum, settings, self._batch_starts(optimum))
 
     def slopes(self, optimum: Optimum, settings: Any = ()) -> Iterator[tuple[Values, Values]]:
-        """The values, and their slopes a batch at a time."""
-        for values in self.nudges(optimum, settings):
+        """Gives the values with their slopes along the normals, a batch of slopes at a time."""
+        for batch in self.nudges(optimum, settings):
             with np.errstate(invalid="ignore"):  # the log of a zero has no slope
-                slopes = jax.tree.map(lambda value: (value[1:] - value[0]) / STEP, values)
-            yield jax.tree.map(lambda value: value[0], values), slopes
+                slopes = jax.tree.map(lambda rows: (rows[1:] - rows[0]) / STEP, batch)
+            yield _rows_of(batch, 0), slopes
 
-    def estimate(self, optimum: Optimum, derive: Callable[[Values], Any] = lambda values: values) -> tuple[Any, Any]:
+    def estimate(self, optimum: Optimum, derive: Callable[[Values], Any] = _unchanged) -> tuple[Any, Any]:
         """The values and their standard errors; or those of what `derive` makes of a batch of values, in NumPy."""
 
-        def squared(starts: range) -> tuple[Any, Any]:
+        def values_and_squares(starts: range) -> tuple[Any, Any]:
             with np.errstate(all="ignore"):  # the log of a zero has no slope
-                batch = derive(self._as_one(optimum, (), starts))
-                return batch, jax.tree.map(_sum_of_squares, batch)
+                batch = derive(self._joined_nudges(optimum, (), starts))
+                return _rows_of(batch, 0), jax.tree.map(_sum_of_squared_changes, batch)
 
+        starts = self._batch_starts(optimum)
+        groups = [starts] if len(starts) <= FEW_BATCHES else [range(start, start + 1) for start in starts]
+        values = None
         total: Any = None
-        starts = self._starts(optimum)
-        groups = [starts] if len(starts) <= FEW_BATCHES else [starts[at : at + 1] for at in range(len(starts))]
-        for batch, squares in in_turn("Standard errors", squared, groups):
-            values = jax.tree.map(lambda rows: rows[0], batch)
+        for group_values, squares in in_turn("Standard errors", values_and_squares, groups):
+            values = group_values
             total = squares if total is None else jax.tree.map(np.add, total, squares)
-        return values, jax.tree.map(lambda each: np.sqrt(each) / STEP, total)
+        return values, jax.tree.map(lambda squares: np.sqrt(squares) / STEP, total)

@@ -1,7 +1,8 @@
-"""The whole Hessian of the marginal likelihood, from differences of its exact gradient.
+"""The whole Hessian of the marginal likelihood, from differences of its exact gradient, as `optimHess` takes it.
 
-The curvature already has all but the log-determinant's share. Among yearly parameters that share dies away with the
-years between them, so one difference serves many that lie far apart, and the cost stays linear in years.
+That costs an evaluation for each parameter, and a model has an F for each year. But the curvature already has all
+except the log-determinant's share. Among yearly parameters that share dies away with the years between them, so one
+difference serves many that lie far apart, and the cost stays linear in years. These have one "colour".
 """
 
 from collections.abc import Callable
@@ -12,88 +13,131 @@ import numpy as np
 from butterfish_sca.inference.likelihood import TIGHT, Likelihood, Point, Years
 from butterfish_sca.runtime.threads import in_turn
 
-PERIOD = 24  # years between those that move together, at first
-NEGLIGIBLE = 1e-5  # of the share between two parameters, over the root of the product of their curvatures
-FIRM = 1.0  # a curvature
-STIFF, FLATTEST = 50.0, 8  # see `_by_flattest`
-Products = Callable[[np.ndarray], np.ndarray]  # the Hessian times each row
+# These are judgements. tests/inference/test_hessian.py holds the standard errors by colours to within 0.01%.
+FORWARD_STEP = 1e-6  # of a one-sided difference, on the fitted scale
+CENTRAL_STEP = 1e-4  # of a two-sided one
+PERIOD = 24  # years between the parameters that move together, at first
+NEGLIGIBLE = 1e-5  # a share between two parameters, over the root of the product of their curvatures
+FIRM = 1.0  # a curvature, along which the standard error is 1. What the colours leave out matters only below it
+STIFF = 50.0  # the curvature of a parameter that its own data pin down, to a CV of 0.14
+N_FLATTEST = 8  # directions that are taken exactly among such parameters
+
+Products = Callable[[np.ndarray], np.ndarray]  # the Hessian times each row of [directions, free]
 
 
 def hessian(
     likelihood: Likelihood, point: Point, free: np.ndarray, central: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With dû/dθ."""
+    """The Hessian in the `free` parameters, [free, free], and dû/dθ, [effects, free].
+
+    `central` differences cost twice as much, and are more exact.
+    """
     curvature, sensitivity = likelihood.curvature(point, free)
-    if not (len(point.mode) and len(free)):
+    if len(point.mode) == 0 or len(free) == 0:
         return curvature, sensitivity
-    products, years = partial(_products, likelihood, point, free, sensitivity, central), likelihood.years
+    products = partial(_products, likelihood, point, free, sensitivity, central)
+    years = likelihood.years
+
     matrix = None
     if years and years.are_many:
-        matrix = _by_flattest(products, curvature, years.of_parameters[free] >= 0)
+        matrix = _by_flattest(products, curvature, is_yearly=years.of_parameters[free] >= 0)
     elif years:
-        matrix = _by_colours(partial(_products, likelihood, point, free, sensitivity, False), curvature, years, free)
+        one_sided_products = partial(_products, likelihood, point, free, sensitivity, False)
+        matrix = _by_colours(one_sided_products, curvature, years, free)
         if matrix is not None and np.isfinite(matrix).all():
-            # What the colours leave out counts only along weak directions, so those are taken by themselves.
-            values, vectors = np.linalg.eigh(matrix := (matrix + matrix.T) / 2)
-            matrix = _exact_along(products, matrix, vectors.T[values < FIRM]) if values[0] < FIRM else matrix
-    matrix = products(np.eye(len(free))) if matrix is None else matrix
-    return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0), sensitivity
+            matrix = _exact_where_weak(products, _symmetric(matrix))
+    if matrix is None:
+        matrix = products(np.eye(len(free)))
+    return np.nan_to_num(_symmetric(matrix), posinf=0, neginf=0), sensitivity
+
+
+def _symmetric(matrix: np.ndarray) -> np.ndarray:
+    return (matrix + matrix.T) / 2
 
 
 def _products(
-    likelihood: Likelihood, point: Point, free: np.ndarray, sensitivity: np.ndarray, central: bool, rows: np.ndarray
+    likelihood: Likelihood,
+    point: Point,
+    free: np.ndarray,
+    sensitivity: np.ndarray,
+    central: bool,
+    directions: np.ndarray,
 ) -> np.ndarray:
-    step = 1e-4 if central else 1e-6
+    """The Hessian times each of the `directions`, [directions, free], from the change in the gradient along it."""
 
-    def gradients(step: float) -> np.ndarray:
-        points = np.tile(np.concatenate([[TIGHT], point.theta, point.mode]), (len(rows), 1))
-        points[:, 1 + free] += step * rows
-        points[:, 1 + len(point.theta) :] += step * rows @ sensitivity.T
-        size = max(likelihood.batch // 6, 1)
-        batches = np.split(points, range(size, len(points), size))
-        return np.concatenate(list(in_turn("Hessian", lambda own: likelihood.at_rows(own)[0][:, 1 + free], batches)))
+    def gradients_of(rows: np.ndarray) -> np.ndarray:
+        results, _ = likelihood.at_rows(rows)
+        return results[:, 1 + free]
 
-    return (gradients(step) - (gradients(-step) if central else point.gradient[free])) / (step * (1 + central))
+    def gradients_after(step: float) -> np.ndarray:
+        # Each row is (tolerance, θ, the start of the inner search). That start is where the mode is expected to move.
+        rows = np.tile(np.concatenate([[TIGHT], point.theta, point.mode]), (len(directions), 1))
+        rows[:, 1 + free] += step * directions
+        rows[:, 1 + len(point.theta) :] += step * directions @ sensitivity.T
+        batch_size = max(likelihood.batch // 6, 1)  # small, so that the cores can share the batches
+        batches = np.split(rows, range(batch_size, len(rows), batch_size))
+        return np.concatenate(list(in_turn("Hessian", gradients_of, batches)))
+
+    if central:
+        return (gradients_after(CENTRAL_STEP) - gradients_after(-CENTRAL_STEP)) / (2 * CENTRAL_STEP)
+    return (gradients_after(FORWARD_STEP) - point.gradient[free]) / FORWARD_STEP
 
 
 def _by_colours(products: Products, curvature: np.ndarray, years: Years, free: np.ndarray) -> np.ndarray | None:
-    """None if the series is too short to gain, or the share doesn't die away."""
-    year, period = years.of_parameters[free], PERIOD
-    is_yearly, scale = year >= 0, np.sqrt(np.abs(curvature.diagonal()))
-    if not is_yearly.any() or np.ptp(year[is_yearly]) < 2 * period:
+    """The Hessian from one difference for each colour. None if the years are too few, or the share doesn't die away."""
+    year = years.of_parameters[free]
+    is_yearly = year >= 0
+    if not is_yearly.any() or np.ptp(year[is_yearly]) < 2 * PERIOD:
         return None
-    apart, of_others = np.abs(year[:, None] - year), products(np.eye(len(free))[~is_yearly])
+    years_apart = np.abs(year[:, None] - year)  # [free, free]
+    root_curvature = np.sqrt(np.abs(curvature.diagonal()))
+    rows_of_others = products(np.eye(len(free))[~is_yearly])  # [other parameters, free]
+
+    period = PERIOD
     while 1.5 * period < np.ptp(year[is_yearly]):
         colours = years.colours(free, period)[is_yearly]
-        together = np.zeros((colours.max() + 1, len(free)))
-        together[colours, np.flatnonzero(is_yearly)] = 1
+        directions = np.zeros((colours.max() + 1, len(free)))
+        directions[colours, np.flatnonzero(is_yearly)] = 1
         share = np.zeros(curvature.shape)
-        share[is_yearly] = (products(together) - together @ curvature)[colours]
-        share *= is_yearly & (2 * apart < period)
-        # What has not died away by the edge would be mixed up with the next of its colour.
-        if (np.abs(share) <= NEGLIGIBLE * np.outer(scale, scale))[2 * apart >= period - 4].all():
+        share[is_yearly] = (products(directions) - directions @ curvature)[colours]
+        share *= is_yearly & (2 * years_apart < period)
+
+        # What has not died away two years before half the period would be mixed up with the next of its colour.
+        is_negligible = np.abs(share) <= NEGLIGIBLE * np.outer(root_curvature, root_curvature)
+        if is_negligible[2 * years_apart >= period - 4].all():
             matrix = curvature + share
-            matrix[~is_yearly], matrix[:, ~is_yearly] = of_others, of_others.T
-            matrix[np.ix_(~is_yearly, ~is_yearly)] = of_others[:, ~is_yearly]
+            matrix[~is_yearly] = rows_of_others
+            matrix[:, ~is_yearly] = rows_of_others.T
+            matrix[np.ix_(~is_yearly, ~is_yearly)] = rows_of_others[:, ~is_yearly]
             return matrix
         period *= 2
     return None
 
 
 def _by_flattest(products: Products, curvature: np.ndarray, is_yearly: np.ndarray) -> np.ndarray | None:
-    """Among yearly parameters that their own data pin down, the share is next to nothing.
+    """The Hessian, with few differences for the yearly parameters that their own data pin down. None if those are few.
 
-    It matters only where they all move together, along the flattest directions.
+    Among them the share is next to nothing. It matters only where they all move together, in the flattest directions.
     """
     is_stiff = is_yearly & (curvature.diagonal() > STIFF)
-    if is_stiff.sum() <= 2 * FLATTEST:
+    if is_stiff.sum() <= 2 * N_FLATTEST:
         return None
-    together = np.zeros((FLATTEST, len(curvature)))
-    together[:, is_stiff] = np.linalg.qr(np.linalg.eigh(curvature)[1][is_stiff, :FLATTEST])[0].T
-    return _exact_along(products, curvature, np.vstack([np.eye(len(curvature))[~is_stiff], together]))
+    _, eigenvectors = np.linalg.eigh(curvature)
+    orthonormal, _ = np.linalg.qr(eigenvectors[is_stiff, :N_FLATTEST])
+    flattest = np.zeros((N_FLATTEST, len(curvature)))
+    flattest[:, is_stiff] = orthonormal.T
+    one_for_each_other = np.eye(len(curvature))[~is_stiff]
+    return _exact_along(products, curvature, np.vstack([one_for_each_other, flattest]))
+
+
+def _exact_where_weak(products: Products, matrix: np.ndarray) -> np.ndarray:
+    """`matrix`, made exact along its weak directions, where a small error would be much of a variance."""
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    is_weak = eigenvalues < FIRM
+    return _exact_along(products, matrix, eigenvectors.T[is_weak]) if is_weak.any() else matrix
 
 
 def _exact_along(products: Products, matrix: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """`matrix`, changed so that its products with these orthonormal rows are the Hessian's."""
-    along = directions.T @ (products(directions) - directions @ matrix)
-    return np.asarray(matrix + along + along.T - along @ directions.T @ directions)
+    correction = directions.T @ (products(directions) - directions @ matrix)
+    return np.asarray(matrix + correction + correction.T - correction @ directions.T @ directions)

@@ -1,4 +1,8 @@
-"""A function of rows, compiled for the most that a call may have, which works only on those that it is given."""
+"""One compiled program for any number of rows.
+
+A program's arrays have fixed shapes. So it is compiled for the most rows that a call may have, and is told how many of
+them are real. It works through those a batch at a time, and spends nothing on the rest.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,17 +14,19 @@ from jax import Array, lax
 
 def first_rows(function: Callable[..., Any], rows: tuple[Array, ...], count: Array, size: int) -> Any:
     """`function` of the first `count` rows of each array, `size` rows at a time. Any later results mean nothing."""
-    most = len(rows[0])
-    if most <= size:
+    most_rows = len(rows[0])
+    if most_rows <= size:
         return function(*rows)
     traced = jax.jit(function)  # so that it is traced once
 
-    def one_pass(number: Array, results: Any) -> Any:
-        found = traced(*(lax.dynamic_slice_in_dim(each, number * size, size) for each in rows))
-        return jax.tree.map(
-            lambda whole, own: lax.dynamic_update_slice_in_dim(whole, own, number * size, 0), results, found
-        )
+    def next_batch(number: Array, results: Any) -> Any:
+        def filled_in(whole: Array, part: Array) -> Array:
+            return lax.dynamic_update_slice_in_dim(whole, part, number * size, 0)
 
-    shapes = jax.eval_shape(traced, *(each[:size] for each in rows))
-    blank = jax.tree.map(lambda own: jnp.zeros((most, *own.shape[1:]), own.dtype), shapes)
-    return lax.fori_loop(0, (count + size - 1) // size, one_pass, blank)
+        batch = [lax.dynamic_slice_in_dim(array, number * size, size) for array in rows]
+        return jax.tree.map(filled_in, results, traced(*batch))
+
+    shapes = jax.eval_shape(traced, *(array[:size] for array in rows))
+    blank_results = jax.tree.map(lambda result: jnp.zeros((most_rows, *result.shape[1:]), result.dtype), shapes)
+    n_batches = (count + size - 1) // size
+    return lax.fori_loop(0, n_batches, next_batch, blank_results)

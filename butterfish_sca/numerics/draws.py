@@ -7,4 +7,4 @@ from butterfish_sca.numerics import tree
 
 def by_draw(values: tree.Tree) -> tree.Tree:
     """The same values, with the draws next to each other in memory. NumPy then sums over ages far faster."""
-    return tree.mapped(lambda each: np.asarray(each, order="F") if np.ndim(each) > 1 else each, values)
+    return tree.mapped(lambda array: np.asarray(array, order="F") if np.ndim(array) > 1 else array, values)

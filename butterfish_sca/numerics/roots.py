@@ -1,4 +1,4 @@
-"""Solving for a positive number: inside a compiled program, or for many draws at once in NumPy."""
+"""Solving for a positive number, such as an F: inside a compiled program, or for many draws at once in NumPy."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from butterfish_sca.numerics import Array
 
-HALVINGS = 56  # enough for every digit
+HALVINGS = 56  # of a bracket; a double has 53 bits
+SECANT_STEPS = 12  # after this many, every other step is a halving; a judgement
 
 
 def bracketed_root(gap: Callable[[Array], Array], low: Array | float, high: Array | float) -> Array:
@@ -17,18 +18,23 @@ def bracketed_root(gap: Callable[[Array], Array], low: Array | float, high: Arra
     import jax
     import jax.numpy as jnp
 
-    low, high = (jax.lax.stop_gradient(jnp.asarray(end, float)) for end in (low, high))
+    low = jax.lax.stop_gradient(jnp.asarray(low, float))
+    high = jax.lax.stop_gradient(jnp.asarray(high, float))
 
-    def bisect(function: Callable[[Array], Array], top: Array) -> Array:
+    def bisect(gap: Callable[[Array], Array], high: Array) -> Array:
         def halve(_: int, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
             below, above = bracket
             middle = jnp.sqrt(below * above)
-            rise = function(middle) > 0
-            return jnp.where(rise, middle, below), jnp.where(rise, above, middle)
+            is_too_low = gap(middle) > 0
+            return jnp.where(is_too_low, middle, below), jnp.where(is_too_low, above, middle)
 
-        return jax.lax.fori_loop(0, HALVINGS, halve, (low, top))[1]
+        _, above = jax.lax.fori_loop(0, HALVINGS, halve, (low, high))
+        return above
 
-    root = jax.lax.custom_root(gap, high, bisect, lambda slope, change: change / slope(jnp.ones(())))
+    def solve_linear(linear_gap: Callable[[Array], Array], change: Array) -> Array:
+        return change / linear_gap(jnp.ones(()))
+
+    root = jax.lax.custom_root(gap, high, bisect, solve_linear)
     return jnp.where(root < high, root, jnp.nan)
 
 
@@ -37,22 +43,33 @@ def rising_root(
 ) -> np.ndarray:
     """Where each element of `gap` rises through zero; NaN if it is still negative at `high`.
 
-    Secant steps on the log, within a bracket. It is fastest when the gap is about linear in that log.
+    It takes secant steps on the log, within a bracket, until they are shorter than `tolerance`. It is fastest when the
+    gap is about linear in that log. All arrays have the shape of `start`.
     """
-    above = np.log(high) + 0 * start
-    is_open, below = gap(np.exp(above)) >= 0, np.full(above.shape, np.log(low))
-    found, x, slope = is_open.copy(), np.minimum(np.log(start), above), np.ones(above.shape)
-    value = gap(np.exp(x))
-    for count in range(3 * HALVINGS):
-        below, above = np.where(value < 0, x, below), np.where(value > 0, x, above)
-        new = x - value / slope
+    log_above = np.log(high) + 0 * start
+    log_below = np.full(log_above.shape, np.log(low))
+    has_root = gap(np.exp(log_above)) >= 0
+    is_sought = has_root.copy()
+    log_root = np.minimum(np.log(start), log_above)
+    value = gap(np.exp(log_root))
+    slope = np.ones(log_above.shape)
+
+    for n_steps in range(3 * HALVINGS):
+        log_below = np.where(value < 0, log_root, log_below)
+        log_above = np.where(value > 0, log_root, log_above)
+        by_secant = log_root - value / slope
         # Where the gap bends sharply the secant creeps, so later on every other step is a halving.
-        is_trusted = (new >= below) & (new <= above) & (count < 12 or count % 2 == 0)
-        new = np.where(is_open, np.where(is_trusted, new, (below + above) / 2), x)
-        is_open &= np.abs(new - x) > tolerance
-        if not is_open.any():
+        is_secants_turn = n_steps < SECANT_STEPS or n_steps % 2 == 0
+        is_trusted = (by_secant >= log_below) & (by_secant <= log_above) & is_secants_turn
+        log_next = np.where(is_trusted, by_secant, (log_below + log_above) / 2)
+        log_next = np.where(is_sought, log_next, log_root)
+        is_sought &= np.abs(log_next - log_root) > tolerance
+        if not is_sought.any():
             break
-        later = gap(np.exp(new))
-        secant = (later - value) / np.where(is_open, new - x, 1.0)
-        x, value, slope = new, later, np.where(is_open & (secant > 0) & np.isfinite(secant), secant, slope)
-    return np.where(found, np.exp(new), np.nan)
+
+        next_value = gap(np.exp(log_next))
+        secant = (next_value - value) / np.where(is_sought, log_next - log_root, 1.0)
+        slope = np.where(is_sought & (secant > 0) & np.isfinite(secant), secant, slope)
+        log_root = log_next
+        value = next_value
+    return np.where(has_root, np.exp(log_next), np.nan)

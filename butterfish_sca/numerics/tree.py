@@ -1,6 +1,7 @@
 """Taking nested dataclasses and tuples apart into their arrays, and putting them together again.
 
-JAX has this too, but `check` must run without it. Whole numbers, text, switches and classes stay in the outline.
+Such a nest is a "tree", and its arrays and real numbers are its "leaves". All else is its "outline": the nesting, and
+any whole numbers, text, switches and classes. JAX has this too, but `check` must run without it.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -11,26 +12,33 @@ from typing import Any, NamedTuple, TypeVar
 
 Tree = TypeVar("Tree")
 Part = TypeVar("Part")
-_LEAF, _IN_OUTLINE, _SEQUENCES = ..., (int, str, type), (tuple, list)
+
+_LEAF = ...  # marks a leaf's place in an outline
+_IN_OUTLINE = (int, str, type)
+_SEQUENCES = (tuple, list)
 _is_dataclass = cache(is_dataclass)
 
 
 class _Node(NamedTuple):
+    """A dataclass, tuple or list, in an outline."""
+
     kind: type
     parts: tuple[Any, ...]
 
 
 def _parts(value: Any) -> Iterable[Any] | None:
+    """The items of a tuple or list, or the fields of a dataclass. None for anything else."""
     if isinstance(value, _SEQUENCES):
         return value
     return vars(value).values() if _is_dataclass(value.__class__) else None
 
 
 def named_parts(value: Any) -> Iterable[tuple[str, Any]]:
-    """Those of a plain tuple have no names."""
+    """Each part, after its field's name. Those of a plain tuple have an empty name."""
     if _is_dataclass(value.__class__):
         return vars(value).items()
-    return zip(getattr(value, "_fields", repeat("")), _parts(value) or (), strict=False)
+    names = getattr(value, "_fields", repeat(""))
+    return zip(names, _parts(value) or (), strict=False)
 
 
 def is_leaf(value: Any) -> bool:
@@ -38,43 +46,48 @@ def is_leaf(value: Any) -> bool:
 
 
 def _joined(kind: type, parts: list[Any]) -> Any:
-    return kind(parts) if kind in (tuple, list) else kind(*parts)
+    """The tuple, list or dataclass of this kind that has these parts."""
+    return kind(parts) if kind in _SEQUENCES else kind(*parts)
 
 
 def flatten(tree: Any) -> tuple[list[Any], Any]:
-    """The leaves, and a hashable outline of the rest."""
+    """The leaves, in order, and a hashable outline of the rest."""
     leaves = []
 
-    def outline(value: Any) -> Any:
+    def outline_of(value: Any) -> Any:
         if value is None or isinstance(value, _IN_OUTLINE):
             return value
-        if (parts := _parts(value)) is not None:
-            return _Node(type(value), tuple(map(outline, parts)))
+        parts = _parts(value)
+        if parts is not None:
+            return _Node(type(value), tuple(map(outline_of, parts)))
         leaves.append(value)
         return _LEAF
 
-    return leaves, outline(tree)
+    outline = outline_of(tree)
+    return leaves, outline
 
 
 def unflatten(outline: Any, leaves: Iterable[Any]) -> Any:
+    """The tree with this outline and these leaves."""
     remaining = iter(leaves)
 
-    def filled(part: Any) -> Any:
-        if isinstance(part, _Node):
-            return _joined(part.kind, [filled(each) for each in part.parts])
-        return next(remaining) if part is _LEAF else part
+    def filled(outline: Any) -> Any:
+        if isinstance(outline, _Node):
+            return _joined(outline.kind, [filled(part) for part in outline.parts])
+        return next(remaining) if outline is _LEAF else outline
 
     return filled(outline)
 
 
 def mapped(function: Callable[..., Any], first: Tree, *others: Tree) -> Tree:
-    """`function` of each leaf, with its counterparts in the other trees."""
+    """The tree whose leaves are `function` of each leaf of the `first`, and of its counterparts in the `others`."""
     leaves, outline = flatten(first)
-    return unflatten(outline, map(function, leaves, *(flatten(other)[0] for other in others)))
+    counterparts = [flatten(other)[0] for other in others]
+    return unflatten(outline, map(function, leaves, *counterparts))
 
 
 def found(tree: Any, kind: type[Part]) -> Iterator[Part]:
-    """Every part of this kind, in order."""
+    """Gives every part of this kind, at any depth, in order."""
     if isinstance(tree, kind):
         yield tree
     else:
@@ -87,4 +100,6 @@ def replaced(tree: Tree, kind: type[Part], change: Callable[[Part], Part]) -> Tr
     if isinstance(tree, kind):
         return change(tree)  # type: ignore[return-value]
     parts = _parts(tree)
-    return tree if parts is None else _joined(type(tree), [replaced(part, kind, change) for part in parts])
+    if parts is None:
+        return tree
+    return _joined(type(tree), [replaced(part, kind, change) for part in parts])

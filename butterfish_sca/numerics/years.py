@@ -6,7 +6,7 @@ from butterfish_sca.numerics import Array
 
 
 class YearAxis(NamedTuple):
-    """On a field that is no array, it holds for all the arrays within."""
+    """Marks the years' axis of a field. On a field that is no array, it holds for all the arrays within."""
 
     axis: int
     is_weight: bool = False  # then further years get zeros, and so don't count; if not, they repeat the last

@@ -16,27 +16,37 @@ from butterfish_sca.forms.parameters import Limits
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.special import log_gamma
 
+# Both are judgements.
+START_PHI = 20.0  # φ + 1 is the effective sample size
+PHI_RANGE = (5e-5, 5e4)  # its bounds, as multiples of that start
+
 
 def draw_dirichlet(alpha: Array, random: np.random.Generator) -> np.ndarray:
-    """Not rescaled. It is zero only where α is."""
-    return np.maximum(random.gamma(np.maximum(alpha, 1e-300)), 1e-100) * (np.asarray(alpha) > 0)
+    """A Dirichlet draw, before it is scaled to sum to 1. It is zero only where α is."""
+    gammas = random.gamma(np.maximum(alpha, 1e-300))
+    return np.maximum(gammas, 1e-100) * (np.asarray(alpha) > 0)
 
 
 def _beta(seen: float, concentration: float, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    a, b = concentration * share, concentration * (1 - share)
+    """The probability below the `seen` proportion and the density at it, for each predicted `share`."""
+    a = concentration * share
+    b = concentration * (1 - share)
     log_density = (a - 1) * np.log(seen) + (b - 1) * np.log1p(-seen) - scipy.special.betaln(a, b)
     return scipy.special.betainc(a, b, seen), np.exp(log_density)
 
 
 @dataclass(frozen=True)
 class DirichletMiss0(Composition):
+    """An age that was not seen is treated as missing."""
+
     name = "dirichlet-miss0"
 
     log_phi: Array  # [series, 1, 1]
 
     @classmethod
     def declare(cls, sample: Sample, sources: Sequence[str]) -> Self:
-        return cls(sample, sample.log_observed.sum(-1), dispersions(sample, sources, 20.0, (5e-5, 5e4), Limits.UPPER))
+        log_phi = dispersions(sample, sources, START_PHI, PHI_RANGE, Limits.UPPER)
+        return cls(sample, constant=sample.log_observed.sum(-1), log_phi=log_phi)
 
     def misfit(self, log_predicted: Array) -> Array:
         phi = xp.exp(self.log_phi)
@@ -50,13 +60,16 @@ class DirichletMiss0(Composition):
         return shares * (1 - shares) / (1 + xp.exp(self.log_phi))
 
     def conditionals(self, series: int, year: int, ages: np.ndarray, shares: np.ndarray) -> Iterator[Conditional]:
-        observed, phi = self.sample.observed[series, year], np.exp(self.log_phi[series, 0, 0])
+        observed = self.sample.observed[series, year]
+        phi = np.exp(self.log_phi[series, 0, 0])
         for age in ages:
-            seen = min(float(observed[age] / observed[age:].sum()), 1 - 1e-15)
+            seen = min(float(observed[age] / observed[age:].sum()), 1 - 1e-15)  # among those not younger
             yield Conditional(age, partial(_beta, seen, phi * shares[age:].sum()))
 
 
 @dataclass(frozen=True)
 class DirichletPool0(DirichletMiss0):
+    """An age that was not seen is pooled with a neighbour."""
+
     name = "dirichlet-pool0"
     pools_zeros = True

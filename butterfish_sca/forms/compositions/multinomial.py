@@ -16,28 +16,38 @@ from butterfish_sca.numerics.special import log_factorial
 
 
 def count_constant(sample: Sample) -> np.ndarray:
+    """The negative log of the multinomial coefficient, [series, years]."""
     return log_factorial(sample.size * sample.observed).sum(-1) - log_factorial(sample.size[..., 0])
 
 
 def draw_counts(sample: Sample, shares: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Multinomial counts, with each sample size rounded to at least one fish. The `shares` need not sum to 1."""
     shares = shares / shares.sum(-1, keepdims=True)
     counts = np.empty(shares.shape)
-    for row, size in enumerate(np.asarray(sample.size)[..., 0]):
-        if sample.is_single[row]:
-            counts[row] = random.multinomial(max(round(size.sum()), 1), shares[row].mean(0))
+    for series, sizes in enumerate(np.asarray(sample.size)[..., 0]):
+        if sample.is_single[series]:
+            counts[series] = random.multinomial(max(round(sizes.sum()), 1), shares[series].mean(0))
         else:
-            counts[row] = random.multinomial(np.maximum(np.round(size), 1).astype(int), shares[row])
+            counts[series] = random.multinomial(np.maximum(np.round(sizes), 1).astype(int), shares[series])
     return counts
 
 
 def whole_counts(sample: Sample, series: int, year: int, ages: np.ndarray) -> Iterator[tuple[int, int, int]]:
-    """Each age, its count, and that of it and all older. Rounding the running total keeps the sum."""
-    rest = np.cumsum(np.asarray(sample.observed)[series, year, ::-1])[::-1]
-    whole = np.round(np.append(rest, 0) * max(float(sample.size[series, year, 0]), 1)).astype(int)
-    return ((age, whole[age] - whole[age + 1], whole[age]) for age in ages if whole[age])
+    """Gives each age, its count, and that of it and all older, until no fish remain.
+
+    It is the running total that is rounded, which keeps the sum.
+    """
+    proportions = np.asarray(sample.observed)[series, year]
+    share_not_younger = np.append(np.cumsum(proportions[::-1])[::-1], 0)  # [ages + 1]
+    sample_size = max(float(sample.size[series, year, 0]), 1)
+    remaining = np.round(share_not_younger * sample_size).astype(int)
+    for age in ages:
+        if remaining[age]:
+            yield age, remaining[age] - remaining[age + 1], remaining[age]
 
 
 def _binomial(seen: int, remaining: int, share: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The probability of fewer than `seen` of the `remaining` fish, and of just that many, for each `share`."""
     from scipy.stats import binom  # slow to import
 
     return binom.cdf(seen - 1, remaining, share), binom.pmf(seen, remaining, share)

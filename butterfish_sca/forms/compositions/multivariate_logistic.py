@@ -24,6 +24,7 @@ class MultivariateLogistic(LogisticNormalMiss0):
 
     def given_younger(self, errors: Array) -> tuple[Array, Array]:
         # The younger log-ratios tell of the error that they all share.
-        younger = np.tri(errors.shape[-1], k=-1).T
-        count = 1 + self.has_ratio @ younger
-        return self.has_ratio * (errors - errors @ younger / count), self.sd * xp.sqrt(1 + 1 / count)
+        is_younger = np.tri(errors.shape[-1], k=-1).T  # [ages, ages]: whether the row's age is below the column's
+        precision = 1 + self.has_ratio @ is_younger  # of the shared error, in units of 1/sd²
+        shared_error = errors @ is_younger / precision
+        return self.has_ratio * (errors - shared_error), self.sd * xp.sqrt(1 + 1 / precision)

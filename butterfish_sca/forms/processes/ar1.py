@@ -1,6 +1,6 @@
 """A stationary, separable AR(1) field about zero.
 
-    correlation = ρ_year^(years apart) · ρ_age^(ages apart),   marginal deviation = σ/√((1 − ρ_year²)(1 − ρ_age²))
+    correlation = ρ_year^(years apart) · ρ_age^(ages apart),   marginal sd = σ/√((1 − ρ_year²)(1 − ρ_age²))
 
 With neither correlation estimated, its values are independent.
 """
@@ -12,14 +12,15 @@ from typing import Self
 import numpy as np
 
 from butterfish_sca.forms.parameters import estimated
-from butterfish_sca.forms.processes.base import SeriesProcess, Terms, correlation, deviation
+from butterfish_sca.forms.processes.base import SeriesProcess, Terms, rho_parameter, sd_parameter
 from butterfish_sca.numerics import Array, xp
 
 
 def stationary(sd: Array, rho_year: Array, rho_age: Array, chained: np.ndarray) -> Terms:
-    """`chained` marks the columns that are tied to the one before."""
+    """The terms of such a field. All are [width], and `chained` marks the columns tied to the one before."""
     step_sd = sd / xp.sqrt(1 - rho_age**2)
-    return Terms(np.zeros(len(chained)), step_sd / xp.sqrt(1 - rho_year**2), step_sd, rho_year, rho_age * chained)
+    first_sd = step_sd / xp.sqrt(1 - rho_year**2)
+    return Terms(np.zeros(len(chained)), first_sd, step_sd, rho_year, rho_age * chained)
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,11 @@ class Ar1(SeriesProcess):
 
     @classmethod
     def declare(cls, stem: str, sd: float, along: Collection[str], free: bool = True, scale: float = 1.0) -> Self:
-        """`along` has the axes, of year and age, that are correlated."""
+        """The field, with its parameters named from `stem`. `along` has those of "year" and "age" with a ρ."""
         return cls(
-            estimated(deviation(f"{stem}.sd", sd, free, scale)),
-            estimated(correlation(f"{stem}.rho_year", free) if "year" in along else None),
-            estimated(correlation(f"{stem}.rho_age", free) if "age" in along else None),
+            estimated(sd_parameter(f"{stem}.sd", sd, free, scale)),
+            estimated(rho_parameter(f"{stem}.rho_year", free) if "year" in along else None),
+            estimated(rho_parameter(f"{stem}.rho_age", free) if "age" in along else None),
         )
 
     @classmethod
@@ -50,8 +51,8 @@ class Ar1(SeriesProcess):
 
     def terms(self, width: int) -> Terms:
         return stationary(
-            xp.full(width, xp.exp(self.log_sd)),
-            xp.full(width, xp.tanh(self.atanh_rho_year)),
-            xp.full(width, xp.tanh(self.atanh_rho_age)),
-            np.arange(width) > 0,
+            sd=xp.full(width, xp.exp(self.log_sd)),
+            rho_year=xp.full(width, xp.tanh(self.atanh_rho_year)),
+            rho_age=xp.full(width, xp.tanh(self.atanh_rho_age)),
+            chained=np.arange(width) > 0,
         )

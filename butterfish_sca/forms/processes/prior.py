@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from butterfish_sca.forms.parameters import Limits, estimated
-from butterfish_sca.forms.processes.base import Process, Terms, deviation
+from butterfish_sca.forms.processes.base import Process, Terms, sd_parameter
 from butterfish_sca.numerics import Array, xp
 
 
@@ -16,8 +16,11 @@ class Prior(Process):
 
     @classmethod
     def declare(cls, name: str, sd: float) -> Self:
-        return cls(estimated(replace(deviation(f"{name}_sd", sd, free=False), limits=Limits.NEITHER)))
+        """The prior, with its σ as a fixed parameter, so that another σ needs no new program."""
+        fixed_sd = replace(sd_parameter(f"{name}_sd", sd, free=False), limits=Limits.NEITHER)
+        return cls(estimated(fixed_sd))
 
     def terms(self, width: int) -> Terms:
-        sd, zero = xp.full(width, xp.exp(self.log_sd)), np.zeros(width)
+        sd = xp.full(width, xp.exp(self.log_sd))
+        zero = np.zeros(width)
         return Terms(mean=zero, first_sd=sd, step_sd=sd, rho_year=zero, rho_age=zero)

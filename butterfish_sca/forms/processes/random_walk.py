@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from butterfish_sca.forms.parameters import estimated
-from butterfish_sca.forms.processes.base import SeriesProcess, Terms, deviation
+from butterfish_sca.forms.processes.base import SeriesProcess, Terms, sd_parameter
 from butterfish_sca.numerics import Array, xp
 
 
@@ -20,12 +20,13 @@ class RandomWalk(SeriesProcess):
 
     @classmethod
     def of_series(cls, stem: str, sd: float, scale: float) -> Self:
-        return cls(estimated(deviation(f"{stem}.sd", sd, scale=scale)))
+        return cls(estimated(sd_parameter(f"{stem}.sd", sd, scale=scale)))
 
     @staticmethod
     def level(observed: np.ndarray) -> float:
         return float(observed[0])
 
     def terms(self, width: int) -> Terms:
-        sd, zero = xp.full(width, xp.exp(self.log_sd)), np.zeros(width)
+        sd = xp.full(width, xp.exp(self.log_sd))
+        zero = np.zeros(width)
         return Terms(mean=zero, first_sd=sd, step_sd=sd, rho_year=np.ones(width), rho_age=zero)

@@ -14,8 +14,8 @@ from typing import Self
 from butterfish_sca.forms.recruitment.base import StockRecruit, bend, slope_at_origin
 from butterfish_sca.numerics import Array, xp
 
-ROUNDING = 0.05
-_AT_ORIGIN = math.hypot(1, ROUNDING)
+ROUNDING = 0.05  # g over S*; a judgement, whose effect is given above
+_AT_ORIGIN = math.hypot(1, ROUNDING)  # √((S − S*)² + g²) over S*, with no spawners
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,13 @@ class HockeyStick(StockRecruit):
         return cls(slope_at_origin(recruits / spawners), bend("breakpoint", spawners))
 
     def log_recruits(self, spawners: Array) -> Array:
-        x = spawners / xp.exp(self.log_breakpoint)
+        relative_ssb = spawners / xp.exp(self.log_breakpoint)
         # The equation above, with its difference of roots as a quotient, which loses no digits at either end.
-        root = xp.sqrt((x - 1) ** 2 + ROUNDING**2)
-        return self.log_alpha + xp.log(spawners * (1 + _AT_ORIGIN) / (x + _AT_ORIGIN + root))
+        root = xp.sqrt((relative_ssb - 1) ** 2 + ROUNDING**2)
+        return self.log_alpha + xp.log(spawners * (1 + _AT_ORIGIN) / (relative_ssb + _AT_ORIGIN + root))
 
     def equilibrium(self, per_recruit: Array) -> Array:
-        # The curve replaces itself where x + √((x − 1)² + g²) reaches this.
+        # With x = S/S*, the stock replaces itself where x + √((x − 1)² + ROUNDING²) reaches this.
         reach = xp.maximum(xp.exp(self.log_alpha) * per_recruit * (1 + _AT_ORIGIN) - _AT_ORIGIN, _AT_ORIGIN)
-        x = (reach**2 - _AT_ORIGIN**2) / (2 * (reach - 1))
-        return x * xp.exp(self.log_breakpoint) / per_recruit
+        relative_ssb = (reach**2 - _AT_ORIGIN**2) / (2 * (reach - 1))
+        return relative_ssb * xp.exp(self.log_breakpoint) / per_recruit

@@ -8,7 +8,7 @@ from butterfish_sca.numerics import Array
 
 
 @dataclass(frozen=True)
-class RandomWalk(Recruitment):
+class RandomWalkRecruitment(Recruitment):
     name = "random-walk"
 
     @classmethod

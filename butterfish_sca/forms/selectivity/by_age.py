@@ -1,7 +1,7 @@
 """Selectivity by age: s(a) is a parameter of its own, between 0 and 1."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,7 +19,8 @@ class ByAge(Selectivity):
 
     @classmethod
     def coefficients(cls, ages: Sequence[int]) -> list[Coefficient]:
-        return [Coefficient(f"age{age}", 0.5, (1e-7, 1.0), (0.01, 0.9), (0, 1), may_be_zero=True) for age in ages]
+        coefficient = Coefficient("", 0.5, bounds=(1e-7, 1.0), starts=(0.01, 0.9), allowed=(0, 1), may_be_zero=True)
+        return [replace(coefficient, name=f"age{age}") for age in ages]
 
     @classmethod
     def of(cls, values: Array) -> Self:

@@ -24,12 +24,12 @@ class DoubleLogistic(Selectivity):
 
     @classmethod
     def coefficients(cls, ages: Sequence[int]) -> list[Coefficient]:
-        n = len(ages)
+        n_ages = len(ages)
         return [
-            position("a50", 0.35 * n, n),
-            width("slope", 0.1 * n, n),
-            position("a50_falling", 0.8 * n, n),
-            width("slope_falling", 0.15 * n, n),
+            position("a50", 0.35 * n_ages, n_ages),
+            width("slope", 0.1 * n_ages, n_ages),
+            position("a50_falling", 0.8 * n_ages, n_ages),
+            width("slope_falling", 0.15 * n_ages, n_ages),
         ]
 
     def at(self, ages: np.ndarray) -> Array:

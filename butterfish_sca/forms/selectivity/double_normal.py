@@ -22,14 +22,15 @@ class DoubleNormal(Selectivity):
 
     @classmethod
     def coefficients(cls, ages: Sequence[int]) -> list[Coefficient]:
-        n = len(ages)
-        bounds = (0.1, 10 * n)  # wide enough for a limb to be flat
+        n_ages = len(ages)
+        bounds = (0.1, 10 * n_ages)  # wide enough for a limb to be flat
         return [
-            position("peak", 0.5 * n, n),
-            replace(width("width_rising", 0.25 * n, n), bounds=bounds),
-            replace(width("width_falling", 0.5 * n, n), bounds=bounds),
+            position("peak", 0.5 * n_ages, n_ages),
+            replace(width("width_rising", 0.25 * n_ages, n_ages), bounds=bounds),
+            replace(width("width_falling", 0.5 * n_ages, n_ages), bounds=bounds),
         ]
 
     def at(self, ages: np.ndarray) -> Array:
         distance = ages - self.peak
-        return peak_at_one(-0.5 * (distance / xp.where(distance < 0, self.width_rising, self.width_falling)) ** 2)
+        limb_width = xp.where(distance < 0, self.width_rising, self.width_falling)
+        return peak_at_one(-0.5 * (distance / limb_width) ** 2)

@@ -19,8 +19,8 @@ class Logistic(Selectivity):
 
     @classmethod
     def coefficients(cls, ages: Sequence[int]) -> list[Coefficient]:
-        n = len(ages)
-        return [position("a50", 0.35 * n, n), width("slope", 0.1 * n, n)]
+        n_ages = len(ages)
+        return [position("a50", 0.35 * n_ages, n_ages), width("slope", 0.1 * n_ages, n_ages)]
 
     def at(self, ages: np.ndarray) -> Array:
         return peak_at_one(log_sigmoid((ages - self.a50) / self.slope))

@@ -6,7 +6,7 @@ from butterfish_sca.inference.row_batches import first_rows
 
 
 @pytest.mark.parametrize(("most", "size"), [(3, 4), (8, 4), (10, 4)])
-def test_the_rows_asked_for_are_right_however_the_passes_fall(most, size):
+def test_the_rows_asked_for_are_right_however_the_batches_fall(most, size):
     a, b = np.arange(2.0 * most).reshape(most, 2), np.arange(most) + 1.0
     program = jax.jit(lambda *rows, count: first_rows(lambda a, b: (a * b[:, None], -b), rows, count, size))
     for count in range(1, most + 1):
