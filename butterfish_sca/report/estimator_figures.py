@@ -1,8 +1,9 @@
-"""Figures of the inputs that are estimated before a fit."""
+"""Figures of the predators' inputs, and of a combined index."""
 
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.report.data import FigureData
 from butterfish_sca.report.drawing.scales import CIVIDIS, ColourBar, Scale
 from butterfish_sca.report.drawing.sketch import Panel, Sketch
 from butterfish_sca.report.style import (
@@ -10,108 +11,108 @@ from butterfish_sca.report.style import (
     GREY,
     ORANGE,
     VERMILION,
-    Source,
     band,
     brief,
-    finish,
     groups,
-    panels,
+    label_axes,
+    new_figure,
 )
 
 
-def _crosses(axes: Panel, rows: pd.DataFrame, column: str, label: str) -> None:
-    axes.dots(rows["year"], rows[column], VERMILION, label, shape="x", size=9)
-    axes.shows_keys = True
+def _crosses(panel: Panel, rows: pd.DataFrame, column: str, label: str) -> None:
+    """Mark some years' values as doubtful."""
+    panel.dots(rows["year"], rows[column], VERMILION, label, shape="x", size=9)
+    panel.shows_keys = True
 
 
-def consumption(source: Source) -> Sketch:
-    total = source["consumption"]
-    figure, (overall, by_predator) = panels(2, share_x=True, height=2.8)
-    band(overall, total, "consumption_mt", bounds=("lower", "upper"), marker="o")
-    if len(partial := total[~total["complete"]]):
-        _crosses(overall, partial, "consumption_mt", "Some predator-seasons missing")
+def consumption(data: FigureData) -> Sketch:
+    """Total consumption with its interval, and below it each predator's part."""
+    total = data["consumption"]
+    figure, (total_panel, predator_panel) = new_figure(2, share_x=True, height=2.8)
+    band(total_panel, total, "consumption_mt", bounds=("lower", "upper"), marker="o")
+    incomplete = total[~total["complete"]]
+    if len(incomplete):
+        _crosses(total_panel, incomplete, "consumption_mt", "Some predator-seasons missing")
     base = 0.0
-    for name, own, look in groups(source["consumption_by_predator"], "predator"):
-        eaten = own["consumption_mt"].fillna(0).to_numpy()
-        by_predator.bars(own["year"], eaten, look["colour"], base, hatched=look["dashes"] != "-", label=brief(name))
+    for name, rows, look in groups(data["consumption_by_predator"], "predator"):
+        eaten = rows["consumption_mt"].fillna(0).to_numpy()
+        predator_panel.bars(rows["year"], eaten, look["colour"], base, hatched=look["dashes"] != "-", label=brief(name))
         base = base + eaten
-    finish(overall, "Year", source.label("consumption"))
-    finish(by_predator, "Year", source.label("consumption"))
-    figure.keys = by_predator.keys
+    label_axes(total_panel, "Year", data.label("consumption"))
+    label_axes(predator_panel, "Year", data.label("consumption"))
+    figure.keys = predator_panel.keys
     return figure
 
 
-def consumption_by_length(source: Source) -> Sketch:
-    figure, (axes,) = panels(1, height=3.2)
-    table = source["consumption_by_length"]
-    for low, own, look in groups(table, "min_cm"):
-        axes.line(own["year"], own["consumption_mt"], **look, label=f"{low:g} to {own['max_cm'].iloc[0]:g} cm")
-    finish(axes, "Year", source.label("consumption"))
-    figure.keys = axes.keys
+def consumption_by_length(data: FigureData) -> Sketch:
+    """A line for each length class of prey."""
+    figure, (panel,) = new_figure(1, height=3.2)
+    for min_cm, rows, look in groups(data["consumption_by_length"], "min_cm"):
+        panel.line(rows["year"], rows["consumption_mt"], **look, label=f"{min_cm:g} to {rows['max_cm'].iloc[0]:g} cm")
+    label_axes(panel, "Year", data.label("consumption"))
+    figure.keys = panel.keys
     return figure
 
 
-def diet_matrix(source: Source) -> Sketch:
-    matrix = source["diet_matrix"].pivot(index="predator", columns="prey", values="share")
-    figure, (axes,) = panels(1, height=1.8 + 0.35 * len(matrix))
+def diet_matrix(data: FigureData) -> Sketch:
+    """Each prey's share of each predator's diet, as coloured squares."""
+    matrix = data["diet_matrix"].pivot(index="predator", columns="prey", values="share")
+    figure, (panel,) = new_figure(1, height=1.8 + 0.35 * len(matrix))
     rows, columns = np.indices(matrix.shape).reshape(2, -1)
     bar = ColourBar(Scale("Share of the diet by weight (%)", start=0), CIVIDIS[::-1])
-    axes.x = Scale("Prey", ticks=dict(enumerate(map(brief, matrix.columns))), slanted=True)
-    axes.y = Scale("Predator", len(matrix) - 0.5, -0.5, ticks=dict(enumerate(map(brief, matrix.index))))
-    axes.tiles(columns, rows, 100 * matrix.to_numpy().ravel(), bar)
+    panel.x = Scale("Prey", ticks=dict(enumerate(map(brief, matrix.columns))), slanted=True)
+    panel.y = Scale("Predator", len(matrix) - 0.5, -0.5, ticks=dict(enumerate(map(brief, matrix.index))))
+    panel.tiles(columns, rows, 100 * matrix.to_numpy().ravel(), bar)
     return figure
 
 
-def diversity(source: Source) -> Sketch:
-    figure, (axes,) = panels(1, height=3.4)
-    for name, own, look in groups(source["diversity"], "predator"):
-        axes.line(own["stomachs"], own["diversity"], **look, label=brief(name))
-    axes.upright(source.summary["min_stomachs"], GREY, "Minimum sample", dashes="--")
-    finish(axes, "Stomachs", "Cumulative Shannon diversity")
-    figure.keys = axes.keys
+def diversity(data: FigureData) -> Sketch:
+    """How the diversity of each predator's diet levels off with more stomachs."""
+    figure, (panel,) = new_figure(1, height=3.4)
+    for name, rows, look in groups(data["diversity"], "predator"):
+        panel.line(rows["stomachs"], rows["diversity"], **look, label=brief(name))
+    panel.upright(data.summary["min_stomachs"], GREY, "Minimum sample", dashes="--")
+    label_axes(panel, "Stomachs", "Cumulative Shannon diversity")
+    figure.keys = panel.keys
     return figure
 
 
-def prey_at_age(source: Source) -> Sketch:
-    table = source["prey_at_age"]
-    figure, (shares, weights) = panels(2, 2, height=3)
-    shares.bars(table["age"] - 0.2, table["share_of_numbers"], BLUE, width=0.4, label="By number")
-    shares.bars(table["age"] + 0.2, table["share_of_weight"], ORANGE, width=0.4, label="By weight")
-    shares.shows_keys = True
-    finish(shares, "Age", "Share of the prey")
-    weights.line(table["age"], table["weight_kg"], BLUE, marker="o")
-    finish(weights, "Age", "Mean weight of one eaten (kg)")
+def prey_at_age(data: FigureData) -> Sketch:
+    """Each age's share of the prey, and its weight."""
+    table = data["prey_at_age"]
+    figure, (share_panel, weight_panel) = new_figure(2, 2, height=3)
+    share_panel.bars(table["age"] - 0.2, table["share_of_numbers"], BLUE, width=0.4, label="By number")
+    share_panel.bars(table["age"] + 0.2, table["share_of_weight"], ORANGE, width=0.4, label="By weight")
+    share_panel.shows_keys = True
+    label_axes(share_panel, "Age", "Share of the prey")
+    weight_panel.line(table["age"], table["weight_kg"], BLUE, marker="o")
+    label_axes(weight_panel, "Age", "Mean weight of one eaten (kg)")
     return figure
 
 
-def abundance(source: Source) -> Sketch:
-    name, label = (
-        ("abundance", "Abundance (fish)") if "abundance" in source["abundance"] else ("biomass_mt", "Biomass (mt)")
-    )
-    predators = list(source["abundance"].groupby("predator"))
-    figure, axes = panels(len(predators), 2)
-    for each, (predator, own) in zip(axes, predators, strict=True):
-        band(each, own, name)
-        if own["outlier"].any():
-            _crosses(each, own[own["outlier"]], name, "Outlier")
-        finish(each, "Year", label, predator)
+def abundance(data: FigureData) -> Sketch:
+    """Each predator's numbers or biomass, with any outliers marked."""
+    table = data["abundance"]
+    column = "abundance" if "abundance" in table else "biomass_mt"
+    label = "Abundance (fish)" if "abundance" in table else "Biomass (mt)"
+    predators = list(table.groupby("predator"))
+    figure, panels = new_figure(len(predators), 2)
+    for panel, (predator, rows) in zip(panels, predators, strict=True):
+        band(panel, rows, column)
+        if rows["outlier"].any():
+            _crosses(panel, rows[rows["outlier"]], column, "Outlier")
+        label_axes(panel, "Year", label, predator)
     return figure
 
 
-def combined_index(source: Source) -> Sketch:
-    figure, (axes,) = panels(1, height=4)
-    for name, own, look in groups(source["relative_indices"], "survey"):
-        level = np.exp(np.log(own["relative_index"]).mean())
-        axes.line(own["year"], own["relative_index"] / level, **look, width=0.7, alpha=0.7, label=brief(name))
-    band(
-        axes,
-        source["combined_index"],
-        "index",
-        colour="black",
-        bounds=("lower", "upper"),
-        width=2,
-        label="Combined",
-    )
-    finish(axes, "Year", "Index over its geometric mean")
-    figure.keys = axes.keys
+def combined_index(data: FigureData) -> Sketch:
+    """The combined index, over the surveys that it is made from."""
+    figure, (panel,) = new_figure(1, height=4)
+    for name, rows, look in groups(data["relative_indices"], "survey"):
+        index = rows["relative_index"]
+        geometric_mean = np.exp(np.log(index).mean())
+        panel.line(rows["year"], index / geometric_mean, **look, width=0.7, alpha=0.7, label=brief(name))
+    band(panel, data["combined_index"], "index", colour="black", bounds=("lower", "upper"), width=2, label="Combined")
+    label_axes(panel, "Year", "Index over its geometric mean")
+    figure.keys = panel.keys
     return figure

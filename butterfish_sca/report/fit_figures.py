@@ -1,11 +1,11 @@
 """Figures of the data, and of how the model fits them."""
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.report.data import FigureData, age_text
 from butterfish_sca.report.drawing.scales import VIRIDIS, shades
 from butterfish_sca.report.drawing.sketch import Panel, Sketch
 from butterfish_sca.report.style import (
@@ -14,151 +14,210 @@ from butterfish_sca.report.style import (
     GREEN,
     GREY,
     ORANGE,
-    Source,
+    Z95,
     brief,
     bubbles,
-    finish,
     groups,
-    observed,
-    panels,
+    label_axes,
+    new_figure,
+    observed_points,
+    observed_with_se,
+    split_by,
     stems,
 )
 from butterfish_sca.results.numbers import number
 
+# The value of the bubble in the legend.
+PROPORTION_BUBBLE = 0.5
+RESIDUAL_BUBBLE = 2
+LONGEST_BAR = 3  # on each side of an index's log
+_SHAPE_FOR_DASHES = {"-": "o", "--": "^", ":": "s", "-.": "D"}
+_BIOLOGY_TITLES = {
+    "natural_mortality": "M, without predation",
+    "maturity": "Maturity",
+    "spawning_weight": "Spawning weight",
+    "stock_weight": "Weight on 1 January",
+}
 
-def one_source(source: Source, name: str) -> Sketch:
-    """A fleet's, predator's or survey's totals and ages: observed, and beside the model where there is one."""
-    totals = source["totals"][source["totals"]["source"] == name]
-    ages = source["compositions"][source["compositions"]["source"] == name]
-    fitted, years = "predicted" in totals, totals["year"][totals["observed"] > 0]
-    if len(years) and totals["kind"].iloc[0] == "survey":
-        totals = totals[totals["year"].between(years.min(), years.max())]
-    figure, axes = panels((1 + fitted) * (1 + bool(len(ages))), 2, height=2.6)
-    figure.title, axes[0].shows_keys = brief(name), True
-    year, value, sd = (totals[column].to_numpy(float) for column in ("year", "observed", "log_sd"))
-    is_seen = (value > 0) & ~np.isnan(sd)
-    value, reach = value[is_seen], np.exp(1.96 * sd[is_seen])
-    observed(axes[0], year[is_seen], value, value / reach, np.minimum(value * reach, 2 * value.max(initial=0)))
-    if fitted:
-        axes[0].line(year, totals["predicted"], BLUE, "Predicted")
-        stems(axes[1], year, totals["residual"])
-        finish(axes[1], "Year", "Standardised residual", "Residuals of the totals", from_zero=False)
-    finish(axes[0], "Year", source.label(totals["kind"].iloc[0]), "Totals")
-    for each, (column, unit, title) in zip(
-        axes[1 + fitted :],
-        (("observed", 0.5, "Observed proportions"), ("residual", 2, "Pearson residuals")),
-        strict=False,
-    ):
-        bubbles(each, ages, column, unit)
-        finish(each, "Year", "Age", title, from_zero=False)
-        source.mark_ages(each.y)
+
+def one_source(data: FigureData, name: str) -> Sketch:
+    """A fleet's, predator's or survey's totals and ages. If there is a fit, each has its residuals beside it."""
+    totals = data.rows("totals", "source", name)
+    compositions = data.rows("compositions", "source", name)
+    kind = totals["kind"].iloc[0]
+    observed_years = totals["year"][totals["observed"] > 0]
+    if len(observed_years) and kind == "survey":
+        totals = totals[totals["year"].between(observed_years.min(), observed_years.max())]
+    is_fitted = "predicted" in totals
+    n_for_totals = 2 if is_fitted else 1
+    figure, panels = new_figure(2 * n_for_totals if len(compositions) else n_for_totals, 2, height=2.6)
+    figure.title = brief(name)
+
+    _observed_totals(panels[0], totals)
+    label_axes(panels[0], "Year", data.label(kind), "Totals")
+    panels[0].shows_keys = True
+    if is_fitted:
+        panels[0].line(totals["year"], totals["predicted"], BLUE, "Predicted")
+        stems(panels[1], totals["year"], totals["residual"])
+        label_axes(panels[1], "Year", "Standardised residual", "Residuals of the totals", from_zero=False)
+
+    plots = [
+        ("observed", PROPORTION_BUBBLE, "Observed proportions"),
+        ("residual", RESIDUAL_BUBBLE, "Pearson residuals"),
+    ]
+    for panel, (column, unit, title) in zip(panels[n_for_totals:], plots, strict=False):
+        bubbles(panel, compositions, column, unit)
+        label_axes(panel, "Year", "Age", title, from_zero=False)
+        data.mark_ages(panel.y)
     return figure
 
 
-def coverage(source: Source) -> Sketch:
-    """Which source has what, in which years."""
-    totals = source["totals"]
-    kinds = [("Total", totals[totals["observed"] > 0], BLUE), ("Ages", source["compositions"], ORANGE)]
-    kinds += [("Lengths", source["length_compositions"], GREEN)] if "length_compositions" in source.tables else []
-    names = dict.fromkeys(name for _, table, _ in kinds for name in table["source"].unique())
-    rows = {name: row for row, name in enumerate(names)}
-    figure, (axes,) = panels(1, height=0.9 + 0.15 * len(kinds) * len(rows))
-    for at, (label, table, colour) in enumerate(kinds):
-        own, shift = table[["source", "year"]].drop_duplicates(), 0.7 * ((at + 0.5) / len(kinds) - 0.5)
-        axes.dots(own["year"], own["source"].map(rows) + shift, colour, label, shape="s")
-    finish(axes, "Year", "", from_zero=False)
-    axes.y.ticks = {row: brief(name) for name, row in rows.items()}
-    axes.y.start, axes.y.end, axes.has_grid, figure.keys = len(rows) - 0.5, -0.5, False, axes.keys
+def _observed_totals(panel: Panel, totals: pd.DataFrame) -> None:
+    """Draw the totals with lognormal intervals, which are cut off at twice the largest total."""
+    used = totals[(totals["observed"] > 0) & totals["log_sd"].notna()]
+    values = used["observed"].to_numpy(float)
+    factor = np.exp(Z95 * used["log_sd"].to_numpy(float))
+    upper = np.minimum(values * factor, 2 * values.max(initial=0))
+    observed_points(panel, used["year"], values, values / factor, upper)
+
+
+def coverage(data: FigureData) -> Sketch:
+    """Which source has totals, ages and lengths, in which years."""
+    totals = data["totals"]
+    kinds = [("Total", totals[totals["observed"] > 0], BLUE)]
+    if "compositions" in data.tables:
+        kinds.append(("Ages", data["compositions"], ORANGE))
+    if "length_compositions" in data.tables:
+        kinds.append(("Lengths", data["length_compositions"], GREEN))
+    row_of_source: dict[str, int] = {}
+    for _, table, _ in kinds:
+        for name in table["source"].unique():
+            row_of_source.setdefault(name, len(row_of_source))
+
+    figure, (panel,) = new_figure(1, height=0.9 + 0.15 * len(kinds) * len(row_of_source))
+    for place, (label, table, colour) in enumerate(kinds):
+        covered = table[["source", "year"]].drop_duplicates()
+        shift = 0.7 * ((place + 0.5) / len(kinds) - 0.5)  # within the source's row
+        panel.dots(covered["year"], covered["source"].map(row_of_source) + shift, colour, label, shape="s")
+    label_axes(panel, "Year", "", from_zero=False)
+    panel.y.ticks = {row: brief(name) for name, row in row_of_source.items()}
+    panel.y.start = len(row_of_source) - 0.5
+    panel.y.end = -0.5
+    panel.has_grid = False
+    figure.keys = panel.keys
     return figure
 
 
-def indices(source: Source) -> Sketch:
-    totals, q = source["totals"][source["totals"]["kind"] == "survey"], source["catchability"]
-    surveys = [(name, own) for name, own in totals.groupby("source", sort=False) if own["log_sd"].notna().any()]
-    figure, axes = panels(len(surveys), 2, height=2.2)
-    for each, (name, own) in zip(axes, surveys, strict=True):
-        year, value, sd, predicted = (own[key].to_numpy(float) for key in ("year", "observed", "log_sd", "predicted"))
-        seen = np.flatnonzero(~np.isnan(sd))
-        span, logs, reach = slice(seen[0], seen[-1] + 1), np.log(value[seen]), 1.96 * sd[seen]
-        observed(each, year[seen], logs, logs - reach, logs + reach)
-        each.line(year[span], np.log(predicted[span]), BLUE, "Predicted")
-        values = q["q"].to_numpy()[(q["source"] == name) & np.isin(q["year"], year[seen])]
-        ends = " to ".join(dict.fromkeys(map(number, (values.min(), values.max()))))
-        finish(each, "Year", "Log index", f"{brief(name)[:30]}: q = {ends}", from_zero=False)
-        if reach.max() > 3:
-            logs = np.append(logs, np.log(predicted[span]))
-            each.y.start, each.y.end = logs.min() - 3, logs.max() + 3
-            each.notes.append("The longest bars are cut off")
-    figure.keys = axes[0].keys
+def indices(data: FigureData) -> Sketch:
+    """Each fitted survey's observed and predicted log index, with its q in the title."""
+    surveys = split_by(data.rows("totals", "kind", "survey"), "source")
+    surveys = [(name, rows) for name, rows in surveys if rows["log_sd"].notna().any()]
+    figure, panels = new_figure(len(surveys), 2, height=2.2)
+    for panel, (name, rows) in zip(panels, surveys, strict=True):
+        fitted = rows[rows["log_sd"].notna()]
+        spanned = rows[rows["year"].between(fitted["year"].min(), fitted["year"].max())]
+        log_observed = np.log(fitted["observed"].to_numpy(float))
+        log_predicted = np.log(spanned["predicted"].to_numpy(float))
+        log_sd = fitted["log_sd"].to_numpy(float)
+        observed_with_se(panel, fitted["year"], log_observed, log_sd)
+        panel.line(spanned["year"], log_predicted, BLUE, "Predicted")
+        title = f"{brief(name)[:30]}: q = {_range_of_q(data, name, fitted['year'])}"
+        label_axes(panel, "Year", "Log index", title, from_zero=False)
+        if Z95 * log_sd.max() > LONGEST_BAR:
+            logs = np.append(log_observed, log_predicted)
+            panel.y.start = logs.min() - LONGEST_BAR
+            panel.y.end = logs.max() + LONGEST_BAR
+            panel.notes.append("The longest bars are cut off")
+    figure.keys = panels[0].keys
     return figure
 
 
-def _quantiles(axes: Panel, residuals: pd.Series, colour: str) -> None:
-    expected = list(map(NormalDist().inv_cdf, (np.arange(len(residuals)) + 0.5) / len(residuals)))
-    axes.line([expected[0], expected[-1]], [expected[0], expected[-1]], GREY, width=0.8)
-    axes.dots(expected, np.sort(residuals), colour, size=2.5)
+def _range_of_q(data: FigureData, survey: str, years: pd.Series) -> str:
+    """A survey's q in these years, as "0.2" or as "0.2 to 0.3"."""
+    rows = data.rows("catchability", "source", survey)
+    q = rows["q"][rows["year"].isin(years)].to_numpy()
+    lowest = number(q.min())
+    highest = number(q.max())
+    return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
-def one_step_ahead_quantiles(source: Source) -> Sketch:
-    table = source["osa_residuals"].dropna(subset="residual")
+def _normal_quantile_plot(panel: Panel, residuals: pd.Series, colour: str) -> None:
+    probabilities = (np.arange(len(residuals)) + 0.5) / len(residuals)
+    expected = list(map(NormalDist().inv_cdf, probabilities))
+    ends = [expected[0], expected[-1]]
+    panel.line(ends, ends, GREY, width=0.8)
+    panel.dots(expected, np.sort(residuals), colour, size=2.5)
+
+
+def one_step_ahead_quantiles(data: FigureData) -> Sketch:
+    """A normal quantile plot of each source's residuals, with a colour for each kind."""
+    table = data["osa_residuals"].dropna(subset="residual")
     colours = dict(zip(table["kind"].unique(), COLOURS, strict=False))
-    sources = list(table.groupby("source", sort=False))
-    figure, axes = panels(len(sources), 3, height=2.3)
-    for each, (name, own) in zip(axes, sources, strict=True):
-        for kind, rows in own.groupby("kind", sort=False):
-            _quantiles(each, rows["residual"], colours[kind])
-        finish(each, "Standard normal quantile", "Residual", name, from_zero=False)
+    sources = split_by(table, "source")
+    figure, panels = new_figure(len(sources), 3, height=2.3)
+    for panel, (name, source_rows) in zip(panels, sources, strict=True):
+        for kind, rows in split_by(source_rows, "kind"):
+            _normal_quantile_plot(panel, rows["residual"], colours[kind])
+        label_axes(panel, "Standard normal quantile", "Residual", name, from_zero=False)
     for kind, colour in colours.items():
-        axes[0].dots([], [], colour, f"{kind.capitalize()}s")
-    figure.keys = axes[0].keys
+        panels[0].dots([], [], colour, f"{kind.capitalize()}s")
+    figure.keys = panels[0].keys
     return figure
 
 
-def one_step_ahead(source: Source) -> Sketch:
-    table = source["osa_residuals"].dropna(subset="residual")
-    kinds = list(table.groupby("kind", sort=False))
-    figure, axes = panels(2 * len(kinds), 2)
-    shapes = {"-": "o", "--": "^", ":": "s", "-.": "D"}
-    styles: dict[str, dict[str, Any]] = {
-        name: {"colour": look["colour"], "shape": shapes[look["dashes"]]} for name, _, look in groups(table, "source")
-    }
-    for (kind, own), by_year, quantiles in zip(kinds, axes[::2], axes[1::2], strict=True):
-        for name, rows in own.groupby("source", sort=False):
-            by_year.dots(rows["year"], rows["residual"], size=3.2, alpha=0.8, **styles[name])
-        by_year.level(0, "black", width=0.6)
-        finish(by_year, "Year", "Residual", f"{kind.capitalize()}s", from_zero=False)
-        _quantiles(quantiles, own["residual"], BLUE)
-        title = f"Mean {own['residual'].mean():.2f}, deviation {own['residual'].std():.2f}"
-        finish(quantiles, "Standard normal quantile", "Residual", title, from_zero=False)
+def one_step_ahead(data: FigureData) -> Sketch:
+    """For each kind of observation, the residuals by year and their normal quantile plot."""
+    table = data["osa_residuals"].dropna(subset="residual")
+    kinds = split_by(table, "kind")
+    figure, panels = new_figure(2 * len(kinds), 2)
+    styles = {}
+    for name, _, look in groups(table, "source"):
+        styles[name] = {"colour": look["colour"], "shape": _SHAPE_FOR_DASHES[look["dashes"]]}
+
+    for (kind, kind_rows), year_panel, quantile_panel in zip(kinds, panels[::2], panels[1::2], strict=True):
+        for name, rows in split_by(kind_rows, "source"):
+            year_panel.dots(rows["year"], rows["residual"], size=3.2, alpha=0.8, **styles[name])
+        year_panel.level(0, "black", width=0.6)
+        label_axes(year_panel, "Year", "Residual", f"{kind.capitalize()}s", from_zero=False)
+        residuals = kind_rows["residual"]
+        _normal_quantile_plot(quantile_panel, residuals, BLUE)
+        title = f"Mean {residuals.mean():.2f}, deviation {residuals.std():.2f}"
+        label_axes(quantile_panel, "Standard normal quantile", "Residual", title, from_zero=False)
     for name, style in styles.items():
-        axes[0].dots([], [], label=brief(name), **style)
-    figure.keys = axes[0].keys
+        panels[0].dots([], [], label=brief(name), **style)
+    figure.keys = panels[0].keys
     return figure
 
 
-def one_step_ahead_by_age(source: Source) -> Sketch:
-    table = source["osa_residuals"]
-    sources = list(table[table["kind"].isin(["composition", "length"])].groupby(["source", "kind"], sort=False))
-    figure, axes = panels(len(sources), 2, height=2.2)
-    for each, ((name, kind), own) in zip(axes, sources, strict=True):
-        bubbles(each, own, "residual", 2, along="length" if kind == "length" else "age")
-        finish(each, "Year", "Length class" if kind == "length" else "Age", name, from_zero=False)
-        if kind != "length":
-            source.mark_ages(each.y)
+def one_step_ahead_by_age(data: FigureData) -> Sketch:
+    """The residuals of each source's compositions, by year and by age or length."""
+    table = data["osa_residuals"]
+    sources = split_by(table[table["kind"].isin(["composition", "length"])], ["source", "kind"])
+    figure, panels = new_figure(len(sources), 2, height=2.2)
+    for panel, ((name, kind), rows) in zip(panels, sources, strict=True):
+        if kind == "length":
+            bubbles(panel, rows, "residual", RESIDUAL_BUBBLE, along="length")
+            label_axes(panel, "Year", "Length class", name, from_zero=False)
+        else:
+            bubbles(panel, rows, "residual", RESIDUAL_BUBBLE)
+            label_axes(panel, "Year", "Age", name, from_zero=False)
+            data.mark_ages(panel.y)
     return figure
 
 
-def biology(source: Source) -> Sketch:
-    labels = {"natural_mortality": "M, without predation", "maturity": "Maturity"}
-    labels |= {"spawning_weight": "Spawning weight", "stock_weight": "Weight on 1 January"}
-    shown = [(title, source["biology"], name) for name, title in labels.items()]
-    shown += [(f"Weight in {n}", own, "weight") for n, own in source["catch_weights"].groupby("source", sort=False)]
-    figure, axes = panels(len(shown), 3, height=2.4)
-    ages = source.summary["ages"]
-    for each, (title, table, name) in zip(axes, shown, strict=True):
-        year, age, values = (table[column].to_numpy(float) for column in ("year", "age", name))
-        for own, colour in zip(ages, shades(VIRIDIS, np.linspace(0, 0.92, len(ages))), strict=True):
-            each.line(year[age == own], values[age == own], colour, f"Age {own}{'+' * (own == ages[-1])}")
-        finish(each, "Year", "", title)
-    figure.keys = axes[0].keys
+def biology(data: FigureData) -> Sketch:
+    """M, maturity and each kind of weight by year, with a line for each age."""
+    table = data["biology"]
+    plots = [(title, table, column) for column, title in _BIOLOGY_TITLES.items() if column in table]
+    if "catch_weights" in data.tables:
+        plots += [(f"Weight in {name}", rows, "weight") for name, rows in split_by(data["catch_weights"], "source")]
+    ages = np.unique(table["age"])
+    colours = shades(VIRIDIS, np.linspace(0, 0.92, len(ages)))
+    figure, panels = new_figure(len(plots), 3, height=2.4)
+    for panel, (title, rows, column) in zip(panels, plots, strict=True):
+        for age, colour in zip(ages, colours, strict=True):
+            of_age = rows[rows["age"] == age]
+            panel.line(of_age["year"], of_age[column], colour, f"Age {age_text(age, ages[-1])}")
+        label_axes(panel, "Year", "", title)
+    figure.keys = panels[0].keys
     return figure

@@ -19,7 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from butterfish_sca.report.drawing import marks
-from butterfish_sca.report.drawing.marks import Boxes, Dots, Key, Line, Mark
+from butterfish_sca.report.drawing.marks import Boxes, Dots, LegendEntry, Line, Mark
 from butterfish_sca.report.drawing.scales import ColourBar, Scale, tick_text
 from butterfish_sca.report.drawing.sketch import WIDTH, Panel, Sketch
 
@@ -104,7 +104,7 @@ def _draw(axes: Axes, panel: Panel, mark: Mark) -> Artist:
     if isinstance(mark, Boxes):
         corners = np.stack([x[:, [0, 1, 1, 0]], y[:, [0, 0, 1, 1]]], axis=-1)
         boxes = PolyCollection(list(corners), facecolors=mark.colour, edgecolors="white", linewidths=0)
-        boxes.set(alpha=mark.alpha, hatch="///" * mark.hatched)
+        boxes.set(alpha=mark.alpha, hatch="///" if mark.hatched else "")
         return axes.add_collection(boxes)
     return axes.add_collection(PolyCollection([np.column_stack([x, y])], facecolors=mark.colour, alpha=mark.alpha))
 
@@ -113,11 +113,18 @@ def _mark_out(axis: Axis, scale: Scale) -> None:
     axis.set_label_text(scale.label)
     axis.set_minor_formatter(ticker.NullFormatter())
     if scale.ticks is not None or scale.is_log:
-        ticks, slant = scale.marked(6), {"rotation": 30, "ha": "right"} if scale.slanted else {}
+        ticks = scale.marked(6)
+        slant = {"rotation": 30, "ha": "right"} if scale.slanted else {}
         axis.set_ticks(list(ticks), list(ticks.values()), size=scale.tick_size or marks.TEXT_SIZE, **slant)  # type: ignore[arg-type]
         return
     axis.set_major_locator(ticker.MaxNLocator(nbins="auto", integer=scale.is_whole, steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(lambda at, _: (f"{at:.0f}" if scale.is_whole else tick_text(at)) * scale.has_numbers)
+
+    def text(value: float, _: float) -> str:
+        if not scale.has_numbers:
+            return ""
+        return f"{value:.0f}" if scale.is_whole else tick_text(value)
+
+    axis.set_major_formatter(text)
 
 
 def _colour_bar(axes: Axes, bar: ColourBar) -> None:
@@ -126,7 +133,7 @@ def _colour_bar(axes: Axes, bar: ColourBar) -> None:
     _mark_out(axes.figure.colorbar(shown, ax=axes, pad=0.015).ax.yaxis, bar.scale)
 
 
-def _entries(keys: list[Key]) -> tuple[list[Any], list[str]]:
+def _entries(keys: list[LegendEntry]) -> tuple[list[Any], list[str]]:
     def sample(mark: Mark) -> Artist:
         colour = mark.colour if isinstance(mark.colour, str) else marks.GREY
         look: dict[str, Any] = {"color": colour, "alpha": mark.alpha}
@@ -135,7 +142,7 @@ def _entries(keys: list[Key]) -> tuple[list[Any], list[str]]:
         if isinstance(mark, Dots):
             look |= {"marker": mark.shape, "markersize": mark.size, "fillstyle": "none" if mark.hollow else "full"}
             return Line2D([], [], linestyle="none", **look)
-        hatch = "///" * (isinstance(mark, Boxes) and mark.hatched)
+        hatch = "///" if isinstance(mark, Boxes) and mark.hatched else ""
         return Patch(facecolor=colour, edgecolor="white", alpha=mark.alpha, hatch=hatch)
 
     # A legend would hide a label that starts with an underscore.

@@ -4,8 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-GREY, GRID, STAMP = "#666666", "#e6e6e6", "#D55E00"
-TEXT_SIZE, TITLE_SIZE, KEY_SIZE, SMALL_SIZE = 9.5, 10.0, 8.5, 7.5
+GREY = "#666666"
+GRID = "#e6e6e6"
+STAMP = "#D55E00"
+# Sizes of text, in points; chosen by eye.
+TEXT_SIZE = 9.5
+TITLE_SIZE = 10.0
+KEY_SIZE = 8.5  # in a legend
+SMALL_SIZE = 7.5
 
 
 class Line(NamedTuple):
@@ -59,8 +65,8 @@ class Text(NamedTuple):
 Mark = Line | Dots | Boxes | Shape
 
 
-class Key(NamedTuple):
-    """One entry of a legend."""
+class LegendEntry(NamedTuple):
+    """One entry of a legend. A panel's and a sketch's are its `keys`."""
 
     label: str
     marks: list[Mark]

@@ -1,5 +1,6 @@
 """Marks as pixels. Pillow's edges are hard, so they are painted larger and then shrunk."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from itertools import repeat
@@ -83,7 +84,7 @@ def _dashed(points: np.ndarray, pattern: np.ndarray) -> Iterator[list[float]]:
 def _dots(pen: ImageDraw.ImageDraw, dots: Dots, across: np.ndarray, down: np.ndarray) -> None:
     radii, stroke = np.broadcast_to((dots.size + 0.8) * POINT * ZOOM / 2, across.shape), round(0.8 * POINT * ZOOM)
     for x, y, radius, ink in zip(across.tolist(), down.tolist(), radii.tolist(), _inks(dots), strict=False):
-        if (total := x + y + radius) != total:
+        if math.isnan(x + y + radius):
             continue
         fill, edge = (None, ink) if dots.hollow else (ink, None)
         if dots.shape in _CROSSES:
@@ -101,6 +102,10 @@ def _boxes(pen: ImageDraw.ImageDraw, boxes: Boxes, across: np.ndarray, down: np.
         if not (left < right and top < bottom):
             continue
         pen.rectangle((left, top, right, bottom), ink)
-        for total in range(int(left + top) // spacing * spacing, int(right + bottom), spacing) if boxes.hatched else ():
-            if (start := max(left, total - bottom)) < (end := min(right, total - top)):
+        if not boxes.hatched:
+            continue
+        for total in range(int(left + top) // spacing * spacing, int(right + bottom), spacing):  # x + y, along a stripe
+            start = max(left, total - bottom)
+            end = min(right, total - top)
+            if start < end:
                 pen.line((start, total - start, end, total - end), "white", ZOOM + 1)

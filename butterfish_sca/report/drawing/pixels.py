@@ -12,7 +12,17 @@ from PIL import Image, ImageDraw
 
 from butterfish_sca.report.drawing import marks
 from butterfish_sca.report.drawing.lettering import DPI, lettered, line_height
-from butterfish_sca.report.drawing.marks import KEY_SIZE, TEXT_SIZE, TITLE_SIZE, Dots, Key, Line, Mark, Shape, Text
+from butterfish_sca.report.drawing.marks import (
+    KEY_SIZE,
+    TEXT_SIZE,
+    TITLE_SIZE,
+    Dots,
+    LegendEntry,
+    Line,
+    Mark,
+    Shape,
+    Text,
+)
 from butterfish_sca.report.drawing.painting import painted
 from butterfish_sca.report.drawing.scales import ColourBar, Scale, shades
 from butterfish_sca.report.drawing.sketch import WIDTH, Panel, Sketch
@@ -22,7 +32,7 @@ GAP, TICK, BAR, SAMPLE, KEY_HEIGHT, SMALLEST = 8, 6, 16, 32, 26, 60
 Ticks = dict[float, Image.Image]
 
 
-class Box(NamedTuple):
+class PixelBox(NamedTuple):
     left: int
     top: int
     right: int
@@ -57,7 +67,7 @@ def png(sketch: Sketch) -> bytes:
         row, column = divmod(at, columns)
         left = sum(lefts[: column + 1]) + sum(rights[:column]) + column * across
         top = head + sum(tops[: row + 1]) + sum(bottoms[:row]) + row * down
-        _panel(image, panel, Box(left, top, left + across, top + down), x_ticks[at], y_ticks[at], lefts[column])
+        _panel(image, panel, PixelBox(left, top, left + across, top + down), x_ticks[at], y_ticks[at], lefts[column])
     for row, keys in enumerate(legend):
         _keys(image, keys, (image.width - _length(keys)) // 2, image.height - foot + row * KEY_HEIGHT)
     stamp = lettered(sketch.stamp, 44, True, 15).point(lambda level: 0.3 * level) if sketch.stamp else None
@@ -96,12 +106,12 @@ def _below(panel: Panel, ticks: Ticks) -> int:
     )
 
 
-def _length(keys: list[Key]) -> int:
+def _length(keys: list[LegendEntry]) -> int:
     return sum(SAMPLE + 3 * GAP + lettered(key.label, KEY_SIZE).width for key in keys) - 2 * GAP
 
 
-def _wrapped(keys: list[Key], width: int) -> list[list[Key]]:
-    rows: list[list[Key]] = []
+def _wrapped(keys: list[LegendEntry], width: int) -> list[list[LegendEntry]]:
+    rows: list[list[LegendEntry]] = []
     for key in keys:
         if not rows or _length([*rows[-1], key]) > width:
             rows.append([])
@@ -109,9 +119,10 @@ def _wrapped(keys: list[Key], width: int) -> list[list[Key]]:
     return rows
 
 
-def _heading(panel: Panel, width: int) -> tuple[Image.Image, list[list[Key]]]:
+def _heading(panel: Panel, width: int) -> tuple[Image.Image, list[list[LegendEntry]]]:
     """Its title, made smaller if it is long, and its legend's rows from the lowest: that one lies beside the title."""
-    title = next((t for size in (TITLE_SIZE, 9, 8) if (t := lettered(panel.title, size)).width <= width), None)
+    in_falling_sizes = (lettered(panel.title, size) for size in (TITLE_SIZE, 9, 8))
+    title = next((image for image in in_falling_sizes if image.width <= width), None)
     title, rows = title or lettered(panel.title, 7), _wrapped(panel.keys * panel.shows_keys, width)[::-1]
     return title, [[], *rows] if panel.title and rows and _length(rows[0]) + title.width + GAP > width else rows
 
@@ -134,7 +145,7 @@ def _placed(scale: Scale, limits: tuple[float, float], first: int, last: int, va
         return first + (last - first) * np.where(np.isinf(values), (np.sign(values) + 1) / 2, shares)
 
 
-def _panel(image: Image.Image, panel: Panel, box: Box, x_ticks: Ticks, y_ticks: Ticks, margin: int) -> None:
+def _panel(image: Image.Image, panel: Panel, box: PixelBox, x_ticks: Ticks, y_ticks: Ticks, margin: int) -> None:
     (width, height), pen = box.size, ImageDraw.Draw(image)
     across, down = (
         partial(_placed, panel.x, panel.x.limits, 0, width),
@@ -183,7 +194,7 @@ def _text(image: Image.Image, text: Text, x: float, y: float) -> None:
     _write(image, mask, x, y, (share, 0.5), text.colour)
 
 
-def _colour_bar(image: Image.Image, bar: ColourBar, box: Box) -> None:
+def _colour_bar(image: Image.Image, bar: ColourBar, box: PixelBox) -> None:
     pen, ticks, height = ImageDraw.Draw(image), _ticks(bar.scale, 6), box.size[1]
     for y, colour in enumerate(shades(bar.colours, np.linspace(1, 0, height)), start=box.top):
         pen.line([(box.left, y), (box.right, y)], colour)
@@ -196,7 +207,7 @@ def _colour_bar(image: Image.Image, bar: ColourBar, box: Box) -> None:
     _write(image, _upright(bar.scale.label, height), right, box.top + height / 2, (1, 0.5))
 
 
-def _keys(image: Image.Image, keys: list[Key], left: int, top: int) -> None:
+def _keys(image: Image.Image, keys: list[LegendEntry], left: int, top: int) -> None:
     for key in keys:
         sample = painted(
             (SAMPLE, KEY_HEIGHT), list(map(_sample, key.marks)), lambda x: SAMPLE * x, lambda y: KEY_HEIGHT * y

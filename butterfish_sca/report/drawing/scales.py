@@ -42,17 +42,21 @@ class Scale:
 
     @property
     def limits(self) -> tuple[float, float]:
-        seen = np.concatenate([*self.seen, [end for end in (self.start, self.end) if end is not None]])
-        seen = self.linear(seen[(np.abs(seen) < 1e300) & ((seen > 0) | (not self.is_log))])
-        low, high = (seen.min(), seen.max()) if len(seen) else (0.0, 1.0)
-        is_flat = high - low <= 1e-9 * abs(high)
-        room = (1.0 if self.is_whole or not high else 0.05 * abs(high)) if is_flat else self.margin * (high - low)
-        free = [float(10**end if self.is_log else end) for end in (low - room, high + room)]
-        start, end = (
-            given if given is not None and math.isfinite(given) else own
-            for given, own in zip((self.start, self.end), free, strict=True)
-        )
-        return start, end if end != start else free[1]
+        """Its start and its end."""
+        set_ends = [end for end in (self.start, self.end) if end is not None]
+        seen = np.concatenate([*self.seen, set_ends])
+        can_be_shown = (np.abs(seen) < 1e300) & ((seen > 0) | (not self.is_log))
+        seen = self.linear(seen[can_be_shown])
+        low = seen.min() if len(seen) else 0.0
+        high = seen.max() if len(seen) else 1.0
+        if high - low <= 1e-9 * abs(high):  # all are the same
+            room = 1.0 if self.is_whole or not high else 0.05 * abs(high)
+        else:
+            room = self.margin * (high - low)
+        free_start, free_end = (float(10**end if self.is_log else end) for end in (low - room, high + room))
+        start = self.start if self.start is not None and math.isfinite(self.start) else free_start
+        end = self.end if self.end is not None and math.isfinite(self.end) else free_end
+        return start, (free_end if end == start else end)
 
     def marked(self, most: int) -> dict[float, str]:
         """The ticks within its limits, and their texts."""
@@ -60,29 +64,37 @@ class Scale:
         ticks = self.ticks
         if ticks is None:
             values = _powers(low, high, most) if self.is_log else []
-            values = values if len(values) > 1 else _round_steps(low, high, most, self.is_whole)
+            if len(values) < 2:
+                values = _round_steps(low, high, most, self.is_whole)
             ticks = {value: f"{value:.0f}" if self.is_whole else tick_text(value) for value in values}
-        slack = 1e-9 * (high - low) * (not self.is_log)
-        return {at: text * self.has_numbers for at, text in ticks.items() if low - slack <= at <= high + slack}
+        slack = 0 if self.is_log else 1e-9 * (high - low)
+        within = {value: text for value, text in ticks.items() if low - slack <= value <= high + slack}
+        return within if self.has_numbers else dict.fromkeys(within, "")
 
 
 def _round_steps(low: float, high: float, most: int, is_whole: bool) -> list[float]:
-    least = max((high - low) / most, 1.0 * is_whole)
-    unit = 10.0 ** math.floor(math.log10(least))
-    step = next(unit * each for each in (1, 2, 5, 10) if unit * each >= least * (1 - 1e-9))
+    """About `most` ticks at the most, which are 1, 2 or 5 times a power of ten apart."""
+    least_step = max((high - low) / most, 1.0 if is_whole else 0.0)
+    unit = 10.0 ** math.floor(math.log10(least_step))
+    step = next(unit * multiple for multiple in (1, 2, 5, 10) if unit * multiple >= least_step * (1 - 1e-9))
     return [count * step for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
 
 
 def _powers(low: float, high: float, most: int) -> list[float]:
-    first, last = math.floor(math.log10(low)), math.ceil(math.log10(high))
-    within = (1, 2, 5) if 3 * math.log10(high / low) <= most else (1,)
-    powers = range(first, last + 1, max(1, math.ceil((last - first - 1) / most)))
-    return [value for power in powers for each in within if low <= (value := each * 10.0**power) <= high]
+    """Ticks for a log scale: powers of ten, and 2 and 5 times them if there is room."""
+    first = math.floor(math.log10(low))
+    last = math.ceil(math.log10(high))
+    multiples = (1, 2, 5) if 3 * math.log10(high / low) <= most else (1,)
+    ticks = []
+    for power in range(first, last + 1, max(1, math.ceil((last - first - 1) / most))):
+        ticks += [multiple * 10.0**power for multiple in multiples]
+    return [tick for tick in ticks if low <= tick <= high]
 
 
 def shades(colours: tuple[str, ...], shares: ArrayLike) -> list[str]:
-    """At these shares of the way along a colour map."""
-    channels, places = np.array([list(bytes.fromhex(each[1:])) for each in colours]).T, np.linspace(0, 1, len(colours))
+    """The colours at these shares of the way along a colour map."""
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in colours]).T  # [red, green and blue, colours]
+    places = np.linspace(0, 1, len(colours))
     mixed = np.column_stack([np.interp(np.nan_to_num(np.ravel(shares)), places, channel) for channel in channels])
     return [f"#{bytes(row).hex()}" for row in mixed.round().astype(int).tolist()]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from butterfish_sca.report.drawing.marks import Boxes, Dots, Key, Line, Mark, Shape, Text
+from butterfish_sca.report.drawing.marks import Boxes, Dots, LegendEntry, Line, Mark, Shape, Text
 from butterfish_sca.report.drawing.scales import ColourBar, Scale
 
 WIDTH = 9.0  # inches
@@ -14,7 +14,7 @@ Values = Any  # a number, a list, an array or a table's column
 
 
 def _columns(*values: Values) -> tuple[np.ndarray, ...]:
-    return np.broadcast_arrays(*(np.atleast_1d(np.asarray(each, float)) for each in values))
+    return np.broadcast_arrays(*(np.atleast_1d(np.asarray(column, float)) for column in values))
 
 
 @dataclass(eq=False)
@@ -25,7 +25,7 @@ class Panel:
     marks: list[Mark] = field(default_factory=list)
     texts: list[Text] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # of what it doesn't show
-    keys: list[Key] = field(default_factory=list)
+    keys: list[LegendEntry] = field(default_factory=list)
     shows_keys: bool = False
     colour_bar: ColourBar | None = None
     has_grid: bool = True
@@ -37,23 +37,31 @@ class Panel:
             self.x.cover(mark.x)
             self.y.cover(mark.y)
         if label:
-            self.keys.append(Key(label, list(marks)))
+            self.keys.append(LegendEntry(label, list(marks)))
 
     def line(self, x: Values, y: Values, colour: str, label: str = "", marker: str = "", **look: Any) -> None:
-        """`y` may have a column for each of several lines."""
-        x, y = np.asarray(x, float), np.asarray(y, float)
-        if y.ndim > 1:
-            x, y = np.tile(np.append(x, np.nan), y.shape[1]), np.vstack([y, np.full(y.shape[1], np.nan)]).T.ravel()
-        self.add(Line(x, y, colour, **look), *([Dots(x, y, colour, shape=marker)] if marker else []), label=label)
+        """Draw a line. `y` may have a column for each of several lines."""
+        x = np.asarray(x, float)
+        y = np.asarray(y, float)
+        if y.ndim > 1:  # they are joined end to end, with a NaN between
+            n_lines = y.shape[1]
+            x = np.tile(np.append(x, np.nan), n_lines)
+            y = np.vstack([y, np.full(n_lines, np.nan)]).T.ravel()
+        marks: list[Mark] = [Line(x, y, colour, **look)]
+        if marker:
+            marks.append(Dots(x, y, colour, shape=marker))
+        self.add(*marks, label=label)
 
     def dots(self, x: Values, y: Values, colour: str | list[str], label: str = "", **look: Any) -> None:
         x, y = _columns(x, y)
         self.add(Dots(x, y, colour, **look), label=label)
 
     def level(self, y: float, colour: str, label: str = "", **look: Any) -> None:
+        """Draw a horizontal line across the panel."""
         self.line([-np.inf, np.inf], [y, y], colour, label, **look)
 
     def upright(self, x: float, colour: str, label: str = "", **look: Any) -> None:
+        """Draw a vertical line across the panel."""
         self.line([x, x], [-np.inf, np.inf], colour, label, **look)
 
     def spans(self, x: tuple[Values, Values], y: tuple[Values, Values], colour: str, **look: Any) -> None:
@@ -74,23 +82,29 @@ class Panel:
         self.boxes((x - width / 2, x + width / 2), (base, base + height), colour, **look)
 
     def area(self, x: Values, lower: Values, upper: Values, colour: str, alpha: float = 1.0) -> None:
-        """It has a gap wherever an edge is unknown."""
+        """Fill between two edges, with a gap wherever one is unknown."""
         x, lower, upper = _columns(x, lower, upper)
         known = np.flatnonzero(np.isfinite(x + lower + upper))
-        for own in np.split(known, 1 + np.flatnonzero(np.diff(known) > 1)):
-            self.add(Shape(np.append(x[own], x[own][::-1]), np.append(lower[own], upper[own][::-1]), colour, alpha))
+        for run in np.split(known, 1 + np.flatnonzero(np.diff(known) > 1)):
+            self.add(Shape(np.append(x[run], x[run][::-1]), np.append(lower[run], upper[run][::-1]), colour, alpha))
 
     def stack(self, x: Values, layers: Mapping[str, Values], alpha: float = 1.0) -> None:
         """Areas on top of each other, by their colours."""
         base = np.zeros(len(x))
         for colour, layer in layers.items():
-            self.area(x, base, base := base + np.nan_to_num(np.asarray(layer, float)), colour, alpha)
+            top = base + np.nan_to_num(np.asarray(layer, float))
+            self.area(x, base, top, colour, alpha)
+            base = top
 
     def tiles(self, x: Values, y: Values, values: Values, bar: ColourBar) -> None:
         """A square of side 1 at each x and y."""
-        x, y, values = (each[np.isfinite(np.asarray(values, float))] for each in _columns(x, y, values))
+        is_known = np.isfinite(np.asarray(values, float))
+        x, y, values = (column[is_known] for column in _columns(x, y, values))
         self.boxes((x - 0.5, x + 0.5), (y - 0.5, y + 0.5), bar.of(values))
-        self.colour_bar, self.has_grid, self.x.margin, self.y.margin = bar, False, 0, 0
+        self.colour_bar = bar
+        self.has_grid = False
+        self.x.margin = 0
+        self.y.margin = 0
 
 
 @dataclass
@@ -99,5 +113,5 @@ class Sketch:
     columns: int
     height: float  # inches
     title: str = ""
-    keys: list[Key] = field(default_factory=list)  # of a legend below all panels
+    keys: list[LegendEntry] = field(default_factory=list)  # of a legend below all panels
     stamp: str = ""  # written large across it
