@@ -4,9 +4,6 @@ from .api.data_tools import example as example
 from .api.fitting import fit as fit
 from .api.fitting import project as project
 from .api.fitting import save as save
-from .api.new_names import advice as advice
-from .api.new_names import history as history
-from .api.new_names import residuals as residuals
 from .errors import InputError as InputError
 from .estimators.biology.age_length_keys import age_length_keys as age_length_keys
 from .estimators.biology.growth import growth as growth
@@ -21,6 +18,7 @@ from .estimators.discards import discards as discards
 from .estimators.survey.abundance import predator_abundance as predator_abundance
 from .estimators.survey.combined_index import combine_indices as combine_indices
 from .estimators.survey.index import survey_index as survey_index
+from .management.advice.catch import advice as advice
 from .management.advice.plan_b import plan_b as plan_b
 from .management.advice.sensitivity import sensitivity as sensitivity
 from .report.figures import figure as figure
@@ -31,8 +29,10 @@ from .results.fit import Study as Study
 from .runtime.jobs import Compute as Compute
 from .studies.diagnostics.compare import compare as compare
 from .studies.diagnostics.hindcast import hindcast as hindcast
+from .studies.diagnostics.history import history as history
 from .studies.diagnostics.jitter import jitter as jitter
 from .studies.diagnostics.profile import profile as profile
+from .studies.diagnostics.residuals import residuals as residuals
 from .studies.diagnostics.retrospective import retrospective as retrospective
 from .studies.diagnostics.reweight import reweight as reweight
 from .studies.diagnostics.self_test import self_test as self_test

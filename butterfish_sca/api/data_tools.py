@@ -1,33 +1,23 @@
 """Checking, converting and copying data, without a fit."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from importlib.resources import files as package_files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from butterfish_sca.config import defaults
-from butterfish_sca.config.data_checks import slips
 from butterfish_sca.config.edits import edited_stock
-from butterfish_sca.config.projection_warnings import future_slips
 from butterfish_sca.config.run import Run, open_run
 from butterfish_sca.data.asap3.write import asap3_text
 from butterfish_sca.data.folder.write import folder_tables
 from butterfish_sca.data.read import data_format
-from butterfish_sca.data.stock import Series, Stock, log_sd
+from butterfish_sca.data.stock import Series, Stock
 from butterfish_sca.data.text import csv_bytes
 from butterfish_sca.errors import bad_input
-from butterfish_sca.fitting.tables.columns import COMPOSITION_TABLES, counts_table
-from butterfish_sca.fitting.tables.inputs import input_tables
 from butterfish_sca.methods.asap3.settings import with_defaults
-from butterfish_sca.methods.catch_at_age.prepare import prepare
-from butterfish_sca.model.joint.inputs import prepare_joint
-from butterfish_sca.model.joint.specification import JointSpecification
-from butterfish_sca.model.specification import Specification
-from butterfish_sca.results.fit import Study, joined
+from butterfish_sca.methods.registry import check_run
+from butterfish_sca.results.fit import Study
 from butterfish_sca.results.writing import write_inputs
 
 
@@ -110,70 +100,4 @@ def check(source: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | N
     run = open_run(source)
     if changes:
         run = run.changed(changes)
-    run = defaults.with_defaults(run)
-    if run.config.stocks:
-        return _check_of_several_stocks(run)
-    return _check_of_one_stock(Specification(run, prepare(run)))
-
-
-def _check_of_several_stocks(run: Run) -> Study:
-    joint = JointSpecification(run, prepare_joint(run))
-    by_stock = dict(zip(joint.names, map(_check_of_one_stock, joint.members), strict=True))
-    study = joined("check", by_stock, ["sources"])
-    return replace(
-        study,
-        summary={**study.summary, "n_parameters": len(joint.free), "checksums": run.files.checksums()},
-        warnings=[*joint.warnings, *study.warnings],
-        notices=[*run.files.notices, *study.notices],
-    )
-
-
-def _check_of_one_stock(specification: Specification) -> Study:
-    run = specification.run
-    inputs = specification.inputs
-    stock = inputs.stock
-    samples = specification.samples
-    compositions = [counts_table(inputs, counts, counts.proportions > 0) for counts in samples.counts]
-    tables = {
-        "sources": _sources_table(specification),
-        "totals": _totals_table(specification),
-        **dict(zip(COMPOSITION_TABLES, compositions, strict=False)),
-        **input_tables(inputs, stock.natural_mortality),
-    }
-    summary = {
-        "name": stock.name,
-        "years": stock.years[[0, -1]].tolist(),
-        "ages": stock.ages,
-        "units": run.config.units.model_dump(),
-        "n_parameters": len(specification.free),
-        "checksums": run.files.checksums(),
-    }
-    warnings = slips(run, inputs) + future_slips(run, inputs)
-    return Study("check", tables, summary, warnings, [*run.files.notices, *samples.notices])
-
-
-def _sources_table(specification: Specification) -> pd.DataFrame:
-    """A row for each observed series: its years, and how many totals and compositions a fit would use."""
-    samples = specification.samples
-    rows = []
-    for number, series in enumerate(specification.inputs.observed_series):
-        years = specification.inputs.stock.years[samples.has_total[number]]
-        span = f"{years[0]}-{years[-1]}" if len(years) else ""
-        n_compositions = int(samples.has_composition[number].sum())
-        rows.append((series.name, series.kind, span, len(years), n_compositions))
-    return pd.DataFrame(rows, columns=["source", "kind", "years", "totals", "compositions"])
-
-
-def _totals_table(specification: Specification) -> pd.DataFrame:
-    """A row for each observed series and year: its total, and the standard deviation of that total's log."""
-    tables = []
-    for series in specification.inputs.observed_series:
-        columns = {
-            "source": series.name,
-            "kind": series.kind,
-            "year": specification.inputs.stock.years,
-            "observed": series.data.total,
-            "log_sd": log_sd(series.data.cv),
-        }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+    return check_run(run)

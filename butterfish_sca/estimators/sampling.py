@@ -10,8 +10,6 @@ import pandas as pd
 CHAINS = 4
 FEWEST_WARMUP_STEPS = 500  # in each chain
 TARGET_ACCEPTANCE = 0.9  # above NumPyro's default, for smaller steps and so fewer divergences
-HIGHEST_R_HAT = 1.05  # of chains that have converged
-FEWEST_EFFECTIVE = 100  # the effective sample size of chains that have converged
 
 
 def import_numpyro() -> Any:
@@ -82,10 +80,12 @@ def _summary_of_chains(name: str, elements: Sequence[object], by_chain: np.ndarr
 
 def mixing(table: pd.DataFrame) -> dict[str, Any]:
     """Whether the chains in a table from `sample` converged, with their worst R-hat and effective sample size."""
+    from butterfish_sca.inference.mixing import FEWEST_EFFECTIVE, HIGHEST_R_HAT  # this loads JAX
+
     r_hat = float(table["r_hat"].max(skipna=False))
     effective = float(table["effective_sample_size"].min(skipna=False))
     return {
-        "converged": r_hat <= HIGHEST_R_HAT and effective >= FEWEST_EFFECTIVE,
+        "converged": r_hat < HIGHEST_R_HAT and effective >= FEWEST_EFFECTIVE,
         "max_r_hat": r_hat,
         "min_effective_sample_size": effective,
     }

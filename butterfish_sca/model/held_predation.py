@@ -66,11 +66,11 @@ class SettledM2(NamedTuple):
 def settled_m2(web: FoodWeb, numbers: np.ndarray, z_without_m2: np.ndarray, counted: np.ndarray) -> SettledM2:
     """The M2 that these numbers and this Z, both [years, prey], lead to. Iterations from zero rise toward it."""
     years = np.arange(len(numbers))
-    m2 = np.zeros(numbers.shape)
+    m2: np.ndarray = np.zeros(numbers.shape)
     largest_steps = []
     for _ in range(MOST_ITERATIONS_TO_SETTLE):
         previous = m2
-        m2 = web.meals(years, numbers, z_without_m2 + m2).m2
+        m2 = np.asarray(web.meals(years, numbers, z_without_m2 + m2).m2)
         m2 = np.minimum(np.nan_to_num(m2, nan=np.inf), HIGHEST_M2)
         largest_steps.append(np.abs(m2 - previous)[counted].max())
         if largest_steps[-1] < 1e-11:

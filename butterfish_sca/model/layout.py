@@ -174,7 +174,7 @@ class Layout:
         return self.structure.bind(theta, effects, self.data, self.cuts)
 
     def for_compiling(self, name: str, function: Callable[..., Any]) -> tuple[str, Callable[..., Any]]:
-        """`function(model, ...)` as a function of (θ, u, data, ...), in the model's own years; and its program's name."""
+        """`function(model, ...)` as a function of (θ, u, data, ...), in the model's years; and its program's name."""
         structure = self.structure
         cuts = self.cuts
 

@@ -16,7 +16,7 @@ PRINTED_PRECISION = 1e-5  # a bound that we printed, and the user copied, may be
 
 def declared_parameters(part: Any) -> dict[str, Parameter]:
     """All those of a model, or of a part of one, by name."""
-    parameters = {}
+    parameters: dict[str, Parameter] = {}
     for array in tree.found(part, Estimated):
         parameters |= {cell.name: cell for cell in array.cells.flat if cell}
     return parameters

@@ -112,8 +112,9 @@ class Specification:
             self.warnings = rough.warnings
             is_active = data.years <= self.last_year
             self.food_web = FoodWebSpecification(data.food, is_active, data.is_modelled, rough.mean_numbers)
-            for position, stock in enumerate(stocks):
-                stocks[position] = replace(stock, inputs=replace(stock.inputs, rough_m2=rough.m2[position]))
+            for position, rough_m2 in enumerate(rough.m2):
+                with_rough_m2 = replace(stocks[position].inputs, rough_m2=rough_m2)
+                stocks[position] = replace(stocks[position], inputs=with_rough_m2)
         self.stocks = [StockSpecification(stock, self.variant) for stock in stocks]
 
         first_years = tuple(int(stock.inputs.stock.first_year - data.years[0]) for stock in self.stocks)

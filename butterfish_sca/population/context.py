@@ -58,7 +58,8 @@ class Context:
     @cached_property
     def rough_selectivity(self) -> dict[str, np.ndarray]:
         """By fleet, predator and survey, [ages]: the curve of its first block at the starting values."""
-        sources = [source.name for source in (*self.inputs.fleets_and_predators, *self.stock.surveys)]
+        sources = [fleet.name for fleet in self.inputs.fleets_and_predators]
+        sources += [survey.name for survey in self.stock.surveys]
         curves = {}
         for name, blocks in zip(sources, self.inputs.blocks_by_year, strict=True):
             curves[name] = rough_selectivity(self.samples.blocks[blocks[0]], len(self.stock.ages))

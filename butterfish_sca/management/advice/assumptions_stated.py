@@ -26,7 +26,8 @@ def of_advice(fit: Fit, draws: ProjectionDraws, settings: Advice, solved_f: floa
     if others:
         lines.append(f"Also assumed: {'; '.join(others)}.")
     lines.append(
-        f"F and SSB are medians, and the risks are those of taking the ABC as a quota, in {forecast.source.count:,} draws from "
+        f"F and SSB are medians, and the risks are those of taking the ABC as a quota, in "
+        f"{forecast.source.count:,} draws from "
         f"the {'posterior' if forecast.source.is_posterior else 'normal approximation'}."
     )
     return "\n".join(lines)

@@ -51,7 +51,7 @@ def additional_points(
     multiplier = _root(lambda tried: np.log(mean.reported_f(tried) / two_thirds_m), start=two_thirds_m)
     points["two_thirds_m"] = equilibrium(mean, multiplier, mean.recruits)
 
-    named = {}
+    named: dict[str, np.ndarray] = {}
     for name, point in points.items():
         named |= {f"f_{name}": np.log(point.f), f"b_{name}": np.log(point.ssb), f"yield_{name}": np.log(point.catch)}
     return named

@@ -72,7 +72,7 @@ def _f_limit(reference: ReferenceSettings, averages: Averages, points: Reference
 
 
 def _multiplier_of(averages: Averages, reported_f: Array) -> Array:
-    """The multiplier that gives this reported F. The two differ only if reported F is weighted by numbers or biomass."""
+    """The multiplier that gives this reported F. They differ only if reported F is weighted by numbers or biomass."""
     if averages.reported.is_plain:
         return reported_f
     multiplier = bracketed_root(lambda tried: reported_f - averages.reported_f(tried), LOWEST_F, HIGHEST_F)

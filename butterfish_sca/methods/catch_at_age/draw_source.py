@@ -55,7 +55,7 @@ def _projected_stock(stock: StockSolution) -> ProjectedStock:
         average_years=np.asarray(model.reference.average_years),
         recruitment_years=np.asarray(model.reference.recruitment_years),
         reported=model.fishing.reported,
-        counted_ages=context.samples.in_range[: model.fishing.n_fleets].any(1),
+        counted_ages=np.asarray(context.samples.in_range[: model.fishing.n_fleets].any(1)),
         catch_weight=np.asarray(model.fishing.usual_weight),
         discard_weight=np.nan_to_num(discard_weight),
         prey_weight=np.asarray(model.predation.usual_weight) if model.predation else 0.0,

@@ -46,7 +46,8 @@ def stock_inputs(run: Run) -> Inputs:
         inputs = MODES[config.predation.mode]().add_predators(run, config.predation, inputs, blocks)
     inputs = keys.with_age_keys(run, blocks.into(inputs))
 
-    keys.check_lengths(run, inputs, [source.name for source in (*as_read.fleets, *as_read.surveys)])
+    sources = [fleet.name for fleet in as_read.fleets] + [survey.name for survey in as_read.surveys]
+    keys.check_lengths(run, inputs, sources)
     check_future(run, inputs, objective.has_curve(config))
     checks.check_data(run, inputs)
     for path in config.retrospective.history:
@@ -71,7 +72,7 @@ def _together(data: RunData) -> RunData:
     is_shared = data.is_modelled.all(1)  # [years]
     if not is_shared.any():
         raise run.fault("stocks", "they have no year in common")
-    checks.check_peels(run, run.config.retrospective.peels, len(is_shared) - int(is_shared.argmax()))
+    checks.check_peels(run, run.config.retrospective.peels, len(data.years) - int(is_shared.argmax()))
 
     food = None
     if run.config.predation:

@@ -110,7 +110,7 @@ def _series_table(fit: Fit, peels: dict[int, Peel]) -> pd.DataFrame:
 
 
 def mohns_rho(ends: pd.DataFrame, whole: pd.DataFrame) -> dict[str, float]:
-    """By quantity. `ends` has each earlier series' last row, and `whole` is the time series that they are set against."""
+    """By quantity. `ends` has each earlier series' last row, and `whole` is the time series they are set against."""
     in_those_years = whole.set_index("year").reindex(ends["year"])
     rho = {}
     for quantity in QUANTITIES:

@@ -10,6 +10,7 @@ import pandas as pd
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.summary import finite
 from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.inference.mixing import FEWEST_EFFECTIVE, HIGHEST_R_HAT
 from butterfish_sca.inference.nuts import BLOCK, Block, Nuts
 from butterfish_sca.methods.base_run import base_run, refuse_joint
 from butterfish_sca.methods.catch_at_age.assessment import solution_of
@@ -21,8 +22,6 @@ from butterfish_sca.studies.posterior.density import Density
 from butterfish_sca.studies.posterior.quantities import DrawnQuantities, saved_draws
 from butterfish_sca.studies.posterior.tables import mixing_table, posterior_tables, trace_table
 from butterfish_sca.version import code_digest
-
-HIGHEST_R_HAT, FEWEST_EFFECTIVE = 1.01, 400
 
 # These are judgements.
 MOST_DIVERGENT = 0.005  # a share of the draws
