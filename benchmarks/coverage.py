@@ -14,11 +14,12 @@ from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.inference.nuts import Nuts
-from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.methods.base_run import base_run
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.studies.diagnostics.simulate import simulate
 from butterfish_sca.studies.posterior.chains import Chains
 from butterfish_sca.studies.posterior.density import Density
-from butterfish_sca.studies.posterior.quantities import Quantities
+from butterfish_sca.studies.posterior.quantities import DrawnQuantities
 
 DRAWS = 500  # of one chain, which is enough for an average over many replicates
 
@@ -29,8 +30,8 @@ def posterior_covers(fitted: Solution, number: int) -> dict[str, float]:
     density = Density(refit(problem, warm_start(problem, data.truth))[0])
     sampler = Nuts(density.likelihood, density.whitening(density.mode()), 0.85)
     block = Chains(sampler, 1, number, "", bsca.Compute(1)).extend(DRAWS)
-    found = Quantities.of(density.fitted, density.problem, density.theta(block.theta), block.effects)
-    logs, covered = data.truth.values.log, {}
+    found = DrawnQuantities.of(density.fitted, density.problem, density.theta(block.theta), block.effects)
+    logs, covered = data.truth.stocks[0].values.log, {}
     truths = {"ssb": logs.ssb, "f": logs.f, "recruitment": logs.recruitment}
     for name, truth in (truths | {"f_spr": logs.points.spr.f, "b_spr": logs.points.spr.ssb}).items():
         lower, upper = np.nanquantile((found.yearly | found.points)[name], [0.025, 0.975], axis=(0, 1))
@@ -42,7 +43,9 @@ def main(run: str, method: str, replicates: int) -> None:
     fit, started = bsca.fit(run, studies=False), time.process_time()
     if method == "posterior":
         with one_thread(), np.errstate(all="ignore"):
-            covered = pd.DataFrame([posterior_covers(base_of(fit).solution, n + 1) for n in range(replicates)])
+            covered = pd.DataFrame(
+                [posterior_covers(solution_of(base_run(fit).assessment), n + 1) for n in range(replicates)]
+            )
         print(covered.agg(["mean", "sem"]).round(3).to_string())
     else:
         refitted = bsca.fit(run, {"estimation": method}, studies=False)

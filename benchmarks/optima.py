@@ -14,7 +14,8 @@ from butterfish_sca.fitting.descent import SAME_OPTIMUM, Start, descend, jittere
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.inference.optimum import roughly
 from butterfish_sca.inference.trust_region import in_funnel
-from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.methods.base_run import base_run
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
 
 JITTERS, SPREAD = 30, 1.5
 MODELS = {
@@ -26,7 +27,7 @@ MODELS = {
 
 def best_jitter(fit: bsca.Fit) -> tuple[float, float]:
     """The nll and last SSB of the best proper optimum that beats the fit; NaN if there is none."""
-    problem, ends = base_of(fit).solution.problem, []
+    problem, ends = solution_of(base_run(fit).assessment).problem, []
     for seed in range(JITTERS):
         theta = jittered(problem, problem.theta(), SPREAD, np.random.default_rng(seed))
         point = problem.likelihood.at(theta, problem.effects())

@@ -20,7 +20,8 @@ from butterfish_sca.inference.likelihood import LOOSE, one_thread
 from butterfish_sca.inference.mixing import mixing
 from butterfish_sca.inference.nuts import WARM_UP, Nuts
 from butterfish_sca.inference.whitening import Whitening
-from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.methods.base_run import base_run
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.studies.posterior.chains import Chains
 from butterfish_sca.studies.posterior.density import Density
 
@@ -67,7 +68,7 @@ def marginal(density: Density, whitening: Whitening, sensitivity: np.ndarray) ->
 
 
 def main(run: str) -> None:
-    density = Density(base_of(bsca.fit(run, studies=False)).solution)
+    density = Density(solution_of(base_run(bsca.fit(run, studies=False)).assessment))
     likelihood = density.likelihood
     for _ in range(2):  # the first compiles
         started = time.process_time()

@@ -17,7 +17,8 @@ from operating_model import Scenario, simulate
 
 import butterfish_sca as bsca
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.methods.base_run import base_run
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
 
 SIZES = [(30, 5, 2), (100, 5, 2), (300, 5, 2), (30, 15, 2), (30, 30, 2), (30, 5, 20)]  # years, ages, surveys
 ROUNDS = 5
@@ -43,7 +44,7 @@ def table(folder: Path) -> None:
     turns = [[seconds(partial(bsca.fit, own)) for own in settings] for _ in range(ROUNDS)]
     print("years ages surveys evaluation_ms working_MB refit_s converged")
     for (years, ages, surveys), fit, refits in zip(SIZES, fits, zip(*turns, strict=True), strict=True):
-        solution = base_of(fit).solution
+        solution = solution_of(base_run(fit).assessment)
         likelihood, point = solution.problem.likelihood, solution.optimum.point
         with one_thread():
             one = median(seconds(partial(likelihood.at, point.theta, point.mode)) for _ in range(30))

@@ -9,11 +9,16 @@ import pandas as pd
 import pytest
 
 from butterfish_sca.config.run import open_run
-from butterfish_sca.fitting.derived_quantities import reported
+from butterfish_sca.fitting.derived_quantities import model_quantities
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.forms.parameters import Estimated
+from butterfish_sca.methods.base_run import base_run
+from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.methods.catch_at_age.prepare import prepare
+from butterfish_sca.model.specification import Variant
 from butterfish_sca.numerics import tree
+from butterfish_sca.observations.compositions import AgeCompositions
+from butterfish_sca.observations.totals import Totals
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE, DATA, SHARED = ROOT / "inputs" / "butterfish", ROOT / "tests" / "data", ROOT.parent / "shared"
@@ -43,24 +48,36 @@ def cli(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False, **options)
 
 
-def problem(changes=None, source=EXAMPLE / "run.toml", **masks):
+def problem(changes=None, source=EXAMPLE / "run.toml", **variant):
     run = open_run(source).changed(changes or {})
-    return Problem(run, prepare(run), **masks)
+    return Problem(prepare(run), variant=Variant(**variant))
+
+
+def solution_behind(fit):
+    return solution_of(base_run(fit).assessment)
 
 
 class Evaluated:
-    """A model at its starting values, in NumPy."""
+    """A model of one stock at its starting values, in NumPy."""
 
     def __init__(self, problem, effects):
-        self.problem, self.values = problem, problem.shown(problem.theta())
-        self.model = problem.assembly.bind(problem.theta(), problem.effects(effects))
-        self.stock, self.population = self.model.only()
-        self.numbers, self.predicted = np.exp(self.population.log_numbers), self.stock.predict(self.population)
+        self.problem = problem
+        self.specification = problem.stocks[0]
+        self.values = problem.shown(problem.theta())
+        self.model = problem.layout.bind(problem.theta(), problem.effects(effects))
+        (self.stock,) = self.model.stocks
+        (self.population,) = self.model.populations()
+        self.numbers = np.exp(self.population.log_numbers)
+        self.observable = self.stock.observable(self.population)
+        self.totals = self.stock.observation(Totals)
+        self.ages = self.stock.observation(AgeCompositions)
+        self.log_totals = self.totals.predict(self.observable)
+        self.log_ages = self.ages.predict(self.observable)
 
     @property
     def reported(self):
         with np.errstate(divide="ignore"):
-            return reported(self.model)
+            return model_quantities(self.model).stocks[0]
 
 
 def evaluated(changes=None, effects=None, source=EXAMPLE / "run.toml"):

@@ -15,7 +15,7 @@ from butterfish_sca.data.read import data_format
 from butterfish_sca.data.stock import Series, Stock
 from butterfish_sca.data.text import csv_bytes
 from butterfish_sca.errors import bad_input
-from butterfish_sca.methods.asap3.settings import with_defaults
+from butterfish_sca.methods.asap3.settings import with_asap3_defaults
 from butterfish_sca.methods.registry import check_run
 from butterfish_sca.results.fit import Study
 from butterfish_sca.results.writing import write_inputs
@@ -85,7 +85,7 @@ def _write_asap3_file(run: Run, stock: Stock, source: str | Path, path: Path) ->
         raise bad_input(source, "", "these data have length compositions, which an ASAP3 file can't hold")
     if _lacks_cvs(stock):
         raise bad_input(source, "", "an ASAP3 file needs CVs and sample sizes. Convert a run file that gives them")
-    write_inputs(path.parent, {path.name: asap3_text(with_defaults(stock)).encode()})
+    write_inputs(path.parent, {path.name: asap3_text(with_asap3_defaults(stock)).encode()})
     if stock.first_age != 1:
         run.files.note(f"ASAP3 numbers ages from 1, so a run file for {path.name} needs first_age = {stock.first_age}.")
     if not stock.asap3:

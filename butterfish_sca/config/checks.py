@@ -54,7 +54,7 @@ def _check_survey(run: Run, stock: Stock, survey: Survey) -> None:
     """Refuse a survey that holds filler, as one that its ASAP3 file switches off may."""
     first_age, last_age = survey.age_range
     has_ages = 0 <= first_age <= last_age < len(stock.ages)
-    has_selectivity = bool(survey.borrows) or stock.blocks[survey.block].is_valid(len(stock.ages))
+    has_selectivity = bool(survey.selectivity_of_fleet) or stock.blocks[survey.block].is_valid(len(stock.ages))
     has_month = rules.MONTH.first_fault(np.array(survey.month)) is None
     if not (has_ages and has_selectivity and has_month):
         cause = "it can't be used: its ages, month or selectivity are filler"

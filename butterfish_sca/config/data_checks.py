@@ -24,7 +24,7 @@ HEAVIEST_FISH = 700  # kg
 COMMON_AGE_SHARE = 0.05  # of a year's catch in numbers; an age with more needs a weight
 
 
-def slips(run: Run, inputs: Inputs) -> list[str]:
+def likely_mistakes(run: Run, inputs: Inputs) -> list[str]:
     """A warning for each likely mistake in the data or the run file."""
     warnings: list[str] = []
     for series in inputs.observed_series:
@@ -122,7 +122,7 @@ def _place_of_cv(run: Run, series: ObservedSeries, year: int) -> str:
     predation = run.config.predation
     table = f"{series.table}.{series.source}"
     if predation and series.kind == "consumption":
-        settings = predation.each()[series.source]
+        settings = predation.by_predator()[series.source]
         if not settings.cv and settings.consumption:
             return run.files.label(settings.consumption)
         listed = predation.predators.get(series.source)
@@ -235,7 +235,7 @@ def _whole_tables_in_grams(run: Run, stock: Stock, tables: list[_WeightTable]) -
 def _consumption_in_another_unit(run: Run, inputs: Inputs) -> Iterator[str]:
     """Warnings of predators whose consumption is far above the catch in most years."""
     catch = np.nansum([fleet.catch.total for fleet in inputs.stock.fleets], axis=0)  # [years]
-    settings = run.config.predation.each() if run.config.predation else {}
+    settings = run.config.predation.by_predator() if run.config.predation else {}
     consumption = {predator.name: predator.catch.total for predator in inputs.predators}
     consumption.update(inputs.consumption)
     for name, eaten in consumption.items():

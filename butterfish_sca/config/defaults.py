@@ -27,7 +27,7 @@ class _FleetOrSurvey(NamedTuple):
     has_ages: bool
 
 
-def with_defaults(run: Run) -> Run:
+def with_lowestoft_defaults(run: Run) -> Run:
     """The run with the defaults for any Lowestoft data written into its settings, and a notice of each."""
     if run.config.stocks:
         changes: dict[str, Any] = {"stocks": {}}

@@ -8,7 +8,7 @@ import numpy as np
 from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.sources import Blocks, by_age, weighted
+from butterfish_sca.config.sources import SelectivityBlocks, by_age, weighted
 from butterfish_sca.config.span_edits import check_edits, with_edits
 from butterfish_sca.data import yearly
 from butterfish_sca.data.plus_group import with_plus_group
@@ -17,7 +17,7 @@ from butterfish_sca.data.stock import Fleet, Stock, Survey, was_surveyed
 from butterfish_sca.errors import suggest
 
 
-def edited_inputs(run: Run) -> tuple[Inputs, Stock, Blocks]:
+def edited_inputs(run: Run) -> tuple[Inputs, Stock, SelectivityBlocks]:
     """The run's inputs but for predation; the stock with every survey, used or not; and the selectivity blocks."""
     given = as_given(run)
     with_all_surveys, blocks = edited_stock(run, given)
@@ -72,7 +72,7 @@ def as_given(run: Run) -> Stock:
     return read_stock(run.files, run.config.data, run.config.lowestoft, as_at_first=run.model_version < 2)
 
 
-def edited_stock(run: Run, given: Stock | None = None) -> tuple[Stock, Blocks]:
+def edited_stock(run: Run, given: Stock | None = None) -> tuple[Stock, SelectivityBlocks]:
     """The stock with the run file's ages, years, M, CVs, sample sizes and selectivity; and its selectivity blocks.
 
     `given` saves reading the data again.
@@ -94,7 +94,7 @@ def edited_stock(run: Run, given: Stock | None = None) -> tuple[Stock, Blocks]:
         stock = replace(stock, natural_mortality=natural_mortality)
     stock = with_edits(run, stock)
 
-    blocks = Blocks(run, stock)
+    blocks = SelectivityBlocks(run, stock)
     fleets = tuple(_edited_fleet(run, stock, blocks, fleet) for fleet in stock.fleets)
     surveys = tuple(_edited_survey(run, stock, blocks, survey) for survey in stock.surveys)
     return replace(stock, fleets=fleets, surveys=surveys, blocks=blocks.by_name), blocks
@@ -160,7 +160,7 @@ def _with_spawning_time(run: Run, stock: Stock) -> Stock:
     return replace(stock, spawning_time=run.config.spawning_time, before_spawning=None)
 
 
-def _edited_fleet(run: Run, stock: Stock, blocks: Blocks, fleet: Fleet) -> Fleet:
+def _edited_fleet(run: Run, stock: Stock, blocks: SelectivityBlocks, fleet: Fleet) -> Fleet:
     """The fleet as its table in the run file has it. Its changes to selectivity are made in `blocks`."""
     settings = run.config.fleets.get(fleet.name)
     if settings is None:
@@ -179,7 +179,7 @@ def _edited_fleet(run: Run, stock: Stock, blocks: Blocks, fleet: Fleet) -> Fleet
     return fleet
 
 
-def _with_new_blocks(stock: Stock, blocks: Blocks, fleet: Fleet, first_years: set[int]) -> Fleet:
+def _with_new_blocks(stock: Stock, blocks: SelectivityBlocks, fleet: Fleet, first_years: set[int]) -> Fleet:
     """The fleet with a block from each of `first_years`. Each joins `blocks` as a copy of the data's in that year."""
     block_of_year = []
     name = fleet.name
@@ -191,7 +191,7 @@ def _with_new_blocks(stock: Stock, blocks: Blocks, fleet: Fleet, first_years: se
     return replace(fleet, blocks=tuple(block_of_year))
 
 
-def _edited_survey(run: Run, stock: Stock, blocks: Blocks, survey: Survey) -> Survey:
+def _edited_survey(run: Run, stock: Stock, blocks: SelectivityBlocks, survey: Survey) -> Survey:
     """The survey as its table in the run file has it. Its changes to selectivity are made in `blocks`."""
     settings = run.config.surveys.get(survey.name, schema.SurveySettings())
     key = f"surveys.{survey.name}"
@@ -206,11 +206,11 @@ def _edited_survey(run: Run, stock: Stock, blocks: Blocks, survey: Survey) -> Su
         fleet_names = [fleet.name for fleet in stock.fleets]
         if selectivity.fleet not in fleet_names:
             raise run.fault(f"{key}.selectivity.fleet", f"no such fleet. {suggest(selectivity.fleet, fleet_names)}")
-        survey = replace(survey, borrows=selectivity.fleet)
+        survey = replace(survey, selectivity_of_fleet=selectivity.fleet)
     elif selectivity.form:  # a form of its own ends any borrowing that the data have
-        survey = replace(survey, borrows=None)
-    if survey.borrows and selectivity.model_fields_set - {"fleet"}:
-        cause = f"this survey borrows the selectivity of {survey.borrows}; change it there"
+        survey = replace(survey, selectivity_of_fleet=None)
+    if survey.selectivity_of_fleet and selectivity.model_fields_set - {"fleet"}:
+        cause = f"this survey borrows the selectivity of {survey.selectivity_of_fleet}; change it there"
         raise run.fault(f"{key}.selectivity", cause)
     blocks.edit(key, survey.block, selectivity, survey.index)
     return survey

@@ -140,7 +140,11 @@ class Inputs:
         by_name = {fleet.name: fleet.blocks for fleet in self.fleets_and_predators}
         blocks = list(by_name.values())
         for survey in self.stock.surveys:
-            blocks.append(by_name[survey.borrows] if survey.borrows else (survey.block,) * len(self.stock.years))
+            blocks.append(
+                by_name[survey.selectivity_of_fleet]
+                if survey.selectivity_of_fleet
+                else (survey.block,) * len(self.stock.years)
+            )
         return blocks
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.sources import Blocks, by_age, weighted
+from butterfish_sca.config.sources import SelectivityBlocks, by_age, weighted
 from butterfish_sca.config.span_edits import with_edits
 from butterfish_sca.data import rules, yearly
 from butterfish_sca.data.stock import Fleet, Series, Stock, empty_series
@@ -20,7 +20,7 @@ from butterfish_sca.errors import InputError, bad_input, suggest
 
 
 @dataclass(frozen=True)
-class Entry:
+class PredatorEntry:
     """One predator's table in the run file."""
 
     run: Run
@@ -67,7 +67,7 @@ class Entry:
             return self.settings.zeros
         return "none-eaten" if self.settings.fleet else "censored"
 
-    def smallest(self, predator: Fleet) -> float:
+    def smallest_consumption(self, predator: Fleet) -> float:
         """Its smallest consumption above zero, in the model's years or any other."""
         settings = self.settings
         total = predator.catch.total
@@ -84,7 +84,7 @@ class Entry:
             return yearly.read_scale_cv(self.run.files, self.settings.consumption, self.name)
         return self.settings.scale_cv or 0.0
 
-    def predator(self, blocks: Blocks, needs_consumption: bool, needs_cv: bool) -> Fleet:
+    def predator(self, blocks: SelectivityBlocks, needs_consumption: bool, needs_cv: bool) -> Fleet:
         """The predator's data in the form of a fleet's. Its selectivity is entered in `blocks`."""
         if self.settings.fleet:
             predator = self._from_fleet(self.settings.fleet)
@@ -160,7 +160,7 @@ class Entry:
         fixed = {str(age): value for age, value in zip(self.stock.ages, values.tolist(), strict=True)}
         return schema.SelectivitySettings(form="by-age", fixed=fixed)
 
-    def _set_selectivity(self, predator: Fleet, blocks: Blocks) -> None:
+    def _set_selectivity(self, predator: Fleet, blocks: SelectivityBlocks) -> None:
         """Enter the predator's selectivity in `blocks`. It can be estimated only from prey ages or lengths."""
         settings = self._selectivity_settings()
         if not self.settings.fleet and self.name in blocks.by_name:
@@ -176,9 +176,9 @@ class Entry:
                 raise self.fault("selectivity", f"without prey-age compositions it can't be estimated. {advice}")
 
 
-def entries(run: Run, predation: schema.PredationSettings, inputs: Inputs) -> list[Entry]:
+def predator_entries(run: Run, predation: schema.PredationSettings, inputs: Inputs) -> list[PredatorEntry]:
     """An entry for each predator that [predation] names."""
-    by_name = predation.each()
+    by_name = predation.by_predator()
     predator_fleets = [settings.fleet for settings in by_name.values() if settings.fleet]
     fishing_fleets = [fleet for fleet in inputs.stock.fleets if fleet.name not in predator_fleets]
     if not fishing_fleets:
@@ -191,12 +191,12 @@ def entries(run: Run, predation: schema.PredationSettings, inputs: Inputs) -> li
         key = f"predation.predators.{name}" if predation.predators else "predation"
         if name in inputs.likelihoods and name != settings.fleet:
             raise run.fault(key, f"a fleet or survey is named '{name}' too")
-        all_entries.append(Entry(run, key, name, settings, inputs.stock, default_weight))
+        all_entries.append(PredatorEntry(run, key, name, settings, inputs.stock, default_weight))
     return all_entries
 
 
-def added(
-    run: Run, predation: schema.PredationSettings, inputs: Inputs, predators: Sequence[tuple[Entry, Fleet]]
+def with_predators(
+    run: Run, predation: schema.PredationSettings, inputs: Inputs, predators: Sequence[tuple[PredatorEntry, Fleet]]
 ) -> Inputs:
     """The inputs with these predators, without the fleets that stood for them, and with M1 in place of M."""
     likelihoods = dict(inputs.likelihoods)
@@ -217,7 +217,10 @@ def added(
     stock = inputs.stock
     fleets = [fleet for fleet in stock.fleets if fleet.name not in predator_of_fleet]
     surveys = [
-        replace(survey, borrows=predator_of_fleet.get(survey.borrows, survey.borrows)) for survey in stock.surveys
+        replace(
+            survey, selectivity_of_fleet=predator_of_fleet.get(survey.selectivity_of_fleet, survey.selectivity_of_fleet)
+        )
+        for survey in stock.surveys
     ]
     m1 = _residual_mortality(run, predation, stock)
     return replace(
@@ -230,7 +233,7 @@ def added(
     )
 
 
-def _check_m2(run: Run, inputs: Inputs, entry: Entry, predator: Fleet) -> None:
+def _check_m2(run: Run, inputs: Inputs, entry: PredatorEntry, predator: Fleet) -> None:
     """Check that any covariate of the predator's M2 exists, and that the data can tell that M2 from M1."""
     settings = entry.settings
     if settings.covariate is not None and settings.covariate not in inputs.covariates:

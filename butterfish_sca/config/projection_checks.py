@@ -23,7 +23,7 @@ def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
     _check_assumptions(run, "projection", projection, projection, inputs)
     for name, scenario in projection.scenarios.items():
         key = f"projection.scenarios.{name}"
-        rules = scenario.yearly(projection.years)
+        rules = scenario.yearly_rules(projection.years)
         if scenario.stocks:
             raise run.fault(f"{key}.stocks", "only a joint fit has several stocks")
         _check_assumptions(run, key, scenario, projection, inputs)
@@ -85,7 +85,7 @@ def _check_fleet(run: Run, key: str, name: str, inputs: Inputs) -> None:
 
 def _check_assumptions(run: Run, key: str, assumed: Assumptions, base: Assumptions, inputs: Inputs) -> None:
     """Check the assumptions of the table at `key`, which takes those that it leaves out from the `base`."""
-    in_effect = assumed.over(base)
+    in_effect = assumed.in_effect(base)
     years = inputs.stock.years
     if in_effect.m2_scale != 1 and not inputs.predators:
         raise run.fault(key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate"')

@@ -15,7 +15,7 @@ def assumptions_of(run: Run, stock: Stock, settings: Assumptions | None = None, 
     projection = run.config.projection or Projection()
     if settings is None:
         settings = projection
-    return settings.over(projection, _defaults(run, stock) | defaults)
+    return settings.in_effect(projection, _defaults(run, stock) | defaults)
 
 
 def _defaults(run: Run, stock: Stock) -> dict[str, Any]:

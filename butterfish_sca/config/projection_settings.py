@@ -94,7 +94,7 @@ class Assumptions(Section):
             return {"recruitment": "reference-mean"} | given
         return given
 
-    def over(self, base: "Assumptions", defaults: Mapping[str, Any] | None = None) -> "Assumptions":
+    def in_effect(self, base: "Assumptions", defaults: Mapping[str, Any] | None = None) -> "Assumptions":
         """The assumptions in effect: these, or else the base's, or else the run's `defaults`, or those of all runs."""
         in_effect = {**DEFAULTS, **(defaults or {}), **base.given(), **self.given()}
         if in_effect["recruitment"] == "continue":
@@ -198,7 +198,7 @@ class Scenario(Assumptions):
     fleets: dict[str, HeldFleet] = {}
     stocks: dict[str, "Scenario"] = {}
 
-    def yearly(self, years: int) -> list[Rule]:
+    def yearly_rules(self, years: int) -> list[Rule]:
         """The rules for the first of `years` projected years; the last repeats.
 
         There are none if each fleet or stock has its own. Keys that don't go together raise a ValueError.
@@ -238,7 +238,7 @@ class Projection(Assumptions):
         """Check that each scenario has valid rules, and enough draws for any rule that rests on a probability."""
         for name, scenario in self.scenarios.items():
             try:
-                rules = scenario.yearly(self.years)
+                rules = scenario.yearly_rules(self.years)
             except ValueError as error:
                 raise ValueError(f"scenario '{name}': {error}") from None
             has_too_few_draws = self.simulations is not None and self.simulations < FEWEST_FOR_RISK

@@ -43,7 +43,7 @@ def projection_slips(run: Run, inputs: Inputs) -> list[str]:
         key = f"projection.scenarios.{name}"
         doubts += _doubtful_assumptions(key, scenario, inputs)
         doubts += _doubtful_held_fleets(key, scenario, inputs, SCENARIO_FACTOR)
-        rules = scenario.yearly(projection.years)
+        rules = scenario.yearly_rules(projection.years)
         doubts += _doubtful_catch(key, [rule.catch for rule in rules], inputs.stock.fleets, SCENARIO_FACTOR)
         for rule in rules:
             doubts += _doubtful_rule(key, rule)

@@ -291,7 +291,7 @@ class PredationSettings(PredatorSettings):
     other_food: Positive | dict[str, Positive] | None = None
     predator_numbers: str | None = None
 
-    def each(self) -> dict[str, PredatorSettings]:
+    def by_predator(self) -> dict[str, PredatorSettings]:
         """Every predator's settings, by name. Keys of [predation] itself are defaults for those listed."""
         shared_keys = self.model_fields_set & set(PredatorSettings.model_fields)
         listed = self.predators

@@ -27,7 +27,7 @@ def by_age(run: Run, key: str, value: float | list[float], stock: Stock) -> np.n
     return np.broadcast_to(np.array(value, float), stock.maturity.shape).copy()
 
 
-class Blocks:
+class SelectivityBlocks:
     """The selectivity blocks, as the run file changes them."""
 
     def __init__(self, run: Run, stock: Stock) -> None:
@@ -37,7 +37,7 @@ class Blocks:
         self.random: dict[str, schema.Random] = {}  # by block
         self.fixed_by_user: set[tuple[str, int]] = set()  # block, and the position of its parameter
 
-    def into(self, inputs: Inputs) -> Inputs:
+    def applied_to(self, inputs: Inputs) -> Inputs:
         """The inputs with these blocks."""
         stock = replace(inputs.stock, blocks=self.by_name)
         return replace(inputs, stock=stock, random_selectivity=self.random, fixed_by_user=frozenset(self.fixed_by_user))

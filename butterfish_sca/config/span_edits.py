@@ -84,7 +84,7 @@ class _SpanEdit:
             return [self.edit.fleet]
         predation = self.run.config.predation
         if predation:
-            predator_fleets = {predator.fleet for predator in predation.each().values()}
+            predator_fleets = {predator.fleet for predator in predation.by_predator().values()}
             names = [name for name in names if name not in predator_fleets]
         if self.edit.of == "catch" and self.edit.value is not None and len(names) > 1:
             raise self.run.fault(self.key, f"say which fleet has this catch. {suggest('', names)}")

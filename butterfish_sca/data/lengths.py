@@ -30,7 +30,7 @@ class Lengths:
     is_single: bool = False  # one sample, which is spread over all years
     aged: np.ndarray | None = None  # [years, classes, ages]: the fish of each class that were aged
 
-    def rows(self, keep: slice) -> "Lengths":
+    def in_years(self, keep: slice) -> "Lengths":
         """The samples of only the years in `keep`."""
         return self.with_aged(lambda aged: aged[keep], counts=self.counts[keep], sample_size=self.sample_size[keep])
 

@@ -75,7 +75,7 @@ class Series:
             lengths = replace(lengths, sample_size=changed(lengths.sample_size))
         return replace(self, sample_size=changed(self.sample_size), lengths=lengths)
 
-    def rows(self, keep: slice) -> "Series":
+    def in_years(self, keep: slice) -> "Series":
         """The series of only the years in `keep`."""
         return Series(
             total=self.total[keep],
@@ -83,7 +83,7 @@ class Series:
             at_age=self.at_age[keep],
             sample_size=self.sample_size[keep],
             weight=self.weight[keep],
-            lengths=None if self.lengths is None else self.lengths.rows(keep),
+            lengths=None if self.lengths is None else self.lengths.in_years(keep),
         )
 
 
@@ -157,12 +157,12 @@ class Fleet:
     release: np.ndarray  # [years, ages]: the proportion of the fish caught that is released
     release_mortality: float = 0.0  # the proportion of those released that die
 
-    def rows(self, keep: slice) -> "Fleet":
+    def in_years(self, keep: slice) -> "Fleet":
         """The fleet's data of only the years in `keep`."""
         return replace(
             self,
-            catch=self.catch.rows(keep),
-            discards=self.discards.rows(keep),
+            catch=self.catch.in_years(keep),
+            discards=self.discards.in_years(keep),
             release=self.release[keep],
             blocks=self.blocks[keep],
         )
@@ -186,7 +186,7 @@ class Survey:
     age_range: tuple[int, int]  # positions of the first and last age that count
     month: float  # 1 is 1 January; -1 is the year's mean
     block: str  # its selectivity block
-    borrows: str | None = None  # the fleet whose selectivity it uses in place of its block
+    selectivity_of_fleet: str | None = None  # the fleet whose selectivity it uses in place of its block
     total_in_weight: bool = False
     composition_in_weight: bool = False
     use: bool = True
@@ -272,8 +272,8 @@ class Stock:
             spawning_weight=self.spawning_weight[keep],
             stock_weight=self.stock_weight[keep],
             before_spawning=before_spawning,
-            fleets=tuple(fleet.rows(keep) for fleet in self.fleets),
-            surveys=tuple(replace(survey, index=survey.index.rows(keep)) for survey in self.surveys),
+            fleets=tuple(fleet.in_years(keep) for fleet in self.fleets),
+            surveys=tuple(replace(survey, index=survey.index.in_years(keep)) for survey in self.surveys),
             asap3=settings.for_years(self.asap3, keep, keeps_last=last == self.years[-1]),
         )
 

@@ -52,12 +52,12 @@ def _stacks(counts: Counts, row_names: list[str]) -> tuple[Stack, ...]:
     for form in dict.fromkeys(counts.likelihoods):
         if form is not None:
             rows = [row for row, likelihood in enumerate(counts.likelihoods) if likelihood is form]
-            likelihood = form.declare(_sample(form, counts, rows), [row_names[row] for row in rows])
+            likelihood = form.declare(sample_of(form, counts, rows), [row_names[row] for row in rows])
             stacks.append(Stack(tuple(rows), likelihood))
     return tuple(stacks)
 
 
-def _sample(form: type[Composition], counts: Counts, rows: list[int]) -> Sample:
+def sample_of(form: type[Composition], counts: Counts, rows: list[int]) -> Sample:
     """These rows of the counts, as a likelihood takes them."""
     proportions = counts.proportions[rows]
     cells = counts.cells[rows]  # [rows, years, bins]: the bins that enter the density

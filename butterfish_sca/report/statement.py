@@ -89,7 +89,7 @@ def _mortality_sentences(config: schema.Config) -> Iterator[str]:
     if mortality.random:
         yield f"It has random effects by {_listed(list(mortality.random.by))}."
     if config.predation:
-        predators = _listed(list(config.predation.each()))
+        predators = _listed(list(config.predation.by_predator()))
         yield _PREDATION_MODE.get(config.predation.mode, "Predation is by {}.").format(predators)
     for name, covariate in config.covariates.items():
         for effect in covariate.effects:
@@ -118,7 +118,7 @@ def _sources_by_likelihood(config: schema.Config, fit: Fit) -> dict[str, list[st
     """The names of the sources that have compositions, by the name of their likelihood."""
     settings_by_source: dict[str, schema.Observed] = {**config.fleets, **config.surveys}
     if config.predation:
-        settings_by_source |= config.predation.each()
+        settings_by_source |= config.predation.by_predator()
     sources = []
     for table_name in ("compositions", "length_compositions"):
         if table_name in fit.tables:

@@ -65,7 +65,7 @@ def read(contents):
     files = Files(None, contents)
     given_settings, text = read_toml(files, "run.toml")
     run = Run(given_settings, validated(Config, given_settings, "run.toml", text), files, "run.toml", text)
-    return Problem(run, prepare(run))
+    return Problem(prepare(run))
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -80,7 +80,7 @@ def test_damage(case, random):
     except bsca.InputError as error:
         assert re.match(r"[^:]+: \S", str(error)) or name == "run.toml"
     else:
-        assert all(np.isfinite(values).all() for values in model.assembly.data.arrays)
+        assert all(np.isfinite(values).all() for values in model.layout.data.arrays)
         assert np.isfinite(model.theta()).all()
 
 

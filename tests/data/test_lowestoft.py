@@ -8,7 +8,7 @@ import pytest
 from helpers import SHARED, SIMULATED, evaluated, needs_shared, tables_of
 
 import butterfish_sca as bsca
-from butterfish_sca.config.defaults import with_defaults
+from butterfish_sca.config.defaults import with_lowestoft_defaults
 from butterfish_sca.config.run import open_run
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.read import read_stock
@@ -27,7 +27,7 @@ def edit(path, old, new):
 
 
 def model(folder, **settings):
-    return evaluated(source=with_defaults(open_run({"data": folder, "f_ages": [2, 3], **settings})).settings)
+    return evaluated(source=with_lowestoft_defaults(open_run({"data": folder, "f_ages": [2, 3], **settings})).settings)
 
 
 def test_the_plain_files(lowestoft):
@@ -72,7 +72,7 @@ def test_surveys_of_any_ages_to_the_end_of_the_file(lowestoft):
     found = model(lowestoft)
     assert not [p for p in found.problem.free if p.name.startswith(("selectivity.Young", "selectivity.SSB"))]
     mature = found.numbers[0] @ (np.array([0, 0.5, 1]) * [1, 2, 3])
-    assert np.exp(found.predicted.log_total[-1, 0]) == pytest.approx(found.values["q.SSB"] * mature)
+    assert np.exp(found.log_totals[-1, 0]) == pytest.approx(found.values["q.SSB"] * mature)
 
 
 def test_a_year_with_an_age_missing_is_fitted_over_the_others(lowestoft, tmp_path):
@@ -80,10 +80,10 @@ def test_a_year_with_an_age_missing_is_fitted_over_the_others(lowestoft, tmp_pat
     found = model(lowestoft)
     rates = found.population.mortality
     caught = (found.numbers * rates.f / rates.z * (1 - np.exp(-rates.z)))[1]
-    assert np.exp([found.stock.totals.log_observed[0, 1], found.predicted.log_total[0, 1]]) == pytest.approx(
+    assert np.exp([found.totals.log_observed[0, 1], found.log_totals[0, 1]]) == pytest.approx(
         [210, caught[:2] @ [1, 2]]
     )
-    shares = found.stock.compositions[0].shares(found.predicted.log_composition)[0, 1]
+    shares = found.ages.shares(found.log_ages)[0, 1]
     np.testing.assert_allclose(shares, np.append(caught[:2] / caught[:2].sum(), 0))
     assert np.exp(found.reported.log.catch[1]) == pytest.approx(caught @ [1, 2, 3])
     assert np.isnan(read(lowestoft, as_at_first=True).fleets[0].catch.total[1])
@@ -110,7 +110,7 @@ def test_shares_of_f_and_m_before_spawning(lowestoft, tmp_path):
 
 def test_a_younger_plus_group_keeps_each_years_catch_in_weight():
     run = SIMULATED / "weighted_f" / "run.toml"
-    fleet, data = evaluated({"plus_group": 4}, source=run).problem.inputs.stock.fleets[0], tables_of(run)
+    fleet, data = evaluated({"plus_group": 4}, source=run).specification.inputs.stock.fleets[0], tables_of(run)
     numbers, weight = (
         data[name].query("fleet == 'trawl'")[AGES].to_numpy() for name in ("catch_at_age", "catch_weight")
     )

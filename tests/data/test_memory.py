@@ -12,7 +12,7 @@ CONSUMPTION = pd.read_csv(EXAMPLE / "predation" / "consumption.csv")
 
 def assert_same_model(first, second):
     assert first.structure == second.structure and first.parameters == second.parameters
-    for ours, theirs in zip(first.assembly.data.arrays, second.assembly.data.arrays, strict=True):
+    for ours, theirs in zip(first.layout.data.arrays, second.layout.data.arrays, strict=True):
         np.testing.assert_array_equal(ours, theirs)
 
 

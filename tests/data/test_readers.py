@@ -15,12 +15,12 @@ from butterfish_sca.data.read import read_stock
 from butterfish_sca.data.tables.cell_types import ANY_NUMBER, YEAR
 from butterfish_sca.data.tables.read import read_table
 from butterfish_sca.data.tables.schema import Schema
-from butterfish_sca.methods.asap3.settings import with_defaults
+from butterfish_sca.methods.asap3.settings import with_asap3_defaults
 
 
 def canonical(path):
     """All of a stock's data as text, without the title."""
-    return asap3_text(with_defaults(read_stock(*open_file(path)))).split("\n", 2)[2]
+    return asap3_text(with_asap3_defaults(read_stock(*open_file(path)))).split("\n", 2)[2]
 
 
 CLEAN = canonical(EXAMPLE / "data")
@@ -245,5 +245,5 @@ def test_real_asap3_files_give_the_same_model_after_conversion(path, tmp_path):
     bsca.convert(tmp_path / "tables", tmp_path / "again.dat")
     old, new = (problem(source=each) for each in (path, tmp_path / "again.dat"))
     assert old.structure == new.structure and old.parameters == new.parameters
-    for before, after in zip(old.assembly.data.arrays, new.assembly.data.arrays, strict=True):
+    for before, after in zip(old.layout.data.arrays, new.layout.data.arrays, strict=True):
         np.testing.assert_array_equal(before, after)

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXAMPLE, SIMULATED, assert_banded_is_dense, estimate, example_tables, problem
+from helpers import EXAMPLE, SIMULATED, assert_banded_is_dense, estimate, example_tables, problem, solution_behind
 
 import butterfish_sca as bsca
-from butterfish_sca.methods.base_run import base_of
 
 RUN, REML = EXAMPLE / "run.toml", {"estimation": "reml"}
 
@@ -28,7 +27,7 @@ def test_it_raises_the_variances_and_widens_the_intervals(restricted, butterfish
 
 
 def test_it_stays_banded_with_each_f_in_its_year(restricted):
-    model, point = problem(REML), base_of(restricted).solution.optimum.point
+    model, point = problem(REML), solution_behind(restricted).optimum.point
     assert model.structure.pattern.width == 6 and model.structure.pattern.border < 40
     assert_banded_is_dense(model.likelihood, point.theta, point.mode)
 

@@ -44,9 +44,9 @@ def test_compositions(name):
     # A second likelihood on one survey shows that each series gets its own.
     surveys = {"neamap_fall": {"likelihood": "dirichlet-miss0"}}
     model = evaluated({"data": {"catch_at_age": at_age}, "composition": {"likelihood": name}, "surveys": surveys})
-    predicted = np.random.default_rng(0).uniform(0.1, 5, model.problem.samples.ages.values.shape)
-    found = model.stock.compositions[0].nll(np.log(predicted))
-    for row, stream in enumerate(model.problem.inputs.observed_series):
+    predicted = np.random.default_rng(0).uniform(0.1, 5, model.specification.samples.ages.values.shape)
+    found = model.ages.nll(np.log(predicted))
+    for row, stream in enumerate(model.specification.inputs.observed_series):
         ages, series = slice(stream.age_range[0], None), stream.data
         dispersion = model.values.get(f"dispersion.{stream.name}", 1)
         expected = sum(

@@ -1,5 +1,7 @@
 """What any registered form must satisfy. A new form is tested here without a line being added."""
 
+from types import SimpleNamespace
+
 import jax
 import numpy as np
 import pytest
@@ -53,7 +55,10 @@ def test_a_processs_density_is_that_of_its_sampler(form):
 
 def declared(form, proportions):
     cells, size = np.ones(proportions.shape, bool), np.full(proportions.shape[:2], 60.0)
-    return form.declare(sample_of(form, proportions, cells, cells, size, np.array([False])), ["survey"])
+    counts = SimpleNamespace(
+        proportions=proportions, cells=cells, possible=cells, size=size, is_single=np.array([False])
+    )
+    return form.declare(sample_of(form, counts, [0]), ["survey"])
 
 
 @pytest.fixture(params=compositions.FORMS.values(), ids=compositions.FORMS)

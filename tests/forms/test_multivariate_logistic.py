@@ -5,9 +5,9 @@ from helpers import evaluated
 
 def test_the_density_is_that_of_centred_log_residuals_over_the_ages_seen():
     model = evaluated({"composition": {"likelihood": "multivariate-logistic"}})
-    samples, logs = model.problem.samples.ages, model.predicted.log_composition
+    samples, logs = model.specification.samples.ages, model.log_ages
     assert not samples.proportions[samples.used].all()
-    for row, stream in enumerate(model.problem.inputs.observed_series):
+    for row, stream in enumerate(model.specification.inputs.observed_series):
         expected = 0
         for year in np.flatnonzero(samples.used[row]):
             seen = samples.proportions[row, year] > 0
@@ -15,4 +15,4 @@ def test_the_density_is_that_of_centred_log_residuals_over_the_ages_seen():
             variance = model.values[f"dispersion.{stream.name}"] ** 2 / samples.size[row, year]
             expected += count * np.var(log_p - logs[row, year, seen]) / (2 * variance) + log_p.sum()
             expected += (count - 1) / 2 * np.log(2 * np.pi * variance) + np.log(count) / 2
-        assert model.stock.compositions[0].nll(logs)[row] == pytest.approx(expected)
+        assert model.ages.nll(logs)[row] == pytest.approx(expected)

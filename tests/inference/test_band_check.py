@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from helpers import solution_behind
 
 from butterfish_sca.inference.band_check import BandError, band_gap, check_band
 from butterfish_sca.inference.colouring import Pattern
 from butterfish_sca.inference.laplace import Laplace, Term
 from butterfish_sca.inference.likelihood import Likelihood
-from butterfish_sca.methods.base_run import base_of
 from butterfish_sca.runtime.devices import find_device
 
 
@@ -32,5 +32,5 @@ def test_a_band_that_is_too_narrow_is_refused_every_time(strength):
 
 
 def test_the_examples_band_is_wide_enough(butterfish):
-    solution = base_of(butterfish).solution
+    solution = solution_behind(butterfish)
     assert band_gap(solution.problem.likelihood, solution.optimum.point) < 1e-6

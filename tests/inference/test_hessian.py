@@ -4,16 +4,16 @@ import copy
 
 import numpy as np
 import pytest
+from helpers import solution_behind
 from operating_model import Scenario, simulate
 
 import butterfish_sca as bsca
 from butterfish_sca.inference.hessian import hessian
-from butterfish_sca.methods.base_run import base_of
 
 
 def test_years_that_lie_far_apart_share_their_differences(tmp_path):
     simulate(Scenario(96, 3, 1, survival_sd=0.25), 1, tmp_path)
-    solution = base_of(bsca.fit({"data": tmp_path / "data", "numbers": {"random": "all"}})).solution
+    solution = solution_behind(bsca.fit({"data": tmp_path / "data", "numbers": {"random": "all"}}))
     short, point, free = solution.problem.likelihood, solution.optimum.point, solution.optimum.interior
     plain = copy.copy(short)
     plain.years = None

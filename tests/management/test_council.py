@@ -7,7 +7,7 @@ from helpers import DATA, EXAMPLE, SIMULATED, cli, evaluated
 from scipy import optimize, stats
 
 import butterfish_sca as bsca
-from butterfish_sca.management.reference_points.additional import other_points
+from butterfish_sca.management.reference_points.additional import additional_points
 from butterfish_sca.numerics import tree
 
 RUN = SIMULATED / "half_discarded" / "run.toml"
@@ -85,7 +85,8 @@ class TestLimitAndTarget:
     def test_a_derived_limit_and_its_per_recruit_target(self, run, f_limit, name):
         model = evaluated({"reference_points": {"f_limit": f_limit}}, source=run)
         logs = model.reported.log
-        expected = other_points(model.stock, model.population, tree.mapped(lambda x: np.asarray(x)[None], logs), [])
+        one_draw = tree.mapped(lambda x: np.asarray(x)[None], logs).drawn_logs(model.stock.fishing.n_fleets)
+        expected = additional_points(model.stock, model.population.mortality, one_draw, [])
         assert logs.criteria.f_limit == pytest.approx(expected[f"f_{name}"][0])
         assert logs.criteria.b_target == pytest.approx(expected[f"b_{name}"][0])
 

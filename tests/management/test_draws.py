@@ -9,7 +9,7 @@ from butterfish_sca.forms.recruitment.beverton_holt import BevertonHolt
 from butterfish_sca.forms.recruitment.hockey_stick import HockeyStick
 from butterfish_sca.forms.recruitment.ricker import Ricker
 from butterfish_sca.management.advice.agreement import draw_warnings
-from butterfish_sca.management.projections.inputs import Curve
+from butterfish_sca.management.projections.inputs import DrawnCurve
 from butterfish_sca.management.projections.normal_draws import _stretched
 
 
@@ -32,7 +32,7 @@ def test_a_stretched_curve_is_the_one_that_has_the_drawn_recruits(form):
     log_bend = np.log(100) if form is HockeyStick else -np.log(100)
     fitted, other = form(np.log(2.0), log_bend), form(np.log(3.0), log_bend + 0.4)
     relative_ssb, middle = np.array([0.3, 1, 3]), np.array([110.0])
-    drawn = Curve([], middle, other.log_recruits(100 * relative_ssb)[None], np.zeros(1), np.ones(1))
+    drawn = DrawnCurve([], middle, other.log_recruits(100 * relative_ssb)[None], np.zeros(1), np.ones(1))
     curve = _stretched(drawn, fitted, 100.0, relative_ssb)
     ssb = np.geomspace(1, 500, 9)  # the draw's own SSB is 1.1 times as large
     stretched = curve.log_factor + fitted.log_recruits(curve.spawner_factor * 1.1 * ssb)

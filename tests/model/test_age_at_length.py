@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIMULATED, assert_recovers, evaluated, tables_of
+from helpers import SIMULATED, assert_recovers, evaluated, solution_behind, tables_of
 from scipy import stats
 
 import butterfish_sca as bsca
-from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.observations.compositions import AgesAtLength
 from butterfish_sca.studies.diagnostics.simulate import simulate
 
 AGES, EDGES = list("123456"), np.arange(10, 80, 5.0)
@@ -43,7 +43,8 @@ def sampled():
 
 def nll_of_aged_fish(data, **settings):
     model = evaluated(source={"data": data, "growth": GROWTH, **settings})
-    return model.stock.with_keys[2].nll(model.predicted.log_composition).sum(), model
+    aged = model.stock.observation(AgesAtLength)
+    return aged.nll(aged.predict(model.observable)).sum(), model
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def test_the_likelihood_by_bayes_rule(is_read_with_error):
     nll, model = nll_of_aged_fish(data, surveys={"spring": settings} if is_read_with_error else {})
     expected = 0
     for _, row in data["index_age_at_length"].iterrows():
-        at_age = np.exp(model.predicted.log_composition[SPRING, row["year"] - 2001])
+        at_age = np.exp(model.log_ages[SPRING, row["year"] - 2001])
         shares, counts = at_age * chances()[:, list(EDGES).index(row["length"])], row[AGES].to_numpy(int)
         if is_read_with_error:
             shares, counts = (np.append(x[:4], x[4:].sum()) for x in (shares @ reading, counts))
@@ -144,8 +145,8 @@ class TestAFit:
         assert (tmp_path / "figures" / "age_at_length_spring.png").exists()
 
     def test_simulated_otoliths_keep_their_numbers_in_each_class(self, fit):
-        fitted = base_of(fit).solution
-        real = fitted.problem.samples.aged
-        drawn = simulate(fitted, np.random.default_rng(1)).fitted_by(fitted.problem).samples.aged
+        fitted = solution_behind(fit)
+        real = fitted.problem.stocks[0].samples.aged
+        drawn = simulate(fitted, np.random.default_rng(1)).fitted_by(fitted.problem).stocks[0].samples.aged
         np.testing.assert_allclose(drawn.size, real.size)
         assert not np.allclose(drawn.values, real.values)

@@ -81,7 +81,7 @@ def nets_weights(first, last):
 )
 def test_a_fleet_that_stops_or_starts_within_the_averages_is_named(condition, warning, fished):
     model = evaluated(source=with_net_closed(condition))
-    assert warning in pattern_warnings(model.problem.context)[0]
+    assert warning in pattern_warnings(model.specification.context)[0]
     np.testing.assert_allclose(model.stock.fishing.usual_weight[1], nets_weights(*fished))
 
 
@@ -110,4 +110,4 @@ def test_a_weight_of_zero_at_one_age_is_not_averaged_in():
     weight.loc[weight["year"].between(2017, 2019), "6"] = 0
     model = evaluated({"data": {"catch_weight": weight}}, source=run)
     assert model.stock.fishing.usual_weight[0, -1] == pytest.approx(expected)
-    assert "trawl: the catch weight of age 6 is 0" in weight_notices(model.problem.context)[0]
+    assert "trawl: the catch weight of age 6 is 0" in weight_notices(model.specification.context)[0]

@@ -6,7 +6,8 @@ import pytest
 from helpers import evaluated, example_tables, problem
 from scipy import stats
 
-from butterfish_sca.model.simulation import drawn
+from butterfish_sca.model.simulation import with_effects_generated
+from butterfish_sca.observations.covariates import CovariateObservations
 from butterfish_sca.population import survival
 
 
@@ -30,7 +31,7 @@ def test_a_selectivity_parameter_fixed_by_name_does_not_move_with_a_random_effec
         "fleets": {"fishery": {"selectivity": {"random": {"by": by}}}},
         "parameters": {"fixed": {"selectivity.fishery_1989.age1": 0.4}},
     }
-    blocks = problem(changes).assembly.blocks
+    blocks = problem(changes).layout.blocks
     effects = {block.name: np.random.default_rng(0).normal(size=block.shape) for block in blocks[1:]}
     selected = evaluated(changes, effects).population.mortality.selectivity[0, :25]
     assert np.ptp(selected[:, 0]) > 0.3 and selected[:, 1] == pytest.approx(0.4)
@@ -39,11 +40,11 @@ def test_a_selectivity_parameter_fixed_by_name_does_not_move_with_a_random_effec
 def test_totals_with_a_cv_scale_and_bias_correction():
     start = {"cv_scale.neamap_fall": 1.7}
     model = evaluated({"surveys": {"neamap_fall": {"estimate_cv_scale": True}}, "parameters": {"start": start}})
-    rates, index = model.population.mortality, model.problem.inputs.stock.surveys[2].index
+    rates, index = model.population.mortality, model.specification.inputs.stock.surveys[2].index
     numbers = model.numbers * np.exp(-rates.z * 9 / 12) * rates.selectivity[3]
     predicted, sd = model.values["q.neamap_fall"] * numbers.sum(1), 1.7 * np.sqrt(np.log1p(index.cv**2))
     expected = -stats.norm(np.log(predicted) - sd**2 / 2, sd).logpdf(np.log(index.total))[index.total > 0].sum()
-    assert model.stock.totals.nll(model.predicted.log_total)[3] == pytest.approx(expected)
+    assert model.totals.nll(model.log_totals)[3] == pytest.approx(expected)
 
 
 def test_month_minus_one_is_the_mean_over_the_year():
@@ -52,10 +53,8 @@ def test_month_minus_one_is_the_mean_over_the_year():
     model = evaluated({"data": {"surveys": surveys}})
     rates, times = model.population.mortality, (np.arange(2000) + 0.5) / 2000
     present = np.mean([model.numbers * np.exp(-rates.z * time) for time in times], axis=0) * rates.selectivity[3]
-    np.testing.assert_allclose(
-        np.exp(model.predicted.log_total[3]), model.values["q.neamap_fall"] * present.sum(1), rtol=1e-6
-    )
-    np.testing.assert_allclose(np.exp(model.predicted.log_composition[3]), present, rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(np.exp(model.log_totals[3]), model.values["q.neamap_fall"] * present.sum(1), rtol=1e-6)
+    np.testing.assert_allclose(np.exp(model.log_ages[3]), present, rtol=1e-6, atol=1e-9)
 
 
 def test_discards_die_and_are_fitted_but_are_not_catch():
@@ -70,9 +69,9 @@ def test_discards_die_and_are_fitted_but_are_not_catch():
     z, weight = 1.278 + landed + dead, tables["catch_weight"].filter(like="age").to_numpy()
     np.testing.assert_allclose(model.population.mortality.z, z)
     tonnes = [(model.numbers * f / z * (1 - np.exp(-z)) * weight).sum(1) for f in (landed, dead)]
-    np.testing.assert_allclose(np.exp(model.predicted.log_total[:2]), tonnes)
+    np.testing.assert_allclose(np.exp(model.log_totals[:2]), tonnes)
     expected = -stats.norm(np.log(tonnes[1]), np.sqrt(np.log(1.16))).logpdf(np.log(300)).sum()
-    assert model.stock.totals.nll(model.predicted.log_total)[1] == pytest.approx(expected)
+    assert model.totals.nll(model.log_totals)[1] == pytest.approx(expected)
     left_out = evaluated({"data": data})
     np.testing.assert_allclose(left_out.population.mortality.z, 1.278 + caught)
     assert any("left out of the fit" in text for text in left_out.problem.run.files.notices)
@@ -122,11 +121,16 @@ def test_a_random_walk_covariate_with_gaps_and_lags():
         {"covariate.x": (x[1:, None] - 9.5) / scale},
     )
     np.testing.assert_allclose(model.population.mortality.m1[:, 0], 1.278 * np.exp(0.02 * x[1:32]))
-    np.testing.assert_allclose(np.diff(model.predicted.log_q[2]), -0.1 * np.diff(x[3:34]))
+    np.testing.assert_allclose(np.diff(model.observable.log_q[2]), -0.1 * np.diff(x[3:34]))
     (covariate,) = model.stock.covariates
-    assert covariate.nll() == pytest.approx(-stats.norm(x[[0, 1, 4, 35]], table["sd"]).logpdf(table["value"]).sum())
-    # The field is of x over its spread, whose density differs by that Jacobian.
-    assert covariate.field.nll() + 35 * np.log(scale) == pytest.approx(-stats.norm(0, 0.7).logpdf(np.diff(x)).sum())
+    observed = model.stock.observation(CovariateObservations)
+    assert observed.nll(observed.predict(model.observable)).sum() == pytest.approx(
+        -stats.norm(x[[0, 1, 4, 35]], table["sd"]).logpdf(table["value"]).sum()
+    )
+    # The deviations are of x over its spread, whose density differs by that Jacobian.
+    assert covariate.deviations.nll() + 35 * np.log(scale) == pytest.approx(
+        -stats.norm(0, 0.7).logpdf(np.diff(x)).sum()
+    )
 
 
 @pytest.mark.parametrize("form", ["beverton-holt", "ricker", "random-walk"])
@@ -134,7 +138,7 @@ def test_age_0_recruits_come_from_the_same_years_spawners(form):
     fixed = {} if form == "random-walk" else {"recruitment.alpha": 200.0, "recruitment.beta": 1e-5}
     effects = {"numbers": np.random.default_rng(0).normal(13, 1, (30, 5))}
     model = evaluated({"numbers": {"recruitment": form}, "parameters": {"fixed": fixed}}, effects)
-    stock = model.problem.inputs.stock
+    stock = model.specification.inputs.stock
     ssb = (model.numbers * np.exp(-0.5 * model.population.mortality.z) * stock.maturity * stock.spawning_weight).sum(1)[
         1:
     ]
@@ -151,7 +155,8 @@ def test_a_simulation_leaves_the_deviations_that_were_drawn(random):
     """So the step that simulates and the expectation that is fitted agree."""
     normals = np.random.default_rng(0).normal(size=(30, 5 if random == "all" else 1))
     start = evaluated({"numbers": {"random": random, "recruitment": "ricker"}}, {"numbers": normals})
-    stock, population = drawn(start.model).only()
+    generated = with_effects_generated(start.model)
+    stock, population = generated.stocks[0], generated.populations()[0]
     np.testing.assert_allclose(
         stock.numbers.log_deviations(population), stock.numbers.process.generate(normals), atol=1e-12
     )

@@ -10,9 +10,9 @@ from operating_model import Scenario, simulate
 from butterfish_sca.forms.parameters import Parameter, estimated
 from butterfish_sca.inference.likelihood import Likelihood
 from butterfish_sca.model.density import laplace
-from butterfish_sca.model.layout import Assembly
-from butterfish_sca.model.specification import declared
-from butterfish_sca.model.stock_model import together
+from butterfish_sca.model.layout import Layout
+from butterfish_sca.model.parameter_settings import declared_parameters
+from butterfish_sca.model.stock_model import Model
 from butterfish_sca.numerics import xp
 from butterfish_sca.population.yearly_step import Interaction
 from butterfish_sca.runtime.devices import find_device
@@ -28,12 +28,13 @@ class SecondEatsFirst(Interaction):
 
 def joined(parts, attack=None):
     interaction = attack and SecondEatsFirst(estimated(Parameter("attack", attack, (1e-20, 1))))
-    model = together({f"stock{at}": part.stock for at, part in enumerate(parts)}, interaction)
-    assembly = Assembly(model, declared(model))
-    theta = np.zeros(assembly.structure.n_parameters)
-    for name, parameter in declared(model).items():
-        theta[assembly.positions[name]] = parameter.link.to_fitted(parameter.value)
-    return assembly, theta
+    stocks = [part.stocks[0].model.as_one_of_several(f"stock{number}", 0) for number, part in enumerate(parts)]
+    model = Model(tuple(stocks), interaction, first_years=(0, 0))
+    layout = Layout(model, declared_parameters(model))
+    theta = np.zeros(layout.structure.n_parameters)
+    for name, parameter in declared_parameters(model).items():
+        theta[layout.positions[name]] = parameter.link.to_fitted(parameter.value)
+    return layout, theta
 
 
 def stock(folder, random, years=8, ages=4):
@@ -48,14 +49,14 @@ def density(model):
 @pytest.mark.parametrize("modes", [("all", "all"), ("recruitment", "none"), ("all", "recruitment")])
 def test_without_an_interaction_the_density_is_the_sum_of_the_stocks(tmp_path, modes):
     parts = [stock(tmp_path, modes[0]), stock(tmp_path, modes[1], years=11, ages=6)]
-    assembly, theta = joined(parts)
-    apart = sum(density(part.assembly.bind(part.theta(), part.effects())) for part in parts)
-    assert density(assembly.bind(theta, assembly.effects(theta))) == pytest.approx(apart, rel=1e-12)
+    layout, theta = joined(parts)
+    apart = sum(density(part.layout.bind(part.theta(), part.effects())) for part in parts)
+    assert density(layout.bind(theta, layout.effects(theta))) == pytest.approx(apart, rel=1e-12)
 
 
 def test_mortality_can_follow_another_stocks_numbers(tmp_path):
-    assembly, theta = joined([stock(tmp_path, "recruitment"), stock(tmp_path, "all", ages=3)], attack=1e-6)
-    prey, predator = assembly.bind(theta, assembly.effects(theta)).populations()
+    layout, theta = joined([stock(tmp_path, "recruitment"), stock(tmp_path, "all", ages=3)], attack=1e-6)
+    prey, predator = layout.bind(theta, layout.effects(theta)).populations()
     m2 = 1e-6 * np.exp(predator.log_numbers[:, -1:])
     assert m2.min() > 0.05 and not predator.mortality.m2.any()
     np.testing.assert_allclose(prey.mortality.m2, np.tile(m2, 4))
@@ -65,8 +66,8 @@ def test_mortality_can_follow_another_stocks_numbers(tmp_path):
 
 @pytest.mark.long
 def test_interacting_stocks_stay_banded(tmp_path):
-    assembly, theta = joined([stock(tmp_path, "all"), stock(tmp_path, "all", ages=3)], attack=1e-6)
-    structure = assembly.structure
+    layout, theta = joined([stock(tmp_path, "all"), stock(tmp_path, "all", ages=3)], attack=1e-6)
+    structure = layout.structure
     assert (structure.pattern.width, structure.pattern.band) == (7, 2)
-    likelihood = Likelihood(laplace(structure), structure.digest, assembly.data, find_device(None), 1000)
-    assert_banded_is_dense(likelihood, theta, assembly.effects(theta))
+    likelihood = Likelihood(laplace(structure), structure.digest, layout.data, find_device(None), 1000)
+    assert_banded_is_dense(likelihood, theta, layout.effects(theta))

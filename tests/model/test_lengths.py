@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIMULATED, assert_recovers, evaluated, tables_of
+from helpers import SIMULATED, assert_recovers, evaluated, solution_behind, tables_of
 from scipy import stats
 
 import butterfish_sca as bsca
 from butterfish_sca.forms.compositions import FORMS
-from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.observations.compositions import LengthCompositions
 from butterfish_sca.studies.diagnostics.simulate import simulate
 
 AGES, EDGES = list("123456"), np.arange(10, 80, 5.0)
@@ -74,10 +74,10 @@ def test_ageing_error_and_a_plus_group_by_hand():
     def pooled(values):
         return np.column_stack([values[:, :3], values[:, 3:].sum(1)]) / values.sum(1, keepdims=True)
 
-    predicted = pooled(np.exp(model.predicted.log_composition[0]) @ reading)
+    predicted = pooled(np.exp(model.log_ages[0]) @ reading)
     counts = np.round(200 * pooled(tables()["catch_at_age"].query("fleet == 'trawl'")[AGES].to_numpy()))
     expected = -sum(stats.multinomial(200, p).logpmf(n) for n, p in zip(counts, predicted, strict=True))
-    assert model.stock.compositions[0].nll(model.predicted.log_composition)[0] == pytest.approx(expected)
+    assert model.ages.nll(model.log_ages)[0] == pytest.approx(expected)
 
 
 def test_growth_is_recovered(fit):
@@ -90,10 +90,10 @@ def test_residuals_simulation_and_figures(fit):
     residuals = bsca.one_step_ahead(fit)
     of_lengths = residuals.table.query("kind == 'length'")
     assert abs(of_lengths["residual"].mean()) < 0.2 and 0.85 < of_lengths["residual"].std() < 1.15
-    solution = base_of(fit).solution
+    solution = solution_behind(fit)
     again = simulate(solution, np.random.default_rng(1), new_effects=False).fitted_by(solution.problem)
     predicted = fit.tables["length_compositions"].groupby("length")["predicted"].mean()
-    np.testing.assert_allclose(again.samples.lengths.proportions[2].mean(0), predicted, atol=0.015)
+    np.testing.assert_allclose(again.stocks[0].samples.lengths.proportions[2].mean(0), predicted, atol=0.015)
     assert len(bsca.figure(fit, "lengths_spring").axes) == 4 and bsca.figure(residuals, "osa_residuals_by_age").axes
 
 
@@ -105,9 +105,10 @@ def test_a_predators_lengths_are_predicted_from_what_it_eats():
     rates, mean = model.population.mortality, 70 * (1 - np.exp(-0.3 * (np.arange(1, 7)[:, None] + 0.7)))
     by_class = np.diff(stats.norm(mean, 0.12 * mean).cdf([-np.inf, 20, 32.5, np.inf]))
     dying = model.numbers * rates.m2 / rates.z * (1 - np.exp(-rates.z)) @ by_class
-    shares = model.stock.compositions[1].shares(model.predicted.log_composition)[2]
+    measured_prey = model.stock.observation(LengthCompositions)
+    shares = measured_prey.shares(measured_prey.predict(model.observable))[2]
     np.testing.assert_allclose(shares, dying / dying.sum(1, keepdims=True))
-    assert model.problem.samples.lengths.size[2].sum() == pytest.approx(300)
+    assert model.specification.samples.lengths.size[2].sum() == pytest.approx(300)
 
 
 def test_convert_keeps_them_or_refuses(tmp_path):

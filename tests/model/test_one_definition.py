@@ -12,11 +12,15 @@ from hypothesis import strategies as st
 
 import butterfish_sca as bsca
 from butterfish_sca.config.projection_settings import Assumptions, Rule
-from butterfish_sca.fitting.derived_quantities import reported
-from butterfish_sca.management.projections.futures import Futures
-from butterfish_sca.management.projections.inputs import Choices, outlook
-from butterfish_sca.management.projections.rules import Manager
+from butterfish_sca.fitting.derived_quantities import model_quantities
+from butterfish_sca.fitting.solution import StockSolution
+from butterfish_sca.management.projections.draws import ProjectionDraws
+from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.harvest import Fishery
+from butterfish_sca.management.projections.inputs import DrawChoices
 from butterfish_sca.management.reference_points import per_recruit
+from butterfish_sca.methods.catch_at_age.draw_source import projected_stock
+from butterfish_sca.methods.catch_at_age.projection_inputs import inputs_of_all_stocks
 
 WEIGHTED = SIMULATED / "weighted_f" / "run.toml"
 YEARS, AGES = range(2001, 2021), list("123456")
@@ -60,23 +64,27 @@ def test_a_steady_stock_is_the_same_in_all_three(weighting, last_age, discards, 
     first = steady(weighting, last_age, discards, predator, f)
     unfished = per_recruit.averages(first.stock, first.population).spawners_per_recruit(0.0)
     model = steady(weighting, last_age, discards, predator, f, float(100 * first.population.ssb[-1] / 1e4 / unfished))
-    fitted_catch, problem = np.exp(model.predicted.log_total[:2, -1]).sum(), model.problem
+    fitted_catch, problem = np.exp(model.log_totals[:2, -1]).sum(), model.problem
 
     years = model.stock.reference.recruitment_years
 
     def results(theta):
-        bound = problem.structure.bind(theta, problem.effects(), problem.assembly.data, problem.assembly.cuts)
-        return reported(bound).log, outlook(bound, np.zeros(5), Choices(np.array(True), years, np.array(True)))
+        bound = problem.structure.bind(theta, problem.effects(), problem.layout.data, problem.layout.cuts)
+        return model_quantities(bound), inputs_of_all_stocks(bound, np.zeros(5), [DrawChoices(True, years, True)])
 
     its_f = model.stock.fishing.reported.of(
         model.population.mortality.f, model.numbers, model.stock.biology.stock_weight
     )[-1]
-    history, ahead = jax.jit(results)(problem.theta())
-    ahead, assumed = jax.tree.map(lambda each: np.asarray(each)[None], ahead), Assumptions().over(Assumptions())
-    futures = Futures(SimpleNamespace(solution=model, horizon=5), "", ahead, assumed, years, stochastic=False)
+    quantities, ahead = jax.jit(results)(problem.theta())
+    history = quantities.stocks[0].log
+    solution = SimpleNamespace(problem=problem, model=model.model, populations=[model.population], values=quantities)
+    source = SimpleNamespace(stocks=[projected_stock(StockSolution(solution, 0))], horizon=5)
+    one_draw = jax.tree.map(lambda each: np.asarray(each)[None], ahead)
+    assumed = Assumptions().in_effect(Assumptions())
+    draws = ProjectionDraws(Forecast(source, 0, problem.run), "", one_draw, assumed, stochastic=False)
     rules = [*(Rule(f=f) for f in (float(its_f), "last", "average", "spr")), Rule(catch=float(fitted_catch))]
     with np.errstate(all="ignore"):
-        future = jax.tree.map(np.log, Manager(futures, {}).path(rules)[0].outcome)
+        future = jax.tree.map(np.log, Fishery(draws).trajectory(rules)[0].outcome)
     expected = np.log([its_f, fitted_catch, model.population.ssb[-1]])
     for found in (history, history.points.spr, future):
         for logs, value in zip((found.f, found.catch, found.ssb), expected, strict=True):

@@ -3,13 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_recovers, estimate
+from helpers import assert_recovers, estimate, solution_behind
 from operating_model import Scenario, simulate
 from scipy import optimize
 
 import butterfish_sca as bsca
 from butterfish_sca.data.folder.write import folder_tables
-from butterfish_sca.methods.base_run import base_of
 from butterfish_sca.studies.diagnostics.simulate import simulate as simulate_fit
 
 PRECISE = {"survey_cv": 0.1, "sample_size": 2000, "survival_sd": 0.05}
@@ -116,8 +115,8 @@ def test_residuals_of_a_models_own_simulation_are_standard_normal(tmp_path, like
 
     simulate(Scenario(survival_sd=0.3), 6, tmp_path)
     settings = {"composition": {"likelihood": likelihood}, "surveys": {"survey1": {"sample_size": 300}}}
-    solution = base_of(fit(tmp_path, **settings)).solution
-    stock = simulate_fit(solution, np.random.default_rng(1)).stocks[0].into(solution.problem.inputs).stock
+    solution = solution_behind(fit(tmp_path, **settings))
+    stock = simulate_fit(solution, np.random.default_rng(1)).fitted_by(solution.problem).stocks[0].inputs.stock
     for name, table in folder_tables(stock).items():
         table.to_csv(tmp_path / "data" / f"{name}.csv", index=False)
     residuals = bsca.one_step_ahead(fit(tmp_path, **settings)).table["residual"]

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from helpers import EXAMPLE, problem
 
-from butterfish_sca.fitting.derived_quantities import reported
+from butterfish_sca.fitting.derived_quantities import model_quantities
+from butterfish_sca.inference.trust_region import Box
 from butterfish_sca.model.density import laplace
+from butterfish_sca.model.layout import Layout
 from butterfish_sca.model.padding import shortened
 from butterfish_sca.numerics import tree
 
@@ -24,7 +26,10 @@ MODELS = {
 
 
 def without_padding(model):
-    model._lay_out(None, padded=False)
+    model.layout = Layout(model.model, model.parameters, model.penalties, room_for=None)
+    model.structure = model.layout.structure
+    model.positions = model.layout.positions
+    model.box = Box(np.array([model.positions[free.name] for free in model.free]), model.box.lower, model.box.upper)
     return model
 
 
@@ -36,16 +41,18 @@ def test_the_density_and_all_that_is_reported_stay_the_same(name):
     assert padded.structure.n_cells > plain.structure.n_cells
     random = np.random.default_rng(1)
     shown = plain.shown(plain.box.moved(plain.theta(), random.normal(0, 0.1, len(plain.free))))
-    effects = {block.name: block.start + random.normal(0, 0.1, block.shape) for block in plain.assembly.blocks}
+    effects = {block.name: block.start + random.normal(0, 0.1, block.shape) for block in plain.layout.blocks}
     densities, found = [], []
     for each in (padded, plain):
         theta = each.theta(shown)
-        u, data, structure = each.effects(effects, theta), each.assembly.data, each.structure
-        idle = data.idle.sum() + sum((1 - own.mask).sum() for own in data.placements)
+        u, data, structure = each.effects(effects, theta), each.layout.data, each.structure
+        idle = data.is_padding.sum() + sum((1 - own.mask).sum() for own in data.integrations)
         terms = [term.density.__wrapped__(theta, u, data) for term in laplace(structure).terms]
         densities.append(sum(terms) - 0.5 * np.log(2 * np.pi) * idle)
         with np.errstate(divide="ignore"):
-            found.append(shortened(reported(structure.bind(theta, u, data)).log, len(plain.active)))
+            found.append(
+                shortened(model_quantities(structure.bind(theta, u, data)).stocks[0].log, len(plain.data.years))
+            )
     assert densities[0] == pytest.approx(densities[1], rel=1e-12)
     for ours, theirs in zip(*(tree.flatten(each)[0] for each in found), strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-12)

@@ -94,7 +94,7 @@ def test_with_a_random_m2_a_zero_has_the_censored_likelihood():
         evaluated({"predation": predation | {"zeros": z, "mean_m2": 0.001}}) for z in ("censored", "missing")
     )
     sd, limit = np.sqrt(np.log(1.16)), table["consumption_mt"].replace(0, np.inf).min()
-    below = stats.norm(censored.predicted.log_total[1, 11] - sd**2 / 2, sd).logcdf(np.log(limit))
+    below = stats.norm(censored.log_totals[1, 11] - sd**2 / 2, sd).logcdf(np.log(limit))
     assert censored.stock.data_nll(censored.population) - missing.stock.data_nll(missing.population) == pytest.approx(
         -below
     )

@@ -5,7 +5,7 @@ import pytest
 from helpers import SIMULATED, assert_banded_is_dense, estimate, evaluated, problem
 
 import butterfish_sca as bsca
-from butterfish_sca.model.simulation import drawn
+from butterfish_sca.model.simulation import with_effects_generated
 
 RUN = SIMULATED / "recruits_at_age_3" / "run.toml"
 
@@ -28,7 +28,8 @@ def test_the_fit_the_table_and_projections_all_take_the_first_age():
 def test_any_lag_can_be_set_and_simulates_as_it_is_fitted(lag):
     normals, early = np.random.default_rng(0).normal(size=(19, 1)), {"recruitment.early_factor": 2.0} if lag > 1 else {}
     start = evaluated({"numbers": {"recruitment_lag": lag}, "parameters": {"fixed": early}}, {"numbers": normals}, RUN)
-    stock, population = drawn(start.model).only()
+    generated = with_effects_generated(start.model)
+    stock, population = generated.stocks[0], generated.populations()[0]
     expected = stock.numbers.recruitment.log_recruits(population.ssb[:-lag])
     np.testing.assert_allclose(population.log_recruits[lag:] - expected, 0.5 * normals[lag - 1 :, 0])
     np.testing.assert_allclose(stock.numbers.log_deviations(population), 0.5 * normals)

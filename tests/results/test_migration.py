@@ -2,19 +2,18 @@
 
 import numpy as np
 import pytest
-from helpers import DATA
+from helpers import DATA, solution_behind
 
 import butterfish_sca as bsca
-from butterfish_sca.methods.base_run import base_of
 
 
 @pytest.mark.parametrize("name", ["lag", "predator", pytest.param("asap3", marks=pytest.mark.slow)])
 def test_a_fit_keeps_the_meaning_that_it_was_fitted_with_when_saved_again(name, tmp_path):
     old = bsca.load(DATA / f"saved_fit_v1_{name}.zip")
     bsca.save(old, tmp_path, report=False)
-    solution = base_of(bsca.load(tmp_path)).solution
+    solution = solution_behind(bsca.load(tmp_path))
     assert solution.nll == pytest.approx(old.nll, abs=1e-6)
-    np.testing.assert_allclose(solution.population.ssb, old.timeseries["ssb"], rtol=1e-6)
+    np.testing.assert_allclose(solution.populations[0].ssb, old.timeseries["ssb"], rtol=1e-6)
 
 
 def test_projections_from_a_fit_with_wrong_reference_points_say_so():

@@ -36,8 +36,8 @@ def test_survival_deviations_follow_from_the_tables_of_numbers_and_mortality(but
 @pytest.mark.parametrize("form", compositions.FORMS)
 def test_the_error_of_mean_age_is_that_of_the_likelihoods_own_draws(form):
     model = evaluated({"composition": {"likelihood": form}})
-    likelihood, ages = model.stock.compositions[0].stacks[0].likelihood, np.arange(5.0)
-    shares, random = likelihood.shares(model.predicted.log_composition), np.random.default_rng(1)
+    likelihood, ages = model.ages.stacks[0].likelihood, np.arange(5.0)
+    shares, random = likelihood.shares(model.log_ages), np.random.default_rng(1)
     draws = np.array([likelihood.draw(np.asarray(shares), random) for _ in range(300)])
     used = likelihood.sample.used > 0
     spread = (draws @ ages)[:, used] / draws.sum(-1)[:, used]

@@ -11,9 +11,6 @@ import pytest
 from helpers import EXAMPLE, ROOT, problem
 
 import butterfish_sca as bsca
-from butterfish_sca.config.run import open_run
-from butterfish_sca.fitting.joint.problem import JointProblem
-from butterfish_sca.model.joint.inputs import prepare_joint
 from butterfish_sca.runtime import compile_cache, compiling
 from butterfish_sca.runtime.devices import find_device
 
@@ -111,8 +108,7 @@ def test_every_kind_of_program_lowers_for_cuda(butterfish, monkeypatch):
 @pytest.mark.parametrize("model", ["exact survival", "asap3", "joint"])
 def test_the_other_models_lower_for_cuda(model, monkeypatch):
     if model == "joint":
-        run = open_run(EXAMPLE / "simulated" / "joint" / "run.toml")
-        chosen = JointProblem(run, prepare_joint(run))
+        chosen = problem(source=EXAMPLE / "simulated" / "joint" / "run.toml")
     elif model == "asap3":
         chosen = problem(source=EXAMPLE / "asap3_run036.toml")
     else:

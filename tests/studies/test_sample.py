@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXAMPLE, SIMULATED, cli
+from helpers import EXAMPLE, SIMULATED, cli, solution_behind
 from scipy import stats
 
 import butterfish_sca as bsca
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.inference.mixing import mixing
 from butterfish_sca.inference.nuts import Nuts
-from butterfish_sca.methods.base_run import base_of
+from butterfish_sca.observations.totals import Totals
 from butterfish_sca.results.fit import draws_of
 from butterfish_sca.studies.diagnostics.simulate import simulate
 from butterfish_sca.studies.posterior.chains import Chains
-from butterfish_sca.studies.posterior.density import Density, sampled_problem
+from butterfish_sca.studies.posterior.density import Density
 
 SMALL = SIMULATED / "weighted_f" / "run.toml"
 Q, SD, SLOPE = "q.spring", "numbers.sd_recruitment", "selectivity.fall.slope"
@@ -44,14 +44,19 @@ def posterior(small):
 
 def test_q_has_its_conjugate_posterior_given_the_numbers(small, posterior):
     """Given a draw's numbers, log q is normal, so its standardised distance from that mean is a standard normal."""
-    draws, solution = draws_of(posterior), base_of(small).solution
-    problem, effects = sampled_problem(solution.problem), draws.values["random_effect"].reshape(-1, 19).astype(float)
-    totals, prior_precision, scores = problem.stock.totals, 1 / np.log1p(0.05**2), []
-    row = [stream.name for stream in problem.inputs.observed_series].index("spring")
+    draws, solution = draws_of(posterior), solution_behind(small)
+    problem, effects = (
+        solution.problem.varied(for_sampling=True),
+        draws.values["random_effect"].reshape(-1, 19).astype(float),
+    )
+    totals, prior_precision, scores = problem.model.stocks[0].observation(Totals), 1 / np.log1p(0.05**2), []
+    row = [stream.name for stream in problem.stocks[0].inputs.observed_series].index("spring")
     precision = totals.given_sd[row] ** -2
     for q, own in list(zip(draws.pooled("parameter")[Q], effects, strict=True))[::4]:
-        stock, population = problem.assembly.bind(problem.theta({Q: 1.0}), own).only()
-        ratios = totals.log_observed[row] - stock.predict(population).log_total[row] + stock.surveys.log_q[0]
+        model = problem.layout.bind(problem.theta({Q: 1.0}), own)
+        stock = model.stocks[0]
+        log_totals = totals.predict(stock.observable(model.populations()[0]))
+        ratios = totals.log_observed[row] - log_totals[row] + stock.surveys.log_q[0]
         whole = precision.sum() + prior_precision
         scores.append((np.log(q) - (precision @ ratios + prior_precision * np.log(0.02)) / whole) * np.sqrt(whole))
     assert stats.kstest(scores, "norm").pvalue > 0.01
@@ -108,7 +113,7 @@ def test_short_chains_exit_1_and_are_not_projected_from(small, tmp_path):
 @pytest.mark.long
 def test_simulation_based_calibration(small):
     """Parameters drawn from their priors rank uniformly among the draws from data simulated with them."""
-    fitted, ranks = base_of(small).solution, []
+    fitted, ranks = solution_behind(small), []
     for number in range(100):
         random, problem = np.random.default_rng(number), fitted.problem
         truth = {

@@ -245,7 +245,7 @@ def _survey(file: Asap3File, position: int, name: str, fleet_names: list[str], y
         age_range=_age_range(file, "survey", position, is_used),
         month=float(file["survey_month"][position]),
         block=name,
-        borrows=fleet_names[linked_fleet - 1] if 1 <= linked_fleet <= len(fleet_names) else None,
+        selectivity_of_fleet=fleet_names[linked_fleet - 1] if 1 <= linked_fleet <= len(fleet_names) else None,
         total_in_weight=bool(file["survey_units"][position] == 1),
         composition_in_weight=bool(file["survey_composition_units"][position] == 1),
         use=is_used,

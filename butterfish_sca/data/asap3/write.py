@@ -151,7 +151,9 @@ def _survey_fields(stock: Stock) -> dict[str, object]:
         "survey_units": [1 if survey.total_in_weight else 2 for survey in surveys],
         "survey_composition_units": [1 if survey.composition_in_weight else 2 for survey in surveys],
         "survey_month": [survey.month for survey in surveys],
-        "survey_link_to_fleet": [fleet_numbers[survey.borrows] if survey.borrows else -1 for survey in surveys],
+        "survey_link_to_fleet": [
+            fleet_numbers[survey.selectivity_of_fleet] if survey.selectivity_of_fleet else -1 for survey in surveys
+        ],
         "survey_selectivity": [_block_rows(stock, survey.block) for survey in surveys],
         "survey_selectivity_form": [FORMS.index(stock.blocks[survey.block].form) + 1 for survey in surveys],
         "survey_first_age": [survey.age_range[0] + 1 for survey in surveys],

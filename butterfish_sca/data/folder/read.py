@@ -220,7 +220,7 @@ def _surveys(folder: Folder, names: list[str], fleet_names: list[str], weight: n
             age_range=age_ranges[row],
             month=float(table["month"][row]),
             block=name,
-            borrows=lenders[row] or None,
+            selectivity_of_fleet=lenders[row] or None,
             total_in_weight=table["units"][row] == "weight",
             composition_in_weight=table["composition_units"][row] == "weight",
             use=bool(table["use"][row]),

@@ -101,7 +101,7 @@ def _survey_tables(stock: Stock) -> Tables:
                 "composition_units": "weight" if survey.composition_in_weight else "numbers",
                 "first_age": stock.first_age + first_age,
                 "last_age": stock.first_age + last_age,
-                "selectivity_of_fleet": survey.borrows or "",
+                "selectivity_of_fleet": survey.selectivity_of_fleet or "",
                 "use": _yes_or_no(survey.use),
                 "use_composition": _yes_or_no(survey.use_composition),
             }

@@ -140,7 +140,7 @@ def _stock_data(source: str | Path, named_surveys: Sequence[str]) -> tuple[pd.Da
     """The indices, the fleets' landings plus dead discards, and the notices of reading them."""
     run = open_run(source)
     stock, _ = edited_stock(run)
-    predators = run.config.predation.each().values() if run.config.predation else ()
+    predators = run.config.predation.by_predator().values() if run.config.predation else ()
     predator_fleets = {predator.fleet for predator in predators}
     indices = {
         survey.name: survey.index.total for survey in stock.surveys if survey.use or survey.name in named_surveys

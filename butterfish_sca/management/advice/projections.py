@@ -76,7 +76,7 @@ def _settings(run: Run) -> Projection:
 def _as_given(run: Run) -> list[Assumptions]:
     """The assumptions of [projection], and then each scenario's, without the run's own defaults."""
     settings = _settings(run)
-    return [given.over(settings) for given in (settings, *settings.scenarios.values())]
+    return [given.in_effect(settings) for given in (settings, *settings.scenarios.values())]
 
 
 def _assumed(forecast: Forecast) -> dict[str, Assumptions]:
@@ -90,7 +90,7 @@ def _assumed(forecast: Forecast) -> dict[str, Assumptions]:
 def _rules(run: Run) -> dict[str, list[Rule]]:
     """Each scenario's, by its name."""
     settings = _settings(run)
-    return {name: scenario.yearly(settings.years) for name, scenario in settings.scenarios.items()}
+    return {name: scenario.yearly_rules(settings.years) for name, scenario in settings.scenarios.items()}
 
 
 def _forecasts(fit: Fit, run: Run) -> tuple[Fit, list[Forecast]]:
@@ -165,7 +165,7 @@ def _starting_draws(forecasts: Sequence[Forecast]) -> list[ProjectionDraws]:
     """Each stock's draws under the assumptions of [projection] itself, ready for one year at the last F."""
     assumed = [assumptions_of(forecast.run, forecast.stock.inputs.stock) for forecast in forecasts]
     all_draws = draws_of_all(forecasts, "projection", assumed)
-    at_last_f = Scenario(f="last").yearly(1)
+    at_last_f = Scenario(f="last").yearly_rules(1)
     settle_predation([Fishery(draws) for draws in all_draws], [at_last_f] * len(all_draws), n_years=1)
     return all_draws
 

@@ -76,7 +76,7 @@ class StockScenario:
         # Its row of projection_scenarios.csv.
         self.about: dict[str, Any] = {"rebuilding_f": np.nan, "year_rebuilt": None, "soonest_year_rebuilt": None}
 
-        self.as_written = self.scenario.yearly(settings.years)
+        self.as_written = self.scenario.yearly_rules(settings.years)
         self.asked = [self._with_prey_f(rule) for rule in self.as_written]
         self.goal = self.asked[-1].rebuild if self.asked else None
         self.rules = self.asked

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from butterfish_sca.config.defaults import with_defaults
+from butterfish_sca.config.defaults import with_lowestoft_defaults
 from butterfish_sca.config.run_set import open_run_set
 from butterfish_sca.errors import InputError
 from butterfish_sca.management.advice.catch import advice
@@ -30,7 +30,7 @@ def sensitivity(
 
     `path` is the set file. `device` is a JAX device, such as "cpu" or "gpu". `compute` says where the fits run.
     """
-    runs = {name: with_defaults(run) for name, run in open_run_set(path).items()}
+    runs = {name: with_lowestoft_defaults(run) for name, run in open_run_set(path).items()}
     asks_for_advice = any(run.config.advice for run in runs.values())
     results = fit_runs(runs, device, compute, finished, then=with_advice if asks_for_advice else None)
     study = compare(results.found)

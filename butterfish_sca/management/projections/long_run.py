@@ -44,7 +44,7 @@ class LongRun(NamedTuple):
 
 def without_what_ifs(assumed: Assumptions) -> Assumptions:
     kept = Assumptions(**assumed.model_dump(include=OF_THE_STOCK, exclude_none=True))
-    return kept.over(Assumptions())
+    return kept.in_effect(Assumptions())
 
 
 def _long_fishery(forecast: Forecast, key: str, assumed: Assumptions, stochastic: bool) -> Fishery:

@@ -15,7 +15,7 @@ from butterfish_sca.forms.selectivity.base import Coefficient
 from butterfish_sca.methods.asap3 import cautions, observations
 from butterfish_sca.methods.asap3.penalties import Asap3Penalties
 from butterfish_sca.methods.asap3.recruitment import DeviatingRecruits
-from butterfish_sca.methods.asap3.settings import Asap3Settings, in_model_order, with_defaults
+from butterfish_sca.methods.asap3.settings import Asap3Settings, in_model_order, with_asap3_defaults
 from butterfish_sca.methods.asap3.steps import SteppedRates, SteppedSurveys, has_steps
 from butterfish_sca.model.objective import Objective
 from butterfish_sca.model.stock_model import Penalties
@@ -65,7 +65,7 @@ class Asap3(Objective):
         }
         if config.predation and config.predation.mode != "context" and run.model_version > 1:
             is_shared = "likelihood" in config.predation.model_fields_set
-            for name, predator in config.predation.each().items():
+            for name, predator in config.predation.by_predator().items():
                 table = "predation" if is_shared else f"predation.predators.{name}"
                 is_set[f"{table}.likelihood"] = predator.likelihood not in (None, "multinomial")
         for key in is_set:
@@ -82,7 +82,7 @@ class Asap3(Objective):
         """With ASAP3's settings for just the fleets, predators and surveys in use."""
         fleets: list[str | None] = [fleet.name for fleet in inputs.stock.fleets]
         fleets += [predator.fleet for predator in inputs.predator_settings.values()]
-        stock = replace(inputs.stock, asap3=in_model_order(with_defaults(as_read), fleets))
+        stock = replace(inputs.stock, asap3=in_model_order(with_asap3_defaults(as_read), fleets))
         settings = Asap3Settings.of(stock)
         fitted_as_logs = {
             "first numbers": settings.first_numbers,

@@ -12,7 +12,7 @@ from butterfish_sca.forms.parameters import Parameter
 from butterfish_sca.population.starting_values import rough_guess
 
 
-def with_defaults(stock: Stock) -> Stock:
+def with_asap3_defaults(stock: Stock) -> Stock:
     """The stock with defaults, and guesses from the data, for the ASAP3 settings that it lacks."""
     has_gaps = any(np.isnan(values).any() for values in stock.asap3.values())
     if set(SETTINGS) <= set(stock.asap3) and not has_gaps:

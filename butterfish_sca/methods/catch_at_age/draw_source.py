@@ -24,13 +24,13 @@ from butterfish_sca.runtime.progress import tell
 
 
 def draw_source(solution: Solution, posterior: Draws | None = None) -> DrawSource:
-    stocks = [_projected_stock(stock) for stock in solution.stocks]
+    stocks = [projected_stock(stock) for stock in solution.stocks]
     return CatchAtAgeDraws(
         stocks=stocks, food=_projected_food(solution, stocks), solution=solution, posterior=posterior
     )
 
 
-def _projected_stock(stock: StockSolution) -> ProjectedStock:
+def projected_stock(stock: StockSolution) -> ProjectedStock:
     model = stock.model
     context = stock.context
     logs = stock.values.log

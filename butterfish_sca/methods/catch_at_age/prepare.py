@@ -44,7 +44,7 @@ def stock_inputs(run: Run) -> Inputs:
     inputs = replace(inputs, discards=objective.fits_discards(config, as_read))
     if config.predation:
         inputs = MODES[config.predation.mode]().add_predators(run, config.predation, inputs, blocks)
-    inputs = keys.with_age_keys(run, blocks.into(inputs))
+    inputs = keys.with_age_keys(run, blocks.applied_to(inputs))
 
     sources = [fleet.name for fleet in as_read.fleets] + [survey.name for survey in as_read.surveys]
     keys.check_lengths(run, inputs, sources)

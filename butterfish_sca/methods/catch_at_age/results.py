@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from butterfish_sca.config.data_checks import slips
+from butterfish_sca.config.data_checks import likely_mistakes
 from butterfish_sca.config.food import Food
 from butterfish_sca.fitting.cautions import cautions
 from butterfish_sca.fitting.search import SearchResult
@@ -63,7 +63,9 @@ def fit_results(solution: Solution, search: SearchResult, optimizer: str) -> Stu
         return _joint_results(solution, stocks, of_whole, warnings, search)
 
     only = stocks[""]
-    of_data = slips(problem.run, problem.stocks[0].inputs)  # these come first, as they may explain all the others
+    of_data = likely_mistakes(
+        problem.run, problem.stocks[0].inputs
+    )  # these come first, as they may explain all the others
     return replace(
         only,
         tables={**only.tables, **of_whole},
@@ -83,7 +85,7 @@ def _stock_results(
     if stock.inputs.is_prey:
         tables = with_predators(tables, of_food_web, specification.name)
         summary["m2_age"] = stock.inputs.stock.ages[int(most_eaten_age(stock.population.mortality.m2).argmax())]
-    warnings = slips(specification.run, stock.inputs) + cautions(stock, tables)
+    warnings = likely_mistakes(specification.run, stock.inputs) + cautions(stock, tables)
     notices = [*specification.run.files.notices, *specification.samples.notices, *weight_notices(stock.context)]
     return Study("fit", tables, summary, warnings, notices)
 

@@ -10,7 +10,7 @@ import numpy as np
 from butterfish_sca.config import schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.sources import Blocks
+from butterfish_sca.config.sources import SelectivityBlocks
 from butterfish_sca.forms.parameters import LOG_OF_ZERO, RATE_BOUNDS
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.numerics.years import ByYear, YearsBy
@@ -37,7 +37,9 @@ class Mode(ABC):
     keys: ClassVar[set[str]]  # those of a predator's table that it uses
 
     @abstractmethod
-    def add_predators(self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: Blocks) -> Inputs:
+    def add_predators(
+        self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: SelectivityBlocks
+    ) -> Inputs:
         """The run's data with the predators read and checked."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from dataclasses import replace
 from butterfish_sca.config import predators, schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.sources import Blocks
+from butterfish_sca.config.sources import SelectivityBlocks
 from butterfish_sca.population.context import Context
 from butterfish_sca.population.predation.base import Mode, PredatorGroup
 
@@ -14,9 +14,11 @@ class ContextMode(Mode):
     name = "context"
     keys = {"consumption", "column", "consumption_multiplier"}
 
-    def add_predators(self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: Blocks) -> Inputs:
+    def add_predators(
+        self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: SelectivityBlocks
+    ) -> Inputs:
         consumption = {}
-        for entry in predators.entries(run, predation, inputs):
+        for entry in predators.predator_entries(run, predation, inputs):
             idle_keys = sorted(entry.settings.model_fields_set - self.keys)
             if idle_keys:
                 run.files.note(

@@ -10,7 +10,7 @@ import numpy as np
 from butterfish_sca.config import predators, schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.sources import Blocks
+from butterfish_sca.config.sources import SelectivityBlocks
 from butterfish_sca.data import yearly
 from butterfish_sca.data.stock import Fleet, empty_series, log_sd
 from butterfish_sca.data.text import spans
@@ -33,11 +33,13 @@ class CovariateMode(Mode):
         "zeros",
     }
 
-    def add_predators(self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: Blocks) -> Inputs:
+    def add_predators(
+        self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: SelectivityBlocks
+    ) -> Inputs:
         entries_and_predators = []
         covariates = dict(inputs.covariates)
         consumption = {}
-        for entry in predators.entries(run, predation, inputs):
+        for entry in predators.predator_entries(run, predation, inputs):
             entry.refuse_keys_beyond(self.keys, self.name)
             follows_consumption = entry.settings.covariate is None
             predator = entry.predator(blocks, needs_consumption=follows_consumption, needs_cv=follows_consumption)
@@ -51,7 +53,7 @@ class CovariateMode(Mode):
             entries_and_predators.append((entry, unobserved))
 
         inputs = replace(inputs, covariates=covariates, consumption=consumption)
-        inputs = predators.added(run, predation, inputs, entries_and_predators)
+        inputs = predators.with_predators(run, predation, inputs, entries_and_predators)
         n_estimated_means = sum(entry.settings.mean_m2 is None for entry, _ in entries_and_predators)
         if n_estimated_means > 1:
             raise run.fault(
@@ -64,7 +66,7 @@ class CovariateMode(Mode):
         return [PredatorGroup((position,), DrivenM2.declare(context, position)) for position in positions]
 
 
-def _consumption_as_covariate(entry: predators.Entry, predator: Fleet) -> yearly.Covariate:
+def _consumption_as_covariate(entry: predators.PredatorEntry, predator: Fleet) -> yearly.Covariate:
     """The centred log of its consumption, in the years that have one."""
     consumption = predator.catch.total
     sd = log_sd(predator.catch.cv)
@@ -76,7 +78,7 @@ def _consumption_as_covariate(entry: predators.Entry, predator: Fleet) -> yearly
         meaning = "counts as missing"
         if entry.zeros == "censored" and (consumption > 0).any():
             meaning = "means less than the smallest positive value"
-            log_mean, sd_below_limit = anywhere_below(entry.smallest(predator))
+            log_mean, sd_below_limit = anywhere_below(entry.smallest_consumption(predator))
             consumption = np.where(is_zero, np.exp(log_mean), consumption)
             sd[is_zero] = sd_below_limit
         entry.run.files.note(f"[{entry.key}]: consumption of zero in {spans(years[is_zero])} {meaning}.")

@@ -14,7 +14,7 @@ import numpy as np
 from butterfish_sca.config import predators, schema
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
-from butterfish_sca.config.sources import Blocks
+from butterfish_sca.config.sources import SelectivityBlocks
 from butterfish_sca.data.stock import Fleet
 from butterfish_sca.data.text import spans
 from butterfish_sca.forms.parameters import LOG, estimated
@@ -83,12 +83,14 @@ class FleetMode(Mode):
     name = "fleet"
     keys = set(schema.PredatorSettings.model_fields)
 
-    def add_predators(self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: Blocks) -> Inputs:
+    def add_predators(
+        self, run: Run, predation: schema.PredationSettings, inputs: Inputs, blocks: SelectivityBlocks
+    ) -> Inputs:
         entries_and_predators = []
-        for entry in predators.entries(run, predation, inputs):
+        for entry in predators.predator_entries(run, predation, inputs):
             predator = entry.predator(blocks, needs_consumption=not entry.settings.random, needs_cv=True)
             entries_and_predators.append((entry, predator))
-        inputs = predators.added(run, predation, inputs, entries_and_predators)
+        inputs = predators.with_predators(run, predation, inputs, entries_and_predators)
         for entry, predator in entries_and_predators:
             _check_identified(entry, predator)
 
@@ -97,7 +99,7 @@ class FleetMode(Mode):
         scale_cvs = {}
         for entry, predator in entries_and_predators:
             if entry.zeros == "censored" and (predator.catch.total == 0).any():
-                detection_limits[entry.name] = entry.smallest(predator)
+                detection_limits[entry.name] = entry.smallest_consumption(predator)
             if entry.zeros == "none-eaten":
                 real_zeros.add(entry.name)
             scale_cv = entry.scale_cv()
@@ -134,7 +136,7 @@ class FleetMode(Mode):
         return groups
 
 
-def _check_identified(entry: predators.Entry, predator: Fleet) -> None:
+def _check_identified(entry: predators.PredatorEntry, predator: Fleet) -> None:
     """Refuse keys that would have no effect, and a predator whose M2 the data can't tell."""
     settings = entry.settings
     for key, value in (("covariate", settings.covariate), ("mean_m2", settings.mean_m2)):
@@ -158,7 +160,7 @@ def _with_cvs_for_zeros(predator: Fleet) -> Fleet:
     return replace(predator, catch=replace(consumption, cv=cv))
 
 
-def _note_zeros(entry: predators.Entry, predator: Fleet, inputs: Inputs) -> None:
+def _note_zeros(entry: predators.PredatorEntry, predator: Fleet, inputs: Inputs) -> None:
     """Tell the user how each zero or missing consumption was taken."""
     years = entry.stock.years
     files = entry.run.files

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.defaults import with_defaults
+from butterfish_sca.config.defaults import with_lowestoft_defaults
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError
 from butterfish_sca.results.criteria import BY_COUNCIL, columns_of, criteria_of
@@ -44,8 +44,8 @@ def bridge(
     """
     old = opened(old)
     new = opened(new)
-    old_run = with_defaults(run_of(old))
-    new_run = with_defaults(run_of(new))
+    old_run = with_lowestoft_defaults(run_of(old))
+    new_run = with_lowestoft_defaults(run_of(new))
     refuse_bad_input(old_run)
     refuse_bad_input(new_run)
     start = Stage.of(old_run)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from butterfish_sca.config.defaults import with_defaults
+from butterfish_sca.config.defaults import with_lowestoft_defaults
 from butterfish_sca.config.edits import as_given, labelled
 from butterfish_sca.config.run import Run, toml_text
 from butterfish_sca.config.schema import PATH_KEYS
@@ -61,7 +61,7 @@ def update(source: str | Path | Mapping[str, Any] | Fit, out: str | Path, years:
     """
     if not 1 <= years <= MOST_NEW_YEARS:
         raise InputError(f"years: {years} should be from 1 to {MOST_NEW_YEARS}")
-    run = with_defaults(run_of(source))
+    run = with_lowestoft_defaults(run_of(source))
     stock = labelled(run, as_given(run))
     stock_inputs(run)  # which refuses a run that could not be fitted as it is
     new_years = int(stock.years[-1]) + 1 + np.arange(years)
@@ -222,7 +222,7 @@ def _columns_used(run: Run) -> set[str]:
     columns = ["value"]
     columns += [covariate.column for covariate in run.config.covariates.values()]
     if run.config.predation:
-        columns += [predator.column for predator in run.config.predation.each().values()]
+        columns += [predator.column for predator in run.config.predation.by_predator().values()]
     return {column_key(column) for column in columns}
 
 

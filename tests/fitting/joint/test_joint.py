@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from helpers import SHARED, assert_banded_is_dense, assert_recovers, cli, needs_shared
+from helpers import SHARED, assert_banded_is_dense, assert_recovers, cli, needs_shared, solution_behind
 from joint_operating_model import M1, OTHER_FOOD, RATIO, SPREAD, predation, scenarios, simulate
 from scipy.optimize import minimize
 
 import butterfish_sca as bsca
 from butterfish_sca.inference.hessian import hessian
-from butterfish_sca.methods.base_run import base_of
 from butterfish_sca.observations.diets import PooledDiets
+from butterfish_sca.population.food_web.feeding import Meals
 
 YEARS, AGES = 20, 4
 STOCKS = scenarios(2, YEARS, AGES)
@@ -96,7 +96,7 @@ def test_it_follows_the_truth(world, fit):
 
 
 def test_the_hessians_short_cut_changes_no_error(fit):
-    solution = base_of(fit).solution
+    solution = solution_behind(fit)
     likelihood, optimum = solution.problem.likelihood, solution.optimum
     plain = copy.copy(likelihood)
     plain.years = None
@@ -125,8 +125,14 @@ def test_a_pooled_diet_is_fitted_best_by_the_suitability_that_made_it():
     biomass, true = random.lognormal(10, 1, (30, 3)), np.array([[0.1, 0.3, 0.05]])
     available = true * biomass
     mean = (available / (available.sum(1, keepdims=True) + 0.55 * OTHER_FOOD)).mean(0, keepdims=True)
-    diets = PooledDiets(500 * mean, 500 * (1 - mean.sum(1)), np.full(30, 1 / 30), biomass)
-    best = minimize(lambda s: diets.nll(np.exp(s)[None], biomass, OTHER_FOOD), np.log([0.2, 0.2, 0.2]))
+    diets = PooledDiets(
+        500 * mean[None], 500 * (1 - mean.sum(1))[None], np.array([[500]]), np.full(30, 1 / 30), biomass
+    )
+
+    def nll(log_suitability):
+        return diets.nll(Meals.of(np.ones((30, 1)), biomass, 1.0, np.exp(log_suitability)[None], OTHER_FOOD))[0]
+
+    best = minimize(nll, np.log([0.2, 0.2, 0.2]))
     np.testing.assert_allclose(np.exp(best.x), true[0], rtol=1e-3)
 
 
@@ -202,7 +208,7 @@ def test_by_size_with_other_years_and_a_predator_of_given_numbers(world):
     fit = bsca.fit(settings, {"predation": tables | {"suitability": "size"}})
     assert_recovers(fit, "preference.predator1.ratio", RATIO, 0.3 * RATIO)
     assert_recovers(fit, "preference.predator1.spread", SPREAD, 0.3)
-    solution = base_of(fit).solution
+    solution = solution_behind(fit)
     assert_banded_is_dense(solution.problem.likelihood, solution.optimum.point.theta, solution.optimum.point.mode)
 
     def mean_numbers(own):
