@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: assessment test test-slow test-long test-r lint site
+.PHONY: assessment test test-slow test-turn test-long test-r lint site
 
 assessment: .venv/.product
 	$(BIN)/butterfish-sca fit inputs/butterfish/run.toml --out results
@@ -11,6 +11,10 @@ test: .venv/.tools
 
 test-slow: .venv/.tools
 	$(BIN)/pytest -n 2 -m slow
+
+# The share of the long tests that this commit's hash picks.
+test-turn: .venv/.tools
+	$(BIN)/pytest -n 2 -m long --turn $$(git rev-parse HEAD 2> /dev/null || echo 0)
 
 test-long: .venv/.tools
 	$(BIN)/pytest -n 2 -m long

@@ -11,6 +11,8 @@ from helpers import EXAMPLE, LOWESTOFT
 
 import butterfish_sca as bsca
 
+N_TURNS = 16  # CI runs one in this many of the long tests
+
 
 @pytest.fixture(scope="session")
 def butterfish():
@@ -29,3 +31,19 @@ def lowestoft(tmp_path):
     for name, text in LOWESTOFT.items():
         (tmp_path / "lowestoft" / name).write_text(text)
     return tmp_path / "lowestoft"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--turn", metavar="COMMIT", help="of the long tests, run only those whose turn it is at this hash")
+
+
+def pytest_collection_modifyitems(config, items):
+    """The long tests are dealt into groups, and a commit's hash picks one."""
+    commit = config.getoption("--turn")
+    if not commit:
+        return
+    long_tests = [item for item in items if item.get_closest_marker("long")]
+    turn = int(commit, 16) % N_TURNS
+    waiting = [item for position, item in enumerate(long_tests) if position % N_TURNS != turn]
+    config.hook.pytest_deselected(items=waiting)
+    items[:] = [item for item in items if item not in waiting]

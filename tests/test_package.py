@@ -5,6 +5,7 @@ import inspect
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from helpers import EXAMPLE, ROOT
@@ -77,6 +78,22 @@ def test_imports_point_only_one_way():
         if module not in ("__init__", "management.__init__"):
             upward += [(module, imported) for imported in imports_of(path) if layer(imported) > layer(module)]
     assert not upward
+
+
+def test_projections_and_advice_read_only_an_assessment():
+    for folder in ("projections", "advice"):
+        for path in (PACKAGE / "management" / folder).glob("*.py"):
+            assert not [name for name in imports_of(path) if name.startswith(("fitting", "methods.catch_at_age"))], path
+
+
+def test_no_two_public_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert not [name for name, count in names.items() if count > 1]
 
 
 def test_every_public_function_documents_every_argument():

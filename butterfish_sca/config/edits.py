@@ -69,7 +69,7 @@ def as_given(run: Run) -> Stock:
         raise run.fault("stocks", "this takes one stock, so give one stock's own run file")
     if run.config.lowestoft and run.files.listing(run.config.data) is None:
         raise run.fault("lowestoft", "this names the files of a folder, and data is no folder")
-    return read_stock(run.files, run.config.data, run.config.lowestoft, as_at_first=run.model_version < 2)
+    return read_stock(run.files, run.config.data, run.config.lowestoft, as_version_1=run.model_version < 2)
 
 
 def edited_stock(run: Run, given: Stock | None = None) -> tuple[Stock, SelectivityBlocks]:
@@ -166,7 +166,7 @@ def _edited_fleet(run: Run, stock: Stock, blocks: SelectivityBlocks, fleet: Flee
     if settings is None:
         return fleet
     key = f"fleets.{fleet.name}"
-    discards = fleet.discards.with_sizes(None, settings.discard_sample_size_multiplier)
+    discards = fleet.discards.with_sample_sizes(None, settings.discard_sample_size_multiplier)
     fleet = replace(fleet, catch=weighted(fleet.catch, settings), discards=discards)
     first_years = settings.selectivity.blocks
     if first_years is not None:

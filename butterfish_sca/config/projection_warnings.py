@@ -28,12 +28,12 @@ AT_AGE_FACTOR = 8  # between a future weight or M and the data's
 Doubt = tuple[str, str]  # the key, and what may be wrong with it
 
 
-def future_slips(run: Run, inputs: Inputs) -> list[str]:
+def warnings_of_future(run: Run, inputs: Inputs) -> list[str]:
     """A warning for each likely mistake in [projection] and in [advice]."""
-    return projection_slips(run, inputs) + advice_slips(run, inputs)
+    return projection_warnings(run, inputs) + advice_warnings(run, inputs)
 
 
-def projection_slips(run: Run, inputs: Inputs) -> list[str]:
+def projection_warnings(run: Run, inputs: Inputs) -> list[str]:
     """A warning for each likely mistake in [projection] and its scenarios."""
     projection = run.config.projection
     if projection is None:
@@ -50,7 +50,7 @@ def projection_slips(run: Run, inputs: Inputs) -> list[str]:
     return _as_warnings(run, doubts)
 
 
-def advice_slips(run: Run, inputs: Inputs) -> list[str]:
+def advice_warnings(run: Run, inputs: Inputs) -> list[str]:
     """A warning for each likely mistake in [advice]."""
     advice = run.config.advice
     if advice is None:

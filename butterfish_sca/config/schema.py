@@ -369,7 +369,7 @@ class ReferencePointSettings(Section):
         return self.b_target  # type: ignore[return-value]
 
     @property
-    def are_the_councils(self) -> bool:
+    def sets_limit_or_target(self) -> bool:
         """Whether the run sets a limit or a target, so that its results have columns for them."""
         return self.f_limit != "spr" or self.b_target is not None
 

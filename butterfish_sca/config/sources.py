@@ -13,7 +13,7 @@ from butterfish_sca.data.stock import Series, Stock, default_block, parameter_na
 def weighted(series: Series, settings: schema.Observed) -> Series:
     """The series with the run file's CVs and sample sizes, and with its multipliers of them."""
     cv = series.cv if settings.cv is None else np.full_like(series.cv, settings.cv)
-    series = series.with_sizes(settings.sample_size, settings.sample_size_multiplier)
+    series = series.with_sample_sizes(settings.sample_size, settings.sample_size_multiplier)
     lengths = series.lengths
     if lengths is not None:
         lengths = lengths.with_aged(lambda aged: settings.age_at_length_multiplier * aged)

@@ -23,9 +23,11 @@ def data_format(files: Files, path: str, lowestoft: Mapping[Any, str] | None = N
     return "lowestoft" if lowestoft or is_lowestoft(names) else "tables"
 
 
-def read_stock(files: Files, path: str, lowestoft: Mapping[Any, str] | None = None, as_at_first: bool = False) -> Stock:
-    """The stock at `path`. `as_at_first` reads it as fits of model version 1 did."""
+def read_stock(
+    files: Files, path: str, lowestoft: Mapping[Any, str] | None = None, as_version_1: bool = False
+) -> Stock:
+    """The stock at `path`. `as_version_1` reads it as fits of model version 1 did."""
     kind = data_format(files, path, lowestoft)
     if kind == "lowestoft":
-        return read_lowestoft(files, path, lowestoft or {}, as_at_first)
-    return read_asap3(files, path) if kind == "asap3" else read_folder(files, path, as_at_first)
+        return read_lowestoft(files, path, lowestoft or {}, as_version_1)
+    return read_asap3(files, path) if kind == "asap3" else read_folder(files, path, as_version_1)

@@ -62,7 +62,7 @@ class Series:
             is_sampled = is_sampled | (self.lengths.counts > 0).any(1)
         return is_sampled
 
-    def with_sizes(self, value: float | None, multiplier: float) -> "Series":
+    def with_sample_sizes(self, value: float | None, multiplier: float) -> "Series":
         """A copy whose sample sizes are `value` in every year, or else as they were, times `multiplier`."""
 
         def changed(sizes: np.ndarray) -> np.ndarray:

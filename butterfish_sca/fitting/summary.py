@@ -46,7 +46,7 @@ def stock_summary(stock: StockSolution, verdict: Verdict, tables: Mapping[str, p
         "max_gradient": stock.whole.optimum.max_gradient,
         "reference_points": dict(zip(points["name"], map(finite, points["estimate"]), strict=True)),
         "status": _status(tables["timeseries"], settings, verdict.converged),
-        **(criteria if settings.are_the_councils else {}),
+        **(criteria if settings.sets_limit_or_target else {}),
         "spr_percent": settings.spr_percent,
         "overfished_below": settings.overfished_below,
         "average_years": list(average_span(stock.context)),
@@ -74,7 +74,7 @@ def _status(timeseries: pd.DataFrame, settings: ReferencePointSettings, converge
     for column in last.index:
         if column in ("ssb", "f") or "_over_" in column:
             status[column] = finite(last[column])
-    columns = BY_COUNCIL if settings.are_the_councils else BY_SPR
+    columns = BY_COUNCIL if settings.sets_limit_or_target else BY_SPR
     f_ratio = status[columns.f_ratio]
     ssb_ratio = status[columns.ssb_ratio]
     status["overfishing"] = f_ratio > 1 if converged and f_ratio is not None else None

@@ -86,7 +86,7 @@ def test_a_year_with_an_age_missing_is_fitted_over_the_others(lowestoft, tmp_pat
     shares = found.ages.shares(found.log_ages)[0, 1]
     np.testing.assert_allclose(shares, np.append(caught[:2] / caught[:2].sum(), 0))
     assert np.exp(found.reported.log.catch[1]) == pytest.approx(caught @ [1, 2, 3])
-    assert np.isnan(read(lowestoft, as_at_first=True).fleets[0].catch.total[1])
+    assert np.isnan(read(lowestoft, as_version_1=True).fleets[0].catch.total[1])
     bsca.convert(lowestoft, tmp_path / "tables")
     assert not read(tmp_path / "tables").missing_ages_are_zero
 

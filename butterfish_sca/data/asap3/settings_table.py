@@ -32,10 +32,10 @@ def setting_owners(field: Asap3Field, stock: Stock, n_values: int) -> list[str]:
     return [str(owner) for owner in owners_by_shape.get(field.shape, range(1, n_values + 1))]
 
 
-def read_asap3_settings(table: Table, stock: Stock, as_at_first: bool) -> dict[str, np.ndarray]:
+def read_asap3_settings(table: Table, stock: Stock, as_version_1: bool) -> dict[str, np.ndarray]:
     """The settings that the table has, by name.
 
-    A year without a row takes the nearest year's value. `as_at_first` gives it the default, as the first release did.
+    A year without a row takes the nearest year's value. `as_version_1` gives it the default, as the first release did.
     """
     names = table["setting"]
     sources = KnownNames(stock.source_names)
@@ -45,7 +45,7 @@ def read_asap3_settings(table: Table, stock: Stock, as_at_first: bool) -> dict[s
     settings = {}
     for name in dict.fromkeys(names):
         row_of_owner = {owners[row]: row for row in range(len(table)) if names[row] == name}
-        settings[name] = _setting(table, stock, SETTINGS[name], row_of_owner, value_of_row, as_at_first)
+        settings[name] = _setting(table, stock, SETTINGS[name], row_of_owner, value_of_row, as_version_1)
     return _with_projection_checked(settings, stock.years[-1])
 
 
@@ -55,7 +55,7 @@ def _setting(
     field: Asap3Field,
     row_of_owner: dict[str, int],
     value_of_row: np.ndarray,
-    as_at_first: bool,
+    as_version_1: bool,
 ) -> np.ndarray:
     """One setting's value for each of its owners, with a notice of those that have no row."""
     owners = setting_owners(field, stock, len(row_of_owner))
@@ -73,7 +73,7 @@ def _setting(
     values = np.array([given.get(owner, field.default) for owner in owners], float)
     is_given = np.isin(owners, list(given))
     if not is_given.all():
-        if field.shape == _BY_YEAR and not as_at_first:
+        if field.shape == _BY_YEAR and not as_version_1:
             values = nearest_rows(values, is_given)
             lacking = spans(stock.years[~is_given])
             table.files.note(f"{table.name} has no {field.name} for {lacking}, so the nearest year's is used.")

@@ -22,11 +22,11 @@ from butterfish_sca.data.tables.table import Table
 from butterfish_sca.errors import bad_input
 
 
-def read_folder(files: Files, path: str, as_at_first: bool = False) -> Stock:
-    """The stock in a folder or a workbook. `as_at_first` reads ASAP3's settings as fits of model version 1 did."""
+def read_folder(files: Files, path: str, as_version_1: bool = False) -> Stock:
+    """The stock in a folder or a workbook. `as_version_1` reads ASAP3's settings as fits of model version 1 did."""
     with files.gathering() as attempt:
         folder = Folder(files, path)
-        stock = attempt(_stock, folder, path, as_at_first)
+        stock = attempt(_stock, folder, path, as_version_1)
         if stock is None:  # the tables that reading didn't reach may have faults too
             _look_over(folder, attempt)
     return stock  # type: ignore[no-any-return]
@@ -52,7 +52,7 @@ def _look_over(folder: Folder, attempt: Callable[..., Any]) -> None:
         attempt(folder.weights, f"{name}_weight", owners, took_none, np.zeros(1))
 
 
-def _stock(folder: Folder, path: str, as_at_first: bool) -> Stock:
+def _stock(folder: Folder, path: str, as_version_1: bool) -> Stock:
     """The stock that the folder's tables describe."""
     settings = folder.table("stock")
     _check_settings(settings)
@@ -94,7 +94,7 @@ def _stock(folder: Folder, path: str, as_at_first: bool) -> Stock:
         maturity_is_fecundity=is_fecundity,
         missing_ages_are_zero=settings.setting("missing_ages", "zero") == "zero",
     )
-    stock = _with_optional_tables(folder, stock, as_at_first)
+    stock = _with_optional_tables(folder, stock, as_version_1)
     _note_unread(folder, path)
     return stock
 
@@ -109,7 +109,7 @@ def _check_settings(settings: Table) -> None:
         )
 
 
-def _with_optional_tables(folder: Folder, stock: Stock, as_at_first: bool) -> Stock:
+def _with_optional_tables(folder: Folder, stock: Stock, as_version_1: bool) -> Stock:
     """The stock with any shares of F and M before spawning, length keys and ASAP3 settings that the folder has."""
     if any(name in folder for name in BEFORE_SPAWNING):
         usual = np.full(stock.maturity.shape, stock.spawning_time)
@@ -119,7 +119,7 @@ def _with_optional_tables(folder: Folder, stock: Stock, as_at_first: bool) -> St
         length_keys = read_length_keys(folder.table("length_at_age"), folder.ages, stock.source_names)
         stock = replace(stock, length_keys=length_keys)
     if "asap3" in folder:
-        stock = replace(stock, asap3=read_asap3_settings(folder.table("asap3"), stock, as_at_first))
+        stock = replace(stock, asap3=read_asap3_settings(folder.table("asap3"), stock, as_version_1))
     return stock
 
 

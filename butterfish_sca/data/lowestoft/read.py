@@ -39,10 +39,10 @@ _BIOLOGY_RULES = {  # by the kind of file
 }
 
 
-def read_lowestoft(files: Files, path: str, chosen: Mapping[str, str], as_at_first: bool = False) -> Stock:
+def read_lowestoft(files: Files, path: str, chosen: Mapping[str, str], as_version_1: bool = False) -> Stock:
     """The stock in a folder of Lowestoft files. `chosen` has those that the run file names, by their kind.
 
-    `as_at_first` reads them as fits of model version 1 did: only years with all ages, and logistic selectivity.
+    `as_version_1` reads them as fits of model version 1 did: only years with all ages, and logistic selectivity.
     """
     paths = {kind: f"{path}/{name}" for kind, name in find_files(files, path, chosen).items()}
     catch, indices, matrices = _read_files(files, paths)
@@ -56,7 +56,7 @@ def read_lowestoft(files: Files, path: str, chosen: Mapping[str, str], as_at_fir
         _record_lines(files, kind, FLEET if kind == "catch_weight" else "", matrix)
     _record_lines(files, "catch", FLEET, catch)
 
-    surveys = _surveys(files, indices, catch, biology["stock_weight"], as_at_first)
+    surveys = _surveys(files, indices, catch, biology["stock_weight"], as_version_1)
     block_names = [FLEET, *(survey.name for survey in surveys)]
     stock = Stock(
         name=PurePosixPath(normal_path(path)).name or "stock",
@@ -68,15 +68,15 @@ def read_lowestoft(files: Files, path: str, chosen: Mapping[str, str], as_at_fir
         stock_weight=biology["stock_weight"],
         spawning_time=0.0,
         f_ages=(-1, -1),  # the format doesn't give them
-        fleets=(_fleet(caught, biology["catch_weight"], as_at_first),),
+        fleets=(_fleet(caught, biology["catch_weight"], as_version_1),),
         surveys=tuple(surveys),
         blocks={name: default_block("logistic", len(catch.ages)) for name in block_names},
-        missing_ages_are_zero=as_at_first,
+        missing_ages_are_zero=as_version_1,
     )
     stock = _with_spawning_time(files, stock, biology)
     if plus_group < catch.ages[-1]:
         stock = with_plus_group(stock, plus_group, files.note)
-    return stock if as_at_first else replace(stock, blocks=blocks_by_age(stock))
+    return stock if as_version_1 else replace(stock, blocks=blocks_by_age(stock))
 
 
 def _read_files(files: Files, paths: Mapping[str, str]) -> tuple[Matrix, list[SurveyMatrix], dict[str, Matrix]]:

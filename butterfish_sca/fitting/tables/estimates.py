@@ -32,7 +32,7 @@ def yearly_quantities(context: Context, logs: DerivedQuantities) -> TableColumns
     named |= {"f_over_f_spr": logs.spr_status.f, "ssb_over_b_spr": logs.spr_status.ssb}
     if logs.msy_status:
         named |= {"f_over_f_msy": logs.msy_status.f, "ssb_over_b_msy": logs.msy_status.ssb}
-    if context.config.reference_points.are_the_councils:
+    if context.config.reference_points.sets_limit_or_target:
         named |= {BY_COUNCIL.f_ratio: logs.status.f, BY_COUNCIL.ssb_ratio: logs.status.ssb}
     return named
 
@@ -41,7 +41,7 @@ def all_points(stock: StockSolution, logs: DerivedQuantities) -> TableColumns:
     """The logs of every reference point, [draws], by their names in reference_points.csv. `logs` are of draws."""
     settings = stock.context.config.reference_points
     named: TableColumns = {}
-    if settings.are_the_councils:
+    if settings.sets_limit_or_target:
         named = {BY_COUNCIL.f_limit: logs.criteria.f_limit, BY_COUNCIL.b_target: logs.criteria.b_target}
     named |= logs.points.by_name()
     drawn = logs.drawn_logs(stock.model.fishing.n_fleets)

@@ -8,7 +8,7 @@ import numpy as np
 
 from butterfish_sca.config.projection_defaults import FIRST_WITH_THESE_DEFAULTS, assumptions_of
 from butterfish_sca.config.projection_settings import KINDS_OF_ABC, Advice, Projection, replaced_method
-from butterfish_sca.config.projection_warnings import advice_slips
+from butterfish_sca.config.projection_warnings import advice_warnings
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.text import spans
 from butterfish_sca.inference.likelihood import one_thread
@@ -174,7 +174,7 @@ class StockAdvice:
         warnings += cautions.beyond_experience(fit, forecast, [first_abc])
         warnings += cautions.of_the_fit(fit, forecast, [settings], "The OFL and ABC")
         warnings += cautions.of_discards(forecast, settings, is_chosen=_chooses_what_counts(forecast.run))
-        warnings += advice_slips(forecast.run, forecast.stock.inputs)
+        warnings += advice_warnings(forecast.run, forecast.stock.inputs)
         warnings += cautions.of_threshold(fit, forecast, {"advice": settings})
         warnings += agreement.draw_warnings(last_year, "The OFL and ABC")
         warnings += agreement.long_run_warnings(fit, forecast, {"advice": settings}, "the advice")

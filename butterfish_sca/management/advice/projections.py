@@ -9,7 +9,7 @@ import pandas as pd
 
 from butterfish_sca.config.projection_defaults import assumptions_of
 from butterfish_sca.config.projection_settings import Assumptions, Projection, Rule, Scenario, is_control_rule
-from butterfish_sca.config.projection_warnings import projection_slips
+from butterfish_sca.config.projection_warnings import projection_warnings
 from butterfish_sca.config.run import Run
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.management.advice import agreement, assumptions_stated, cautions
@@ -195,7 +195,7 @@ def _stock_study(
         tables["starting_numbers"] = _starting_numbers(draws)
         last_year = agreement.last_year_of_draws(fit, draws)
     warnings += cautions.of_the_fit(fit, forecast, assumed.values(), "These projections")
-    warnings += projection_slips(forecast.run, inputs)
+    warnings += projection_warnings(forecast.run, inputs)
     warnings += cautions.of_threshold(fit, forecast, assumed)
     warnings += agreement.draw_warnings(last_year, "These projections")
     warnings += agreement.long_run_warnings(fit, forecast, assumed, "the projections")

@@ -22,7 +22,7 @@ def named_draws(draws: ProjectionDraws, trajectory: Trajectory) -> dict[str, np.
     has_f_spr = 1.0 if np.isfinite(stock.points.by_name["f_spr"]) else np.nan
     named[BY_SPR.f_ratio] = has_f_spr * outcome.f / points.f_spr[:, None]
     named[BY_SPR.ssb_ratio] = has_f_spr * outcome.ssb / points.b_spr[:, None]
-    if draws.forecast.run.config.reference_points.are_the_councils:
+    if draws.forecast.run.config.reference_points.sets_limit_or_target:
         has_limit = 1.0 if np.isfinite(stock.points.f_limit) else np.nan
         named[BY_COUNCIL.f_ratio] = has_limit * outcome.f / points.f_limit[:, None]
         named[BY_COUNCIL.ssb_ratio] = has_limit * outcome.ssb / points.b_target[:, None]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from butterfish_sca.config.data_checks import likely_mistakes
-from butterfish_sca.config.projection_warnings import future_slips
+from butterfish_sca.config.projection_warnings import warnings_of_future
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.stock import log_sd
 from butterfish_sca.fitting.tables.inputs import counts_table, input_tables
@@ -48,7 +48,7 @@ def _of_stock(specification: Specification, stock: StockSpecification) -> Study:
         "n_parameters": sum(parameter.name.startswith(prefix) for parameter in specification.free),
         "checksums": run.files.checksums(),
     }
-    warnings = likely_mistakes(run, stock.inputs) + future_slips(run, stock.inputs)
+    warnings = likely_mistakes(run, stock.inputs) + warnings_of_future(run, stock.inputs)
     return Study("check", tables, summary, warnings, [*run.files.notices, *stock.samples.notices])
 
 
