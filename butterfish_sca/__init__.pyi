@@ -21,6 +21,7 @@ from .estimators.survey.index import survey_index as survey_index
 from .management.advice.catch import advice as advice
 from .management.advice.plan_b import plan_b as plan_b
 from .management.advice.sensitivity import sensitivity as sensitivity
+from .management.advice.system_points import system_points as system_points
 from .report.figures import figure as figure
 from .report.figures import figure_names as figure_names
 from .results.archive import load as load

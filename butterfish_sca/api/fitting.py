@@ -63,7 +63,7 @@ def with_studies(result: Fit, compute: Compute | None) -> Fit:
     """The fit, with the studies that its run file asks for."""
     config = origin(result).run.config
     asks_for_diagnostics = config.retrospective.peels or config.retrospective.history or config.residuals.one_step_ahead
-    if not (asks_for_diagnostics or config.projection or config.advice):
+    if not (asks_for_diagnostics or config.projection or config.advice or config.system_points):
         return result
     if not result.converged:
         warning = "Peels, projections and residuals were not done, as the fit did not converge."
@@ -96,6 +96,10 @@ def _with_each_study(result: Fit, compute: Compute | None) -> Fit:
     if config.residuals.one_step_ahead:
         tell("One-step-ahead residuals")
         shown_last.append(residuals(result))
+    if config.system_points:
+        from butterfish_sca.management.advice.system_points import system_points
+
+        shown_last.append(system_points(result))
     if config.projection:
         tell("Projections")
         result = with_its_fit(finish_projections(result))

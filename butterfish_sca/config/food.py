@@ -6,6 +6,7 @@ The predators are those, and then the other predators' classes. The years are th
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from butterfish_sca.config.projection_settings import MAX_YEARS
 from butterfish_sca.config.run import Run
 from butterfish_sca.data import food as tables
 from butterfish_sca.data.food import Classes, Diet
-from butterfish_sca.data.stock import Stock
+from butterfish_sca.data.stock import Stock, log_sd
 from butterfish_sca.data.text import spans
 from butterfish_sca.errors import bad_input, suggest
 
@@ -22,6 +23,19 @@ from butterfish_sca.errors import bad_input, suggest
 PLAUSIBLE_RATION = (0.1, 100.0)  # body weights a year
 ODD_RATION = 100  # times that of its other years and ages, for its weight
 RATION_UNITS = "Check the units: a ration is what one predator eats in a year, in the units of the weights at age"
+
+
+# A model version. Fits saved with an earlier one took a pooled diet as every year's by default, and diets as exact.
+FIRST_WITH_DIET_ERRORS = 3
+
+
+class GivenErrors(NamedTuple):
+    """The standard deviations of the logs, from the run file's CVs. A species is a stock or another predator."""
+
+    ration: np.ndarray  # [species]
+    numbers: np.ndarray  # [species]
+    other_food: np.ndarray  # [species]
+    suitability: np.ndarray  # [species, stocks]
 
 
 @dataclass(frozen=True)
@@ -34,6 +48,9 @@ class Food:
     diet: Diet | None
     suitability: np.ndarray | None  # [predators, prey], from a file
     method: str | None  # of finding the suitability, without a file
+    is_type_3: bool
+    has_diet_errors: bool  # the intervals allow for the diets' sampling error, and for the biomass behind them
+    given_errors: GivenErrors
 
     @property
     def by_size(self) -> bool:
@@ -58,6 +75,11 @@ class Food:
         return np.array([owners == name for name in self.classes.of], float)
 
     @property
+    def ages_of_stock(self) -> np.ndarray:
+        """[stocks, prey]: 1 where a class is of that stock."""
+        return self.membership[: len(self.classes.stocks), : self.classes.n_prey]
+
+    @property
     def n_ages(self) -> tuple[int, ...]:
         """By stock."""
         return tuple(map(len, self.classes.stocks.values()))
@@ -70,8 +92,8 @@ def nearest_rows(stock: Stock, years: np.ndarray) -> np.ndarray:
 
 def read_food(run: Run, settings: schema.PredationSettings, stocks: Mapping[str, Stock], years: np.ndarray) -> Food:
     files = run.files
-    is_from_file = settings.suitability not in schema.SUITABILITIES
-    _check_keys(run, settings, needs_diet=not is_from_file)
+    suitability_file = None if settings.suitability in schema.SUITABILITIES else settings.suitability
+    _check_keys(run, settings, needs_diet=not suitability_file)
 
     nobody = np.zeros((len(years) + MAX_YEARS, 0))
     others = tables.OtherPredators({}, nobody, nobody)
@@ -80,15 +102,19 @@ def read_food(run: Run, settings: schema.PredationSettings, stocks: Mapping[str,
     classes = Classes({name: stock.ages for name, stock in stocks.items()}, others.ages)
     stock_weights = [stock.stock_weight[nearest_rows(stock, years)] for stock in stocks.values()]
     weight = np.hstack([*stock_weights, others.weight[: len(years)]])
+    diet = tables.read_diet(files, settings.diet, classes, years) if settings.diet else None
     food = Food(
         classes=classes,
         weight=weight,
         ration=tables.read_ration(files, settings.ration or "", classes, years, weight),
         other_food=np.zeros(0),
         other_numbers=others.numbers,
-        diet=tables.read_diet(files, settings.diet, classes, years) if settings.diet else None,
-        suitability=tables.read_suitability(files, settings.suitability, classes) if is_from_file else None,
-        method=None if is_from_file else settings.suitability,
+        diet=diet,
+        suitability=tables.read_suitability(files, suitability_file, classes) if suitability_file else None,
+        method=None if suitability_file else settings.suitability or _default_method(run, diet),
+        is_type_3=settings.response == "type-3",
+        has_diet_errors=settings.diet_errors and run.model_version >= FIRST_WITH_DIET_ERRORS,
+        given_errors=GivenErrors(*np.zeros((4, 0))),
     )
     for name in classes.of:
         _check_ration(run, files.label(settings.ration or ""), food, name, years)
@@ -101,7 +127,43 @@ def read_food(run: Run, settings: schema.PredationSettings, stocks: Mapping[str,
         weight=np.nan_to_num(weight, nan=1.0),
         ration=np.nan_to_num(food.ration),
         other_food=_other_food(run, settings.other_food or 0.0, food),
+        given_errors=_given_errors(run, settings, food),
     )
+
+
+def _default_method(run: Run, diet: Diet | None) -> str:
+    """To take a pooled diet as every year's would overstate the prey's size."""
+    is_pooled = diet is not None and diet.is_pooled
+    return "mean-diet" if is_pooled and run.model_version >= FIRST_WITH_DIET_ERRORS else "diet"
+
+
+def _given_errors(run: Run, settings: schema.PredationSettings, food: Food) -> GivenErrors:
+    """A species that eats none of the stocks needs none."""
+    species = list(food.classes.of)
+    eats = food.membership @ food.links @ food.ages_of_stock.T > 0  # [species, stocks]
+
+    def by_species(key: str, names: list[str]) -> np.ndarray:
+        """From one CV for all these `names`, or a table of them."""
+        given = getattr(settings, key)
+        if given and not names:
+            raise run.fault(f"predation.{key}", "no predator's numbers are given")
+        cvs = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
+        for name in cvs:
+            if name not in names:
+                raise run.fault(f"predation.{key}.{name}", f"no such predator. {suggest(name, names)}")
+        return np.asarray(log_sd(np.array([cvs.get(name, 0.0) for name in species])) * eats.any(1))
+
+    other_food = by_species("other_food_cv", species)
+    suitability = by_species("suitability_cv", species)[:, None] * eats
+    if other_food.any() and food.method is not None:
+        run.files.note(
+            "other_food_cv has no effect: the suitability comes from the diets, and makes up for other food."
+        )
+        other_food = 0 * other_food
+    if suitability.any() and food.by_size:
+        raise run.fault("predation.suitability_cv", "a preference by size is estimated, and so has its own error")
+    numbers = by_species("predator_numbers_cv", list(food.classes.others))
+    return GivenErrors(by_species("ration_cv", species), numbers, other_food, suitability)
 
 
 def _check_keys(run: Run, settings: schema.PredationSettings, needs_diet: bool) -> None:

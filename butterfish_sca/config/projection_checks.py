@@ -19,7 +19,7 @@ def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
     `has_curve` says whether the model has a stock-recruit curve.
     """
     projection = run.config.projection or Projection()
-    _check_limit_and_target(run, has_curve)
+    _check_limit_and_target(run, inputs, has_curve)
     _check_assumptions(run, "projection", projection, projection, inputs)
     for name, scenario in projection.scenarios.items():
         key = f"projection.scenarios.{name}"
@@ -31,6 +31,8 @@ def check_future(run: Run, inputs: Inputs, has_curve: bool) -> None:
         _check_rules(run, key, rules, inputs, has_curve)
     advice = run.config.advice
     if advice:
+        if advice.stocks:
+            raise run.fault("advice.stocks", "only a joint fit has several stocks")
         _check_assumptions(run, "advice", advice, projection, inputs)
         _check_fleets(run, "advice", advice, inputs, has_total=True)
         _check_rules(run, "advice", _rules_of(advice), inputs, has_curve)
@@ -48,19 +50,24 @@ def _check_rules(run: Run, key: str, rules: list[Rule], inputs: Inputs, has_curv
     """Refuse rules that need a curve or an M2 that the model lacks, or a year of rebuilding that is out of reach."""
     if not has_curve and any(rule.f == "msy" for rule in rules):
         raise run.fault(key, _NEEDS_A_CURVE)
-    if not inputs.predators and any(rule.prey_share for rule in rules):
-        raise run.fault(key, 'prey_share needs an M2: use [predation] with mode = "fleet" or "covariate"')
+    if not inputs.has_m2 and any(rule.prey_share for rule in rules):
+        raise run.fault(
+            key,
+            'prey_share needs an M2: use [predation] with mode = "fleet" or "covariate", or a stock that others eat',
+        )
     goal = rules[-1].rebuild if rules else None
     last_year = int(inputs.stock.years[-1])
     if goal and not last_year + len(rules) <= goal.by <= last_year + MAX_YEARS:
         raise run.fault(key, f"rebuild.by must be from {last_year + len(rules)} to {last_year + MAX_YEARS}")
 
 
-def _check_limit_and_target(run: Run, has_curve: bool) -> None:
+def _check_limit_and_target(run: Run, inputs: Inputs, has_curve: bool) -> None:
     settings = run.config.reference_points
     for key in ("f_limit", "b_target"):
         if getattr(settings, key) == "msy" and not has_curve:
             raise run.fault(f"reference_points.{key}", _NEEDS_A_CURVE)
+        if getattr(settings, key) == "system" and not inputs.is_joint:
+            raise run.fault(f"reference_points.{key}", '"system" is for a stock of a joint fit')
 
 
 def _check_fleets(run: Run, key: str, settings: Scenario | Advice, inputs: Inputs, has_total: bool) -> None:
@@ -87,8 +94,14 @@ def _check_assumptions(run: Run, key: str, assumed: Assumptions, base: Assumptio
     """Check the assumptions of the table at `key`, which takes those that it leaves out from the `base`."""
     in_effect = assumed.in_effect(base)
     years = inputs.stock.years
-    if in_effect.m2_scale != 1 and not inputs.predators:
-        raise run.fault(key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate"')
+    if in_effect.m2_scale != 1 and not inputs.has_m2:
+        raise run.fault(
+            key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate", or a stock that others eat'
+        )
+    if assumed.weight_elasticity and not inputs.is_joint:
+        raise run.fault(f"{key}.weight_elasticity", "this needs a joint fit whose stocks eat each other")
+    if isinstance(assumed.weight_elasticity, dict):
+        raise run.fault(f"{key}.weight_elasticity", "one stock's is one number")
     for name in ("recruitment_years", "recruitment_years_below", "recruitment_years_above"):
         span = getattr(assumed, name)
         if span and not years[0] <= span[0] <= span[1] <= years[-1]:

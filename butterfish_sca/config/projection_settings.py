@@ -39,6 +39,7 @@ def _two_percentages(text: str) -> str:
 Ramp = Annotated[list[list[NotNegative]], Field(min_length=2), AfterValidator(_ramp)]
 Share = NotNegative | Ramp | Annotated[str, AfterValidator(_two_percentages)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
+Elasticity = Annotated[float, Field(ge=0, le=1)]
 PStar = Probability | Annotated[Ramp, AfterValidator(_below_one)]
 F = NotNegative | Literal["last", "average", "limit", "spr", "msy"]
 FleetF = NotNegative | Literal["last", "average"]
@@ -63,6 +64,7 @@ class Assumptions(Section):
     centred: bool | None = None
     m2: Literal["continue", "average"] | None = None
     m2_scale: NotNegative | None = None
+    weight_elasticity: Elasticity | dict[str, Elasticity] | None = None
     retro_adjusted: bool | Literal["ssb", "at-age"] | None = None
     catch_counts: Literal["dead", "landings"] | None = None
     rule_ssb: Literal["this-year", "last-year"] | None = None
@@ -264,6 +266,7 @@ class Advice(Assumptions):
     fleets: dict[str, HeldFleet] = {}
     simulations: int | None = Field(default=None, ge=FEWEST_FOR_RISK, le=MAX_REPLICATES)
     seed: int | None = Field(default=None, ge=0)
+    stocks: dict[str, "Advice"] = {}
 
     @model_validator(mode="after")
     def _one_method(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from butterfish_sca.config.projection_settings import Advice, Projection
+from butterfish_sca.config.projection_settings import Advice, Elasticity, Probability, Projection
 from butterfish_sca.config.section import NotNegative, Positive, Section, Span
 from butterfish_sca.data.lowestoft.finding import KINDS as LOWESTOFT_FILES
 from butterfish_sca.forms import compositions, processes, recruitment, selectivity
@@ -29,7 +29,20 @@ PATH_KEYS = {
     "suitability",
     "predator_numbers",
 }
-JOINT_KEYS = {"ration", "diet", "suitability", "other_food", "predator_numbers"}  # of [predation], for joint fits only
+# The keys of [predation] that are for joint fits only.
+JOINT_KEYS = {
+    "ration",
+    "diet",
+    "suitability",
+    "other_food",
+    "predator_numbers",
+    "response",
+    "ration_cv",
+    "other_food_cv",
+    "predator_numbers_cv",
+    "suitability_cv",
+    "diet_errors",
+}
 SUITABILITIES = ("diet", "mean-diet", "size")  # any other value names a file
 
 
@@ -279,6 +292,9 @@ class PredatorSettings(Observed):
     scale_cv: Annotated[float, Field(ge=0, le=100)] | None = None
 
 
+InputCv = Annotated[float, Field(ge=0, le=2)]  # a larger one must be a percentage
+
+
 class PredationSettings(PredatorSettings):
     """[predation]: how predation is modelled, and the defaults for its predators."""
 
@@ -287,9 +303,15 @@ class PredationSettings(PredatorSettings):
     predators: dict[str, PredatorSettings] = {}
     ration: str | None = None
     diet: str | None = None
-    suitability: str = "diet"
+    suitability: str | None = None
     other_food: Positive | dict[str, Positive] | None = None
     predator_numbers: str | None = None
+    response: Literal["type-2", "type-3"] = "type-2"
+    ration_cv: InputCv | dict[str, InputCv] = 0.0
+    other_food_cv: InputCv | dict[str, InputCv] = 0.0
+    predator_numbers_cv: InputCv | dict[str, InputCv] = 0.0
+    suitability_cv: InputCv | dict[str, InputCv] = 0.0
+    diet_errors: bool = True
 
     def by_predator(self) -> dict[str, PredatorSettings]:
         """Every predator's settings, by name. Keys of [predation] itself are defaults for those listed."""
@@ -356,14 +378,22 @@ class ReferencePointSettings(Section):
     recruitment_years: Span | None = None
     average_years: Span | None = None
     overfished_below: float = Field(default=0.5, gt=0, le=1)
-    f_limit: Annotated[float, Field(gt=0, le=HIGHEST_LIMIT)] | Literal["spr", "msy", "f0.1", "two-thirds-m"] = "spr"
-    b_target: Positive | Literal["per-recruit", "spr", "msy", "long-run"] | None = None
+    f_limit: (
+        Annotated[float, Field(gt=0, le=HIGHEST_LIMIT)] | Literal["spr", "msy", "f0.1", "two-thirds-m", "system"]
+    ) = "spr"
+    b_target: Positive | Literal["per-recruit", "spr", "msy", "long-run", "system"] | None = None
+
+    @model_validator(mode="after")
+    def _system_limit_has_its_target(self) -> Self:
+        if self.f_limit == "system" and self.b_target not in (None, "system"):
+            raise ValueError('f_limit = "system" goes only with the system\'s own b_target')
+        return self
 
     @property
     def target(self) -> float | str:
         """The `b_target` in effect, which by default goes with the limit F."""
-        if self.b_target is None and self.f_limit == "msy":
-            return "msy"
+        if self.b_target is None and self.f_limit in ("msy", "system"):
+            return self.f_limit
         if self.b_target in (None, "per-recruit"):
             return "spr" if self.f_limit == "spr" else "per-recruit"
         return self.b_target  # type: ignore[return-value]
@@ -372,6 +402,15 @@ class ReferencePointSettings(Section):
     def sets_limit_or_target(self) -> bool:
         """Whether the run sets a limit or a target, so that its results have columns for them."""
         return self.f_limit != "spr" or self.b_target is not None
+
+
+class SystemPointSettings(Section):
+    """[system_points]: the reference points of all stocks together. A table has a value for each stock by name."""
+
+    share: Probability | dict[str, Probability] | None = None
+    floor: Probability | dict[str, Probability] | None = None
+    recruitment: Literal["mean", "curve"] = "mean"
+    weight_elasticity: Elasticity | dict[str, Elasticity] | None = None
 
 
 class Retrospective(Section):
@@ -423,6 +462,7 @@ class Config(Section):
     predation: PredationSettings | None = None
     parameters: Parameters = Field(default_factory=Parameters)
     reference_points: ReferencePointSettings = Field(default_factory=ReferencePointSettings)
+    system_points: SystemPointSettings | None = None
     retrospective: Retrospective = Field(default_factory=Retrospective)
     projection: Projection | None = None
     advice: Advice | None = None

@@ -7,15 +7,14 @@ from typing import Any
 from butterfish_sca.config.merging import merged
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.schema import Config, Units
+from butterfish_sca.config.system_settings import check_system_points
 from butterfish_sca.config.validation import validated
 from butterfish_sca.data.files import Files
-from butterfish_sca.errors import suggest
 
-_JOINT_RUN_KEYS = {"data", "stocks", "name", "predation", "parameters", "retrospective", "projection", "units"}
-_IGNORED_IN_A_STOCK = ("projection", "advice", "retrospective", "residuals")  # tables of a stock's own run file
+# The tables that ask for studies. These are of the whole fit, so in a stock's own run file they are ignored.
+_IGNORED_IN_A_STOCK = ("projection", "advice", "retrospective", "residuals", "system_points")
+_JOINT_RUN_KEYS = {"data", "stocks", "name", "estimation", "predation", "parameters", "units", *_IGNORED_IN_A_STOCK}
 _PARAMETER_TABLES = ("fixed", "start", "priors")  # those of [parameters] whose keys are parameters' names
-_FISHING_KEYS = {"f", "catch", "p_star", "rebuild", "prey_share", "rules", "fleets"}  # of a scenario
-_NOT_IN_A_JOINT_PROJECTION = ("p_star", "rebuild", "prey_share", "m2", "m2_scale")
 
 
 def stock_runs(run: Run) -> dict[str, Run]:
@@ -66,7 +65,7 @@ def check_stocks(run: Run, runs: Mapping[str, Run]) -> None:
     for name, stock_run in runs.items():
         if "." in name or not name.strip():
             raise run.fault("stocks", f"'{name}' can't name a stock, as a full stop parts it from its parameters")
-        _check_stock_keys(stock_run, first_run.config.units)
+        _check_stock_keys(stock_run, first_run.config.units, run.config.estimation)
         ignored = [key for key in _IGNORED_IN_A_STOCK if key in run.settings["stocks"][name]]
         if ignored:
             stock_run.files.note(f"Its own [{'], ['.join(ignored)}] has no effect in a joint fit.")
@@ -80,19 +79,14 @@ def _check_joint_keys(run: Run) -> None:
     misplaced = config.model_fields_set - _JOINT_RUN_KEYS
     if misplaced:
         key = min(misplaced)
-        if key in ("estimation", "model"):
-            raise run.fault(key, f"a joint fit has no choice of {key}")
-        if key in ("advice", "residuals"):
-            raise run.fault(key, f"a joint fit has no {key}")
         raise run.fault(key, "this goes in a stock's own run file")
-    if config.retrospective.history:
-        raise run.fault("retrospective.history", "a joint fit has no historical retrospective")
+    check_system_points(run)
     if config.predation and config.predation.mode != "joint":
         raise run.fault("predation.mode", 'with [stocks] it must be "joint"')
 
 
-def _check_stock_keys(stock_run: Run, units: Units) -> None:
-    """Refuse what one stock of a joint fit can't have. `units` are those that all must share."""
+def _check_stock_keys(stock_run: Run, units: Units, estimation: str) -> None:
+    """Refuse what one stock of a joint fit can't have. All must share these `units` and this `estimation`."""
     config = stock_run.config
     if config.stocks:
         raise stock_run.fault("stocks", "a stock can't be a joint run itself")
@@ -100,48 +94,7 @@ def _check_stock_keys(stock_run: Run, units: Units) -> None:
         raise stock_run.fault("predation", "a joint fit's predators go in its own [predation]")
     if config.model != "state-space":
         raise stock_run.fault("model", 'a joint fit needs model = "state-space"')
-    if config.estimation != "ml":
-        raise stock_run.fault("estimation", "a joint fit has no restricted likelihood")
-    if config.reference_points.b_target == "long-run":
-        cause = "a joint fit has no long-run target, as it would depend on how the other stocks are fished"
-        raise stock_run.fault("reference_points.b_target", cause)
+    if config.estimation not in ("ml", estimation):
+        raise stock_run.fault("estimation", "this is of all stocks together, and so goes in the joint run file")
     if config.units != units:
         raise stock_run.fault("units", "all stocks must have the same")
-
-
-def with_its_projection(run: Run, name: str, stock_run: Run) -> Run:
-    """The run of the stock `name`, with the joint run's scenarios as they apply to it."""
-    projection: dict[str, Any] = run.settings.get("projection", {})
-    scenarios = {}
-    for scenario_name, scenario in projection.get("scenarios", {}).items():
-        key = f"projection.scenarios.{scenario_name}"
-        for stock in scenario.get("stocks", {}):
-            if stock not in run.config.stocks:
-                raise run.fault(f"{key}.stocks.{stock}", f"no such stock. {suggest(stock, run.config.stocks)}")
-        scenarios[scenario_name] = _scenario_of_stock(scenario, name)
-        _check_joint_scenario(run, key, projection, scenarios[scenario_name])
-    return stock_run.changed({"projection": projection | {"scenarios": scenarios}}, f"{run.label} (stock {name})")
-
-
-def _scenario_of_stock(scenario: dict[str, Any], stock: str) -> dict[str, Any]:
-    """A scenario for one stock. Its own rule for fishing replaces the shared one; with neither, it keeps its last F."""
-    stock_settings = scenario.get("stocks", {}).get(stock, {})
-    left_out = {"stocks"}
-    if stock_settings.keys() & _FISHING_KEYS:
-        left_out |= {"share", *_FISHING_KEYS}
-    shared_settings = {key: value for key, value in scenario.items() if key not in left_out}
-    settings = shared_settings | stock_settings
-    if settings.keys() & _FISHING_KEYS:
-        return settings
-    return {"f": "last"} | settings
-
-
-def _check_joint_scenario(run: Run, key: str, projection: dict[str, Any], scenario: dict[str, Any]) -> None:
-    """Refuse the keys that only one stock's projection has, in [projection], the scenario or any of its rules."""
-    rules = scenario.get("rules", [])
-    if not isinstance(rules, list):
-        rules = [rules]
-    for table in (projection, scenario, *rules):
-        for refused in _NOT_IN_A_JOINT_PROJECTION:
-            if refused in table:
-                raise run.fault(key, f"a joint projection has no {refused}")

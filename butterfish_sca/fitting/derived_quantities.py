@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+from butterfish_sca.fitting.system_inputs import system_for_limits
 from butterfish_sca.management.reference_points import per_recruit
 from butterfish_sca.management.reference_points.additional import DrawnLogs
 from butterfish_sca.management.reference_points.limit_and_target import LimitAndTarget, limit_and_target
 from butterfish_sca.management.reference_points.per_recruit import Equilibrium, ReferencePoints
+from butterfish_sca.management.reference_points.system import DrawnSystem
 from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.numerics import Array, tree, xp
 from butterfish_sca.numerics.years import ByYear, YearsBy
@@ -93,6 +95,7 @@ class ModelQuantities(NamedTuple):
     stocks: tuple[StockQuantities, ...]
     predation: PredationQuantities | None
     parameters: Array | None = None  # θ, if some are integrated out and so get their errors as these do
+    system: DrawnSystem | None = None  # if a limit or a target is to be solved for from it
 
 
 def model_quantities(model: Model) -> ModelQuantities:
@@ -102,7 +105,9 @@ def model_quantities(model: Model) -> ModelQuantities:
         _stock_quantities(stock, population, has_food_web)
         for stock, population in zip(model.stocks, populations, strict=True)
     ]
-    return ModelQuantities(tuple(stocks), _predation_quantities(model, populations))
+    return ModelQuantities(
+        tuple(stocks), _predation_quantities(model, populations), system=system_for_limits(model, populations)
+    )
 
 
 def _predation_quantities(model: Model, populations: list[Population]) -> PredationQuantities | None:

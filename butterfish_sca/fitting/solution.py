@@ -10,8 +10,11 @@ import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.fitting.derived_quantities import ModelQuantities, StockQuantities, model_quantities
+from butterfish_sca.fitting.food_errors import food_errors
 from butterfish_sca.fitting.problem import Problem
+from butterfish_sca.fitting.system import SystemLimits
 from butterfish_sca.inference.delta import Propagator
+from butterfish_sca.inference.held_errors import HeldErrors
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.model.held_predation import HeldPredation
 from butterfish_sca.model.padding import shortened
@@ -25,7 +28,7 @@ from butterfish_sca.population.context import Context
 from butterfish_sca.population.numbers import Population
 
 
-def propagator(problem: Problem) -> Propagator[ModelQuantities]:
+def propagator(problem: Problem, held_errors: HeldErrors | None = None) -> Propagator[ModelQuantities]:
     """What gives this problem's derived quantities, and their errors by the delta method."""
     structure = problem.structure
 
@@ -35,7 +38,11 @@ def propagator(problem: Problem) -> Propagator[ModelQuantities]:
             return quantities
         return quantities._replace(parameters=xp.concatenate(structure.parameters(theta, effects, data)))
 
-    def in_own_years(quantities: ModelQuantities) -> ModelQuantities:
+    system_limits = SystemLimits(problem)
+
+    def finished(quantities: ModelQuantities) -> ModelQuantities:
+        """In the model's own years, and with the limits and targets that are no part of its program."""
+        quantities = system_limits.put_into(quantities)
         stocks = []
         for padded, stock, factor in zip(quantities.stocks, problem.stocks, problem.target_factors, strict=True):
             logs = shortened(padded.log, len(stock.model.years)).with_target_times(math.log(factor))
@@ -46,7 +53,7 @@ def propagator(problem: Problem) -> Propagator[ModelQuantities]:
             stocks.append(padded._replace(log=logs, covariates=tuple(covariates)))
         return quantities._replace(stocks=tuple(stocks))
 
-    return Propagator(problem.likelihood, "reported", with_padding, then=in_own_years)
+    return Propagator(problem.likelihood, "reported", with_padding, then=finished, held_errors=held_errors)
 
 
 def prepare_programs(problem: Problem, with_evaluator: bool = False, with_report: bool = True) -> None:
@@ -98,11 +105,16 @@ class Solution:
 
     @cached_property
     def propagator(self) -> Propagator[ModelQuantities]:
-        return propagator(self.problem)
+        return propagator(self.problem, self.held_errors)
+
+    @cached_property
+    def held_errors(self) -> HeldErrors | None:
+        """Those of a food web's inputs."""
+        return food_errors(self.problem, self.optimum)
 
     @cached_property
     def values(self) -> ModelQuantities:
-        return self.propagator.point(self.optimum)
+        return propagator(self.problem).point(self.optimum)
 
     @cached_property
     def errors(self) -> ModelQuantities:
@@ -129,8 +141,9 @@ class Solution:
             "hessian_parameters": [free.name for free, held in zip(problem.free, is_held, strict=True) if not held],
             "hessian": self.optimum.hessian.tolist(),
         }
-        if problem.target_factors[0] != 1:
-            estimates["long_run_factor"] = problem.target_factors[0]
+        for stock, factor in zip(problem.stocks, problem.target_factors, strict=True):
+            if factor != 1:
+                estimates[stock.full_name("long_run_factor")] = factor
         if problem.held:
             estimates["held"] = problem.held.stored()
         return estimates
@@ -140,7 +153,7 @@ def restore(data: RunData, estimates: Mapping[str, Any], device: str | None) -> 
     """The solution that `Solution.estimates` gave, from one evaluation and no optimisation."""
     held = HeldPredation.restored(estimates["held"]) if "held" in estimates else None
     problem = Problem(data, device, held=held)
-    problem.target_factors[0] = float(estimates.get("long_run_factor", 1.0))
+    problem.target_factors = [float(estimates.get(stock.full_name("long_run_factor"), 1.0)) for stock in problem.stocks]
     theta = problem.theta(estimates["parameters"])
     point = problem.likelihood.at(theta, problem.effects(estimates["random_effects"], theta))
 

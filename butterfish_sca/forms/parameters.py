@@ -61,6 +61,7 @@ class Role(Enum):
     PROCESS_SD = auto()
     PROCESS_RHO = auto()
     ERROR = auto()  # of observations: a dispersion, a correlation or a CV's multiplier
+    INPUT_ERROR = auto()  # of something that a fit takes as given; it is held, and only widens the intervals
     OTHER = auto()
 
 

@@ -7,6 +7,7 @@ with û following. Neither matrix is formed. Instead θ and u are written in ind
 
 The variance is then the sum of the quantity's squared slopes along each normal. A slope is the change from a "nudge",
 a tiny step along one normal, so a quantity may come from a root search. Random a and b give draws instead.
+Values that the fit holds fixed may have errors too. held_errors.py says how they then move with the normals.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ import numpy as np
 from jax import Array
 
 from butterfish_sca.inference import banded
+from butterfish_sca.inference.held_errors import HeldErrors
 from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.row_batches import first_rows
@@ -88,7 +90,9 @@ class Propagator(Generic[Values]):
         n_extra: int = 0,
         then: Callable[[Values], Values] | None = None,
         n_idle: int = 0,
+        held_errors: HeldErrors | None = None,
     ) -> None:
+        self.held_errors = held_errors
         self.likelihood = likelihood
         self.n_extra = n_extra
         self.n_idle = n_idle
@@ -104,14 +108,15 @@ class Propagator(Generic[Values]):
         self.program.prepare(theta, effects, effects, extra, np.int64(1), point.factor, self.likelihood.data, settings)
 
     def n_normals(self, optimum: Optimum) -> int:
-        """How many standard normals make one point: those of a, of b, and the extra ones."""
-        return len(optimum.interior) + len(self.likelihood.drawn) + self.n_extra
+        """How many standard normals make one point: those of a, of b, of any held values, and the extra ones."""
+        n_of_held = self.held_errors.n_independent if self.held_errors else 0
+        return len(optimum.interior) + len(self.likelihood.drawn) + n_of_held + self.n_extra
 
     def _with_idle(self, extra: np.ndarray) -> np.ndarray:
         return np.pad(extra, ((0, 0), (0, self.n_idle))) if self.n_idle else extra
 
     def at(self, optimum: Optimum, normals: np.ndarray, settings: Any) -> Values:
-        """The values at up to `batch` points. `normals` is [points, `n_normals`], and each row is (a, b, extra)."""
+        """The values at up to `batch` points. `normals` is [points, `n_normals`], in that order."""
         point = optimum.point
         drawn = self.likelihood.drawn
         n_points = len(normals)
@@ -119,7 +124,8 @@ class Propagator(Generic[Values]):
 
         padded = np.zeros((self.batch, normals.shape[1]))
         padded[:n_points] = normals
-        a, b_of_drawn, extra = np.split(padded, [n_interior, n_interior + len(drawn)], axis=1)
+        of_fit, extra = np.split(padded, [normals.shape[1] - self.n_extra], axis=1)
+        a, b_of_drawn, _ = np.split(of_fit, [n_interior, n_interior + len(drawn)], axis=1)
         b = np.zeros((self.batch, len(point.mode)))
         b[:, drawn] = b_of_drawn
 
@@ -128,6 +134,10 @@ class Propagator(Generic[Values]):
         theta[:, optimum.interior] += theta_moves
         mode_moves = theta_moves @ optimum.sensitivity.T if theta_moves.any() else 0 * b  # [batch, effects]
         modes = point.mode + mode_moves
+        if self.held_errors:
+            held_moves = of_fit @ self.held_errors.loadings  # [batch, held values]
+            theta += held_moves @ self.held_errors.theta_change
+            modes += held_moves @ self.held_errors.mode_change
 
         extra = self._with_idle(extra)
         batch = self.program(theta, modes, b, extra, np.int64(n_points), point.factor, self.likelihood.data, settings)

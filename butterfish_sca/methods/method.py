@@ -17,6 +17,7 @@ from butterfish_sca.results.fit import Fit, Study
 
 if TYPE_CHECKING:
     from butterfish_sca.management.projections.source import DrawSource
+    from butterfish_sca.management.reference_points.system import SteadySystem
 
 
 class StockEstimates(NamedTuple):
@@ -50,6 +51,10 @@ class Assessment(ABC):
 
     def draw_source(self, posterior: Draws | None = None) -> "DrawSource":
         """What projections and advice draw from. A method whose `studies` include those overrides this."""
+        raise NotImplementedError
+
+    def steady_system(self, run: Run) -> "SteadySystem":
+        """The stocks under their average conditions and this run's [system_points], with the delta method's rows."""
         raise NotImplementedError
 
 

@@ -1,6 +1,7 @@
 """A joint model's food web: declaring it, and what a model's estimates imply for the part of it that is held."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from butterfish_sca.model.held_predation import ITERATION_COUNTS, HeldPredation,
 from butterfish_sca.model.stock_model import Model
 from butterfish_sca.observations.diets import Diets, PooledDiets, declare_diets
 from butterfish_sca.population import survival
+from butterfish_sca.population.food_web.errors import FoodErrors, biomass_error_name, biomass_errors, declare_errors
 from butterfish_sca.population.food_web.feeding import FoodWeb
 from butterfish_sca.population.food_web.suitability import (
     ConstantSuitability,
@@ -43,6 +45,22 @@ class FoodWebSpecification:
         """[years, prey]"""
         return np.repeat(self.is_modelled, self.food.n_ages, axis=1)
 
+    @cached_property
+    def _errors(self) -> tuple[FoodErrors, dict[str, float]]:
+        food = self.food
+        numbers = np.concatenate([self.guessed_numbers, food.other_numbers[: len(self.is_active)].mean(0)])
+        return declare_errors(food, demand=numbers * food.ration.mean(0))
+
+    @property
+    def error_sd(self) -> dict[str, float]:
+        """The standard deviation of each independent error of its inputs, by its parameter's name."""
+        return self._errors[1]
+
+    @property
+    def biomass_error_names(self) -> list[str]:
+        """[prey]: the name that the error of each one's biomass has, if it has one."""
+        return [biomass_error_name(*label) for label in self.food.classes.labels[: self.food.classes.n_prey]]
+
     def first_held(self) -> HeldPredation:
         """What the first round holds, from the guessed numbers."""
         return HeldPredation(
@@ -66,6 +84,8 @@ class FoodWebSpecification:
             diets = declare_diets(food.diet, np.asarray(suitability.is_link), self.counted, guessed_biomass)
             if isinstance(diets, PooledDiets):
                 diets = replace(diets, held_biomass=held.numbers * self._prey_weight)
+                if food.has_diet_errors:
+                    diets = replace(diets, log_biomass_error=biomass_errors(food))
 
         all_have_all_years = self.is_modelled.all()
         web = FoodWeb(
@@ -80,6 +100,8 @@ class FoodWebSpecification:
             held_numbers=None if all_have_all_years else held.numbers,
             n_ages=food.n_ages,
             iterations=held.iterations,
+            errors=self._errors[0],
+            is_type_3=food.is_type_3,
         )
         return web, diets
 

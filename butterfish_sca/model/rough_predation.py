@@ -10,7 +10,7 @@ from butterfish_sca.model.food_checks import unit_warnings
 from butterfish_sca.model.run_data import RunData
 from butterfish_sca.population import survival
 from butterfish_sca.population.context import Context
-from butterfish_sca.population.food_web.feeding import Meals
+from butterfish_sca.population.food_web.feeding import Choice, Meals
 
 # These are judgements, and set only where the optimiser starts.
 HIGHEST_GUESS = 3.0  # of M2, per year
@@ -56,5 +56,8 @@ def _mean_diets(food: Food, predator_numbers: np.ndarray, prey_biomass: np.ndarr
     """[predators, prey]: those observed, or those that a given suitability leads to."""
     if food.suitability is None and food.diet:
         return food.diet.shares.sum(0) / np.maximum(food.diet.is_seen.sum(0), 1)[:, None]
-    meals = Meals.of(predator_numbers, prey_biomass, food.ration.mean(0), np.asarray(food.suitability), food.other_food)
+    suitability = np.asarray(food.suitability)
+    other_food = (1 - suitability.sum(1)) * food.other_food
+    choice = Choice(suitability, other_food, food.ages_of_stock if food.is_type_3 else None)
+    meals = Meals.of(predator_numbers * food.ration.mean(0), prey_biomass, choice)
     return np.asarray(meals.diet)

@@ -146,7 +146,8 @@ class Specification:
         if self.data.is_joint:
             run = without_the_stocks_parameters(self.run)
             is_peel = self.last_year < self.data.years[-1]
-            self.parameters = as_set_by(run, self.parameters | declared_parameters(self.model.interaction), is_peel)
+            of_food_web = declared_parameters((self.model.interaction, self.model.diets))
+            self.parameters = as_set_by(run, self.parameters | of_food_web, is_peel)
             self.shared_priors = priors_of_run(run, self.parameters, self.stocks[0].model, is_peel)
             self.priors |= self.shared_priors
             if run.config.parameters.priors_in_fit:
@@ -164,10 +165,19 @@ class Specification:
                 self.parameters[name] = replace(parameter, integrated=not parameter.is_variance)
         if self.variant.for_sampling:
             self.penalties = {}
+            self._free_the_input_errors()
 
         estimated = [parameter for parameter in self.parameters.values() if parameter.free]
         self.free = [parameter for parameter in estimated if not parameter.integrated]
         self.integrated = [parameter for parameter in estimated if parameter.integrated]
+
+    def _free_the_input_errors(self) -> None:
+        """A sampler draws the errors of a food web's inputs with everything else, from their own distributions."""
+        for name, sd in self.food_web.error_sd.items() if self.food_web else ():
+            parameter = self.parameters[name]
+            if not parameter.free:
+                self.parameters[name] = replace(parameter, free=True)
+                self.priors[name] = NormalPrior("fitted", math.log(parameter.value), sd)
 
     def _check_size(self) -> None:
         key = "stocks" if self.data.is_joint else "numbers.random"

@@ -67,16 +67,16 @@ class PooledDiets(Diets):
 
     year_weights: Array  # [years], which sum to 1
     held_biomass: Array  # [years, prey]
+    log_biomass_error: Array  # [prey]; see `FoodErrors`
 
     def shares(self, predicted: Meals) -> Array:
         return xp.einsum("y,ypq->pq", self.year_weights, predicted.diet)[None]
 
     def nll(self, predicted: Meals) -> Array:
         """[1]"""
-        available = predicted.suitability * self.held_biomass[:, None]  # [years, predators, prey]
-        weight = self.year_weights[:, None] / (available.sum(-1) + predicted.other_food)  # [years, predators]
-        prey_shares = (weight[..., None] * available).sum(0)
-        other_shares = (weight * predicted.other_food).sum(0)
+        at_held = Meals.of(np.zeros(()), self.held_biomass * xp.exp(self.log_biomass_error), predicted.choice)
+        prey_shares = self.shares(at_held)[0]
+        other_shares = self.year_weights @ (at_held.other_food / at_held.food)
         of_prey = (self.prey_counts[0] * xp.log(prey_shares + 1e-300)).sum()
         return (-of_prey - self.other_counts[0] @ xp.log(other_shares))[None]
 
@@ -87,5 +87,7 @@ def declare_diets(diet: Diet, is_link: np.ndarray, counted: np.ndarray, prey_bio
     prey_counts = size[..., None] * diet.shares * is_link
     other_counts = size * (1 - diet.shares.sum(-1))
     if diet.is_pooled:
-        return PooledDiets(prey_counts[:1], other_counts[:1], size[:1], counted / counted.sum(), prey_biomass)
+        year_weights = counted / counted.sum()
+        no_error = np.zeros(prey_biomass.shape[1])
+        return PooledDiets(prey_counts[:1], other_counts[:1], size[:1], year_weights, prey_biomass, no_error)
     return YearlyDiets(prey_counts * counted[:, None, None], other_counts * counted[:, None], size)

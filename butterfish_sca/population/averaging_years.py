@@ -96,6 +96,11 @@ class ReferenceSettings(NamedTuple):
     f_limit: str | float  # the name of a way to derive it, or a number
     b_target: str | float
 
+    @property
+    def uses_the_system(self) -> bool:
+        """Whether its limit or its target is that of all stocks together."""
+        return isinstance(self.b_target, str) and self.b_target == "system"
+
     @classmethod
     def of(cls, context: Context) -> "ReferenceSettings":
         settings = context.config.reference_points

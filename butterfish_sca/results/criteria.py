@@ -57,8 +57,8 @@ def criteria_of(summary: Mapping[str, Any]) -> Criteria:
     """The limit and the target of the fit with this summary."""
     settings = summary.get("criteria", {"f_limit": "spr", "b_target": "spr"})
     percent = percent_of(summary)
-    limit_names = {"spr": f"F{percent}", "msy": "FMSY", "f0.1": "F0.1", "two-thirds-m": "F(2M/3)"}
-    target_names = {"spr": f"B{percent}", "msy": "BMSY"}
+    limit_names = {"spr": f"F{percent}", "msy": "FMSY", "f0.1": "F0.1", "two-thirds-m": "F(2M/3)", "system": "Fsystem"}
+    target_names = {"spr": f"B{percent}", "msy": "BMSY", "system": "Bsystem"}
     columns = columns_of(summary)
     points = summary.get("reference_points", {})
     return Criteria(
@@ -77,7 +77,10 @@ def criteria_sentence(summary: Mapping[str, Any]) -> str:
     limit = f"{criteria.limit_name} = {number(criteria.f_limit)}"
     if criteria.limit_name == "Flimit":
         limit += ", as adopted"
+    if criteria.limit_name == "Fsystem":
+        limit += ", at which it settles at its target while every other stock is fished to its own share"
     origins = {
+        "system": ", a share of its SSB with no stock fished",
         "adopted": ", as adopted",
         "per-recruit": ", the SSB per recruit at the limit times mean recruitment",
         "long-run": ", the median SSB of a long projection at the limit",

@@ -81,7 +81,7 @@ def test_a_steady_stock_is_the_same_in_all_three(weighting, last_age, discards, 
     source = SimpleNamespace(stocks=[projected_stock(StockSolution(solution, 0))], horizon=5)
     one_draw = jax.tree.map(lambda each: np.asarray(each)[None], ahead)
     assumed = Assumptions().in_effect(Assumptions())
-    draws = ProjectionDraws(Forecast(source, 0, problem.run), "", one_draw, assumed, stochastic=False)
+    draws = ProjectionDraws(Forecast(source, 0, [problem.run]), "", one_draw, assumed, stochastic=False)
     rules = [*(Rule(f=f) for f in (float(its_f), "last", "average", "spr")), Rule(catch=float(fitted_catch))]
     with np.errstate(all="ignore"):
         future = jax.tree.map(np.log, Fishery(draws).trajectory(rules)[0].outcome)

@@ -157,13 +157,19 @@ def parameter_table(solution: Solution) -> pd.DataFrame:
     problem = solution.problem
     optimum = solution.optimum
     errors = np.full(len(solution.theta), np.nan)  # on θ's scale
-    errors[optimum.interior] = np.sqrt((optimum.root**2).sum(1))
+    slopes = optimum.root.T  # [normals, interior]
+    if solution.held_errors:
+        slopes = solution.held_errors.loadings @ solution.held_errors.theta_change[:, optimum.interior]
+        slopes[: len(optimum.root)] += optimum.root.T
+    errors[optimum.interior] = np.sqrt((slopes**2).sum(0))
     for parameter in problem.integrated:
         assert solution.errors.parameters is not None
         errors[problem.positions[parameter.name]] = solution.errors.parameters[problem.positions[parameter.name]]
 
     rows = []
     for name, parameter in problem.parameters.items():
+        if parameter.role is Role.INPUT_ERROR and not parameter.free and parameter.value == 1:
+            continue
         theta = solution.theta[problem.positions[name]]
         error = errors[problem.positions[name]]
         half_width = min(Z95 * error, LARGEST_LOG)

@@ -20,7 +20,7 @@ def food_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     if web is None:
         return {}
     meals = solution.model.meals(solution.populations)
-    suitability = np.broadcast_to(meals.suitability, meals.diet.shape)[web.counted].mean(0)  # [predators, prey]
+    suitability = np.broadcast_to(meals.choice.suitability, meals.diet.shape)[web.counted].mean(0)  # [predators, prey]
     predators, prey = np.nonzero(suitability)
     links = _labels(web.food.classes, "predator", predators) | _labels(web.food.classes, "prey", prey)
     tables = {"suitability": pd.DataFrame(links | {"suitability": suitability[predators, prey]})}

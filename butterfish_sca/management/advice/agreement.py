@@ -125,12 +125,18 @@ def _departure(fit: Fit, forecast: Forecast, assumed: Assumptions, settled: Long
         f"{ratio:.2f} times {criteria.target_name} = {number(target)}. Future recruits "
         f"{words.recruits(assumed, forecast.stock)}, and average {number(settled.mean_recruits)}"
     )
+    of_others = ""
+    if forecast.source.food is not None:
+        unless = ", unless their limit is the system's" if criteria.limit_name == "Fsystem" else ""
+        of_others = f" The other stocks are at their recent mean F{unless}."
     if criteria.target_kind not in ("spr", "per-recruit"):
-        return f"{text} ({units['numbers']})."
+        return f"{text} ({units['numbers']}).{of_others}"
     reference_recruits = estimates.by_name["mean_recruitment"]
     text += f" against the reference points' {number(reference_recruits)} ({units['numbers']})."
     ratio_per_recruit = ratio / (settled.mean_recruits / reference_recruits)
-    if not _is_near(ratio_per_recruit):
+    if not _is_near(ratio_per_recruit) and forecast.stock.inputs.is_prey:
+        text += f" The target is at the average M2, but M2 moves with the stocks.{of_others}"
+    elif not _is_near(ratio_per_recruit):
         text += " The SSB per recruit differs too, as when random survival or M goes on, or the target is another F's."
     return text
 
@@ -147,6 +153,8 @@ def _remedy(fit: Fit, assumed: Assumptions, key: str) -> str:
         change = f'Set {key}.recruitment to "reference-mean" or "resample", for the reference points\' own recruits'
     else:
         change = f"Check {key}.recruitment and its years"
-    if kind == "long-run" or "stock_of" in fit.summary:
+    if kind in ("long-run", "system"):
         return f"The chance of rebuilding rests on this. {change}."
+    if "stock_of" in fit.summary:
+        return f'The chance of rebuilding rests on this. {change}, or set reference_points.f_limit = "system".'
     return f'The chance of rebuilding rests on this. {change}, or set reference_points.b_target = "long-run".'

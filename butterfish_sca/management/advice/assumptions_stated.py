@@ -19,6 +19,10 @@ def of_advice(fit: Fit, draws: ProjectionDraws, settings: Advice, solved_f: floa
         *_shared_lines(fit, forecast, settings),
         _interim(fit, forecast, settings),
     ]
+    if forecast.source.food is not None:
+        lines.append("A year's OFL is at the M2 that the ABCs lead to.")
+        if forecast.source.horizon > len(settings.interim_catch) + settings.years:
+            lines.append("While another stock rebuilds, this one stays at the median F of its last year of advice.")
     if isinstance(settings.f_share, str):
         unfished = forecast.stock.points.unfished_ssb
         lines.append(f"The {settings.f_share} rule takes the unfished SSB as {number(unfished)}.")
@@ -46,7 +50,20 @@ def _shared_lines(fit: Fit, forecast: Forecast, assumed: Assumptions) -> list[st
         f"Weights, maturity, M and the pattern of F at age start from their averages of {average_years}.",
         words.sentence([words.retro_adjustment(assumed, forecast.rho)]),
         _what_counts(forecast, assumed),
+        *_of_other_stocks(forecast),
     ]
+
+
+def _of_other_stocks(forecast: Forecast) -> list[str]:
+    if forecast.source.food is None:
+        return []
+    lines = ["Each year's M2 follows from all stocks' numbers, with every stock fished by its own rule."]
+    settings = forecast.run.config.reference_points
+    if settings.target == "long-run":
+        lines.append("The long run has the other stocks at their recent mean F.")
+    elif settings.target != "system" and forecast.stock.inputs.is_prey:
+        lines.append("The limit and the target are the stock's own, at its average M2.")
+    return lines
 
 
 def _what_counts(forecast: Forecast, assumed: Assumptions) -> str:

@@ -40,5 +40,5 @@ def forecasts_of(
     fit = with_peels(fit, [assumptions for of_stock in assumed for assumptions in of_stock], compute)
     forecasts = []
     for position, stock_fit in enumerate(each_stock(fit)):
-        forecasts.append(Forecast(source, position, runs[position], rho_at_age(stock_fit, assumed[position])))
+        forecasts.append(Forecast(source, position, runs, rho_at_age(stock_fit, assumed[position])))
     return fit, forecasts

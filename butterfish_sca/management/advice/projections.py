@@ -19,7 +19,7 @@ from butterfish_sca.management.projections.draws import ProjectionDraws, draws_o
 from butterfish_sca.management.projections.forecast import Forecast
 from butterfish_sca.management.projections.harvest import Fishery
 from butterfish_sca.management.projections.memory import within_memory
-from butterfish_sca.management.projections.predation import settle_predation
+from butterfish_sca.management.projections.predation import AllFisheries
 from butterfish_sca.management.projections.projected_year import FishingTarget
 from butterfish_sca.management.projections.source import default_count
 from butterfish_sca.results.criteria import criteria_of
@@ -166,7 +166,7 @@ def _starting_draws(forecasts: Sequence[Forecast]) -> list[ProjectionDraws]:
     assumed = [assumptions_of(forecast.run, forecast.stock.inputs.stock) for forecast in forecasts]
     all_draws = draws_of_all(forecasts, "projection", assumed)
     at_last_f = Scenario(f="last").yearly_rules(1)
-    settle_predation([Fishery(draws) for draws in all_draws], [at_last_f] * len(all_draws), n_years=1)
+    AllFisheries([Fishery(draws) for draws in all_draws], [at_last_f] * len(all_draws)).settle(n_years=1)
     return all_draws
 
 

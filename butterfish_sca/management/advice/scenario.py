@@ -12,12 +12,12 @@ from butterfish_sca.data.text import spans
 from butterfish_sca.inference.delta import from_nudged
 from butterfish_sca.management.advice import words
 from butterfish_sca.management.projections.control_rules import quantile
-from butterfish_sca.management.projections.draws import draws_of_all, draws_of_one
-from butterfish_sca.management.projections.forecast import Forecast
+from butterfish_sca.management.projections.draws import draws_of_all
+from butterfish_sca.management.projections.forecast import Forecast, longer
 from butterfish_sca.management.projections.harvest import Fishery, Trajectory
 from butterfish_sca.management.projections.long_run import prey_f
 from butterfish_sca.management.projections.outcomes import named_draws, risks
-from butterfish_sca.management.projections.predation import settle_predation
+from butterfish_sca.management.projections.predation import AllFisheries, until_agreed
 from butterfish_sca.management.projections.rebuilding import first_year_rebuilt, rebuilding_f, soonest_year
 from butterfish_sca.results.columns import TableColumns, grid, intervals
 from butterfish_sca.results.criteria import criteria_of
@@ -42,22 +42,39 @@ def project_scenario(
     stocks = [StockScenario(fit, forecast, name) for fit, forecast in zip(fits, forecasts, strict=True)]
     warnings = []
     if forecasts[0].source.count:
-        fisheries = _fisheries(stocks, stochastic=True)
-        for stock, fishery in zip(stocks, fisheries, strict=True):
-            stock.solve_for_goal(fishery)
-        warnings += settle_predation(fisheries, [stock.rules for stock in stocks])
-        for stock, fishery in zip(stocks, fisheries, strict=True):
-            stock.run_stochastically(fishery)
-
-    fisheries = _fisheries(stocks, stochastic=False)
-    warnings += settle_predation(fisheries, [stock.rules for stock in stocks])
-    return [stock.result(fishery) for stock, fishery in zip(stocks, fisheries, strict=True)], warnings
+        warnings += _run_stochastically(stocks)
+    together = _together(stocks, [stock.forecast for stock in stocks], stochastic=False)
+    warnings += together.settle()
+    return list(map(StockScenario.result, stocks, together.fisheries)), warnings
 
 
-def _fisheries(stocks: Sequence["StockScenario"], stochastic: bool) -> list[Fishery]:
-    forecasts = [stock.forecast for stock in stocks]
+def _run_stochastically(stocks: Sequence["StockScenario"]) -> list[str]:
+    """Meet any goals, and give each stock its draws. Returns the warnings that are of no one stock."""
+    together = _together(stocks, [stock.forecast for stock in stocks], stochastic=True)
+    with_goals = [stock for stock in stocks if stock.goal]
+
+    def solve_for_goals() -> list[float]:
+        return [stock.solve_for_goal(together) for stock in with_goals]
+
+    warnings = []
+    if len(with_goals) == 1 or not together.interact:
+        solve_for_goals()
+    elif not until_agreed(solve_for_goals):
+        warnings.append(f"In {stocks[0].key}, the stocks' rebuilding Fs did not settle, so a goal may be missed.")
+    warnings += together.settle()
+    for stock, fishery in zip(stocks, together.fisheries, strict=True):
+        stock.run_stochastically(fishery)
+    # This comes last, as it settles M2 under other fishing.
+    together.rules = [stock.rules for stock in stocks]
+    for stock in stocks:
+        stock.find_rebuilding_times(together, stocks)
+    return warnings
+
+
+def _together(stocks: Sequence["StockScenario"], forecasts: Sequence[Forecast], stochastic: bool) -> AllFisheries:
     all_draws = draws_of_all(forecasts, stocks[0].key, [stock.assumed for stock in stocks], stochastic)
-    return [Fishery(draws, stock.scenario.fleets) for stock, draws in zip(stocks, all_draws, strict=True)]
+    fisheries = [Fishery(draws, stock.scenario.fleets) for stock, draws in zip(stocks, all_draws, strict=True)]
+    return AllFisheries(fisheries, [stock.rules for stock in stocks])
 
 
 class StockScenario:
@@ -79,7 +96,9 @@ class StockScenario:
         self.as_written = self.scenario.yearly_rules(settings.years)
         self.asked = [self._with_prey_f(rule) for rule in self.as_written]
         self.goal = self.asked[-1].rebuild if self.asked else None
-        self.rules = self.asked
+        self.rules = [*self.asked[:-1], Rule(f="last")] if self.goal else self.asked
+        self.with_goal_solved = self.rules  # but with any P* still as it was asked for
+        self.trouble = ""  # with the goal
         self.drawn: Trajectory | None = None  # of the stochastic runs
         self.simulated: TableColumns = {}  # their columns of projections.csv
 
@@ -93,22 +112,25 @@ class StockScenario:
         self.about["prey_f"] = plan.f
         return Rule(f=plan.f)
 
-    def solve_for_goal(self, fishery: Fishery) -> None:
-        """Turn any rebuilding goal into the F that meets it."""
-        if not self.goal:
-            return
+    def solve_for_goal(self, together: AllFisheries) -> float:
+        """Turn its rebuilding goal into the F that meets it, here and in `together`. Returns that F."""
+        assert self.goal is not None
+        position = self.forecast.position
         before = self.asked[:-1]
-        plan = rebuilding_f(fishery, before, self.goal, self.limit_name)
+        plan = rebuilding_f(together.fisheries[position], together, before, self.goal, self.limit_name)
         self.rules = [*before, Rule(f=plan.f)]
+        together.rules[position] = self.rules
         self.about["rebuilding_f"] = plan.f
-        if plan.trouble:
-            self.warnings.append(plan.trouble)
+        self.trouble = plan.trouble
+        return plan.f
 
     def run_stochastically(self, fishery: Fishery) -> None:
         """This also turns any P* into its catch."""
+        if self.trouble:
+            self.warnings.append(self.trouble)
+        self.with_goal_solved = self.rules
         self.drawn, self.rules = fishery.trajectory(self.rules, with_fleets=len(self.forecast.stock.fleets) > 1)
         self.simulated = self._simulated_columns(fishery, self.drawn)
-        self._find_rebuilding_times(fishery, self.simulated["p_rebuilt"])
 
     def result(self, fishery: Fishery) -> ScenarioResult:
         """`fishery` is that of the path without shocks."""
@@ -174,20 +196,21 @@ class StockScenario:
         held = {name: HeldFleet(catch=by_year.tolist()) for name, by_year in zip(fleets, catches, strict=True)}
         return Fishery(fishery.draws, held).trajectory([])[0]
 
-    def _find_rebuilding_times(self, fishery: Fishery, p_rebuilt: np.ndarray) -> None:
-        """When the stock is rebuilt under this scenario, and how soon it would be without fishing."""
+    def find_rebuilding_times(self, together: AllFisheries, all_stocks: Sequence["StockScenario"]) -> None:
+        """When the stock is rebuilt under this scenario, and how soon it would be if it alone were not fished."""
+        p_rebuilt = self.simulated["p_rebuilt"]
         if np.isnan(p_rebuilt).all():
             return
         forecast = self.forecast
         probability = self.goal.probability if self.goal else 0.5
         before = self.asked[:-1] if self.goal else []
         self.about["year_rebuilt"] = first_year_rebuilt(forecast.years, p_rebuilt, probability)
-        if forecast.stock.inputs.is_prey:  # without fishing its M2 would be another
-            return
-        soonest = soonest_year(fishery, before, probability)
+        soonest = soonest_year(together.fisheries[forecast.position], together, before, probability)
         if soonest is None and self.goal:
-            longer = Fishery(draws_of_one(forecast.longer(FURTHER_YEARS), self.key, self.assumed), self.scenario.fleets)
-            soonest = soonest_year(longer, before, probability)
+            forecasts = longer([stock.forecast for stock in all_stocks], FURTHER_YEARS)
+            together = _together(all_stocks, forecasts, stochastic=True)
+            together.rules = [stock.with_goal_solved for stock in all_stocks]
+            soonest = soonest_year(together.fisheries[forecast.position], together, before, probability)
             when = f"rebuilt in {soonest}" if soonest else f"not rebuilt even by {forecast.years[-1] + FURTHER_YEARS}"
             self.warnings.append(f"with no fishing at all, the stock is {when}.")
         self.about["soonest_year_rebuilt"] = soonest

@@ -45,6 +45,7 @@ class ProjectionDraws:
         self.recruits = FutureRecruits(forecast, key, self.inputs, assumed, stochastic)
         # By year, [draws, ages]: the M2 that other stocks cause. predation.py fills this in.
         self.m2_from_stocks: dict[int, np.ndarray] = {}
+        self.weight_factors: dict[int, np.ndarray] = {}  # the same, for weight at age over the usual
         self._last_conditions: tuple[int, Conditions] | None = None
 
     @property
@@ -73,11 +74,21 @@ class ProjectionDraws:
     def fished(self, start: YearStart, targets: FishingTargets) -> ProjectedYear:
         return ProjectedYear(start.last_state, self.conditions(start.year), targets, self.tolerance)
 
-    def conditions(self, year: int) -> Conditions:
-        """A year is often fished many times over, so the last one's are kept."""
+    @property
+    def weight_elasticity(self) -> float:
+        given = self.assumed.weight_elasticity
+        return given if isinstance(given, float) else 0.0
+
+    def usual_conditions(self, year: int) -> Conditions:
+        """Without what other stocks do to it. A year is often fished many times over, so the last one's are kept."""
         if self._last_conditions is None or self._last_conditions[0] != year:
             self._last_conditions = year, self._own_conditions(year)
-        conditions = self._last_conditions[1]
+        return self._last_conditions[1]
+
+    def conditions(self, year: int) -> Conditions:
+        conditions = self.usual_conditions(year)
+        if self.weight_elasticity and year in self.weight_factors:
+            conditions = conditions.with_weights_times(self.weight_factors[year])
         if year not in self.m2_from_stocks:
             return conditions
         m2 = self.m2_from_stocks[year]
@@ -164,13 +175,6 @@ def draws_of_all(
         ProjectionDraws(forecast, key, inputs, its, stochastic)
         for forecast, its in zip(forecasts, assumed, strict=True)
     ]
-
-
-def draws_of_one(forecast: Forecast, key: str, assumed: Assumptions, stochastic: bool = True) -> ProjectionDraws:
-    """One stock's draws. Any other stocks play no part."""
-    choices = [stock.draw_choices(Assumptions()) for stock in forecast.source.stocks]
-    choices[forecast.position] = forecast.stock.draw_choices(assumed)
-    return ProjectionDraws(forecast, key, forecast.source.inputs(choices, stochastic), assumed, stochastic)
 
 
 def _of_fleet(setting: Any, name: str) -> Any:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from butterfish_sca.management.reference_points.system import DrawnSystem
 from butterfish_sca.numerics import Array
+from butterfish_sca.population.food_web.future import DrawnFood
 from butterfish_sca.population.numbers import FutureDeviations
 
 
@@ -75,6 +77,7 @@ class ProjectionInputs(NamedTuple):
     m1: Array  # [years, ages]
     m2: Array  # [years, predators, ages], of the stock's own predators and not of other stocks
     reported_m2: Array  # [years, predators]: the same at full selectivity
+    average_m2: Array  # [ages], of all predators in the averaging years
     numbers: FutureDeviations
     log_recruitment_effect: Array  # [years], of covariates
     recruit_normals: Array  # [years]: the standard normals behind the recruits' deviations
@@ -96,5 +99,5 @@ class ProjectionInputs(NamedTuple):
 
 class InputsOfAllStocks(NamedTuple):
     stocks: list[ProjectionInputs]
-    # If the stocks prefer each other by size: the log vulnerability, the log ratio and the log spread.
-    preference: list[Array]
+    food: DrawnFood | None = None
+    system: DrawnSystem | None = None  # only until any limits have been solved for from it

@@ -1,6 +1,7 @@
 """Where a stock settles under one F: for a long-run target, to check the target, and for a rule that reserves prey.
 
-These projections start from the estimates, so only the future's own shocks vary.
+These projections start from the estimates, so only the future's own shocks vary. Any other stocks of a joint fit are
+fished at their recent mean F.
 """
 
 from typing import NamedTuple
@@ -10,9 +11,10 @@ import numpy as np
 from butterfish_sca.config.projection_defaults import assumptions_of
 from butterfish_sca.config.projection_settings import Assumptions, Rule
 from butterfish_sca.management.projections.control_rules import quantile
-from butterfish_sca.management.projections.draws import draws_of_one
+from butterfish_sca.management.projections.draws import draws_of_all
 from butterfish_sca.management.projections.forecast import Forecast
-from butterfish_sca.management.projections.harvest import Fishery
+from butterfish_sca.management.projections.harvest import Fishery, Trajectory
+from butterfish_sca.management.projections.predation import AllFisheries
 from butterfish_sca.management.projections.source import LONG_RUN_YEARS
 
 # These are judgements.
@@ -30,6 +32,7 @@ OF_THE_STOCK = {
     "ssb_threshold",
     "centred",
     "m2",
+    "weight_elasticity",
 }
 
 
@@ -47,19 +50,31 @@ def without_what_ifs(assumed: Assumptions) -> Assumptions:
     return kept.in_effect(Assumptions())
 
 
-def _long_fishery(forecast: Forecast, key: str, assumed: Assumptions, stochastic: bool) -> Fishery:
+def _long_fisheries(forecast: Forecast, key: str, assumed: Assumptions, stochastic: bool) -> AllFisheries:
+    """This stock's has these assumptions, and the others' those of their [projection]."""
     source = forecast.source.resized(horizon=LONG_RUN_YEARS, count=DRAWS, seed=SEED, holds_the_estimates=True)
-    draws = draws_of_one(Forecast(source, forecast.position, forecast.run), key, assumed, stochastic)
-    stock = forecast.stock
-    if stock.inputs.is_prey:  # the reference points of a joint fit's stock are at its average M2
-        average_m2 = stock.average_years @ stock.m2
-        draws.m2_from_stocks = dict.fromkeys(range(LONG_RUN_YEARS), average_m2[None])
-    return Fishery(draws)
+    forecasts = [Forecast(source, position, forecast.runs) for position in range(len(source.stocks))]
+    all_assumed = [without_what_ifs(assumptions_of(each.run, each.stock.inputs.stock)) for each in forecasts]
+    all_assumed[forecast.position] = assumed
+    fisheries = list(map(Fishery, draws_of_all(forecasts, key, all_assumed, stochastic)))
+    return AllFisheries(fisheries, [[Rule(f="average")]] * len(fisheries))
+
+
+def _long_trajectory(together: AllFisheries, position: int, rule: Rule) -> Trajectory:
+    """That of the stock at this position, under this rule."""
+    fishery = together.fisheries[position]
+    together.with_one_changed(fishery, [rule]).settle()
+    return fishery.trajectory([rule])[0]
 
 
 def long_run(forecast: Forecast, key: str, assumed: Assumptions) -> LongRun:
-    fishery = _long_fishery(forecast, key, without_what_ifs(assumed), stochastic=True)
-    trajectory, _ = fishery.trajectory([Rule(f="limit")])
+    """A limit that is the system's holds for all stocks at once, so then each other stock that has one is at it too."""
+    together = _long_fisheries(forecast, key, without_what_ifs(assumed), stochastic=True)
+    if forecast.run.config.reference_points.f_limit == "system":
+        for position, run in enumerate(forecast.runs):
+            if run.config.reference_points.f_limit == "system":
+                together.rules[position] = [Rule(f="limit")]
+    trajectory = _long_trajectory(together, forecast.position, Rule(f="limit"))
     ssb = trajectory.outcome.ssb[:, -SETTLED_YEARS:]  # [draws, years]
     earlier, later = np.split(quantile(ssb, 0.5), 2)
     return LongRun(
@@ -95,21 +110,21 @@ class PreyPlan(NamedTuple):
 def prey_f(forecast: Forecast, key: str, assumed: Assumptions, share: float) -> PreyPlan:
     """The F at which predators eat this share of what they would from the unfished stock, in the long run.
 
-    M2 is a rate here, so consumption follows the prey's numbers. The path is that without shocks.
+    The path is that without shocks.
     """
     from scipy.optimize import brentq
 
     unadjusted = assumed.model_copy(update={"retro_adjusted": None})  # the start is forgotten in the long run
-    fishery = _long_fishery(forecast, key, unadjusted, stochastic=False)
+    together = _long_fisheries(forecast, key, unadjusted, stochastic=False)
 
     def consumption(f: float) -> float:
-        trajectory, _ = fishery.trajectory([Rule(f=f)])
+        trajectory = _long_trajectory(together, forecast.position, Rule(f=f))
         return float(trajectory.outcome.consumption[0, -1])
 
     unfished = consumption(0.0)
     if not unfished > 0:
         raise forecast.run.fault(key, "prey_share needs predators that eat this stock, but its future M2 is 0")
-    f_limit = float(fishery.points.f_limit[0])
+    f_limit = float(together.fisheries[forecast.position].points.f_limit[0])
     share_at_limit = consumption(f_limit) / unfished
     if share_at_limit >= share:
         return PreyPlan(f_limit, share_at_limit, is_capped=True)

@@ -48,9 +48,9 @@ def normal_draws(
     """
     with np.errstate(all="ignore"):
         logs = [_with_positives(inputs, lambda rows: np.log(np.maximum(rows, 1e-300))) for inputs in nudged.stocks]
-        changes = _changes(InputsOfAllStocks(logs, nudged.preference), normals, count, seed)
+        changes = _changes(InputsOfAllStocks(logs, nudged.food), normals, count, seed)
         stocks = list(map(_moved, nudged.stocks, changes.stocks, functions, curve_ssb))
-    return InputsOfAllStocks(stocks, tree.mapped(_added, nudged.preference, changes.preference))
+    return InputsOfAllStocks(stocks, tree.mapped(_added, nudged.food, changes.food))
 
 
 def _with_positives(
@@ -59,7 +59,7 @@ def _with_positives(
     """With `change` applied to the quantities that are drawn as logs, and to their counterparts in the `others`."""
     names = ("last_numbers", "last_m", "past_ssb", "past_recruits", "average", "last", "m1", "m2", "reported_m2")
     changed = {}
-    for name in (*names, "points"):
+    for name in (*names, "average_m2", "points"):
         changed[name] = tree.mapped(change, getattr(inputs, name), *(getattr(other, name) for other in others))
     middle_ssb = change(inputs.curve.middle_ssb, *(other.curve.middle_ssb for other in others))
     return inputs._replace(curve=inputs.curve._replace(middle_ssb=middle_ssb), **changed)

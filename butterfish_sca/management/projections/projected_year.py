@@ -84,6 +84,20 @@ class Conditions(NamedTuple):
     def spawning_output(self, f_at_age: Array | float) -> Array:
         return spawning_output(self.fecundity, self.extra_before_spawning, f_at_age, self.m)
 
+    def with_weights_times(self, factor: np.ndarray) -> "Conditions":
+        """With every weight at age multiplied by a `factor`, [draws, ages]."""
+
+        def heavier(rates: FleetRates) -> FleetRates:
+            by_fleet = factor[:, None]
+            return FleetRates(rates.dead, rates.landed_weight * by_fleet, rates.discarded_weight * by_fleet)
+
+        return self._replace(
+            fecundity=self.fecundity * factor,
+            stock_weight=self.stock_weight * factor,
+            average=heavier(self.average),
+            last=heavier(self.last),
+        )
+
     def catch_weight(self, rates: FleetRates) -> Array:
         """F times the weight of a fish, for the deaths that count as catch."""
         return rates.landed_weight + rates.discarded_weight if self.counts_discards else rates.landed_weight

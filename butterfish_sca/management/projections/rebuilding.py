@@ -1,6 +1,7 @@
 """The F that rebuilds a stock in time, and how soon it could be rebuilt at all. A status is SSB over its target."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from butterfish_sca.config.projection_settings import Rebuild, Rule
 from butterfish_sca.management.projections.control_rules import chance, quantile
 from butterfish_sca.management.projections.harvest import Fishery
+from butterfish_sca.management.projections.predation import AllFisheries
 from butterfish_sca.management.projections.projected_year import FishingTarget
 from butterfish_sca.population.fishing import HIGHEST_F
 
@@ -17,19 +19,27 @@ class RebuildingPlan(NamedTuple):
     trouble: str = ""  # why the goal could not be met as it was set
 
 
-def rebuilding_f(fishery: Fishery, before: Sequence[Rule], goal: Rebuild, limit_name: str) -> RebuildingPlan:
-    """One F for all years after the rules `before`, at which SSB is at its target by the goal's year."""
+def rebuilding_f(
+    fishery: Fishery, together: AllFisheries, before: Sequence[Rule], goal: Rebuild, limit_name: str
+) -> RebuildingPlan:
+    """One F for all years after the rules `before`, at which SSB is at its target by the goal's year.
+
+    Any other stocks keep the rules that they have in `together`, and M2 is settled anew for each F that is tried.
+    """
     from scipy.optimize import brentq
 
+    together.with_one_changed(fishery, before).settle(len(before))
     first_start = fishery.start_after(before)
     goal_year = goal.by - fishery.draws.forecast.years[0]  # counted from 0
 
     def status_in_goal_year(f: float) -> np.ndarray:
+        together.with_one_changed(fishery, [*before, Rule(f=f)]).settle(goal_year + 1)
         start = first_start
         while start.year <= goal_year:
             start = fishery.after(start, fishery.fished(start, FishingTarget("f", f)))
         return start.last_status
 
+    @cache
     def surplus(f: float) -> float:
         """Above zero if the goal is more than met."""
         return float(np.log(quantile(status_in_goal_year(f), 1 - goal.probability) + 1e-300))
@@ -65,11 +75,15 @@ def first_year_rebuilt(years: np.ndarray, p_rebuilt: np.ndarray, probability: fl
     return int(reached[0]) if len(reached) else None
 
 
-def soonest_year(fishery: Fishery, before: Sequence[Rule], probability: float) -> int | None:
+def soonest_year(fishery: Fishery, together: AllFisheries, before: Sequence[Rule], probability: float) -> int | None:
     """With no fishing after the rules `before`, even by held fleets. None if that is beyond the horizon."""
-    start = fishery.start_after(before)
     closed = fishery.with_none_held()
+    settling = together.with_one_changed(closed, [*before, Rule(f=0.0)]).settling()
+    for _ in before:
+        next(settling, None)
+    start = fishery.start_after(before)
     for year in fishery.draws.forecast.years[len(before) :]:
+        next(settling, None)
         start = closed.after(start, closed.fished(start, FishingTarget("f", 0.0)))
         if chance(start.last_status >= 1, start.last_status) >= probability:
             return int(year)

@@ -17,7 +17,7 @@ from butterfish_sca.management.projections.inputs import DrawChoices, InputsOfAl
 from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.population.biology import Biology
 from butterfish_sca.population.fishing import ReportedF
-from butterfish_sca.population.food_web.feeding import FoodWeb
+from butterfish_sca.population.food_web.future import FutureFood
 from butterfish_sca.population.yearly_step import LifeCycle
 
 MOST_CELLS = 12_000_000  # draws times years times ages; this bounds the memory that a default takes
@@ -87,15 +87,6 @@ class ProjectedStock:
         )
 
 
-class ProjectedFood(NamedTuple):
-    """How the stocks eat each other. The predators' classes are the stocks' ages, and then the other predators'."""
-
-    web: FoodWeb  # at its estimates
-    ration: np.ndarray  # [predators]: that of the averaging years
-    other_weight: np.ndarray  # [the other predators' classes]
-    other_numbers: np.ndarray  # [projected years, the other predators' classes]
-
-
 def default_count(wanted: int, horizon: int, n_ages: int) -> int:
     """How many draws to make, in whole thousands: those `wanted`, if memory allows."""
     affordable = MOST_CELLS // (horizon * n_ages) // 1000 * 1000
@@ -107,7 +98,7 @@ class DrawSource(ABC):
     """Makes the projection inputs of all of an assessment's stocks."""
 
     stocks: list[ProjectedStock]
-    food: ProjectedFood | None = None
+    food: FutureFood | None = None
     horizon: int = 1  # projected years
     count: int = 0  # of draws
     seed: int = 1

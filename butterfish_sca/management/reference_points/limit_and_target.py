@@ -42,7 +42,7 @@ def limit_and_target(
 
     # A number is an array here, and so can't be compared with a name.
     kind = reference.b_target if isinstance(reference.b_target, str) else "adopted"
-    if kind == "spr":
+    if kind in ("spr", "system"):  # fitting/system.py later puts the system's in its place
         return LimitAndTarget(f_limit, reference.spr_share * unfished_ssb, unfished_ssb)
     if kind == "msy":
         curve = population.cycle.recruitment
@@ -61,7 +61,7 @@ def limit_and_target(
 def _f_limit(reference: ReferenceSettings, averages: Averages, points: ReferencePoints) -> Array:
     if not isinstance(reference.f_limit, str):
         return xp.asarray(reference.f_limit)
-    if reference.f_limit == "spr":
+    if reference.f_limit in ("spr", "system"):
         return points.spr.f
     if reference.f_limit == "f0.1":
         return averages.reported_f(_multiplier_at_f01(averages))

@@ -10,6 +10,11 @@ from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.descent import refit, warm_start
+from butterfish_sca.fitting.system_inputs import drawn_system, steady_system
+from butterfish_sca.inference.delta import Propagator
+from butterfish_sca.management.reference_points.system import DrawnSystem, SteadySystem
+from butterfish_sca.model.stock_model import Model
+from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.fitting.solution import Solution, restore
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.management.projections.source import DrawSource
@@ -59,6 +64,17 @@ class CatchAtAgeAssessment(Assessment):
 
     def draw_source(self, posterior: Draws | None = None) -> DrawSource:
         return draw_source(self.solution, posterior)
+
+    def steady_system(self, run: Run) -> SteadySystem:
+        solution = self.solution
+        problem = solution.problem
+
+        def of_model(model: Model, *_: object) -> DrawnSystem:
+            return drawn_system(model, model.populations())
+
+        name, function = problem.layout.for_compiling("system", of_model)
+        propagator = Propagator(problem.likelihood, name, function, held_errors=solution.held_errors)
+        return steady_system(problem, run, by_draw(propagator.nudged(solution.optimum)))
 
 
 def solution_of(assessment: Assessment) -> Solution:

@@ -6,19 +6,21 @@ import numpy as np
 
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution, StockSolution
+from butterfish_sca.fitting.system import SystemLimits
+from butterfish_sca.fitting.system_inputs import future_food
 from butterfish_sca.inference.delta import Propagator
-from butterfish_sca.management.projections.inputs import DrawChoices, InputsOfAllStocks
+from butterfish_sca.management.projections.inputs import DrawChoices, DrawnPoints, InputsOfAllStocks
 from butterfish_sca.management.projections.normal_draws import Normals, normal_draws
 from butterfish_sca.management.projections.source import (
     LONG_RUN_YEARS,
     DrawSource,
     EstimatedPoints,
-    ProjectedFood,
     ProjectedStock,
 )
 from butterfish_sca.methods.catch_at_age.posterior_draws import vectors_of
 from butterfish_sca.methods.catch_at_age.projection_inputs import inputs_of_all_stocks, normals_per_year
-from butterfish_sca.population.averaging_years import DEFAULT_AVERAGING_YEARS, usual_weight
+from butterfish_sca.population.averaging_years import usual_weight
+from butterfish_sca.population.fishing import HIGHEST_F
 from butterfish_sca.results.draws import Draws
 from butterfish_sca.runtime.progress import tell
 
@@ -26,7 +28,7 @@ from butterfish_sca.runtime.progress import tell
 def draw_source(solution: Solution, posterior: Draws | None = None) -> DrawSource:
     stocks = [projected_stock(stock) for stock in solution.stocks]
     return CatchAtAgeDraws(
-        stocks=stocks, food=_projected_food(solution, stocks), solution=solution, posterior=posterior
+        stocks=stocks, food=future_food(solution.problem, solution.model), solution=solution, posterior=posterior
     )
 
 
@@ -63,24 +65,9 @@ def projected_stock(stock: StockSolution) -> ProjectedStock:
     )
 
 
-def _projected_food(solution: Solution, stocks: list[ProjectedStock]) -> ProjectedFood | None:
-    """A stock's ration is that of its own averaging years, and another predator's that of the last five."""
-    web = solution.model.food_web
-    food = solution.problem.data.food
-    if web is None or food is None:
-        return None
-    rations = []
-    for position, stock in enumerate(stocks):
-        its_years = solution.problem.data.is_modelled[:, position]
-        rations.append(stock.average_years @ food.ration[its_years, food.classes.of[stock.name]])
-    recent = slice(-DEFAULT_AVERAGING_YEARS, None)
-    others = slice(food.classes.n_prey, None)
-    return ProjectedFood(
-        web=web,
-        ration=np.concatenate([*rations, food.ration[recent, others].mean(0)]),
-        other_weight=food.weight[recent, others].mean(0),
-        other_numbers=food.other_numbers[len(solution.problem.data.years) :],
-    )
+def _with_reachable_limit(points: DrawnPoints) -> DrawnPoints:
+    """As for the other limits, one that no F reaches counts as the highest."""
+    return points._replace(f_limit=np.nan_to_num(points.f_limit, nan=HIGHEST_F))
 
 
 @dataclass(kw_only=True)
@@ -108,7 +95,7 @@ class CatchAtAgeDraws(DrawSource):
         if self.posterior is not None:
             sampled = problem.varied(for_sampling=True)
             return self._at_points(sampled, *vectors_of(sampled, self.posterior), choices)
-        n_of_fit = len(optimum.interior) + len(problem.likelihood.drawn)
+        n_of_fit = self.solution.propagator.n_normals(optimum)
         return normal_draws(
             self.inputs(choices, stochastic=False),
             Normals(optimum.n_flat, n_of_fit, self.horizon, self._n_normals_per_year),
@@ -125,18 +112,23 @@ class CatchAtAgeDraws(DrawSource):
     def _propagator(self, problem: Problem) -> Propagator[InputsOfAllStocks]:
         """One program serves every projection up to the long run's years. Those beyond the horizon are cut off."""
 
+        system_limits = SystemLimits(problem)
+
         def finished(of_all: InputsOfAllStocks) -> InputsOfAllStocks:
+            all_points = [inputs.points for inputs in of_all.stocks]
+            if of_all.system:
+                all_points = list(map(_with_reachable_limit, system_limits.of_each_stock(of_all.system, all_points)))
             stocks = []
-            for inputs, factor in zip(of_all.stocks, problem.target_factors, strict=True):
-                points = inputs.points
+            for inputs, points, factor in zip(of_all.stocks, all_points, problem.target_factors, strict=True):
                 points = points._replace(b_target=factor * points.b_target, unfished_ssb=factor * points.unfished_ssb)
                 stocks.append(inputs.first_years(self.horizon)._replace(points=points))
-            return of_all._replace(stocks=stocks)
+            return of_all._replace(stocks=stocks, system=None)
 
         name, function = problem.layout.for_compiling("projection inputs", inputs_of_all_stocks)
         n_normals = self.horizon * self._n_normals_per_year
         n_idle_normals = max(LONG_RUN_YEARS - self.horizon, 0) * self._n_normals_per_year
-        return Propagator(problem.likelihood, name, function, n_normals, finished, n_idle_normals)
+        held_errors = None if self.holds_the_estimates else self.solution.held_errors
+        return Propagator(problem.likelihood, name, function, n_normals, finished, n_idle_normals, held_errors)
 
     def _at_points(
         self, problem: Problem, theta: np.ndarray, effects: np.ndarray, choices: list[DrawChoices]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from butterfish_sca.config.future_runs import checked_future_runs
 from butterfish_sca.config.run import Run
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.restricted import change_by_reml, reml_advice, restricted
@@ -53,7 +54,8 @@ def _optimum(problem: Problem, optimizer: str, other_core: ThreadPoolExecutor) -
     if not np.isfinite(search.chosen.nll) and plain.unsettled_at_start.any():  # that is then the cause
         raise unsettled_m2(plain, plain.unsettled_at_start)
     if problem.is_restricted:
-        search = restricted(problem, search, optimizer)
+        held = search.chosen.solution.problem.held
+        search = restricted(problem.holding(held) if held else problem, search, optimizer)
     _, solution, verdict = search.chosen
     if verdict.converged:
         check_band(solution.problem.likelihood, solution.optimum.point)
@@ -70,7 +72,7 @@ def _with_long_run_targets(solution: Solution) -> tuple[Solution, list[str]]:
         if stock.run.config.reference_points.b_target != "long-run":
             continue
         tell("The long-run target")
-        forecast = Forecast(draw_source(solution), position, stock.run)
+        forecast = Forecast(draw_source(solution), position, _future_runs(solution.problem))
         per_recruit_target = forecast.stock.points.b_target
         if np.isfinite(per_recruit_target):
             with np.errstate(all="ignore"):
@@ -79,3 +81,10 @@ def _with_long_run_targets(solution: Solution) -> tuple[Solution, list[str]]:
             solution.problem.target_factors[position] = target / per_recruit_target
             solution = replace(solution)  # a copy, which has kept no values from before
     return solution, warnings
+
+
+def _future_runs(problem: Problem) -> list[Run]:
+    """Each stock's run, with the [projection] that applies to it."""
+    inputs = [stock.inputs for stock in problem.stocks]
+    has_curves = [stock.objective.has_curve(stock.run.config) for stock in problem.stocks]
+    return checked_future_runs(problem.run, inputs, has_curves)

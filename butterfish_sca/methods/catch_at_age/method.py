@@ -20,6 +20,7 @@ class CatchAtAge(Method):
         "reweight",
         "sample",
         "self_test",
+        "system_points",
     }
 
     def check(self, run: Run) -> Study:

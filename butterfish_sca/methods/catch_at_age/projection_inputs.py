@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from butterfish_sca.fitting.system_inputs import drawn_food, system_for_limits
 from butterfish_sca.forms.recruitment import StockRecruit
 from butterfish_sca.management.projections.inputs import (
     DrawChoices,
@@ -23,7 +24,6 @@ from butterfish_sca.model.stock_model import Model, StockModel
 from butterfish_sca.numerics import Array, tree, xp
 from butterfish_sca.population.deviations import Deviations
 from butterfish_sca.population.fishing import HIGHEST_F
-from butterfish_sca.population.food_web.suitability import SuitabilityBySize
 from butterfish_sca.population.numbers import Population
 
 
@@ -39,12 +39,9 @@ def inputs_of_all_stocks(model: Model, normals: Array, choices: Sequence[DrawCho
     """`normals` is flat: all stocks' of the first year, then of the second, and so on. Their number sets the years."""
     counts = [sum(normals_per_year(stock)) for stock in model.stocks]
     by_stock = xp.split(normals.reshape(-1, sum(counts)), np.cumsum(counts)[:-1], axis=1)
-    stocks = list(map(stock_inputs, model.stocks, model.populations(), by_stock, choices))
-
-    suitability = model.food_web.suitability if model.food_web else None
-    if isinstance(suitability, SuitabilityBySize):
-        return InputsOfAllStocks(stocks, [suitability.log_vulnerability, suitability.log_ratio, suitability.log_spread])
-    return InputsOfAllStocks(stocks, [])
+    populations = model.populations()
+    stocks = list(map(stock_inputs, model.stocks, populations, by_stock, choices))
+    return InputsOfAllStocks(stocks, drawn_food(model, populations), system_for_limits(model, populations))
 
 
 def stock_inputs(stock: StockModel, past: Population, normals: Array, choices: DrawChoices) -> ProjectionInputs:
@@ -72,6 +69,7 @@ def stock_inputs(stock: StockModel, past: Population, normals: Array, choices: D
         m1=stock.natural_mortality.varied(average_m1, stock.covariates, years),
         m2=m2,
         reported_m2=reported_m2,
+        average_m2=reference.average_years @ past.mortality.m2,
         numbers=future,
         log_recruitment_effect=stock.log_recruitment_effect(years),
         recruit_normals=of_numbers[:, 0],

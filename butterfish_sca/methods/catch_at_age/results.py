@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from butterfish_sca.config.data_checks import likely_mistakes
@@ -127,18 +128,7 @@ def _joint_results(
 def _suitability_notices(food: Food, tables: Tables) -> list[str]:
     """What the intervals and estimates take for granted."""
     is_pooled = food.diet is not None and food.diet.is_pooled
-    notices = []
-    if not food.by_size:
-        origin = "the diets" if food.is_from_diets else "the values in its file"
-        notices.append(
-            f"Suitability is held at what {origin} give. So the intervals leave out its error and that of the rations "
-            "and of other food, and those of M2 are too narrow."
-        )
-    elif is_pooled:
-        notices.append(
-            "The pooled diets are fitted at the estimated biomass of the prey, as if that were known. So the "
-            "intervals of the preferences and of M2 are somewhat narrow."
-        )
+    notices = _error_notices(food)
     if is_pooled and food.method == "diet":
         ratio = tables["diet_fit"]["predicted"].sum() / max(tables["diet_fit"]["observed"].sum(), 1e-300)
         notices.append(
@@ -147,3 +137,27 @@ def _suitability_notices(food: Food, tables: Tables) -> list[str]:
             'suitability = "mean-diet" avoids this, and so do diets by year.'
         )
     return notices
+
+
+def _error_notices(food: Food) -> list[str]:
+    """Which inputs count as exact, each with the key that would give it an error."""
+    given = food.given_errors
+    eats = food.membership @ food.links.any(1) > 0  # [species]
+    has_given_numbers = np.isin(list(food.classes.of), list(food.classes.others))
+    exact = []
+    if (eats & (given.ration == 0)).any():
+        exact.append("rations (ration_cv)")
+    if (eats & has_given_numbers & (given.numbers == 0)).any():
+        exact.append("given numbers of predators (predator_numbers_cv)")
+    if food.method is None:
+        if (eats & (given.other_food == 0)).any():
+            exact.append("other food (other_food_cv)")
+        if (eats & ~given.suitability.any(1)).any():
+            exact.append("the suitability in its file (suitability_cv)")
+    elif not food.has_diet_errors:
+        exact.append("what the diets give at the estimated biomass of the prey (diet_errors)")
+    elif food.diet and (np.isnan(food.diet.sample_size) & food.diet.is_seen).any():
+        exact.append("diets without a sample size (a column sample_size, or suitability_cv)")
+    if not exact:
+        return []
+    return [f"The intervals take these as exact, and so may be too narrow, most of all for M2: {'; '.join(exact)}."]

@@ -1,6 +1,7 @@
 """How a predator class divides its attention among the prey classes. What it leaves goes to other food.
 
 From diets U, by weight, S is the mean over years of (U/B̄) / (Σ U/B̄ + (1 − ΣU)/other food).
+Under type III, each stock's whole share and other food's are first replaced by their square roots.
 From the mean diet, S is such that the predicted diets have the observed mean.
 By size, S = s / (1 + Σ s), with s = v · exp(−(log(predator's weight / prey's weight) − η)² / (2σ²)).
 
@@ -43,8 +44,13 @@ def from_diets(food: Food, prey_biomass: np.ndarray, counted: np.ndarray) -> np.
     """[predators, prey]: the mean of the suitabilities that would give each year's diet exactly."""
     assert food.diet is not None
     shares = food.diet.shares  # [years, predators, prey]
+    other_share = 1 - shares.sum(-1)
+    if food.is_type_3:
+        of_its_stock = shares @ food.ages_of_stock.T @ food.ages_of_stock
+        shares = shares / np.sqrt(np.maximum(of_its_stock, 1e-100))
+        other_share = np.sqrt(np.maximum(other_share, 0))
     per_prey_biomass = shares / np.maximum(prey_biomass, 1e-100)[:, None]
-    per_other_food = (1 - shares.sum(-1)) / food.other_food
+    per_other_food = other_share / food.other_food
     by_year = per_prey_biomass / (per_prey_biomass.sum(-1) + per_other_food)[..., None]
     is_seen = food.diet.is_seen & counted[:, None]  # [years, predators]
     return (by_year * is_seen[..., None]).sum(0) / np.maximum(is_seen.sum(0), 1)[:, None]
@@ -58,16 +64,27 @@ def from_mean_diet(food: Food, prey_biomass: np.ndarray, counted: np.ndarray) ->
     observed = _with_other_food(np.einsum("yp,ypq->pq", year_weights, food.diet.shares))
     suitability = _with_other_food(from_diets(food, prey_biomass, counted))
     for _ in range(MOST_SCALINGS):
-        # These two are [predators, years].
-        suitable_food = suitability[:, :-1] @ prey_biomass.T + (suitability[:, -1] * food.other_food)[:, None]
-        weight = year_weights.T / np.maximum(suitable_food, 1e-100)
-        share_per_suitability = np.column_stack([weight @ prey_biomass, weight.sum(1) * food.other_food])
+        shares = _shares(food, suitability, prey_biomass)
+        predicted = np.einsum("yp,ypq->pq", year_weights, shares)
         previous = suitability
-        suitability = observed / np.maximum(share_per_suitability, 1e-100)
+        scaling = observed / np.maximum(predicted, 1e-100)
+        suitability = suitability * (np.sqrt(scaling) if food.is_type_3 else scaling)
+        suitability[~is_seen.any(0), -1] = 1  # a class that has no diet eats only other food
         suitability /= suitability.sum(1, keepdims=True)
         if np.allclose(suitability, previous, rtol=1e-10, atol=0):
             break
     return suitability[:, :-1]
+
+
+def _shares(food: Food, suitability: np.ndarray, prey_biomass: np.ndarray) -> np.ndarray:
+    """[years, predators, prey + 1]: the diets that a suitability, [predators, prey + 1], leads to."""
+    of_prey = suitability[:, :-1] * prey_biomass[:, None]
+    of_other_food = np.broadcast_to(suitability[:, -1] * food.other_food, of_prey.shape[:-1])
+    if food.is_type_3:
+        of_prey = of_prey * (of_prey @ food.ages_of_stock.T @ food.ages_of_stock)
+        of_other_food = of_other_food**2
+    available = np.concatenate([of_prey, of_other_food[..., None]], axis=-1)
+    return np.asarray(available / np.maximum(available.sum(-1, keepdims=True), 1e-100))
 
 
 def _with_other_food(shares: np.ndarray) -> np.ndarray:
