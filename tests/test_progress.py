@@ -40,6 +40,10 @@ def test_work_done_meanwhile_gives_its_error_to_whoever_waits():
         threads.meanwhile(lambda: 1 / 0)()
 
 
+def test_python_does_not_leave_under_work_that_is_done_meanwhile():
+    assert not threads.meanwhile(lambda: threading.current_thread().daemon)()
+
+
 @pytest.mark.parametrize("adjusted", [False, True])
 def test_projections_beside_the_peels_are_those_after_them(monkeypatch, adjusted):
     monkeypatch.setattr(threads, "ALL_CORES", 2)

@@ -11,7 +11,6 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from butterfish_sca import InputError, __version__
 from butterfish_sca.cli import (
     advice,
     assessment,
@@ -23,6 +22,8 @@ from butterfish_sca.cli import (
     updating,
 )
 from butterfish_sca.cli.printing import BAD_INPUT, printable
+from butterfish_sca.errors import InputError
+from butterfish_sca.version import __version__
 
 Command = Callable[..., None]
 

@@ -29,6 +29,7 @@ from butterfish_sca.runtime.cache_folder import read_entry, write_entry
 from butterfish_sca.runtime.compiling import compiled_for, link_lapack, sharding_on
 from butterfish_sca.runtime.core_clients import Executable
 from butterfish_sca.runtime.progress import tell
+from butterfish_sca.runtime.threads import meanwhile
 from butterfish_sca.version import code_digest
 
 MAX_IN_MEMORY = 48  # programs; a judgement
@@ -96,7 +97,9 @@ class Program:
     def _compile(self, key: str, nesting: Any, shapes: list[ShapeAndType]) -> CompiledProgram:
         tell("Compiling: a new kind of model does this once")
         lowered, result_nesting = self._trace(nesting, shapes)
-        compiled = compiled_for(lowered, self.device, self.seldom)
+        # In the main thread, Ctrl-C would leave XLA compiling unseen, and Python would then crash as it left.
+        wait_for_it = meanwhile(lambda: compiled_for(lowered, self.device, self.seldom))
+        compiled = wait_for_it()
         stored = None
         with contextlib.suppress(Exception):  # a read-only or full disk, or a device that can't serialise
             stored = _packed(compiled, result_nesting)

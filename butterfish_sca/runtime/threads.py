@@ -56,7 +56,8 @@ def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
         waiting_threads.append(copy_context())
         return outcome.result()
 
-    threading.Thread(target=run, daemon=True).start()  # so that Ctrl-C doesn't wait for it
+    # It is no daemon: Python must wait for it before leaving, as taking XLA apart under it crashes the process.
+    threading.Thread(target=run, daemon=False).start()
     return wait
 
 

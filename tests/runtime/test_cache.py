@@ -95,3 +95,29 @@ def test_processes_can_share_it(tmp_path):
         ]
         assert all(process.communicate()[0].split() == b"4.0 6.0 8.0 10.0 12.0".split() for process in processes)
     assert len(list(tmp_path.glob("butterfish-sca/*"))) == 5
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a process can't send itself Ctrl-C there")
+def test_ctrl_c_while_compiling_does_not_crash_the_exit(tmp_path):
+    code = """
+import os, signal, sys, threading, jax, numpy
+from butterfish_sca.runtime import compile_cache
+
+def long_to_compile(x):
+    for turn in range(300):
+        x = jax.numpy.sin(x @ x.T) * turn + jax.numpy.roll(x, turn, 0)
+    return x
+
+def pressing(*arguments, compiled_for=compile_cache.compiled_for):
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
+    return compiled_for(*arguments)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+compile_cache.compiled_for = pressing
+try:
+    compile_cache.Program("long", long_to_compile, jax.devices("cpu")[0])(numpy.ones((9, 9)))
+except KeyboardInterrupt:
+    sys.exit(130)
+"""
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path)}
+    assert subprocess.run([sys.executable, "-c", code], env=environment, check=False).returncode == 130
