@@ -96,6 +96,7 @@ def test_every_kind_of_program_lowers_for_cuda(butterfish, monkeypatch):
     monkeypatch.setattr(compile_cache.Program, "__init__", noting_the_place)
     monkeypatch.setattr(compile_cache.Program, "prepare", lowering_too)
     monkeypatch.setattr("butterfish_sca.methods.base_run._restored", {})
+    monkeypatch.setattr("butterfish_sca.inference.band_check.has_passed", lambda check: False)
     fit = bsca.fit(EXAMPLE / "run.toml")
     bsca.one_step_ahead(fit)
     bsca.project(fit, {"quota": {"catch": [5000, 6000, 7000]}}, simulations=100)
