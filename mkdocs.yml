@@ -31,6 +31,6 @@ nav:
       - butterfish.md
   - Inputs: [data.md, tables.md, conventions.md, lengths.md, raw-data.md, estimators.md, run-file.md, update.md]
   - Fits: [model.md, fitting.md, uncertainty.md, predation.md, joint.md, diagnostics.md, outputs.md]
-  - Advice: [projections.md, advice.md]
+  - Advice: [projections.md, advice.md, joint-advice.md]
   - Python and R: [python.md, api.md, r.md]
   - More: [upgrading.md, speed.md, glossary.md, references.md]

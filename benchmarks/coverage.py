@@ -30,11 +30,15 @@ def posterior_covers(fitted: Solution, number: int) -> dict[str, float]:
     density = Density(refit(problem, warm_start(problem, data.truth))[0])
     sampler = Nuts(density.likelihood, density.whitening(density.mode()), 0.85)
     block = Chains(sampler, 1, number, "", bsca.Compute(1)).extend(DRAWS)
-    found = DrawnQuantities.of(density.fitted, density.problem, density.theta(block.theta), block.effects)
+    found = DrawnQuantities.of(
+        density.fitted, density.problem, density.theta(block.theta, block.effects), block.effects
+    )
     logs, covered = data.truth.stocks[0].values.log, {}
     truths = {"ssb": logs.ssb, "f": logs.f, "recruitment": logs.recruitment}
     for name, truth in (truths | {"f_spr": logs.points.spr.f, "b_spr": logs.points.spr.ssb}).items():
-        lower, upper = np.nanquantile((found.yearly | found.points)[name], [0.025, 0.975], axis=(0, 1))
+        lower, upper = np.nanquantile(
+            (found.stocks[0].yearly | found.stocks[0].points)[name], [0.025, 0.975], axis=(0, 1)
+        )
         covered[name] = float(np.mean((lower <= np.exp(truth)) & (np.exp(truth) <= upper)))
     return covered
 

@@ -8,6 +8,7 @@ import pandas as pd
 from operating_model import Scenario, truth, write_stock
 
 M1, OTHER_FOOD, RATIO, SPREAD, VULNERABILITY = 0.3, 3e5, 60.0, 1.5, 1.2
+YEARLY_STOMACHS = 200  # of each predator's age, for the diets by year
 
 
 def scenarios(count: int, years: int, ages: int) -> dict[str, Scenario]:
@@ -53,10 +54,12 @@ def simulate(
     recruits = np.array([[s.first_recruits] for s in stocks.values()])
     now = recruits * np.exp(-0.7 * np.arange(ages))
     numbers, m2, diets = np.zeros(fished.shape), np.zeros(fished.shape), np.zeros(suitability.shape)
+    yearly_diets = []
     for year in time:
         numbers[year] = now.ravel()
         m2[year], diet = predation(numbers[year], M1 + fished[year], weight, ration, suitability)
         diets += diet / years
+        yearly_diets.append(diet)
         alive = (numbers[year] * np.exp(-M1 - fished[year] - m2[year])).reshape(count, ages)
         now = np.hstack([recruits, alive[:, :-2], alive[:, -2:].sum(1, keepdims=True)])
         now = now * random.lognormal(0, [0.5] + [0.1] * (ages - 1), now.shape)
@@ -76,6 +79,11 @@ def simulate(
     }
     for name, columns in tables.items():
         pd.DataFrame(columns).to_csv(folder / f"{name}.csv", index=False)
+    by_year = []
+    for year, diet in zip(stocks["prey"].calendar, yearly_diets, strict=True):
+        seen = random.multinomial(YEARLY_STOMACHS, np.column_stack([diet, 1 - diet.sum(1)])) / YEARLY_STOMACHS
+        by_year.append(pd.DataFrame(links | {"proportion": seen[eater, eaten], "year": year}))
+    pd.concat(by_year).assign(sample_size=YEARLY_STOMACHS).to_csv(folder / "yearly_diet.csv", index=False)
     own_settings = {
         "numbers": {"random": "all"},
         "natural_mortality": {"value": M1},

@@ -7,6 +7,10 @@ import pytest
 # Compiled programs are kept between test runs, and apart from the user's own.
 os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "compiled")
 
+from butterfish_sca.runtime.xla_flags import tune_this_process
+
+tune_this_process()  # so that the tests and the commands that they run share their programs
+
 from helpers import EXAMPLE, LOWESTOFT
 
 import butterfish_sca as bsca

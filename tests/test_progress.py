@@ -28,7 +28,7 @@ def test_items_come_back_in_order(monkeypatch, is_shared):
     monkeypatch.setattr(progress, "WORTH_TELLING", -1)
     said = []
     with reported_to(said.append), contextlib.nullcontext() if is_shared else threads.on_one_core():
-        found = list(threads.in_turn("Squares", lambda n: (n * n, threading.get_ident()), range(50)))
+        found = list(threads.map_in_order("Squares", lambda n: (n * n, threading.get_ident()), range(50)))
     assert [square for square, _ in found] == [n * n for n in range(50)]
     assert (len({thread for _, thread in found}) > 1) == is_shared
     assert said == [f"Squares: {2 * n}%" for n in range(1, 51)]

@@ -162,6 +162,37 @@ def advice(
     run_study(source, out, no_report, device, study, future_lines)
 
 
+def system_points(
+    source: Source,
+    settings: Annotated[
+        Path | None, typer.Option(help="A TOML file with a [system_points] table, which changes the run file's.")
+    ] = None,
+    share: Annotated[
+        float | None, typer.Option(help="The share of unfished SSB to leave, such as 0.4. [default: each spr_percent]")
+    ] = None,
+    floor: Annotated[
+        float | None, typer.Option(help="The least share of it under the most yield. [default: where it is overfished]")
+    ] = None,
+    recruitment: Annotated[str | None, typer.Option(help="mean or curve. [default: mean]")] = None,
+    weight_elasticity: Annotated[
+        float | None, typer.Option(help="How far the predators' weights follow their food. [default: 0]")
+    ] = None,
+    out: OutOrSource = None,
+    no_report: NoReport = False,
+    device: Device = None,
+) -> None:
+    """Reference points of all stocks together, and their trade-offs."""
+    options = {"share": share, "floor": floor, "recruitment": recruitment, "weight_elasticity": weight_elasticity}
+    changes = _table_of(settings, "system_points") | {key: value for key, value in options.items() if value is not None}
+
+    def study(fit: bsca.Fit, *_: object) -> bsca.Study:
+        from butterfish_sca.management.advice.system_points import system_points_with
+
+        return system_points_with(fit, changes, str(settings or "the options"))
+
+    run_study(source, out, no_report, device, study, future_lines)
+
+
 def plan_b(
     source: Annotated[
         Path,

@@ -6,6 +6,7 @@ from typing import Any
 import butterfish_sca as bsca
 from butterfish_sca.cli.printing import MOST_ROWS, table_text
 
+SYSTEM_COLUMNS = "^(stock|point|(f|ssb)(_cv)?|yield|other_stocks)$"
 PROJECTION_COLUMNS = (
     "^(scenario|year|ssb(_lower|_upper)?|f|catch|discards|recruitment|m2|consumption|p_over.*|p_rebuilt)$"
 )
@@ -14,9 +15,12 @@ PROJECTION_COLUMNS = (
 def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
     """Lines on any projections and advice that the result holds; for a joint fit, under each stock's name."""
     from butterfish_sca.results.fit import stocks_of
-    from butterfish_sca.results.shown import shown_advice
+    from butterfish_sca.results.shown import shown_advice, shown_system_points
 
     lines = []
+    if "system_points" in result.tables:
+        lines.append(f"{result.summary['system_points_basis']} {_units_sentence(result)}")
+        lines.append(table_text(shown_system_points(result.tables["system_points"]), SYSTEM_COLUMNS, most_rows=None))
     stocks = stocks_of(result)
     if stocks:
         for name, stock_result in stocks.items():
@@ -32,12 +36,17 @@ def future_lines(result: "bsca.Fit | bsca.Study") -> list[str]:
     return lines
 
 
-def advice_of_runs_lines(comparison: "bsca.Study") -> list[str]:
+def advice_of_runs_lines(comparison: "bsca.Fit | bsca.Study") -> list[str]:
     """Lines on each run's advice, and on any decision table."""
+    from butterfish_sca.results.fit import stocks_of
     from butterfish_sca.results.shown import DECISIONS, shown_advice, shown_decisions
 
     tables = comparison.tables
     lines = []
+    if "advice" in tables and stocks_of(comparison):
+        for name, of_stock in stocks_of(comparison).items():
+            lines += [f"\n{name}", *advice_of_runs_lines(of_stock)]
+        return lines
     if "advice" in tables:
         lines += [f"\n{comparison.summary['advice_basis']}", table_text(shown_advice(tables))]
     if "decision_table" in tables:

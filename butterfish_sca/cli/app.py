@@ -48,7 +48,7 @@ COMMANDS: dict[str, list[Command]] = {
         diagnostics.hindcast,
         diagnostics.reweight,
     ],
-    "Advise": [advice.project, advice.advice, advice.plan_b],
+    "Advise": [advice.project, advice.advice, advice.system_points, advice.plan_b],
 }
 # The subcommands of `estimate`, by the headings of its --help.
 ESTIMATORS: dict[str, list[Command]] = {

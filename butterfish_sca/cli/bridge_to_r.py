@@ -17,6 +17,7 @@ PROTOCOLS = (1, 2)  # in the first, R named a fit by its folder; in the second, 
 _STUDIES_OF_A_FIT = {
     "project",
     "advice",
+    "system_points",
     "sample",
     "retrospective",
     "history",

@@ -74,7 +74,8 @@ def history(
     """Historical retrospective: the fit beside earlier assessments."""
 
     def lines(study: bsca.Study) -> list[str]:
-        return [f"Historical rho: {rho_text(study.summary['historical_rho'])}"]
+        stocks = by_stock(study.summary)
+        return [f"Historical rho{of_stock}: {rho_text(summary['historical_rho'])}" for of_stock, summary in stocks]
 
     run_study(source, out, no_report, device, lambda fit, *_: bsca.history(fit, earlier), lines)
 
@@ -88,10 +89,14 @@ def residuals(
     no_report: NoReport = False,
     device: Device = None,
 ) -> None:
-    """One-step-ahead residuals of totals and compositions."""
+    """One-step-ahead residuals of totals, compositions and diets."""
 
     def lines(study: bsca.Study) -> list[str]:
-        return [table_text(study.tables["osa_summary"])]
+        shown = [table_text(study.tables["osa_summary"])]
+        if "diet_residuals" in study.tables:
+            by_link = study.tables["diet_residuals"].groupby(["predator", "prey"], sort=False)["residual"]
+            shown.append(table_text(by_link.agg(n="count", mean="mean", sd="std").reset_index()))
+        return shown
 
     run_study(source, out, no_report, device, lambda fit, *_: bsca.residuals(fit, seed), lines)
 

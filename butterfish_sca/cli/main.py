@@ -24,6 +24,7 @@ NEED_THE_ENGINE = {
     "reweight",
     "project",
     "advice",
+    "system-points",
 }
 INTERRUPTED = 130  # the exit code after Ctrl-C, as in a shell
 

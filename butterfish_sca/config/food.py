@@ -156,9 +156,7 @@ def _given_errors(run: Run, settings: schema.PredationSettings, food: Food) -> G
     other_food = by_species("other_food_cv", species)
     suitability = by_species("suitability_cv", species)[:, None] * eats
     if other_food.any() and food.method is not None:
-        run.files.note(
-            "other_food_cv has no effect: the suitability comes from the diets, and makes up for other food."
-        )
+        run.files.note("other_food_cv has no effect, as a suitability from diets makes up for other food.")
         other_food = 0 * other_food
     if suitability.any() and food.by_size:
         raise run.fault("predation.suitability_cv", "a preference by size is estimated, and so has its own error")

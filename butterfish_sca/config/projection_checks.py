@@ -10,6 +10,7 @@ from butterfish_sca.forms import recruitment
 
 _AT_AGE = ("natural_mortality", "maturity", "spawning_weight", "stock_weight", "catch_weight", "selectivity")
 _CURVES = " or ".join(f'"{curve}"' for curve in recruitment.CURVES)
+_NEEDS_M2 = 'needs an M2: use [predation] with mode = "fleet" or "covariate", or a stock that others eat'
 _NEEDS_A_CURVE = f"FMSY needs a stock-recruit curve: set numbers.recruitment to {_CURVES}"
 
 
@@ -53,7 +54,7 @@ def _check_rules(run: Run, key: str, rules: list[Rule], inputs: Inputs, has_curv
     if not inputs.has_m2 and any(rule.prey_share for rule in rules):
         raise run.fault(
             key,
-            'prey_share needs an M2: use [predation] with mode = "fleet" or "covariate", or a stock that others eat',
+            f"prey_share {_NEEDS_M2}",
         )
     goal = rules[-1].rebuild if rules else None
     last_year = int(inputs.stock.years[-1])
@@ -95,9 +96,7 @@ def _check_assumptions(run: Run, key: str, assumed: Assumptions, base: Assumptio
     in_effect = assumed.in_effect(base)
     years = inputs.stock.years
     if in_effect.m2_scale != 1 and not inputs.has_m2:
-        raise run.fault(
-            key, 'm2_scale needs an M2: use [predation] with mode = "fleet" or "covariate", or a stock that others eat'
-        )
+        raise run.fault(key, f"m2_scale {_NEEDS_M2}")
     if assumed.weight_elasticity and not inputs.is_joint:
         raise run.fault(f"{key}.weight_elasticity", "this needs a joint fit whose stocks eat each other")
     if isinstance(assumed.weight_elasticity, dict):

@@ -40,10 +40,10 @@ def floors(run: Run) -> np.ndarray:
 def elasticity_by_stock(run: Run) -> np.ndarray:
     """That of [system_points], or else of [projection]."""
     key = "system_points"
-    given = run.config.system_points and run.config.system_points.weight_elasticity
-    if given is None:
+    given = (run.config.system_points or SystemPointSettings()).weight_elasticity
+    if given is None and run.config.projection:
         key = "projection"
-        given = run.config.projection and run.config.projection.weight_elasticity
+        given = run.config.projection.weight_elasticity
     return by_stock(run, f"{key}.weight_elasticity", given, [0.0] * max(len(run.config.stocks), 1))
 
 

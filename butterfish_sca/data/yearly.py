@@ -178,19 +178,26 @@ def read_availability(files: Files, path: str, years: np.ndarray, needed: np.nda
     return np.nan_to_num(values, nan=1.0)
 
 
-def read_history(files: Files, path: str) -> dict[str, Any]:
-    """Earlier assessments' series, as columns. A fit's own series, or its folder, is one assessment."""
+def read_history(files: Files, path: str, stock: str = "") -> dict[str, Any]:
+    """Earlier assessments' series, as columns. A fit's own series, or its folder, is one assessment.
+
+    For a joint fit, they are the rows of this `stock`.
+    """
     if files.listing(path) is not None:
         path = f"{path}/timeseries.csv"
     elif path.lower().endswith(".zip"):
         raise bad_input(files.label(path), "", "in a run file, name that fit's folder or its timeseries.csv")
     table = read_table(files, path, HISTORY)
-    if "stock" in table and "assessment" not in table:
+    if stock and not ("stock" in table and (table["stock"] == stock).any()):
+        raise bad_input(table.label, "column 'stock'", f"a joint fit's history needs this column, with rows of {stock}")
+    if "stock" in table and "assessment" not in table and not stock:
         raise bad_input(table.label, "column 'stock'", "this is a joint fit's. Give one stock's own, in stocks/NAME")
     if not any(name in table for name in HISTORY_QUANTITIES):
         raise bad_input(table.label, "header", "no column for any of ssb, f and recruitment")
     names = table["assessment"].tolist() if "assessment" in table else [f"to {table.years().max()}"] * len(table)
-    history = {"assessment": names, "year": table.years(names)}
+    is_wanted = table["stock"] == stock if stock else np.ones(len(table), bool)
+    series_of_row = list(zip(names, table["stock"], strict=True)) if stock else names
+    history = {"assessment": np.array(names, object), "year": table.years(series_of_row)}
     for quantity in HISTORY_QUANTITIES:
         history[quantity] = table[quantity]
-    return history
+    return {column: values[is_wanted] for column, values in history.items()}

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from butterfish_sca.fitting.system_inputs import system_for_limits
 from butterfish_sca.management.reference_points import per_recruit
 from butterfish_sca.management.reference_points.additional import DrawnLogs
@@ -174,9 +176,11 @@ def _stock_quantities(stock: StockModel, population: Population, has_food_web: b
         selectivity=mortality.selectivity,
         q=xp.exp(stock.surveys.log_catchability(stock.covariates)),
     )
+    with np.errstate(divide="ignore"):  # what a model lacks, such as M2, is zero
+        logs = tree.mapped(xp.log, quantities)
     shared_error = stock.observation(Totals).shared_error
     return StockQuantities(
-        log=tree.mapped(xp.log, quantities)._replace(numbers=population.log_numbers),
+        log=logs._replace(numbers=population.log_numbers),
         covariates=tuple(covariate.values() for covariate in stock.covariates),
         log_consumption_scale=shared_error.deviations.values[0, 0] if shared_error else None,
     )

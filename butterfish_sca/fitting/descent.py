@@ -128,7 +128,7 @@ def descend(problem: Problem, start: Start, optimizer: str = OPTIMIZERS[0], watc
         quadratic = start.quadratic
         is_peel = not all(stock.active.all() for stock in problem.stocks)
         if quadratic and is_peel:  # fewer years may leave open what all of them determine
-            quadratic = quadratic.anew(problem.likelihood, point, problem.box.free)
+            quadratic = quadratic.recomputed(problem.likelihood, point, problem.box.free)
         problem, optimum = optimise(problem, point, quadratic, watch, start.for_errors)
     solution = Solution(problem, optimum)
     return Attempt(start.how, solution, judge(solution))

@@ -10,7 +10,7 @@ import numpy as np
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.inference.likelihood import LOOSE, Point
-from butterfish_sca.inference.optimum import Optimum, finish, roughly
+from butterfish_sca.inference.optimum import Optimum, finish, minimise_past_funnels
 from butterfish_sca.inference.trust_region import Quadratic, Watcher, in_funnel
 from butterfish_sca.model.held_predation import HeldPredation
 
@@ -88,7 +88,7 @@ def optimise(
         assert problem.held is not None
         # Each round is fitted only as closely as the next one's change warrants.
         least_gain = float(np.clip((0.2 * acceleration.change) ** 2, 1e-11, 1e-2))
-        point, quadratic = roughly(problem.likelihood, point, problem.box, least_gain, quadratic, watch)
+        point, quadratic = minimise_past_funnels(problem.likelihood, point, problem.box, least_gain, quadratic, watch)
         implied, settled = problem.implied_predation(point.theta, point.mode)
         held = acceleration.next_held(problem.held, implied)
 

@@ -14,11 +14,11 @@ from butterfish_sca.fitting.other_starts import further_starts, other_starts
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.forms.parameters import Parameter, Role
 from butterfish_sca.inference.likelihood import Point
-from butterfish_sca.inference.optimum import roughly
+from butterfish_sca.inference.optimum import minimise_past_funnels
 from butterfish_sca.inference.trust_region import in_funnel
 from butterfish_sca.results.columns import is_zero
 from butterfish_sca.results.numbers import number as number_text
-from butterfish_sca.runtime.threads import in_turn
+from butterfish_sca.runtime.threads import map_in_order
 
 # These are judgements.
 ROUGH_GAIN = 1e-4  # a start is followed until a step would gain less nll than this
@@ -114,11 +114,11 @@ def _explore(best: Attempt, known: list[Attempt], is_asked: bool) -> tuple[list[
     def follow(start: Start) -> Point:
         point = through_phases(problem, start)
         if np.isfinite(point.nll):
-            point, _ = roughly(problem.likelihood, point, problem.box, ROUGH_GAIN)
+            point, _ = minimise_past_funnels(problem.likelihood, point, problem.box, ROUGH_GAIN)
         return point
 
     ends = []
-    for end, start in zip(in_turn("Looking for other optima", follow, starts), starts, strict=True):
+    for end, start in zip(map_in_order("Looking for other optima", follow, starts), starts, strict=True):
         if not in_funnel(end, problem.box):
             ends.append((end, start.how))
 

@@ -212,6 +212,11 @@ class StockSolution:
         return self.whole.errors.stocks[self.position]
 
     @property
+    def last_year_values(self) -> dict[str, float]:
+        """Its SSB, F and recruitment."""
+        return {name: float(np.exp(logs[-1])) for name, logs in self.log_series.items()}
+
+    @property
     def log_series(self) -> dict[str, np.ndarray]:
         """The logs of SSB, F and recruitment, [years]."""
         return {name: np.asarray(logs) for name, logs in self.values.log.main_series().items()}

@@ -22,7 +22,7 @@ from butterfish_sca.inference.held_errors import HeldErrors
 from butterfish_sca.inference.likelihood import Likelihood, Point
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.inference.row_batches import first_rows
-from butterfish_sca.runtime.threads import in_turn
+from butterfish_sca.runtime.threads import map_in_order
 
 # These three are judgements.
 STEP = 1e-6  # of a nudge, in standard deviations
@@ -215,7 +215,7 @@ class Propagator(Generic[Values]):
         groups = [starts] if len(starts) <= FEW_BATCHES else [range(start, start + 1) for start in starts]
         values = None
         total: Any = None
-        for group_values, squares in in_turn("Standard errors", values_and_squares, groups):
+        for group_values, squares in map_in_order("Standard errors", values_and_squares, groups):
             values = group_values
             total = squares if total is None else jax.tree.map(np.add, total, squares)
         return values, jax.tree.map(lambda squares: np.sqrt(squares) / STEP, total)

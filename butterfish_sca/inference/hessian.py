@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from butterfish_sca.inference.likelihood import TIGHT, Likelihood, Point, Years
-from butterfish_sca.runtime.threads import in_turn
+from butterfish_sca.runtime.threads import map_in_order
 
 # These are judgements. tests/inference/test_hessian.py holds the standard errors by colours to within 0.01%.
 FORWARD_STEP = 1e-6  # of a one-sided difference, on the fitted scale
@@ -76,7 +76,7 @@ def _products(
         rows[:, 1 + len(point.theta) :] += step * directions @ sensitivity.T
         batch_size = max(likelihood.batch // 6, 1)  # small, so that the cores can share the batches
         batches = np.split(rows, range(batch_size, len(rows), batch_size))
-        return np.concatenate(list(in_turn("Hessian", gradients_of, batches)))
+        return np.concatenate(list(map_in_order("Hessian", gradients_of, batches)))
 
     if central:
         return (gradients_after(CENTRAL_STEP) - gradients_after(-CENTRAL_STEP)) / (2 * CENTRAL_STEP)

@@ -21,7 +21,7 @@ from butterfish_sca.inference.banded import Factor
 from butterfish_sca.inference.laplace import Laplace
 from butterfish_sca.inference.row_batches import first_rows
 from butterfish_sca.runtime.compile_cache import Program
-from butterfish_sca.runtime.threads import in_turn
+from butterfish_sca.runtime.threads import map_in_order
 
 # All these are judgements.
 LOOSE = 1e-9  # the inner search's tolerance, of its Newton decrement, while the outer search is under way
@@ -187,7 +187,7 @@ class Likelihood:
             direct, mixed = self.curvature_program(point.theta, point.mode, self.data, batch, count)
             return np.asarray(direct), np.asarray(mixed)
 
-        batches = list(in_turn("Curvature", one_batch, range(0, n_colours, at_once)))
+        batches = list(map_in_order("Curvature", one_batch, range(0, n_colours, at_once)))
         direct = _finite_or_zero(np.concatenate([direct for direct, _ in batches])[colours])
         mixed = _finite_or_zero(np.concatenate([mixed for _, mixed in batches])[colours])
         return direct[:, free], mixed

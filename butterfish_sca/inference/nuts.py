@@ -16,7 +16,7 @@ from butterfish_sca.inference.likelihood import Likelihood
 from butterfish_sca.inference.whitening import Whitening
 
 # All these are judgements.
-BLOCK = 100  # draws in a segment
+SEGMENT_DRAWS = 100  # draws in a segment
 WARM_UP = 300  # draws that tune the step size and the scales. Stan takes 1,000, but starts without our whitening
 DEEPEST = 9  # a draw takes at most 2⁹ steps; in Stan, 2¹⁰
 FIRST_STEP_SIZE = 0.1
@@ -34,9 +34,6 @@ class ChainSegment(NamedTuple):
     diverging: np.ndarray  # whether the path left the density, as it does where that is too sharply curved
     energy: np.ndarray
     n_steps: np.ndarray  # of the path
-
-
-Block = ChainSegment  # as studies/posterior calls it
 
 
 class Nuts:
@@ -80,7 +77,7 @@ class Nuts:
             return state, ChainSegment(theta, effects, nll, state.diverging, state.energy, state.num_steps)
 
         state = jax.tree.unflatten(jax.tree.structure(blank_state), arrays)
-        state, segment = jax.lax.scan(draw, state, length=BLOCK)
+        state, segment = jax.lax.scan(draw, state, length=SEGMENT_DRAWS)
         return jax.tree.leaves(state), segment
 
     def start(self, random: np.random.Generator) -> State:
@@ -94,5 +91,5 @@ class Nuts:
         return state
 
     def advance(self, state: State) -> tuple[State, ChainSegment]:
-        """The chain's state after `BLOCK` more draws, and those draws."""
+        """The chain's state after `SEGMENT_DRAWS` more draws, and those draws."""
         return jax.tree.map(np.asarray, self._advance(state, self.inputs))

@@ -114,7 +114,7 @@ class Optimum:
         return Quadratic(matrix, sensitivity, share)
 
 
-def roughly(
+def minimise_past_funnels(
     likelihood: Likelihood,
     point: Point,
     box: Box,
@@ -149,7 +149,7 @@ def finish(
 
     If it is not `for_errors`, the search's own model of the Hessian will do, unless that is nearly singular.
     """
-    point, quadratic = roughly(likelihood, point, box, ROUGH_GAIN, quadratic, watch)
+    point, quadratic = minimise_past_funnels(likelihood, point, box, ROUGH_GAIN, quadratic, watch)
     central = False
     for rounds_done in range(MOST_ROUNDS):
         if in_funnel(point, box):

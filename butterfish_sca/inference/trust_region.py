@@ -84,7 +84,7 @@ class Quadratic(NamedTuple):
     sensitivity: np.ndarray  # [effects, free]: dû/dθ, which gives each inner search its start
     share: np.ndarray | None = None  # [free, free]: the log-determinant's, if a nearby fit has shown it
 
-    def anew(self, likelihood: Likelihood, point: Point, free: np.ndarray) -> "Quadratic":
+    def recomputed(self, likelihood: Likelihood, point: Point, free: np.ndarray) -> "Quadratic":
         """The model from the curvature at this point, with the same share."""
         curvature, sensitivity = likelihood.curvature(point, free)
         return Quadratic(curvature if self.share is None else curvature + self.share, sensitivity, self.share)
@@ -157,7 +157,7 @@ def minimise(
         steps_since_refresh += 1
         gain_since_refresh += actual_gain
         if not has_effects or gain_since_refresh > refresh_gain or steps_since_refresh >= REFRESH_AGE:
-            refreshed = quadratic.anew(likelihood, point, free)
+            refreshed = quadratic.recomputed(likelihood, point, free)
             hessian = positive_definite(refreshed.hessian, floor)
             sensitivity = refreshed.sensitivity
             steps_since_refresh = 0

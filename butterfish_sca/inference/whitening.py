@@ -64,8 +64,8 @@ class Whitening(NamedTuple):
     funnels: tuple[Funnel, ...]
 
     @classmethod
-    def at(cls, likelihood: Likelihood, optimum: Optimum, log_deviations: Sequence[int] = ()) -> Self:
-        """The map about the mode of the marginal posterior. `log_deviations` are the positions in θ of each log σ."""
+    def at(cls, likelihood: Likelihood, optimum: Optimum, log_sds: Sequence[int] = ()) -> Self:
+        """The map about the mode of the marginal posterior. `log_sds` are the positions in θ of each log σ."""
         point = optimum.point
         free = optimum.box.free
         matrix = optimum.hessian
@@ -74,7 +74,7 @@ class Whitening(NamedTuple):
             matrix, sensitivity = hessian(likelihood, point, free)
         funnels = []
         if 0 < len(point.mode) <= MOST_EFFECTS:
-            is_log_sd = np.isin(free, log_deviations)
+            is_log_sd = np.isin(free, log_sds)
             for position in np.flatnonzero(is_log_sd):
                 funnels.append(_funnel(likelihood, optimum, sensitivity, int(position), is_log_sd))
             sensitivity = np.where(is_log_sd, 0.0, sensitivity)

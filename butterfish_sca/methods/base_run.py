@@ -50,11 +50,6 @@ def require(fit: Fit, study: str) -> None:
         raise InputError(f'{study}: a fit of model = "{run.config.model}" has no such study. It has these: {possible}')
 
 
-def refuse_joint(fit: Fit, study: str) -> None:
-    if origin(fit).run.config.stocks or "stock_of" in fit.summary:
-        raise InputError(f"{study}: a joint fit has no such study. It has peels, self-tests and projections")
-
-
 def base_run(fit: Fit, study: str | None = None) -> BaseRun:
     """That of a fit whose method can make this `study`."""
     made_from = origin(fit)

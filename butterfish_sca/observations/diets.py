@@ -37,17 +37,26 @@ class Diets(Observation[Meals]):
 
     def draw(self, predicted: Meals, random: np.random.Generator) -> np.ndarray:
         """[samples, predators, prey]: shares by weight."""
-        shares = np.asarray(self.shares(predicted))
-        other_share = np.maximum(1 - shares.sum(-1, keepdims=True), 0)
-        count = np.maximum(np.round(self.sample_size), 1).astype(int)
-        drawn = random.multinomial(count, np.concatenate([shares, other_share], axis=-1))
-        return drawn[..., :-1] / count[..., None]
+        return drawn_shares(np.asarray(self.shares(predicted)), np.asarray(self.sample_size), random)
+
+
+def drawn_shares(shares: np.ndarray, sample_size: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """[samples, predators, prey]: a multinomial sample's shares, where the true ones are these."""
+    other_share = np.maximum(1 - shares.sum(-1, keepdims=True), 0)
+    count = np.maximum(np.round(sample_size), 1).astype(int)
+    drawn = random.multinomial(count, np.concatenate([shares, other_share], axis=-1))
+    return np.asarray(drawn[..., :-1] / count[..., None])
 
 
 @dataclass(frozen=True)
 class YearlyDiets(Diets):
     def shares(self, predicted: Meals) -> Array:
         return predicted.diet
+
+    def before(self, year: int) -> "YearlyDiets":
+        """With its data from this year on masked."""
+        is_kept = (np.arange(len(self.sample_size)) < year)[:, None]
+        return YearlyDiets(self.prey_counts * is_kept[..., None], self.other_counts * is_kept, self.sample_size)
 
     def nll(self, predicted: Meals) -> Array:
         """[1]. The log of each share is taken apart, so that the part that varies with the numbers is small."""

@@ -14,12 +14,14 @@ from butterfish_sca.report import (
     raw_figures,
     stock_figures,
     study_figures,
+    system_figures,
 )
 from butterfish_sca.report.data import FigureData
 from butterfish_sca.report.drawing.sketch import Sketch
 
 # Headings that figures and tables in other files also come under.
 FITS = "Fits to the data"
+SYSTEM = "Reference points of the whole system"
 MODEL = "The model and its data"
 
 
@@ -302,5 +304,17 @@ OF_SEVERAL_STOCKS = {
     ),
     "diet_fit": FigureSpec(
         "Predation", "diet_fit", joint_figures.diet_fit, "Diet shares by weight, for each pair of ages."
+    ),
+    "diet_residuals": FigureSpec(
+        "Predation",
+        "diet_residuals",
+        joint_figures.diet_residuals,
+        "Residuals of the diets. If the model is right they are standard normal, and 95% lie between the lines.",
+    ),
+    "trade_off": FigureSpec(
+        SYSTEM,
+        "system_trade_off",
+        system_figures.trade_off,
+        "Equilibria over a grid of a prey's F and its predator's. Any other stocks are at their recent F.",
     ),
 }

@@ -24,10 +24,12 @@ def fit_headline(fit: Fit) -> list[str]:
             f"Adjusted for the retrospective pattern, the ratios are {number(adjusted[columns.f_ratio])} for F and "
             f"{number(adjusted[columns.ssb_ratio])} for SSB."
         )
-    if len(fit.tables.get("advice", ())):
-        first_years = fit.tables["advice"].head(MOST_YEARS_OF_ADVICE)
-        abc = ", ".join(f"{number(row.abc)} in {row.year}" for row in first_years.itertuples())
-        lines.append(f"The acceptable biological catch, in {summary['units']['biomass']}, is {abc}.")
+    for name, stock in (fit.stocks or {"": fit}).items():
+        if len(stock.tables.get("advice", ())):
+            first_years = stock.tables["advice"].head(MOST_YEARS_OF_ADVICE)
+            abc = ", ".join(f"{number(row.abc)} in {row.year}" for row in first_years.itertuples())
+            of_stock = f" of {name}" if name else ""
+            lines.append(f"The acceptable biological catch{of_stock}, in {summary['units']['biomass']}, is {abc}.")
     return [*lines, verdict, *posterior_lines(summary)]
 
 

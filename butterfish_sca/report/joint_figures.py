@@ -9,6 +9,7 @@ from butterfish_sca.report.drawing.scales import Scale
 from butterfish_sca.report.drawing.sketch import Panel, Sketch
 from butterfish_sca.report.style import (
     GREY,
+    Z95,
     band,
     brief,
     label_axes,
@@ -135,6 +136,25 @@ def diet_fit(data: FigureData) -> Sketch:
         diagonal = [0, diet[["observed", "predicted"]].max(axis=None)]
         panel.line(diagonal, diagonal, GREY, width=0.8)
         label_axes(panel, "Observed share", "Predicted share", f"The diet of {name}", from_zero=False)
+    for prey in table["prey"].unique():
+        panels[0].dots([], [], colours[prey], brief(prey))
+    figure.keys = panels[0].keys
+    return figure
+
+
+def diet_residuals(data: FigureData) -> Sketch:
+    """Each predator's, by year; or for a pooled diet, by the prey's age."""
+    table = data["diet_residuals"]
+    colours = _colours(data)
+    along, label = ("year", "Year") if "year" in table else ("prey_age", "Age")
+    predators = split_by(table, "predator")
+    figure, panels = new_figure(len(predators), 3, height=3)
+    for panel, (name, diet) in zip(panels, predators, strict=True):
+        for prey, rows in split_by(diet, "prey"):
+            panel.dots(rows[along].astype(float), rows["residual"], colours[prey], alpha=0.6)
+        for level in (-Z95, Z95):
+            panel.level(level, GREY, dashes="--", width=0.8)
+        label_axes(panel, label, "Residual", f"The diet of {name}", from_zero=False)
     for prey in table["prey"].unique():
         panels[0].dots([], [], colours[prey], brief(prey))
     figure.keys = panels[0].keys

@@ -71,7 +71,8 @@ def _sections(result: Fit | Study, figures: Figures) -> dict[str, PageSection]:
         sections[figure_spec.section].figures.append((figure_spec.caption, base64.b64encode(image).decode()))
     for name, table_spec in TABLES.items():
         has_rows = name in tables and len(tables[name]) > 0
-        if has_rows and "stock" not in tables[name]:  # a table of several stocks is shown with each
+        is_shown_by_stock = any(name in stock.tables for stock in stocks_of(result).values())
+        if has_rows and not (is_shown_by_stock and "stock" in tables[name]):
             sections[table_spec.section].tables.append(shown_table(name, tables, result.summary))
     if isinstance(result, Fit):
         sections[MODEL].text = statement(result)
@@ -81,7 +82,7 @@ def _sections(result: Fit | Study, figures: Figures) -> dict[str, PageSection]:
 def _settings_as_run(fit: Fit) -> dict[str, Any]:
     """The run file's settings, with what was projected or advised, which may have come from the command line."""
     settings = dict(origin(fit).run.settings)
-    for key in ("projection", "advice"):
+    for key in ("projection", "advice", "system_points"):
         if key in fit.summary:
             settings[key] = _without_blanks(fit.summary[key])
     return settings

@@ -27,7 +27,10 @@ def statement(fit: Fit) -> list[str]:
     config = origin(fit).run.config
     if fit.stocks:
         links = "Predation among them sets each prey's M2." if config.predation else "They don't interact."
-        return [f"{len(fit.stocks)} stocks are fitted together: {', '.join(fit.stocks)}. {links}"]
+        if config.predation and config.predation.response == "type-3":
+            links += " The predators' functional response is of type III."
+        by_reml = ", by restricted likelihood" if config.estimation == "reml" else ""
+        return [f"{len(fit.stocks)} stocks are fitted together{by_reml}: {', '.join(fit.stocks)}. {links}"]
     if not is_catch_at_age(fit.summary):
         return [f'The model is "{fit.summary["model"]}", and covers {spans(fit.timeseries["year"])}.']
     return [
@@ -47,7 +50,7 @@ def _listed(names: list[str]) -> str:
 def _kind_of_model(config: schema.Config, fit: Fit) -> str:
     if config.model == "asap3":
         kind = "ASAP3's model, fitted by penalised likelihood"
-    elif config.estimation == "reml":
+    elif fit.summary.get("estimation") == "reml":
         kind = "A model, fitted by restricted likelihood"
     else:
         kind = "A model, fitted by maximum likelihood"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from butterfish_sca.report.catalogue import FITS
+from butterfish_sca.report.catalogue import FITS, SYSTEM
 from butterfish_sca.results.criteria import criteria_sentence, has_criteria, percent_of
 from butterfish_sca.results.fit import overfished_below
 from butterfish_sca.results.numbers import number
@@ -17,6 +17,7 @@ from butterfish_sca.results.shown import (
     shown_decisions,
     shown_projections,
     shown_status,
+    shown_system_points,
 )
 
 
@@ -53,6 +54,9 @@ TABLES = {
     "catchability": TableSpec("Selectivity and catchability", "Catchability in the last year, with 95% intervals."),
     "diet_fit": TableSpec("Predation", "The diets, observed and predicted", is_folded=True),
     "suitability": TableSpec("Predation", "Suitability; by size, it is the mean of the years", is_folded=True),
+    "system_points": TableSpec(
+        SYSTEM, "", columns="^(stock|point|(f|ssb)(_lower|_upper)?|yield|ssb_over_unfished|other_stocks)$"
+    ),
     "timeseries": TableSpec(
         "Stock history",
         "The series, with CVs",
@@ -106,6 +110,7 @@ _TITLES = {
     "ssb_over_b_spr": "SSB / B{percent}",
     "f_over_f_limit": "F / its limit",
     "ssb_over_b_target": "SSB / its target",
+    "ssb_over_unfished": "SSB / unfished",
     "abc_run": "The ABC of",
     "true_run": "The truth",
     "f_limit": "Limit F",
@@ -138,7 +143,7 @@ _TITLES = {
 }
 _IN_CAPITALS = {"ssb", "f", "cv", "se", "sd", "m2", "aic", "rmse", "mase", "ofl", "abc"}
 _IN_BIOMASS = re.compile(
-    r"(ssb|biomass|catch|interim_catch|landings|discards|consumption|ofl|abc|b_spr|b_target)(_lower|_upper)?"
+    r"(ssb|biomass|yield|catch|interim_catch|landings|discards|consumption|ofl|abc|b_spr|b_target)(_lower|_upper)?"
 )
 # The names of further reference points, such as b_spr_30 and yield_0.1.
 _FURTHER_POINT = re.compile(r"(?P<quantity>f|b|yield)_(?P<rate>spr_[\d.e-]+|0\.1|max|two_thirds_m)")
@@ -174,6 +179,8 @@ def _rows_to_show(name: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame
         return shown_projections(table)
     if name == "advice":
         return shown_advice(tables)
+    if name == "system_points":
+        return shown_system_points(table)
     if name == "decision_table":
         return shown_decisions(table)
     if name in ("comparison", "bridge_steps"):
@@ -192,6 +199,8 @@ def _caption(name: str, tables: Mapping[str, pd.DataFrame], summary: Mapping[str
         return projection_basis(tables[name], summary)
     if name == "advice":
         return summary["advice_basis"]
+    if name == "system_points":
+        return summary["system_points_basis"]
     if name == "self_test":
         counts = summary["self_test"]
         return f"{counts['converged']} of {counts['replicates']} replicates converged. {caption}"

@@ -77,3 +77,18 @@ def shown_advice(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     columns += ["f", "ssb", "ssb_lower", "ssb_upper", columns_in(table).ssb_ratio]
     columns += ["p_overfishing", "p_overfishing_at_ofl_cv", "p_overfished"]
     return table.filter(columns)
+
+
+SYSTEM_POINTS = {
+    "recent_f": "All at their recent F",
+    "unfished": "None fished",
+    "share": "All at their shares",
+    "most_yield": "Most total yield",
+    "unfished_others_recent": "It alone unfished",
+    "share_others_recent": "It alone at its share",
+}
+
+
+def shown_system_points(table: pd.DataFrame) -> pd.DataFrame:
+    """With each point in words."""
+    return table.assign(point=table["point"].map(SYSTEM_POINTS))

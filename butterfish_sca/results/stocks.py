@@ -4,6 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from butterfish_sca.results.fit import Fit, Study, joined
 
 
@@ -27,3 +29,12 @@ def of_whole_fit(
         return replace(by_stock[0], warnings=[*by_stock[0].warnings, *warnings])
     study = joined(by_stock[0].kind, dict(zip(fit.stocks, by_stock, strict=True)), stacked, fit)
     return replace(study, summary={**study.summary, **(summary or {})}, warnings=[*study.warnings, *warnings])
+
+
+def with_each_stocks_rows(study: Study, tables: Mapping[str, pd.DataFrame]) -> Study:
+    """The study, with each stock's part given its own rows of these tables, which have a column for the stock."""
+    stocks = {}
+    for stock, part in study._stocks.items():
+        own = {name: table[table["stock"] == stock].drop(columns="stock") for name, table in tables.items()}
+        stocks[stock] = replace(part, tables={**part.tables, **own})
+    return replace(study, _stocks=stocks)

@@ -38,11 +38,13 @@ def posterior_lines(summary: Mapping[str, Any]) -> list[str]:
     if not posterior["converged"]:
         return [f"The posterior's chains are POOR ({facts}). Do not use its numbers."]
     lines = [f"The posterior's chains mixed ({facts})."]
-    if posterior["p_overfished"] is not None:
-        lines.append(
-            f"By the posterior, the chance that the stock was overfished in {summary['status']['year']} is "
-            f"{posterior['p_overfished']:.2f}, and that of overfishing is {posterior['p_overfishing']:.2f}."
-        )
+    for name, of_stock in summary.get("stocks", {"the stock": summary}).items():
+        risks = of_stock["posterior"]
+        if risks["p_overfished"] is not None:
+            lines.append(
+                f"By the posterior, the chance that {name} was overfished in {of_stock['status']['year']} is "
+                f"{risks['p_overfished']:.2f}, and that of overfishing is {risks['p_overfishing']:.2f}."
+            )
     return lines
 
 

@@ -43,7 +43,7 @@ class Compute:
 class Results:
     """What came of some jobs."""
 
-    found: dict[str, Any] = field(default_factory=dict)  # each finished job's result, by its name
+    finished: dict[str, Any] = field(default_factory=dict)  # each finished job's result, by its name
     failed: dict[str, str] = field(default_factory=dict)  # what went wrong with each of the others
     warnings: list[str] = field(default_factory=list)
     resumed: int = 0  # how many were read from checkpoints
@@ -93,13 +93,13 @@ def run_jobs(
 
     def show_progress() -> None:
         if compute.progress:
-            compute.progress(len(results.found) + len(results.failed), len(jobs))
+            compute.progress(len(results.finished) + len(results.failed), len(jobs))
 
     def record(name: str, result: bytes | None, trouble: str) -> None:
         if result is None:
             results.failed[name] = trouble
         else:
-            results.found[name] = decode(name, result)
+            results.finished[name] = decode(name, result)
         if trouble:
             results.warnings.append(f"{name} {'failed' if result is None else 'was run again'}: {trouble}")
         show_progress()
@@ -111,7 +111,7 @@ def run_jobs(
             results.resumed += 1
             record(name, saved, "")
 
-    pending = {name: job for name, job in jobs.items() if name not in results.found}
+    pending = {name: job for name, job in jobs.items() if name not in results.finished}
     if compute.scheduler:
         outcomes = on_cluster(pending, compute.scheduler, device)
     else:
@@ -120,5 +120,5 @@ def run_jobs(
         checkpoints.save(name, result)
         record(name, result, trouble)
 
-    results.found = {name: results.found[name] for name in jobs if name in results.found}
+    results.finished = {name: results.finished[name] for name in jobs if name in results.finished}
     return results

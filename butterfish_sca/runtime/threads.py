@@ -61,7 +61,7 @@ def meanwhile(work: Callable[[], Result]) -> Callable[[], Result]:
     return wait
 
 
-def in_turn(what: str, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+def map_in_order(what: str, function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Gives `function` of each item, in order, and tells of its progress under the name `what`."""
     with closing(_shared_if_slow(function, items)) as results:
         for _ in counted(what, items):

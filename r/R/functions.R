@@ -84,6 +84,7 @@ bsca_profile <- study("profile")
 bsca_jitter <- study("jitter")
 bsca_self_test <- study("self_test")
 bsca_hindcast <- study("hindcast")
+bsca_system_points <- study("system_points")
 bsca_reweight <- study("reweight")
 
 bsca_compare <- function(fits, out = NULL) call_engine("compare", list(fits = fits), out, report = TRUE)

@@ -1,6 +1,7 @@
 \name{bsca_project}
 \alias{bsca_project}
 \alias{bsca_advice}
+\alias{bsca_system_points}
 \alias{bsca_sample}
 \alias{bsca_retrospective}
 \alias{bsca_history}
@@ -18,6 +19,7 @@
 \usage{
 bsca_project(fit, ..., out = NULL)
 bsca_advice(fit, ..., out = NULL)
+bsca_system_points(fit, ..., out = NULL)
 bsca_sample(fit, ..., out = NULL)
 bsca_retrospective(fit, ..., out = NULL)
 bsca_history(fit, ..., out = NULL)

@@ -100,7 +100,7 @@ def fragile(number, parent, marker):
 def test_a_failed_fit_and_a_killed_worker_lose_nothing_else(tmp_path):
     jobs = {f"job {n}": Job(fragile, (n, os.getpid(), tmp_path / "killed"), n) for n in range(6)}
     results = run_jobs(jobs, bsca.Compute(workers=2))
-    assert list(results.found.values()) == [0, 1, 2, 4, 5]
+    assert list(results.finished.values()) == [0, 1, 2, 4, 5]
     assert results.failed == {"job 3": "ArithmeticError: no luck"}
     assert any("worker process was killed" in text for text in results.warnings)
 

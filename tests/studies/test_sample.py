@@ -128,7 +128,7 @@ def test_simulation_based_calibration(small):
         block = Chains(sampler, 1, number, "", bsca.Compute(1)).extend(100)
         sampled = density.problem  # laid out without the fit's spare years
         places = [sampled.positions[name] for name in truth]
-        below = density.theta(block.theta[0])[:, places] < sampled.theta(truth)[places]
+        below = density.theta(block.theta[0], block.effects[0])[:, places] < sampled.theta(truth)[places]
         last_effect = sampled.effects(data.truth.effects_by_name)[-1]
         ranks.append([*below.mean(0), np.mean(block.effects[0, :, -1] < last_effect)])
     assert (stats.kstest(ranks, "uniform").pvalue > 0.01).all()

@@ -10,8 +10,8 @@ from butterfish_sca.config.projection_defaults import FIRST_WITH_THESE_DEFAULTS,
 from butterfish_sca.config.projection_settings import KINDS_OF_ABC, Advice, Projection, replaced_method
 from butterfish_sca.config.run import Run
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.management.advice.stock_advice import StockAdvice, solve_all
 from butterfish_sca.management.advice.forecasts import DRAWS_FOR_ADVICE, forecasts_of, source_and_runs
+from butterfish_sca.management.advice.stock_advice import StockAdvice, solve_all
 from butterfish_sca.management.projections.draws import draws_of_all
 from butterfish_sca.management.projections.forecast import Forecast
 from butterfish_sca.management.projections.harvest import Fishery

@@ -10,11 +10,13 @@ import pandas as pd
 
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.management.advice.catch import LABEL, fisheries_of, prepared
-from butterfish_sca.management.advice.consequences import consequences
+from butterfish_sca.management.advice.consequences import as_quotas, consequences
+from butterfish_sca.management.projections.predation import AllFisheries
 from butterfish_sca.results.archive import json_bytes, pack, unpack
 from butterfish_sca.results.criteria import BY_COUNCIL, columns_of
 from butterfish_sca.results.fit import Fit, Study, on_device
 from butterfish_sca.results.shown import leaves_out_discards
+from butterfish_sca.results.stocks import each_stock
 from butterfish_sca.runtime.jobs import Compute, run_jobs
 from butterfish_sca.runtime.workers import Job
 
@@ -38,7 +40,7 @@ def decision_table(fits: Mapping[str, Fit], device: str | None, compute: Compute
     for truth, fit in advised.items():
         comparable = [name for name in tried if _terms(advised[name]) == _terms(fit)]
         unlike_pairs += len(tried) - len(comparable)
-        abcs = {name: advised[name].tables["advice"]["abc"].tolist() for name in comparable}
+        abcs = {name: _abcs(advised[name]) for name in comparable}
         packed = pack(fit)
         identity = [hashlib.sha256(packed).hexdigest(), json.dumps(abcs)]
         jobs[f"With {truth} as the truth"] = Job(_outcomes, (packed, truth, abcs, device), identity)
@@ -48,8 +50,10 @@ def decision_table(fits: Mapping[str, Fit], device: str | None, compute: Compute
             "units, or counts other catch."
         )
     results = run_jobs(jobs, compute, device=device)
-    rows = list(chain.from_iterable(results.found.values()))
-    table = pd.DataFrame(rows, columns=["abc_run", "true_run", *COLUMNS]).astype(dict.fromkeys(COLUMNS[1:], float))
+    rows = list(chain.from_iterable(results.finished.values()))
+    of_stock = ["stock"] if any(fit.stocks for fit in advised.values()) else []
+    table = pd.DataFrame(rows, columns=[*of_stock, "abc_run", "true_run", *COLUMNS])
+    table = table.astype(dict.fromkeys(COLUMNS[1:], float))
     order = {name: number for number, name in enumerate(advised)}
     table = table.sort_values("abc_run", key=lambda names: names.map(order), kind="stable", ignore_index=True)
     return Study("decision_table", {"decision_table": table}, {}, results.warnings, notices)
@@ -64,22 +68,35 @@ def _runs_to_try(advised: Mapping[str, Fit]) -> list[str]:
     return list(dict.fromkeys([names[0], by_abc[0], by_abc[len(by_abc) // 2], by_abc[-1]]))
 
 
-def _terms(fit: Fit) -> tuple[list[int], str, bool]:
-    """One run's ABC has a meaning in another only if these are the same: the years, the unit, and what is left out."""
+def _abcs(fit: Fit) -> list[list[float]]:
+    """By stock and then by year."""
+    return [stock.tables["advice"]["abc"].tolist() for stock in each_stock(fit)]
+
+
+def _terms(fit: Fit) -> tuple[object, ...]:
+    """One run's ABC has a meaning in another only if these are the same: stocks, years, unit, and what is left out."""
     years = fit.tables["advice"]["year"].tolist()
-    return years, fit.summary["units"]["biomass"], leaves_out_discards(fit.summary, fit.tables)
+    left_out = [leaves_out_discards(stock.summary, stock.tables) for stock in each_stock(fit)]
+    return list(fit.stocks), years, fit.summary["units"]["biomass"], left_out
 
 
-def _outcomes(packed: bytes, truth: str, abcs: Mapping[str, list[float]], device: str | None) -> bytes:
-    """The table's rows for one true run. `abcs` are by the run that they come from."""
-    fit, forecasts, (settings,) = prepared(on_device(unpack(packed, truth), device), {}, LABEL)
+def _outcomes(packed: bytes, truth: str, abcs: Mapping[str, list[list[float]]], device: str | None) -> bytes:
+    """The table's rows for one true run. `abcs` are by the run that they come from, and all stocks take theirs."""
+    fit, forecasts, all_settings = prepared(on_device(unpack(packed, truth), device), {}, LABEL)
     rows = []
     with one_thread(), np.errstate(all="ignore"):
-        (fishery,) = fisheries_of(forecasts, [settings])
-        for name, catches in abcs.items():
-            table, _ = consequences(fit, fishery, settings, catches)
-            table = table.tail(len(catches))
-            # The ABC stands as it was set, even where this stock can't supply it.
-            table = table.assign(abc=catches, **{BY_COUNCIL.ssb_ratio: table[columns_of(fit.summary).ssb_ratio]})
-            rows += [{"abc_run": name, "true_run": truth, **row} for row in table[COLUMNS].to_dict("records")]
+        fisheries = fisheries_of(forecasts, all_settings)
+        for name, all_catches in abcs.items():
+            quotas = list(map(as_quotas, all_settings, all_catches))
+            AllFisheries(fisheries, list(quotas)).settle(len(quotas[0]))
+            for stock, fishery, settings, catches in zip(
+                each_stock(fit), fisheries, all_settings, all_catches, strict=True
+            ):
+                table, _ = consequences(stock, fishery, settings, catches)
+                table = table.tail(len(catches))
+                status = table[columns_of(stock.summary).ssb_ratio]
+                # The ABC stands as it was set, even where this stock can't supply it.
+                table = table.assign(abc=catches, **{BY_COUNCIL.ssb_ratio: status})
+                labels = {"stock": fishery.draws.stock.name, "abc_run": name, "true_run": truth}
+                rows += [labels | row for row in table[COLUMNS].to_dict("records")]
     return json_bytes(rows)

@@ -12,6 +12,7 @@ from butterfish_sca.errors import InputError
 from butterfish_sca.management.advice.catch import advice
 from butterfish_sca.management.advice.decision_table import decision_table
 from butterfish_sca.results.fit import Fit, Study, origin, study_of, with_its_fit
+from butterfish_sca.results.stocks import with_each_stocks_rows
 from butterfish_sca.runtime.jobs import Compute
 from butterfish_sca.studies.diagnostics.compare import compare
 from butterfish_sca.studies.diagnostics.run_sets import fit_runs
@@ -33,7 +34,7 @@ def sensitivity(
     runs = {name: with_lowestoft_defaults(run) for name, run in open_run_set(path).items()}
     asks_for_advice = any(run.config.advice for run in runs.values())
     results = fit_runs(runs, device, compute, finished, then=with_advice if asks_for_advice else None)
-    study = compare(results.found)
+    study = compare(results.finished)
     tables = dict(study.tables)
     warnings = results.warnings + study.warnings
     notices = list(results.notices)
@@ -41,8 +42,9 @@ def sensitivity(
         failed = pd.DataFrame({"run": list(results.failed), "converged": False})
         tables["comparison"] = pd.concat([tables["comparison"], failed], ignore_index=True)
     if "advice" in tables:
-        decisions = decision_table(results.found, device, compute)
+        decisions = decision_table(results.finished, device, compute)
         tables |= decisions.tables
+        study = with_each_stocks_rows(study, decisions.tables)
         warnings += decisions.warnings
         notices += decisions.notices
     summary = dict(study.summary)

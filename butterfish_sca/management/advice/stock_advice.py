@@ -1,37 +1,25 @@
 """Solving for each stock's ABCs, and telling what follows from them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from butterfish_sca.config.projection_defaults import FIRST_WITH_THESE_DEFAULTS, assumptions_of
-from butterfish_sca.config.projection_settings import KINDS_OF_ABC, Advice, Projection, replaced_method
+from butterfish_sca.config.projection_settings import Advice, Rule
 from butterfish_sca.config.projection_warnings import advice_warnings
 from butterfish_sca.config.run import Run
 from butterfish_sca.data.text import spans
-from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.management.advice import agreement, assumptions_stated, cautions, words
 from butterfish_sca.management.advice.acceptable_catch import AbcMethod
 from butterfish_sca.management.advice.consequences import as_quotas, consequences, warnings_of_another_mix
-from butterfish_sca.management.advice.forecasts import DRAWS_FOR_ADVICE, forecasts_of, source_and_runs
-from butterfish_sca.management.projections.draws import draws_of_all
+from butterfish_sca.management.projections.control_rules import quantile
 from butterfish_sca.management.projections.forecast import Forecast
 from butterfish_sca.management.projections.harvest import Fishery
 from butterfish_sca.management.projections.long_run import prey_f
-from butterfish_sca.management.projections.memory import within_memory
-from butterfish_sca.management.projections.rebuilding import rebuilding_f
-from butterfish_sca.management.projections.source import default_count
-from butterfish_sca.methods.base_run import refuse_joint
-from butterfish_sca.results.criteria import criteria_of
-from butterfish_sca.results.fit import Fit, Study, origin, study_of
-from butterfish_sca.results.stocks import each_stock, of_whole_fit
-from butterfish_sca.runtime.jobs import Compute
-
-from butterfish_sca.config.projection_settings import Rule
-from butterfish_sca.management.projections.control_rules import quantile
 from butterfish_sca.management.projections.predation import AllFisheries, until_agreed
+from butterfish_sca.management.projections.rebuilding import rebuilding_f
+from butterfish_sca.results.criteria import criteria_of
+from butterfish_sca.results.fit import Fit, Study, study_of
+
 
 @dataclass
 class StockAdvice:

@@ -99,7 +99,8 @@ class AllFisheries:
             mean_numbers = np.hstack([projected.mean_numbers for projected in years])
             feeding = food.feeding(drawn, suitability, year, mean_numbers, weight)
             previous = m2
-            m2 = np.hstack(list(map(_as_assumed, all_draws, food.web.by_stock(feeding.m2))))
+            by_stock = zip(all_draws, food.web.by_stock(feeding.m2), strict=True)
+            m2 = np.hstack([_as_assumed(draws, np.asarray(its_m2)) for draws, its_m2 in by_stock])
             change = np.abs(m2 - previous)
             if (change.max(1) > tolerance).mean() < FEW_DRAWS:
                 break
@@ -116,9 +117,10 @@ def _as_assumed(draws: ProjectionDraws, m2: np.ndarray) -> np.ndarray:
 
 
 def until_agreed(one_round: Callable[[], Sequence[float]]) -> bool:
-    """Repeat a round of solving, which gives the catches or Fs that it found, until they stay. Returns whether they did.
+    """Repeat a round of solving, which gives the catches or Fs that it found, until they stay as they are.
 
     What each stock may take depends on what the others do, so each is solved for with the others as they stand.
+    Returns whether they came to agree.
     """
     previous = one_round()
     for _ in range(MOST_ROUNDS):

@@ -81,7 +81,7 @@ class SteadySystem:
         for position, mean in enumerate(self._conditions(state)):
             multiplier = multipliers[:, position]
             by_stock.append(equilibrium(mean, multiplier, self._recruits(position, mean, multiplier)))
-        quantities = np.array(by_stock).transpose(1, 2, 0)  # [f, ssb and catch; rows; stocks]
+        quantities: np.ndarray = np.array(by_stock).transpose(1, 2, 0)  # [f, ssb and catch; rows; stocks]
         return SystemEquilibrium(*np.where(is_settled[:, None], quantities, np.nan))
 
     def _conditions(self, state: np.ndarray) -> list[Averages]:

@@ -143,7 +143,7 @@ class SharesOfUnfished(Goal):
             bracket = slice(is_below.argmax() - 1, is_below.argmax() + 1)
             if np.ptp(tried[bracket]) < STEP:
                 return float(np.interp(0, -surpluses[bracket], tried[bracket]))
-            tried = np.linspace(*tried[bracket], len(SCAN))
+            tried = np.linspace(tried[bracket][0], tried[bracket][1], len(SCAN))
 
     def _gaps(self, system: SteadySystem, baseline: Baseline, unknowns: np.ndarray) -> np.ndarray:
         ssb = system.at(multipliers_of(self._all_efforts(baseline, unknowns))).ssb

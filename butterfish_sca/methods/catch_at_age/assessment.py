@@ -10,17 +10,17 @@ from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.run import Run
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.descent import refit, warm_start
+from butterfish_sca.fitting.solution import Solution, restore
 from butterfish_sca.fitting.system_inputs import drawn_system, steady_system
 from butterfish_sca.inference.delta import Propagator
-from butterfish_sca.management.reference_points.system import DrawnSystem, SteadySystem
-from butterfish_sca.model.stock_model import Model
-from butterfish_sca.numerics.draws import by_draw
-from butterfish_sca.fitting.solution import Solution, restore
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.management.projections.source import DrawSource
+from butterfish_sca.management.reference_points.system import DrawnSystem, SteadySystem
 from butterfish_sca.methods.catch_at_age.draw_source import draw_source
 from butterfish_sca.methods.catch_at_age.prepare import prepare
 from butterfish_sca.methods.method import Assessment, StockEstimates
+from butterfish_sca.model.stock_model import Model
+from butterfish_sca.numerics.draws import by_draw
 from butterfish_sca.results.columns import is_zero
 from butterfish_sca.results.draws import Draws
 

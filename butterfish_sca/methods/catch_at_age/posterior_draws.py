@@ -20,8 +20,8 @@ def vectors_of(problem: Problem, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
     count = draws.values["lp"].size
     theta = np.tile(problem.theta(), (count, 1))
     by_name = draws.pooled("parameter")
-    for parameter in problem.free:
-        theta[:, problem.positions[parameter.name]] = np.vectorize(parameter.to_theta)(by_name[parameter.name])
+    for name, values in by_name.items():
+        theta[:, problem.positions[name]] = np.vectorize(problem.parameters[name].to_theta)(values)
 
     effects = np.zeros((count, problem.structure.pattern.size))
     if problem.layout.blocks:

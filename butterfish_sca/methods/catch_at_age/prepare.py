@@ -10,6 +10,7 @@ from butterfish_sca.config.inputs import Inputs
 from butterfish_sca.config.projection_checks import check_future
 from butterfish_sca.config.run import Run
 from butterfish_sca.config.stocks import check_stocks, stock_runs
+from butterfish_sca.config.system_settings import check_system_points
 from butterfish_sca.data import yearly
 from butterfish_sca.data.text import spans
 from butterfish_sca.methods.asap3.objective import Asap3
@@ -22,6 +23,7 @@ OBJECTIVES = {objective.name: objective for objective in (StateSpace(), Asap3())
 
 def prepare(run: Run) -> RunData:
     if not run.config.stocks:
+        check_system_points(run)
         return RunData(run, (_stock_data("", run),))
     runs = stock_runs(run)
     check_stocks(run, runs)
@@ -29,10 +31,10 @@ def prepare(run: Run) -> RunData:
 
 
 def _stock_data(name: str, run: Run) -> StockData:
-    return StockData(name, run, OBJECTIVES[run.config.model], stock_inputs(run))
+    return StockData(name, run, OBJECTIVES[run.config.model], stock_inputs(run, is_joint=bool(name)))
 
 
-def stock_inputs(run: Run) -> Inputs:
+def stock_inputs(run: Run, is_joint: bool = False) -> Inputs:
     """Those of a run of one stock."""
     config = run.config
     objective = OBJECTIVES[config.model]
@@ -41,7 +43,7 @@ def stock_inputs(run: Run) -> Inputs:
     objective.check_options(run)
 
     inputs, as_read, blocks = edited_inputs(run)
-    inputs = replace(inputs, discards=objective.fits_discards(config, as_read))
+    inputs = replace(inputs, is_joint=is_joint, discards=objective.fits_discards(config, as_read))
     if config.predation:
         inputs = MODES[config.predation.mode]().add_predators(run, config.predation, inputs, blocks)
     inputs = keys.with_age_keys(run, blocks.applied_to(inputs))
@@ -81,10 +83,13 @@ def _together(data: RunData) -> RunData:
     inputs = []
     for stock in data.stocks:
         is_prey = bool(food and food.links[:, food.classes.of[stock.name]].any())
-        inputs.append(replace(stock.inputs, is_joint=True, is_prey=is_prey))
+        inputs.append(replace(stock.inputs, is_prey=is_prey))
     data = replace(data.with_inputs(inputs), food=food)
 
-    if run.config.projection:
+    for path in run.config.retrospective.history:
+        for stock in data.stocks:
+            yearly.read_history(run.files, path, stock.name)  # a fault in it should come before the fit
+    if run.config.projection or run.config.advice:
         has_curves = [stock.objective.has_curve(stock.run.config) for stock in data.stocks]
         checked_future_runs(run, inputs, has_curves)
     if food:

@@ -64,9 +64,7 @@ def fit_results(solution: Solution, search: SearchResult, optimizer: str) -> Stu
         return _joint_results(solution, stocks, of_whole, warnings, search)
 
     only = stocks[""]
-    of_data = likely_mistakes(
-        problem.run, problem.stocks[0].inputs
-    )  # these come first, as they may explain all the others
+    of_data = likely_mistakes(problem.run, problem.stocks[0].inputs)  # first, as they may explain all the others
     return replace(
         only,
         tables={**only.tables, **of_whole},

@@ -52,7 +52,7 @@ def _multiplier(name: str) -> Parameter:
 
 def biomass_errors(food: Food) -> Array:
     """[prey classes], for those that are eaten. They are not drawn, but follow the estimates of that biomass."""
-    is_eaten = food.links.any(0)
+    is_eaten = np.asarray(food.links.any(0))
     cells = [
         _multiplier(biomass_error_name(name, age)) if eaten else None
         for (name, age), eaten in zip(food.classes.labels, is_eaten, strict=False)

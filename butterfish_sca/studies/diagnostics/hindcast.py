@@ -8,7 +8,7 @@ import pandas as pd
 from butterfish_sca.data.stock import was_surveyed
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.descent import refit, warm_start
-from butterfish_sca.methods.base_run import BaseRun, base_run, refuse_joint
+from butterfish_sca.methods.base_run import BaseRun, base_run
 from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.model.specification import StockSpecification
 from butterfish_sca.observations.totals import Totals
@@ -38,7 +38,6 @@ def hindcast(fit: Fit, peels: int = 5, *, horizon: int = 3, compute: Compute | N
     """
     if not 1 <= horizon <= peels:
         raise InputError(f"hindcast: the horizon ({horizon}) must be from 1 to the number of peels ({peels})")
-    refuse_joint(fit, "hindcast")
     base = base_run(fit, "hindcast")
     stocks = solution_of(base.assessment).problem.stocks
     cutoffs_by_stock = [_cutoffs(position, stock, peels) for position, stock in enumerate(stocks)]
@@ -94,15 +93,15 @@ def _stock_study(
     warnings = list(results.warnings)
     rows = []
     for name, cutoff in cutoffs.items():
-        if name not in results.found:
+        if name not in results.finished:
             continue
-        if not results.found[name]["converged"]:
+        if not results.finished[name]["converged"]:
             warnings.append(f"The hindcast of {name} did not converge, and is left out.")
             continue
         index = indices[cutoff.survey]
         last_seen = index.loc[: cutoff.year].iloc[-1]
         for year, observed in index.loc[cutoff.year + 1 : cutoff.year + horizon].items():
-            predicted = results.found[name]["predicted"][year - stock.inputs.stock.first_year]
+            predicted = results.finished[name]["predicted"][year - stock.inputs.stock.first_year]
             rows.append((cutoff.survey, year - cutoff.year, year, observed, predicted, last_seen))
     table = pd.DataFrame(rows, columns=["survey", "horizon", "year", "observed", "predicted", "naive"])
 

@@ -5,12 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from butterfish_sca.config.run import Run
 from butterfish_sca.data.files import open_file
 from butterfish_sca.data.yearly import read_history
 from butterfish_sca.errors import InputError
-from butterfish_sca.methods.base_run import refuse_joint, require
+from butterfish_sca.methods.base_run import require
 from butterfish_sca.results import archive
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
+from butterfish_sca.results.stocks import each_stock, of_whole_fit
 from butterfish_sca.studies.diagnostics.retrospective import QUANTITIES, mohns_rho
 
 Earlier = str | Path | Fit
@@ -22,21 +24,32 @@ def history(fit: Fit, history: Earlier | Sequence[Earlier] | Mapping[str, Earlie
 
     Each is a fit, a saved fit, a `timeseries.csv`, or a CSV of assessment, year, and any of ssb, f and recruitment.
 
-    `fit` is the present assessment, and `history` the earlier ones.
+    `fit` is the present assessment, and `history` the earlier ones. For a joint fit, these are joint fits too, or
+    tables with a column for the stock.
     """
-    refuse_joint(fit, "history")
     require(fit, "history")
     run = origin(fit).run
+    names = list(fit.stocks) or [""]
+    by_stock = [
+        _stock_study(run, stock_fit, name, history) for stock_fit, name in zip(each_stock(fit), names, strict=True)
+    ]
+    return of_whole_fit(fit, by_stock, ("history",))
+
+
+def _stock_study(
+    run: Run, fit: Fit, stock: str, history: Earlier | Sequence[Earlier] | Mapping[str, Earlier] | None
+) -> Study:
+    """`fit` is that of one stock, and `stock` is its name if it is one of several."""
     warnings: list[str] = []
     if history is None:
         if not run.config.retrospective.history:
             raise run.fault("retrospective.history", "no file of earlier assessments is given")
-        tables = [pd.DataFrame(read_history(run.files, path)) for path in run.config.retrospective.history]
+        tables = [pd.DataFrame(read_history(run.files, path, stock)) for path in run.config.retrospective.history]
     elif isinstance(history, Mapping):
-        tables = [_series(source, fit, warnings, name) for name, source in history.items()]
+        tables = [_series(source, fit, stock, warnings, name) for name, source in history.items()]
     else:
         sources = [history] if isinstance(history, Earlier) else history
-        tables = [_series(source, fit, warnings) for source in sources]
+        tables = [_series(source, fit, stock, warnings) for source in sources]
     if not tables:
         raise InputError("history: no earlier assessment is given")
 
@@ -74,14 +87,20 @@ def _with_distinct_names(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
     return renamed
 
 
-def _series(source: Earlier, current: Fit, warnings: list[str], name: str | None = None) -> pd.DataFrame:
+def _series(source: Earlier, current: Fit, stock: str, warnings: list[str], name: str | None = None) -> pd.DataFrame:
     """An earlier assessment's rows of history.csv. What makes it hard to compare is added to the `warnings`."""
     if not isinstance(source, Fit) and not archive.is_saved(Path(source)):
-        table = pd.DataFrame(read_history(*open_file(source)))
+        table = pd.DataFrame(read_history(*open_file(source), stock))
         return table.assign(assessment=name) if name and table["assessment"].nunique() == 1 else table
 
     fit = source if isinstance(source, Fit) else archive.load(source)
-    if fit.stocks:
+    if stock:
+        if stock not in fit.stocks:
+            raise InputError(
+                f"history: {source} has no stock {stock}. Give a joint fit, or a table with a column stock"
+            )
+        fit = fit.stocks[stock]
+    elif fit.stocks:
         raise InputError(f"history: {source} is a joint fit. Give one stock's own: stocks/NAME")
     name = name or f"to {fit.summary['status']['year']}"
     if not fit.converged:

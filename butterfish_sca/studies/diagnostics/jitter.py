@@ -9,10 +9,11 @@ import pandas as pd
 from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.descent import SAME_OPTIMUM, Attempt, Start, descend, jittered
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.methods.base_run import BaseRun, base_run, refuse_joint
+from butterfish_sca.methods.base_run import BaseRun, base_run
 from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
+from butterfish_sca.results.stocks import each_stock, of_whole_fit
 from butterfish_sca.runtime.jobs import Compute, run_jobs
 from butterfish_sca.runtime.workers import Job
 from butterfish_sca.studies.batches import descended, group_name, replicate_groups
@@ -38,7 +39,6 @@ def jitter(
     """
     if not 0 < spread <= 10:
         raise InputError(f"spread: {spread} must be above 0 and at most 10")
-    refuse_joint(fit, "jitter")
     base = base_run(fit, "jitter")
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
     jobs = {}
@@ -46,7 +46,7 @@ def jitter(
         settings = (numbers, seed, spread, batched)
         jobs[group_name("Jitter", numbers)] = Job(_fit_jitters, (base, *settings), [base.digest, *settings])
     results = run_jobs(jobs, compute, device=base.device)
-    rows = list(chain.from_iterable(results.found.values()))
+    rows = list(chain.from_iterable(results.finished.values()))
     table = pd.DataFrame(rows, columns=COLUMNS).astype({"nll": float, "converged": bool, "proper": bool})
     table.insert(3, "nll_change", table["nll"] - fit.nll)
     change = table["nll_change"][table["converged"]]
@@ -63,7 +63,12 @@ def jitter(
         summary["changes"] = _changes_to_reach(fit, best["estimates"])
         summary["nll_with_changes"] = best["nll"]
     warnings = results.warnings + _of_lower_nll(lower)
-    return study_of(fit, "jitter", {"jitter": table}, {"jitter": summary}, warnings, results.notices)
+    by_stock = []
+    for position, stock_fit in enumerate(each_stock(fit)):
+        last_year = pd.DataFrame([row["stocks"][position] for row in rows], columns=["ssb", "f", "recruitment"])
+        tables = {"jitter": table.assign(**last_year)}
+        by_stock.append(study_of(stock_fit, "jitter", tables, {"jitter": summary}, warnings, results.notices))
+    return of_whole_fit(fit, by_stock, ("jitter",), {"jitter": summary})
 
 
 def _fit_jitters(base: BaseRun, numbers: list[int], seed: int, spread: float, batched: bool) -> bytes:
@@ -87,7 +92,7 @@ def _row(number: int, attempt: Attempt, fitted_nll: float) -> dict[str, Any]:
     """Its row of jitter.csv; with its estimates too, if it converged at a lower nll."""
     _, solution, verdict = attempt
     row: dict[str, Any] = {"replicate": number, "converged": verdict.converged, "nll": attempt.nll}
-    row |= {name: np.exp(logs[-1]) for name, logs in solution.stocks[0].log_series.items()}
+    row["stocks"] = [stock.last_year_values for stock in solution.stocks]
     row["proper"] = not (verdict.collapsed or verdict.singular)
     if verdict.converged and attempt.nll < fitted_nll - SAME_OPTIMUM:
         problem = solution.problem

@@ -1,41 +1,31 @@
 """One-step-ahead residuals: each observation against its prediction from those before it.
 
-The parameters stay at their estimates. The random effects reach each observed number through one number, its signal.
-For a normal observation that is its standardised residual, and for a composition's bin the log-odds of its share.
+one_step.py says what an observation's signal is, and diet_residuals.py adds the diets of a joint fit.
 
 Observations come in groups: the covariates, then each year's totals, then each year's compositions. For each group,
 the Laplace approximation given the earlier groups yields the signals' mean and covariance. Within the group these are
 updated one observation at a time, as in a Kalman filter.
 """
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
-import scipy  # it imports `special`, which is slow, at its first use
 
 from butterfish_sca.fitting.solution import Solution
-from butterfish_sca.inference import banded
-from butterfish_sca.inference.likelihood import LOOSE, one_thread
-from butterfish_sca.methods.base_run import base_run, refuse_joint
+from butterfish_sca.inference.likelihood import one_thread
+from butterfish_sca.methods.base_run import base_run
 from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.model.stock_model import Model
-from butterfish_sca.model.structure import Data
 from butterfish_sca.numerics import Array, xp
 from butterfish_sca.observations.base import Label, OneStep
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
 from butterfish_sca.results.stocks import each_stock, of_whole_fit
 from butterfish_sca.runtime.progress import counted
-
-# A signal that is not normal is integrated over this grid, in its standard deviations.
-GRID = np.linspace(-7, 7, 701)
-GRID_WEIGHTS = np.exp(-0.5 * GRID**2) / np.exp(-0.5 * GRID**2).sum()
-GROUP_STEP = 8  # a program takes a multiple of this many signals, so that one more seldom compiles it again
+from butterfish_sca.studies.diagnostics.diet_residuals import diet_residuals, with_diets_before
+from butterfish_sca.studies.diagnostics.one_step import SignalMoments, filtered
 
 Place = tuple[int, int]  # of an observation: its stock's position, and its own among that stock's
 
@@ -53,7 +43,6 @@ def residuals(fit: Fit, seed: int | None = None) -> Study:
 
     `fit` is the assessment whose observations are predicted, each from those before it.
     """
-    refuse_joint(fit, "residuals")
     solution = solution_of(base_run(fit, "residuals").assessment)
     random = np.random.default_rng(origin(fit).run.config.residuals.seed if seed is None else seed)
     rows_by_stock: list[list[tuple[object, ...]]] = [[] for _ in solution.stocks]
@@ -61,12 +50,15 @@ def residuals(fit: Fit, seed: int | None = None) -> Study:
         for group, values in _residuals_by_group(solution, random):
             labelled = zip(group.numbers, values, strict=True)
             rows_by_stock[group.stock] += [(*number.label, residual) for number, residual in labelled]
+        of_diets, notices = diet_residuals(solution, random)
 
     by_stock = [
         _stock_study(stock_fit, rows, has_lengths=stock.context.samples.lengths is not None)
         for stock_fit, stock, rows in zip(each_stock(fit), solution.stocks, rows_by_stock, strict=True)
     ]
-    return of_whole_fit(fit, by_stock, ("osa_residuals", "osa_summary"))
+    study = of_whole_fit(fit, by_stock, ("osa_residuals", "osa_summary"))
+    tables = {**study.tables, "diet_residuals": of_diets} if len(of_diets) else study.tables
+    return replace(study, tables=tables, notices=[*study.notices, *notices])
 
 
 def _stock_study(fit: Fit, rows: list[tuple[object, ...]], has_lengths: bool) -> Study:
@@ -81,31 +73,14 @@ def _stock_study(fit: Fit, rows: list[tuple[object, ...]], has_lengths: bool) ->
 
 
 def _residuals_by_group(solution: Solution, random: np.random.Generator) -> Iterator[tuple[Group, list[float]]]:
-    problem = solution.problem
-    layout = problem.layout
     groups = list(_groups(solution))
     largest_group = max((len(group.numbers) for group in groups), default=0)
-    n_signals = GROUP_STEP * math.ceil(largest_group / GROUP_STEP)
-    name, signals = layout.for_compiling("signals", all_signals)
-    moments = problem.likelihood.program(name, partial(signal_moments, signals))
-
-    # Parameters that are integrated out stay at their estimates too, as the first data could not determine them.
-    point = solution.optimum.point._replace(theta=solution.theta)
-    all_data = layout.data_of(problem.model, hold_integrated=True)
+    moments = SignalMoments(solution, "signals", all_signals, largest_group)
+    without_diets = with_diets_before(solution.problem.model, 0)
     for group in counted("One-step-ahead residuals", groups):
-        is_found = True
-        if len(point.mode):
-            earlier_data = layout.data_of(_masked(problem.model, group.years_known), hold_integrated=True)
-            given_earlier = problem.likelihood.at(point.theta, point.mode, LOOSE, earlier_data)
-            is_found = bool(np.isfinite(given_earlier.nll))
-            if is_found:
-                point = given_earlier
-
-        wanted = np.zeros(n_signals, int)
-        wanted[: len(group.numbers)] = [number.signal for number in group.numbers]
-        mean, covariance = map(np.asarray, moments(point.theta, point.mode, point.factor, all_data, wanted))
-        values = list(_filtered(group.numbers, mean, covariance, random))
-        yield group, values if is_found else [np.nan] * len(values)
+        earlier = _masked(without_diets, group.years_known)
+        mean, covariance = moments.given(earlier, [number.signal for number in group.numbers])
+        yield group, list(filtered(group.numbers, mean, covariance, random))
 
 
 def _groups(solution: Solution) -> Iterator[Group]:
@@ -148,58 +123,3 @@ def all_signals(model: Model) -> Array:
         observable = stock.observable(population)
         signals += [observation.signals(observation.predict(observable)).ravel() for observation in stock.observations]
     return xp.concatenate(signals)
-
-
-def signal_moments(
-    signals: Callable[..., Array], theta: Array, effects: Array, factor: banded.Factor | None, data: Data, wanted: Array
-) -> tuple[Array, Array]:
-    """The `wanted` signals, and their covariance when u is normal with this Cholesky `factor` of its precision."""
-    values, slopes_of = jax.vjp(lambda u: signals(theta, u, data), effects)
-    if factor is None:
-        return values[wanted], xp.zeros((len(wanted), len(wanted)))
-    (slopes,) = jax.vmap(slopes_of)(jax.nn.one_hot(wanted, len(values)))  # [wanted, u]
-    whitened = banded.whiten(factor, slopes.T)
-    return values[wanted], whitened.T @ whitened
-
-
-def _filtered(
-    numbers: list[OneStep], mean: np.ndarray, covariance: np.ndarray, random: np.random.Generator
-) -> Iterator[float]:
-    """Each number's residual in turn. What it tells of its signal then updates the mean and covariance of the rest."""
-    for position, number in enumerate(numbers):
-        variance = max(covariance[position, position], 0.0)
-        if number.probabilities is None:  # its signal is a residual whose own error has a variance of 1
-            residual = mean[position] / np.sqrt(1 + variance)
-            shift = -mean[position] / (1 + variance)
-            shrinkage = 1 / (1 + variance)
-        else:
-            residual, shift, shrinkage = _by_integration(number, mean[position], variance, random)
-        yield residual
-        with_the_others = covariance[position].copy()
-        mean = mean + shift * with_the_others
-        covariance = covariance - shrinkage * np.outer(with_the_others, with_the_others)
-
-
-def _by_integration(
-    number: OneStep, mean: float, variance: float, random: np.random.Generator
-) -> tuple[float, float, float]:
-    """The residual of a bin whose signal has this mean and variance; and what seeing it does to that signal.
-
-    That is the change in the signal's mean over its variance, and the fall in its variance over the variance squared.
-    """
-    assert number.probabilities is not None
-    is_uncertain = variance > 1e-12
-    grid, weights = (GRID, GRID_WEIGHTS) if is_uncertain else (np.zeros(1), np.ones(1))
-    shares = np.clip(scipy.special.expit(mean + np.sqrt(variance) * grid), 1e-15, 1 - 1e-15)
-    below, at_observed = number.probabilities(shares)
-    likelihood = weights @ at_observed
-
-    # A count's residual is spread at random over its step of the distribution function.
-    probability = weights @ below + number.is_count * random.uniform() * likelihood
-    residual = scipy.special.ndtri(np.clip(probability, 1e-15, 1 - 1e-15))
-    if not (is_uncertain and likelihood > 0):
-        return residual, 0.0, 0.0
-    posterior = weights * at_observed / likelihood
-    new_mean = posterior @ grid
-    new_variance = posterior @ (grid - new_mean) ** 2
-    return residual, new_mean / np.sqrt(variance), (1 - new_variance) / variance

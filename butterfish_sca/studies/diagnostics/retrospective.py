@@ -50,7 +50,9 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
         numbers = range(1 + last_year - int(stocks[position].years[-1]), peels + 1)
         if numbers:
             done = {
-                peel: results.found[f"Peel {peel}"][position] for peel in numbers if f"Peel {peel}" in results.found
+                peel: results.finished[f"Peel {peel}"][position]
+                for peel in numbers
+                if f"Peel {peel}" in results.finished
             }
             by_stock.append(_stock_study(stock_fit, stocks[position], done, numbers, results))
         else:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from butterfish_sca.config import schema
 from butterfish_sca.forms import compositions
-from butterfish_sca.methods.base_run import refuse_joint, require
+from butterfish_sca.methods.base_run import require
 from butterfish_sca.methods.catch_at_age.prepare import prepare
 from butterfish_sca.methods.registry import assess
 from butterfish_sca.model.run_data import StockData
@@ -23,7 +23,6 @@ def reweight(fit: Fit) -> Study:
     Sample sizes are scaled only for multinomial compositions, as the other likelihoods estimate their own weight.
     `summary["reweighting"]["changes"]` can be passed to `fit` as its `changes`.
     """
-    refuse_joint(fit, "reweight")
     require(fit, "reweight")
     run = origin(fit).run
     stocks = prepare(run.detached()).stocks

@@ -16,9 +16,8 @@ from butterfish_sca.fitting.derived_quantities import DerivedQuantities
 from butterfish_sca.fitting.descent import refit, warm_start
 from butterfish_sca.fitting.solution import StockSolution
 from butterfish_sca.inference.likelihood import one_thread
-from butterfish_sca.methods.base_run import BaseRun, base_run, refuse_joint
+from butterfish_sca.methods.base_run import BaseRun, base_run
 from butterfish_sca.methods.catch_at_age.assessment import solution_of
-from butterfish_sca.model.specification import StockSpecification
 from butterfish_sca.results.archive import json_bytes
 from butterfish_sca.results.columns import Z95, is_zero
 from butterfish_sca.results.fit import Fit, Study, origin, study_of
@@ -26,6 +25,7 @@ from butterfish_sca.results.stocks import each_stock, of_whole_fit
 from butterfish_sca.runtime.jobs import Compute, run_jobs
 from butterfish_sca.runtime.workers import Job
 from butterfish_sca.studies.batches import descended, group_name, replicate_groups
+from butterfish_sca.studies.diagnostics.cross_test import check_pair, paired_stocks
 from butterfish_sca.studies.diagnostics.simulate import simulate
 
 POINTS = ("f_spr", "b_spr")  # the quantities that have no years
@@ -61,10 +61,11 @@ def self_test(
     operating = base_run(fit, "self_test")
     estimating = base_run(fit_with or fit, "self_test")
     groups, batched = replicate_groups(replicates, seed, batched, origin(fit).device)
+    tested = list(range(len(each_stock(fit))))  # the positions of the stocks that are refitted
     if fit_with:
-        refuse_joint(fit, "cross-test")
-        refuse_joint(fit_with, "cross-test")
-        _check_pair(operating, estimating)
+        problems = [solution_of(base.assessment).problem for base in (operating, estimating)]
+        check_pair(*problems)
+        tested = paired_stocks(*problems)
     settings = ReplicateSettings(seed, new_effects, batched, errors)
     numbers_by_job = {group_name("Replicate", numbers): numbers for numbers in groups}
     jobs = {}
@@ -72,9 +73,9 @@ def self_test(
         identity = [operating.digest, estimating.digest, numbers, *settings]
         jobs[name] = Job(_fit_replicates, (operating, estimating, numbers, settings), identity)
 
-    misses = _Misses(len(each_stock(fit)), replicates)
+    misses = _Misses(len(tested), replicates)
     results = run_jobs(jobs, compute, misses.taken_from, operating.device)
-    rows = list(chain.from_iterable(results.found.values()))
+    rows = list(chain.from_iterable(results.finished.values()))
     converged = [row["replicate"] - 1 for row in rows if row["converged"]]
     for name in results.failed:
         rows += [{"replicate": number, "converged": False} for number in numbers_by_job[name]]
@@ -89,15 +90,18 @@ def self_test(
     summary = {"replicates": replicates, "converged": len(converged), "seed": seed}
     summary |= {"cross_test": fit_with is not None, "simulated": True}
 
-    by_stock = []
-    for stock_fit, its_misses in zip(each_stock(fit), misses.by_stock, strict=True):
+    untested = ["The model of the cross-test doesn't have this stock."]
+    by_stock = [study_of(stock_fit, "self_test", {}, {}, [], untested) for stock_fit in each_stock(fit)]
+    for position, its_misses in zip(tested, misses.by_stock, strict=True):
+        stock_fit = each_stock(fit)[position]
         of_converged = {name: values[converged] for name, values in its_misses.items()} if converged else {}
         overall, by_year = _error_tables(of_converged, stock_fit.timeseries["year"].to_numpy())
         its_summary: dict[str, Any] = dict(summary)
         for measure in ("median_relative_error", "coverage"):
             its_summary[measure] = dict(zip(overall["quantity"], overall[measure], strict=True))
         tables = {"self_test": overall, "self_test_by_year": by_year, "self_test_replicates": replicate_table}
-        by_stock.append(study_of(stock_fit, "self_test", tables, {"self_test": its_summary}, warnings, results.notices))
+        its_summary = {"self_test": its_summary}
+        by_stock[position] = study_of(stock_fit, "self_test", tables, its_summary, warnings, results.notices)
     return of_whole_fit(fit, by_stock, ("self_test", "self_test_by_year"), {"self_test": summary})
 
 
@@ -105,9 +109,8 @@ class _Misses:
     """All replicates' misses, in a few large arrays. Many small ones would fragment the heap, so that memory grew."""
 
     def __init__(self, n_stocks: int, n_replicates: int) -> None:
-        self.by_stock: list[dict[str, np.ndarray]] = [
-            {} for _ in range(n_stocks)
-        ]  # by quantity, [replicates, 2, years]
+        # By stock and then by quantity, [replicates, 2, years].
+        self.by_stock: list[dict[str, np.ndarray]] = [{} for _ in range(n_stocks)]
         self.n_replicates = n_replicates
 
     def taken_from(self, _job: str, result: bytes) -> list[dict[str, Any]]:
@@ -126,6 +129,7 @@ def _fit_replicates(operating: BaseRun, estimating: BaseRun, numbers: list[int],
     """A row for each of the replicates with these `numbers`, with each stock's misses."""
     generating = solution_of(operating.assessment)
     fitted = solution_of(estimating.assessment)
+    tested = paired_stocks(generating.problem, fitted.problem)
     is_same_model = operating.digest == estimating.digest
     rows = []
     with one_thread(), np.errstate(all="ignore"):
@@ -141,7 +145,8 @@ def _fit_replicates(operating: BaseRun, estimating: BaseRun, numbers: list[int],
 
         for number, simulated, problem, start in zip(numbers, data_sets, problems, starts, strict=True):
             solution, verdict = refit(problem, replace(start, for_errors=settings.errors))
-            pairs = zip(simulated.truth.stocks, solution.stocks, strict=True)
+            truths = [simulated.truth.stocks[position] for position in tested]
+            pairs = zip(truths, solution.stocks, strict=True)
             rows.append(
                 {
                     "replicate": number,
@@ -173,41 +178,6 @@ def _misses(truth: StockSolution, fitted: StockSolution, with_errors: bool) -> d
         log_error = np.where(is_zero(true_logs), np.nan, estimates[name] - true_logs)
         misses[name] = [log_error, standard_errors.get(name, np.full(true_logs.shape, np.nan))]
     return misses
-
-
-def _check_pair(operating: BaseRun, estimating: BaseRun) -> None:
-    """Refuse a cross-test in which the estimating model needs data that the operating model doesn't simulate."""
-    made = solution_of(operating.assessment).problem.stocks[0]
-    wanted = solution_of(estimating.assessment).problem.stocks[0]
-    has_same_ages = made.inputs.stock.ages == wanted.inputs.stock.ages
-    if not (has_same_ages and np.array_equal(made.inputs.stock.years, wanted.inputs.stock.years)):
-        raise estimating.run.fault("data", "a cross-test needs the same years and ages in both models")
-
-    lacking = [name for name in _fitted_series(wanted) if name not in _fitted_series(made)]
-    made_bins = _bins(made)
-    for name, bins in _bins(wanted).items():
-        if made_bins.get(name, bins) != bins:
-            lacking.append(f"other bins of {name}")
-    for name, covariate in wanted.inputs.covariates.items():
-        simulated = made.inputs.covariates.get(name)
-        if simulated is None or not np.array_equal(covariate.years, simulated.years):
-            lacking.append(name)
-    if lacking:
-        raise estimating.run.fault("data", f"it fits {', '.join(lacking)}, which the other model doesn't simulate")
-
-
-def _fitted_series(stock: StockSpecification) -> list[str]:
-    all_series = zip(stock.inputs.observed_series, stock.samples.has_total, strict=True)
-    return [series.name for series, has_total in all_series if has_total.any()]
-
-
-def _bins(stock: StockSpecification) -> dict[str, tuple[int | None, list[float]]]:
-    """Each series' own plus group, and its length classes."""
-    bins = {}
-    for series in stock.inputs.observed_series:
-        classes = series.data.lengths.classes.tolist() if series.data.lengths else []
-        bins[series.name] = (stock.inputs.plus_groups.get(series.name), classes)
-    return bins
 
 
 def _measures(log_error: np.ndarray, standard_error: np.ndarray) -> dict[str, float]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from butterfish_sca.config.inputs import Inputs
-from butterfish_sca.data.food import Diet
 from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.fitting.solution import Solution
 from butterfish_sca.model.simulation import with_effects_generated
+from butterfish_sca.studies.diagnostics.cross_test import paired_stocks
+from butterfish_sca.studies.diagnostics.simulated_food import simulated_food
 
 EXACT_ITERATIONS = 25  # toward each year's M2, which are enough to reach it from any start
 ROUNDS = 3  # in which a joint model's held numbers catch up with the drawn ones
@@ -18,7 +19,7 @@ ROUNDS = 3  # in which a joint model's held numbers catch up with the drawn ones
 class Simulated:
     truth: Solution  # the fitted parameters, with the random effects that were drawn
     drawn: list[list[np.ndarray]]  # by stock, what each of its observations drew
-    diet: Diet | None
+    random: np.random.Generator  # for the food web's data, which are drawn for the model that fits them
 
     def put_into(self, position: int, inputs: Inputs) -> Inputs:
         """`inputs`, with the simulated observations of the stock at this position in place of the real ones."""
@@ -29,11 +30,15 @@ class Simulated:
 
     def fitted_by(self, problem: Problem) -> Problem:
         """That problem, with these data."""
-        inputs = [self.put_into(position, stock.inputs) for position, stock in enumerate(problem.data.stocks)]
-        data = problem.data.with_inputs(inputs)
-        if data.food:
-            data = replace(data, food=replace(data.food, diet=self.diet))
-        return Problem(data, problem.device, held=self.truth.problem.held)
+        truth = self.truth
+        pairs = zip(paired_stocks(truth.problem, problem), problem.data.stocks, strict=True)
+        data = problem.data.with_inputs([self.put_into(position, stock.inputs) for position, stock in pairs])
+        if not (data.food and problem.food_web):
+            return Problem(data, problem.device)
+        true_diets = np.asarray(truth.model.meals(truth.populations).diet)
+        data = replace(data, food=simulated_food(data.food, true_diets, problem.food_web.counted, self.random))
+        is_same_model = problem.run.digest == truth.problem.run.digest
+        return Problem(data, problem.device, held=truth.problem.held if is_same_model else problem.held)
 
 
 def simulate(fitted: Solution, random: np.random.Generator, new_effects: bool = True) -> Simulated:
@@ -49,7 +54,7 @@ def simulate(fitted: Solution, random: np.random.Generator, new_effects: bool = 
         drawn.append(
             [observation.draw(stock.predicted(observation), random) for observation in stock.model.observations]
         )
-    return Simulated(truth, drawn, _diet(truth, random))
+    return Simulated(truth, drawn, random)
 
 
 def _new_effects(fitted: Solution, random: np.random.Generator) -> tuple[Problem, np.ndarray]:
@@ -71,19 +76,3 @@ def _new_effects(fitted: Solution, random: np.random.Generator) -> tuple[Problem
         implied, _ = problem.food_web.implied(model, problem.held)
         problem = problem.holding(implied._replace(suitability=problem.held.suitability))
     return problem, layout.effects(fitted.theta, layout.effects_by_name(model))
-
-
-def _diet(truth: Solution, random: np.random.Generator) -> Diet | None:
-    """Only diets that are fitted get sampling error. The model takes the others as exact."""
-    web = truth.problem.food_web
-    if web is None or web.food.diet is None:
-        return None
-    diet = web.food.diet
-    meals = truth.model.meals(truth.populations)
-    if truth.model.diets:
-        shares = truth.model.diets.draw(meals, random)
-    elif diet.is_pooled:
-        shares = np.asarray(meals.diet)[web.counted].mean(0, keepdims=True)
-    else:
-        shares = np.asarray(meals.diet)
-    return diet._replace(shares=shares * diet.is_seen[..., None])

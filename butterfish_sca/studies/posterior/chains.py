@@ -10,7 +10,7 @@ from pathlib import Path
 import loky
 import numpy as np
 
-from butterfish_sca.inference.nuts import BLOCK, WARM_UP, Block, Nuts, State
+from butterfish_sca.inference.nuts import SEGMENT_DRAWS, WARM_UP, ChainSegment, Nuts, State
 from butterfish_sca.results.writing import write_file
 from butterfish_sca.runtime.jobs import Compute
 
@@ -25,12 +25,12 @@ class Chains:
         self.compute = compute
         self.identity = f"{identity} {seed}"
         self.states = [sampler.start(np.random.default_rng([seed, chain])) for chain in range(count)]
-        self.blocks: list[list[Block]] = [[] for _ in range(count)]  # by chain
+        self.blocks: list[list[ChainSegment]] = [[] for _ in range(count)]  # by chain
         self.n_resumed = 0  # draws that were read, and not made again
 
-    def extend(self, n_draws: int) -> Block:
+    def extend(self, n_draws: int) -> ChainSegment:
         """Run each chain until it has this many draws after its warm-up. Returns them, [chains, draws, ...]."""
-        n_blocks = math.ceil((WARM_UP + n_draws) / BLOCK)
+        n_blocks = math.ceil((WARM_UP + n_draws) / SEGMENT_DRAWS)
         stop = threading.Event()
         progress_lock = threading.Lock()
 
@@ -39,7 +39,9 @@ class Chains:
                 self._add_block(chain)
                 if self.compute.progress:
                     with progress_lock:
-                        self.compute.progress(BLOCK * sum(map(len, self.blocks)), BLOCK * n_blocks * len(self.blocks))
+                        self.compute.progress(
+                            SEGMENT_DRAWS * sum(map(len, self.blocks)), SEGMENT_DRAWS * n_blocks * len(self.blocks)
+                        )
 
         with ThreadPoolExecutor(self.compute.workers or loky.cpu_count()) as threads:
             try:
@@ -48,10 +50,10 @@ class Chains:
                 stop.set()
 
         fields = []
-        for name in Block._fields:
+        for name in ChainSegment._fields:
             by_chain = [np.concatenate([getattr(block, name) for block in blocks]) for blocks in self.blocks]
             fields.append(np.array(by_chain)[:, WARM_UP : WARM_UP + n_draws])
-        return Block._make(fields)
+        return ChainSegment._make(fields)
 
     def _add_block(self, chain: int) -> None:
         """The chain's next block: from its checkpoint if there is one, and else by sampling."""
@@ -59,7 +61,7 @@ class Chains:
         path = Path(self.compute.checkpoints, name) if self.compute.checkpoints else None
         saved = _read(path) if path else None
         if saved:
-            self.n_resumed += BLOCK
+            self.n_resumed += SEGMENT_DRAWS
             self.states[chain], block = saved
         else:
             self.states[chain], block = self.sampler.advance(self.states[chain])
@@ -68,18 +70,18 @@ class Chains:
         self.blocks[chain].append(block)
 
 
-def _write(path: Path, state: State, block: Block) -> None:
+def _write(path: Path, state: State, block: ChainSegment) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, *block, *state)
     write_file(path, hashlib.sha256(buffer.getvalue()).digest() + buffer.getvalue())
 
 
-def _read(path: Path) -> tuple[State, Block] | None:
+def _read(path: Path) -> tuple[State, ChainSegment] | None:
     """None if it is missing or damaged."""
     stored = path.read_bytes() if path.is_file() else b""
     content = stored[DIGEST_BYTES:]
     if hashlib.sha256(content).digest() != stored[:DIGEST_BYTES]:
         return None
     arrays = list(np.load(io.BytesIO(content)).values())
-    n_of_block = len(Block._fields)
-    return arrays[n_of_block:], Block._make(arrays[:n_of_block])
+    n_of_block = len(ChainSegment._fields)
+    return arrays[n_of_block:], ChainSegment._make(arrays[:n_of_block])

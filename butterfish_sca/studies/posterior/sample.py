@@ -11,16 +11,17 @@ from butterfish_sca.errors import InputError
 from butterfish_sca.fitting.summary import finite
 from butterfish_sca.inference.likelihood import one_thread
 from butterfish_sca.inference.mixing import FEWEST_EFFECTIVE, HIGHEST_R_HAT
-from butterfish_sca.inference.nuts import BLOCK, Block, Nuts
-from butterfish_sca.methods.base_run import base_run, refuse_joint
+from butterfish_sca.inference.nuts import SEGMENT_DRAWS, ChainSegment, Nuts
+from butterfish_sca.methods.base_run import base_run
 from butterfish_sca.methods.catch_at_age.assessment import solution_of
 from butterfish_sca.results.criteria import columns_of
 from butterfish_sca.results.fit import Fit, Study, overfished_below, study_of
+from butterfish_sca.results.stocks import each_stock, of_whole_fit
 from butterfish_sca.runtime.jobs import Compute
 from butterfish_sca.studies.posterior.chains import Chains
 from butterfish_sca.studies.posterior.density import Density
-from butterfish_sca.studies.posterior.quantities import DrawnQuantities, saved_draws
-from butterfish_sca.studies.posterior.tables import mixing_table, posterior_tables, trace_table
+from butterfish_sca.studies.posterior.quantities import DrawnQuantities, StockDraws, saved_draws
+from butterfish_sca.studies.posterior.tables import mixing_table, parameter_table, posterior_tables, trace_table
 from butterfish_sca.version import code_digest
 
 # These are judgements.
@@ -32,7 +33,7 @@ SHIFTED = 0.5  # standard errors, between the posterior's median SSB and the fit
 
 
 class _Sampled(NamedTuple):
-    block: Block  # [chains, draws, ...]
+    block: ChainSegment  # [chains, draws, ...]
     quantities: DrawnQuantities
     mixing: pd.DataFrame
     n_resumed: int
@@ -73,7 +74,6 @@ def sample(
     """
     compute = compute or Compute()
     _check_options(draws, chains, seed, compute)
-    refuse_joint(fit, "sample")
     base = base_run(fit, "sample")
     with one_thread(), np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # of a reference point that no draw reaches
@@ -90,18 +90,32 @@ def sample(
             sampled = _until_mixed(density, Chains(sampler, chains, seed, identity, compute), draws)
             if not sampled.diverges:
                 break
-        tables = posterior_tables(fit, density, mode, sampled.quantities)
+        parameters = parameter_table(fit, density, mode, sampled.quantities)
+        by_stock = [
+            _stock_study(stock_fit, sampled, position, parameters, seed)
+            for position, stock_fit in enumerate(each_stock(fit))
+        ]
 
+    stacked = ("posterior_timeseries", "posterior_reference_points", "posterior_comparison")
+    study = of_whole_fit(fit, by_stock, stacked, {"posterior": _summary(sampled, seed)})
+    tables = {**study.tables, "posterior_parameters": parameters, "posterior_mixing": sampled.mixing}
+    return replace(study, tables=tables, _draws=saved_draws(density.problem, sampled.quantities, sampled.block))
+
+
+def _stock_study(fit: Fit, sampled: _Sampled, position: int, parameters: pd.DataFrame, seed: int) -> Study:
+    """`fit` is that stock's own results. The `parameters` and the mixing are those of the whole model."""
+    drawn = sampled.quantities.stocks[position]
+    tables = posterior_tables(fit, drawn, parameters)
     tables["posterior_mixing"] = sampled.mixing
-    tables["posterior_trace"] = trace_table(sampled.quantities, sampled.block, sampled.slowest_parameter)
-    summary = _summary(fit, sampled) | {"seed": seed, "slowest": sampled.slowest_parameter}
+    slowest = sampled.quantities.parameters[sampled.slowest_parameter]
+    tables["posterior_trace"] = trace_table(drawn, sampled.block, slowest)
+    summary = _summary(sampled, seed) | _last_year_risks(fit, drawn)
     notices = _notices(sampled, tables["posterior_comparison"])
-    study = study_of(fit, "posterior", tables, {"posterior": summary}, _warnings(sampled), notices)
-    return replace(study, _draws=saved_draws(density.problem, sampled.quantities, sampled.block))
+    return study_of(fit, "posterior", tables, {"posterior": summary}, _warnings(sampled, drawn), notices)
 
 
 def _check_options(draws: int | None, chains: int, seed: int, compute: Compute) -> None:
-    for name, value, least in (("draws", draws, BLOCK), ("chains", chains, 2), ("seed", seed, 0)):
+    for name, value, least in (("draws", draws, SEGMENT_DRAWS), ("chains", chains, 2), ("seed", seed, 0)):
         if value is not None and value < least:
             raise InputError(f"{name}: {value} is less than {least}")
     if compute.workers is not None and compute.workers < 1:
@@ -115,20 +129,17 @@ def _until_mixed(density: Density, chains: Chains, asked_for: int | None) -> _Sa
     n_draws = asked_for or FIRST_DRAWS
     while True:
         block = chains.extend(n_draws)
-        quantities = DrawnQuantities.of(density.fitted, density.problem, density.theta(block.theta), block.effects)
-        sampled = _Sampled(block, quantities, mixing_table(quantities, density.problem.data.years), chains.n_resumed)
+        quantities = DrawnQuantities.of(
+            density.fitted, density.problem, density.theta(block.theta, block.effects), block.effects
+        )
+        sampled = _Sampled(block, quantities, mixing_table(quantities, density.problem), chains.n_resumed)
         if asked_for or sampled.has_mixed or sampled.diverges or n_draws == MOST_DRAWS:
             return sampled
         n_draws = min(2 * n_draws, MOST_DRAWS)
 
 
-def _summary(fit: Fit, sampled: _Sampled) -> dict[str, Any]:
+def _summary(sampled: _Sampled, seed: int) -> dict[str, Any]:
     n_chains, n_draws = sampled.block.nll.shape
-    columns = columns_of(fit.summary)
-    f_ratio = sampled.quantities.yearly[columns.f_ratio][..., -1]
-    ssb_ratio = sampled.quantities.yearly[columns.ssb_ratio][..., -1]
-    is_known = np.isfinite(f_ratio + ssb_ratio)
-    is_overfished = ssb_ratio[is_known] < overfished_below(fit.summary)
     return {
         "converged": sampled.has_mixed and not sampled.diverges,
         "max_r_hat": finite(sampled.max_r_hat),
@@ -136,12 +147,24 @@ def _summary(fit: Fit, sampled: _Sampled) -> dict[str, Any]:
         "divergences": int(sampled.block.diverging.sum()),
         "chains": n_chains,
         "draws": n_draws,
+        "seed": seed,
+        "slowest": sampled.slowest_parameter,
+    }
+
+
+def _last_year_risks(fit: Fit, drawn: StockDraws) -> dict[str, float | None]:
+    columns = columns_of(fit.summary)
+    f_ratio = drawn.yearly[columns.f_ratio][..., -1]
+    ssb_ratio = drawn.yearly[columns.ssb_ratio][..., -1]
+    is_known = np.isfinite(f_ratio + ssb_ratio)
+    is_overfished = ssb_ratio[is_known] < overfished_below(fit.summary)
+    return {
         "p_overfishing": float((f_ratio[is_known] > 1).mean()) if is_known.any() else None,
         "p_overfished": float(is_overfished.mean()) if is_known.any() else None,
     }
 
 
-def _warnings(sampled: _Sampled) -> list[str]:
+def _warnings(sampled: _Sampled, drawn: StockDraws) -> list[str]:
     texts = []
     if not sampled.has_mixed:
         slowest = sampled.mixing.sort_values("ess_bulk")["quantity"].unique()[:3] if len(sampled.mixing) else ["all"]
@@ -156,7 +179,7 @@ def _warnings(sampled: _Sampled) -> list[str]:
             f"{int(diverging.sum())} of {diverging.size} draws diverged even with small steps, so the chains miss part "
             "of the posterior. Give what the data leave open a prior, or fix it. Do not use this posterior."
         )
-    for name, draws in sampled.quantities.points.items():
+    for name, draws in drawn.points.items():
         share_without = np.isnan(draws).mean()
         if name in ("f_spr", "f_msy", "f_limit") and 0.025 < share_without < 1:
             texts.append(f"{share_without:.0%} of the posterior's draws have no {name}. Its interval is of the others.")

@@ -5,27 +5,31 @@ import math
 import numpy as np
 import pandas as pd
 
+from butterfish_sca.fitting.problem import Problem
 from butterfish_sca.forms.parameters import ATANH, LOG, Parameter, Role
 from butterfish_sca.inference.mixing import mixing
-from butterfish_sca.inference.nuts import Block
+from butterfish_sca.inference.nuts import ChainSegment
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.model.priors import NormalPrior
 from butterfish_sca.results.fit import Fit
 from butterfish_sca.studies.posterior.density import Density
-from butterfish_sca.studies.posterior.quantities import DrawnQuantities
+from butterfish_sca.studies.posterior.quantities import DrawnQuantities, StockDraws
 
 QUANTILES = (0.5, 0.025, 0.975)
 COMPARED = ("ssb", "f", "recruitment", "m2", "f_over_f_spr", "ssb_over_b_spr", "f_over_f_limit", "ssb_over_b_target")
 MOST_TRACED = 500  # draws of each chain
 
 
-def mixing_table(quantities: DrawnQuantities, years: np.ndarray) -> pd.DataFrame:
+def mixing_table(quantities: DrawnQuantities, problem: Problem) -> pd.DataFrame:
     """R-hat and the effective sizes of every quantity that varies."""
     draws_by_label: dict[tuple[str, int | None], np.ndarray] = {}  # each is [chains, draws]
-    for name, draws in quantities.yearly.items():
-        for position, year in enumerate(years):
-            draws_by_label[name, year] = draws[..., position]
-    for name, draws in (quantities.points | quantities.parameters).items():
+    for stock, drawn in zip(problem.stocks, quantities.stocks, strict=True):
+        for name, draws in drawn.yearly.items():
+            for position, year in enumerate(stock.inputs.stock.years):
+                draws_by_label[stock.full_name(name), year] = draws[..., position]
+        for name, draws in drawn.points.items():
+            draws_by_label[stock.full_name(name), None] = draws
+    for name, draws in quantities.parameters.items():
         draws_by_label[name, None] = draws
 
     varying = {}
@@ -40,7 +44,8 @@ def mixing_table(quantities: DrawnQuantities, years: np.ndarray) -> pd.DataFrame
     return table.assign(**mixing(np.stack(list(varying.values()), -1))._asdict())
 
 
-def posterior_tables(fit: Fit, density: Density, mode: Optimum, quantities: DrawnQuantities) -> dict[str, pd.DataFrame]:
+def posterior_tables(fit: Fit, quantities: StockDraws, parameters: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Those of one stock, whose own results `fit` is."""
     series = pd.DataFrame({"year": fit.timeseries["year"]})
     for name, draws in quantities.yearly.items():
         series[[name, f"{name}_cv", f"{name}_lower", f"{name}_upper"]] = np.column_stack(_described(draws))
@@ -49,7 +54,7 @@ def posterior_tables(fit: Fit, density: Density, mode: Optimum, quantities: Draw
     return {
         "posterior_timeseries": series,
         "posterior_reference_points": points,
-        "posterior_parameters": _parameters(fit, density, mode, quantities),
+        "posterior_parameters": parameters,
         "posterior_comparison": _comparison(fit, series, points),
     }
 
@@ -61,10 +66,10 @@ def _described(draws: np.ndarray) -> tuple[np.ndarray, ...]:
     return median, cv, lower, upper
 
 
-def _parameters(fit: Fit, density: Density, mode: Optimum, quantities: DrawnQuantities) -> pd.DataFrame:
+def parameter_table(fit: Fit, density: Density, mode: Optimum, quantities: DrawnQuantities) -> pd.DataFrame:
     """`laplace` is the mode under the same priors, so that it differs from the median only by the approximation."""
     estimates = fit.parameters.set_index("name")
-    at_mode = density.problem.shown(density.theta(mode.point.theta))
+    at_mode = density.problem.shown(density.theta(mode.point.theta, mode.point.mode))
     rows = []
     for parameter in density.problem.free:
         name = parameter.name
@@ -79,8 +84,8 @@ def _parameters(fit: Fit, density: Density, mode: Optimum, quantities: DrawnQuan
                 "mean": draws.mean(),
                 "sd": draws.std(),
                 "laplace": at_mode[name],
-                "estimate": estimates["estimate"][name],
-                "se": estimates["se"][name],
+                "estimate": estimates["estimate"].get(name, parameter.value),
+                "se": estimates["se"].get(name, np.nan),
                 "prior": _prior_in_words(parameter, density.priors[name], name in density.bounded),
             }
         )
@@ -123,12 +128,12 @@ def _comparison(fit: Fit, series: pd.DataFrame, points: pd.DataFrame) -> pd.Data
     return table.assign(shift=np.log(table["median"] / table["estimate"]) / table["cv"].where(table["cv"] > 0))
 
 
-def trace_table(quantities: DrawnQuantities, block: Block, slowest: str) -> pd.DataFrame:
+def trace_table(quantities: StockDraws, block: ChainSegment, slowest: np.ndarray) -> pd.DataFrame:
     """Thinned draws of the last year's values, and of the parameter that mixed most slowly."""
     n_chains, n_draws = block.nll.shape
     chain, draw = np.indices((n_chains, n_draws)) + 1
     columns = {"chain": chain, "draw": draw, "nll": block.nll}
     columns |= {name: quantities.yearly[name][..., -1] for name in ("ssb", "f", "recruitment")}
-    columns |= {"b_spr": quantities.points["b_spr"], "slowest": quantities.parameters[slowest]}
+    columns |= {"b_spr": quantities.points["b_spr"], "slowest": slowest}
     thinning = math.ceil(n_draws / MOST_TRACED)
     return pd.DataFrame({name: values[:, ::thinning].ravel() for name, values in columns.items()})

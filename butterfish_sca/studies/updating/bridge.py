@@ -62,7 +62,7 @@ def bridge(
 
     given = {name: source for name, source in ((OLD, old), (REST, new)) if isinstance(source, Fit)}
     results = fit_runs({name: run for name, run in runs.items() if name not in given}, device, compute, peels=False)
-    available = {**results.found, **given}
+    available = {**results.finished, **given}
     all_fits = {name: available[name] for name in runs if name in available}
     fits = _worth_showing(all_fits, made_as_checks)
     if not fits:

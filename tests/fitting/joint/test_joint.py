@@ -9,46 +9,18 @@ import pandas as pd
 import pytest
 import tomli_w
 from helpers import SHARED, assert_banded_is_dense, assert_recovers, cli, needs_shared, solution_behind
-from joint_operating_model import M1, OTHER_FOOD, RATIO, SPREAD, predation, scenarios, simulate
+from joint_operating_model import M1, OTHER_FOOD, RATIO, SPREAD, predation
+from joint_world import AGES, RATION, STOCKS, WEIGHT, YEARS, at_age, changed, matrix
 from scipy.optimize import minimize
 
 import butterfish_sca as bsca
 from butterfish_sca.inference.hessian import hessian
 from butterfish_sca.observations.diets import PooledDiets
-from butterfish_sca.population.food_web.feeding import Meals
-
-YEARS, AGES = 20, 4
-STOCKS = scenarios(2, YEARS, AGES)
-WEIGHT = np.concatenate([each.weight for each in STOCKS.values()])
-RATION = 3 * WEIGHT**0.8
-
-
-@pytest.fixture(scope="module")
-def world(tmp_path_factory):
-    return simulate(tmp_path_factory.mktemp("joint"), 1, 2, YEARS, AGES)
-
-
-@pytest.fixture(scope="module")
-def fit(world):
-    return bsca.fit(world[0])
+from butterfish_sca.population.food_web.feeding import Choice, Meals
 
 
 def prey_tables(world):
     return {path.stem: pd.read_csv(path) for path in world[0]["stocks"]["prey"]["data"].glob("*.csv")}
-
-
-def at_age(fit, table, column):
-    """[years, all stocks' ages]"""
-    wide = [own.tables[table].pivot(index="year", columns="age", values=column) for own in fit.stocks.values()]
-    return pd.concat(wide, axis=1).to_numpy()
-
-
-def matrix(table, column, names=tuple(STOCKS)):
-    values = np.zeros((len(names) * AGES, 2 * AGES))
-    for row in table.fillna(0).itertuples():
-        predator = names.index(row.predator) * AGES + row.predator_age
-        values[predator, names.index(row.prey) * AGES + row.prey_age] = getattr(row, column)
-    return values
 
 
 def test_m2_is_of_one_named_age_and_the_predators_add_up_to_it(fit):
@@ -65,7 +37,8 @@ def test_one_ration_in_grams(world):
         bsca.check(world[0], {"predation": {"ration": ration}})
 
 
-def test_the_equations_hold_in_the_output(world, fit):
+def test_the_equations_hold_in_the_output(world):
+    fit = bsca.fit(world[0], {"predation": {"suitability": "diet"}})
     numbers, m2, f = (
         at_age(fit, "numbers_at_age", "numbers"),
         *(at_age(fit, "mortality_at_age", k) for k in ("m2", "f")),
@@ -110,8 +83,7 @@ def test_its_own_suitability_from_a_file_gives_the_same_fit(world, fit):
     np.testing.assert_allclose(again.timeseries["ssb"], fit.timeseries["ssb"], rtol=1e-4)
 
 
-def test_from_the_mean_diet_the_years_diets_average_to_the_observed(world):
-    fit = bsca.fit(world[0], {"predation": {"suitability": "mean-diet"}})
+def test_from_the_mean_diet_the_years_diets_average_to_the_observed(world, fit):
     numbers, f = at_age(fit, "numbers_at_age", "numbers"), at_age(fit, "mortality_at_age", "f")
     suitability = matrix(fit.tables["suitability"], "suitability")
     diets = [predation(n, M1 + own, WEIGHT, RATION, suitability)[1] for n, own in zip(numbers, f, strict=True)]
@@ -126,11 +98,12 @@ def test_a_pooled_diet_is_fitted_best_by_the_suitability_that_made_it():
     available = true * biomass
     mean = (available / (available.sum(1, keepdims=True) + 0.55 * OTHER_FOOD)).mean(0, keepdims=True)
     diets = PooledDiets(
-        500 * mean[None], 500 * (1 - mean.sum(1))[None], np.array([[500]]), np.full(30, 1 / 30), biomass
+        500 * mean[None], 500 * (1 - mean.sum(1))[None], np.array([[500]]), np.full(30, 1 / 30), biomass, np.zeros(3)
     )
 
     def nll(log_suitability):
-        return diets.nll(Meals.of(np.ones((30, 1)), biomass, 1.0, np.exp(log_suitability)[None], OTHER_FOOD))[0]
+        suitability = np.exp(log_suitability)[None]
+        return diets.nll(Meals.of(1.0, biomass, Choice(suitability, (1 - suitability.sum(1)) * OTHER_FOOD)))[0]
 
     best = minimize(nll, np.log([0.2, 0.2, 0.2]))
     np.testing.assert_allclose(np.exp(best.x), true[0], rtol=1e-3)
@@ -177,10 +150,6 @@ def assert_same_as_apart(joint, stocks):
     for name, own in apart.items():
         columns = ["ssb", "f", "ssb_cv", "f_over_f_spr_cv"]
         np.testing.assert_allclose(joint.stocks[name].timeseries[columns], own.timeseries[columns], rtol=3e-3)
-
-
-def changed(settings, **stocks):
-    return settings | {"stocks": {name: own | stocks.get(name, {}) for name, own in settings["stocks"].items()}}
 
 
 @pytest.mark.long
@@ -283,14 +252,6 @@ def test_the_commands(world, tmp_path):
     assert bsca.compare({"prey": bsca.load(tmp_path / "fit/stocks/prey")}).table["rho_ssb"].notna().all()
 
 
-@pytest.mark.parametrize(
-    "study", [bsca.jitter, bsca.hindcast, bsca.one_step_ahead, bsca.reweight, bsca.sample, bsca.catch_advice]
-)
-def test_other_studies_are_refused_by_name(fit, study):
-    with pytest.raises(bsca.InputError, match=r"^\w+: a joint fit has no such study"):
-        study(fit)
-
-
 def test_one_stock_of_it_is_no_base_for_a_study(fit):
     with pytest.raises(bsca.InputError, match="one stock of"):
         bsca.project(fit.stocks["prey"])
@@ -315,11 +276,10 @@ def test_bad_tables(world, table, change, cause):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"estimation": "reml"}, "a joint fit has no choice of estimation"),
+        ({"stocks": {"prey": {"estimation": "reml"}}}, "goes in the joint run file"),
         ({"numbers": {"random": "all"}}, "a stock's own run file"),
         ({"remove": ["predation.ration"]}, "ration is needed"),
         ({"stocks": {"prey": {"model": "asap3"}}}, "state-space"),
-        ({"projection": {"scenarios": {"a": {"p_star": 0.4}}}}, "a joint projection has no p_star"),
         ({"projection": {"scenarios": {"a": {"stocks": {"cod": {"f": 1}}}}}}, "no such stock"),
         ({"parameters": {"fixed": {"prey.q.survey9": 1}}}, "no such parameter"),
     ],
