@@ -4,16 +4,16 @@ from pathlib import Path
 
 import pytest
 
+from butterfish_sca.runtime.xla_flags import tune_this_process
+
 # Compiled programs are kept between test runs, and apart from the user's own.
 os.environ["XDG_CACHE_HOME"] = str(Path(__file__).parents[1] / ".pytest_cache" / "compiled")
 
-from butterfish_sca.runtime.xla_flags import tune_this_process
-
 tune_this_process()  # so that the tests and the commands that they run share their programs
 
-from helpers import EXAMPLE, LOWESTOFT
+from helpers import EXAMPLE, LOWESTOFT  # noqa: E402  (this loads JAX, and so must come after)
 
-import butterfish_sca as bsca
+import butterfish_sca as bsca  # noqa: E402
 
 N_TURNS = 16  # CI runs one in this many of the long tests
 

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -72,7 +73,8 @@ class Evaluated:
         self.totals = self.stock.observation(Totals)
         self.ages = self.stock.observation(AgeCompositions)
         self.log_totals = self.totals.predict(self.observable)
-        self.log_ages = self.ages.predict(self.observable)
+        self.log_ages = replace(self.ages, reading=None).predict(self.observable)  # at true age
+        self.log_q = self.stock.surveys.log_catchability(self.stock.covariates)
 
     @property
     def reported(self):

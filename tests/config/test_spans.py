@@ -10,7 +10,7 @@ RAMP = {"of": "natural_mortality", "first_year": 2001, "full_in": 2004, "value":
 
 
 def edited(edit, source=EXAMPLE / "run.toml", **changes):
-    return problem({"edits": {"mine": edit}, **changes}, source).inputs.stock
+    return problem({"edits": {"mine": edit}, **changes}, source).stocks[0].inputs.stock
 
 
 def test_a_ramp_rises_in_equal_steps_and_stays():
@@ -26,7 +26,10 @@ def test_with_predators_it_is_m1_that_changes():
 
 
 def test_catch_changes_only_within_the_span():
-    given, span = problem().inputs.stock.fleets[0].catch.total, {"of": "catch", "first_year": 1990, "last_year": 1991}
+    given, span = (
+        problem().stocks[0].inputs.stock.fleets[0].catch.total,
+        {"of": "catch", "first_year": 1990, "last_year": 1991},
+    )
     for edit, expected in (({"scale": 2.0}, 2 * given[1:3]), ({"value": [5.0, 6.0]}, [5, 6])):
         assert edited(span | edit).fleets[0].catch.total.tolist() == [given[0], *expected, *given[3:]]
 

@@ -37,8 +37,8 @@ def test_a_table_stands_for_any_file_however_it_is_typed_or_indexed():
 def test_one_table_replaces_its_file_and_leaves_the_others():
     catch = example_tables()["catch"]
     model = problem({"data": {"catch": catch.assign(catch=2 * catch["catch"])}})
-    np.testing.assert_array_equal(model.inputs.stock.fleets[0].catch.total, 2 * catch["catch"])
-    assert len(model.inputs.stock.surveys) == 5
+    np.testing.assert_array_equal(model.stocks[0].inputs.stock.fleets[0].catch.total, 2 * catch["catch"])
+    assert len(model.stocks[0].inputs.stock.surveys) == 5
 
 
 def test_check_takes_tables():

@@ -117,7 +117,7 @@ def test_stomachs_to_consumption_to_a_predator_fleet(example):
     bsca.save(bsca.stomach_means(folder / "stomachs.csv", folder / "predators.csv"), folder / "estimated")
     bsca.save(bsca.consumption(folder / "estimated" / "means.csv", prey="butterfish"), folder / "estimated")
     model = problem(source=folder / "run.toml")
-    assert model.samples.has_total[1].all() and any(
+    assert model.stocks[0].samples.has_total[1].all() and any(
         "2017 lacks some predator-seasons" in text for text in model.run.files.notices
     )
     assert {path.stem for path in folder.glob("estimated/figures/*")} == {"diversity", "consumption", "diet_matrix"}

@@ -1,10 +1,13 @@
 """Survival deviations that act as natural mortality."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers import evaluated
 
 from butterfish_sca.fitting.hidden_mortality import hidden_mortality
+from butterfish_sca.fitting.solution import StockSolution
 
 M = 1.278  # butterfish's
 
@@ -16,7 +19,8 @@ def with_deviations(yearly):
     for year in range(1, len(z)):
         alive = np.exp(log_numbers[year - 1] - z[year - 1])
         log_numbers[year, 1:] = np.log([*alive[:-2], alive[-2:].sum()]) + yearly[year - 1]
-    return evaluated({"bias_correction": False}, {"numbers": log_numbers[1:]})
+    model = evaluated({"bias_correction": False}, {"numbers": log_numbers[1:]})
+    return StockSolution(SimpleNamespace(problem=model.problem, model=model.model, populations=[model.population]), 0)
 
 
 @pytest.mark.parametrize(("deviation", "word"), [(-0.8, "more"), (0.7, "less")])

@@ -121,7 +121,7 @@ def test_a_random_walk_covariate_with_gaps_and_lags():
         {"covariate.x": (x[1:, None] - 9.5) / scale},
     )
     np.testing.assert_allclose(model.population.mortality.m1[:, 0], 1.278 * np.exp(0.02 * x[1:32]))
-    np.testing.assert_allclose(np.diff(model.observable.log_q[2]), -0.1 * np.diff(x[3:34]))
+    np.testing.assert_allclose(np.diff(model.log_q[2]), -0.1 * np.diff(x[3:34]))
     (covariate,) = model.stock.covariates
     observed = model.stock.observation(CovariateObservations)
     assert observed.nll(observed.predict(model.observable)).sum() == pytest.approx(

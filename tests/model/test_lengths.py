@@ -77,7 +77,7 @@ def test_ageing_error_and_a_plus_group_by_hand():
     predicted = pooled(np.exp(model.log_ages[0]) @ reading)
     counts = np.round(200 * pooled(tables()["catch_at_age"].query("fleet == 'trawl'")[AGES].to_numpy()))
     expected = -sum(stats.multinomial(200, p).logpmf(n) for n, p in zip(counts, predicted, strict=True))
-    assert model.ages.nll(model.log_ages)[0] == pytest.approx(expected)
+    assert model.ages.nll(model.ages.predict(model.observable))[0] == pytest.approx(expected)
 
 
 def test_growth_is_recovered(fit):

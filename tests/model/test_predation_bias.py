@@ -101,7 +101,11 @@ def test_with_a_random_m2_a_zero_has_the_censored_likelihood():
 
 
 def test_a_zero_drives_a_covariates_m2_low():
-    driver = problem({"predation": FLEET | {"mode": "covariate", "consumption": with_zeros(2000)}}).inputs.covariates
+    driver = (
+        problem({"predation": FLEET | {"mode": "covariate", "consumption": with_zeros(2000)}})
+        .stocks[0]
+        .inputs.covariates
+    )
     assert driver["predators_consumption"].years[driver["predators_consumption"].value.argmin()] == 2000
 
 

@@ -28,7 +28,9 @@ def test_a_new_year_is_marked_refused_until_filled_and_leaves_the_old_years_alon
     assert "nefsc_fall_albatross,2020" not in (tmp_path / "data" / "index.csv").read_text()
     assert (tmp_path / "consumption.csv").read_text().count("FILL") == 1
     filled(tmp_path, "7")
-    old, new = (problem(source=path).inputs for path in (EXAMPLE / "predation_fleet.toml", tmp_path / "run.toml"))
+    old, new = (
+        problem(source=path).stocks[0].inputs for path in (EXAMPLE / "predation_fleet.toml", tmp_path / "run.toml")
+    )
     assert not differ(new.stock.between(1989, 2019).fleets, old.stock.fleets)
     assert not differ(new.stock.between(1989, 2019).surveys, old.stock.surveys)
     assert new.predators[0].catch.total[-2:].tolist() == [old.predators[0].catch.total[-1], 7]
@@ -45,7 +47,7 @@ def test_a_new_year_keeps_the_recruitment_cv_with_a_row_or_without(tmp_path):
     assert cvs["of"].iloc[-1] == "2020" and cvs["value"].iloc[-1] == cvs["value"].iloc[-2]
     table.loc[cvs.index, "value"] = 0.45
     table.drop(cvs.index[-1]).to_csv(path, index=False)
-    assert problem(source=tmp_path / "run.toml").inputs.stock.asap3["recruitment_cv"][-1] == 0.45
+    assert problem(source=tmp_path / "run.toml").stocks[0].inputs.stock.asap3["recruitment_cv"][-1] == 0.45
     assert any("no recruitment_cv for 2020" in text for text in bsca.check(tmp_path / "run.toml").notices)
 
 

@@ -77,9 +77,12 @@ def _residuals_by_group(solution: Solution, random: np.random.Generator) -> Iter
     largest_group = max((len(group.numbers) for group in groups), default=0)
     moments = SignalMoments(solution, "signals", all_signals, largest_group)
     without_diets = with_diets_before(solution.problem.model, 0)
-    for group in counted("One-step-ahead residuals", groups):
+    # From the last group back, each mode is near the one before. A leap from all the data to none can fail.
+    backward = []
+    for group in counted("One-step-ahead residuals", groups[::-1]):
         earlier = _masked(without_diets, group.years_known)
-        mean, covariance = moments.given(earlier, [number.signal for number in group.numbers])
+        backward.append(moments.given(earlier, [number.signal for number in group.numbers]))
+    for group, (mean, covariance) in zip(groups, backward[::-1], strict=True):
         yield group, list(filtered(group.numbers, mean, covariance, random))
 
 

@@ -165,7 +165,7 @@ def test_the_penalties_and_constants_that_no_reference_case_has(example):
     terms = model.stock.penalties.terms(model.stock, state)
     sd, constant = np.sqrt(np.log(1.81)), 0.5 * np.log(2 * np.pi)
     assert "q_step.neamap_spring.2017" not in model.values  # not surveyed
-    assert np.exp(np.diff(model.observable.log_q[4]))[-3:] == pytest.approx([1, 1.5, 1])
+    assert np.exp(np.diff(model.log_q[4]))[-3:] == pytest.approx([1, 1.5, 1])
     assert terms["q_steps"] == pytest.approx(2 * (np.log(sd) + np.log(1.5) ** 2 / (2 * sd**2) + constant))
     assert terms["steepness"] == pytest.approx(-3 * stats.norm(0, sd).logpdf(np.log(0.6)))
     assert terms["scaler"] == pytest.approx(np.log(8e6) - stats.norm(np.log(8e6), sd).logpdf(np.log(6e6)))
