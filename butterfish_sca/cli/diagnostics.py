@@ -44,13 +44,13 @@ def retrospective(
 
 
 def _retrospective_lines(study: "bsca.Study") -> list[str]:
-    from butterfish_sca.results.criteria import columns_in
+    from butterfish_sca.results.criteria import status_columns_in
 
     lines = [table_text(study.tables["mohns_rho"])]
     for of_stock, summary in by_stock(study.summary):
         status = summary.get("rho_adjusted_status")
         if status:
-            columns = columns_in(status)
+            columns = status_columns_in(status)
             lines.append(
                 f"Rho-adjusted status{of_stock}: F is {status[columns.f_ratio]:.3g} and SSB is "
                 f"{status[columns.ssb_ratio]:.3g} times its reference point."

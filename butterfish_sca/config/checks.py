@@ -38,7 +38,7 @@ def check_data(run: Run, inputs: Inputs) -> None:
             raise run.fault(f"reference_points.{key}", f"the model's years are {stock.years[0]} to {stock.years[-1]}")
     check_peels(run, run.config.retrospective.peels, len(stock.years))
     _check_covariates(run, inputs)
-    _check_effects(run, stock)
+    _check_covariate_effects(run, stock)
 
     discarding = [fleet.name for fleet in stock.fleets if fleet.has_discards]
     if discarding and not inputs.discards:
@@ -176,9 +176,9 @@ def _check_covariates(run: Run, inputs: Inputs) -> None:
             raise run.fault(f"covariates.{name}", f"its years, {spans(covariate.years)}, miss the model's")
 
 
-def _check_effects(run: Run, stock: Stock) -> None:
+def _check_covariate_effects(run: Run, stock: Stock) -> None:
     """Refuse a covariate's effect that is listed twice, or that acts on a survey that is not in use."""
-    surveys = [survey.name for survey in stock.surveys]
+    surveys = [survey.name for survey in stock.surveys]  # the stock holds only those in use
     for name, settings in run.config.covariates.items():
         key = f"covariates.{name}.effects"
         distinct_effects = {(effect.on, effect.survey, effect.lag) for effect in settings.effects}

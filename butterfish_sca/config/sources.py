@@ -67,11 +67,11 @@ class SelectivityBlocks:
             block = default_block(settings.form or "by-age", len(self.stock.ages), full_age)
 
         value = block.value.copy()
-        phase = block.phase.copy()
+        phase = block.phase.copy()  # as in ASAP3: a negative one means fixed
         for parameter, given in settings.start.items():
             position, guess = self._parameter(f"{key}.selectivity.start", block.form, parameter, given)
             value[position] = guess
-            phase[position] = max(abs(phase[position]), 1)  # a starting value frees a parameter that the data fix
+            phase[position] = max(abs(phase[position]), 1)  # a start frees one that the data file fixes
         for parameter, given in settings.fixed.items():
             position, guess = self._parameter(f"{key}.selectivity.fixed", block.form, parameter, given)
             value[position] = guess

@@ -3,7 +3,7 @@
 import numpy as np
 
 from butterfish_sca.fitting.problem import Problem
-from butterfish_sca.inference.held_errors import Following, HeldErrors, following, held_errors
+from butterfish_sca.inference.held_errors import Following, HeldErrors, held_errors, slopes_of_followers
 from butterfish_sca.inference.likelihood import Point
 from butterfish_sca.inference.optimum import Optimum
 from butterfish_sca.model.stock_model import Model
@@ -37,4 +37,4 @@ def biomass_behind_diets(problem: Problem, point: Point) -> Following | None:
         return xp.log(biomass[years] + 1e-300).mean(0)
 
     name, function = problem.layout.for_compiling(f"biomass of {years[0]} to {years[-1]}", mean_log_biomass)
-    return following(problem.likelihood, point, name, function, places)
+    return slopes_of_followers(problem.likelihood, point, name, function, places)

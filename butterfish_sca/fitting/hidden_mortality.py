@@ -17,9 +17,7 @@ SMALLEST_SHARE_OF_M = 0.5
 def hidden_mortality(solution: StockSolution) -> list[str]:
     """A warning, if the survival deviations lean one way in the last years, or over all years."""
     numbers = solution.model.numbers
-    if (
-        not isinstance(numbers, RandomNumbers) or not numbers.has_random_survival
-    ):  # only the recruits are random, or none
+    if not (isinstance(numbers, RandomNumbers) and numbers.has_random_survival):
         return []
     # Each year's deviations at the second age and older are of survival through the year before, one age younger.
     # Under bias correction their mean is below 0, which leaves the expected survival as it is.

@@ -93,9 +93,9 @@ def _selectivity_starts(
             is_second = parameter.part in blocks_with_an_age
             values[parameter.name] = _within_range(parameter, 0.5 + age_share / 2 if is_second else age_share)
             blocks_with_an_age.add(parameter.part)
-        elif parameter.may_be_zero:
+        elif parameter.may_be_zero:  # the selectivity at one age
             values[parameter.name] = by_age
-        else:
+        else:  # a width. One far above its usual start would make the curve flat
             values[parameter.name] = min(_within_range(parameter, width_share), 3 * parameter.value)
     return values
 

@@ -42,7 +42,7 @@ def propagator(problem: Problem, held_errors: HeldErrors | None = None) -> Propa
 
     def finished(quantities: ModelQuantities) -> ModelQuantities:
         """In the model's own years, and with the limits and targets that are no part of its program."""
-        quantities = system_limits.put_into(quantities)
+        quantities = system_limits.with_system_limits(quantities)
         stocks = []
         for padded, stock, factor in zip(quantities.stocks, problem.stocks, problem.target_factors, strict=True):
             logs = shortened(padded.log, len(stock.model.years)).with_target_times(math.log(factor))

@@ -26,7 +26,8 @@ class SystemLimits:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._goal: SharesOfUnfished | None = None  # it is sought in the first row that comes, and then followed
+        # It is sought in the first row that comes, which is the estimate or a draw near it, and then followed.
+        self._goal: SharesOfUnfished | None = None
 
     def of_each_stock(self, drawn: DrawnSystem, own: list[Points]) -> list[Points]:
         """Each stock's `own` points, [rows], with those that it takes from the system in their place."""
@@ -51,8 +52,8 @@ class SystemLimits:
             chosen.append(points)
         return chosen
 
-    def put_into(self, batch: ModelQuantities) -> ModelQuantities:
-        """With the limits and targets, and the status that follows from them."""
+    def with_system_limits(self, batch: ModelQuantities) -> ModelQuantities:
+        """With each stock's `criteria`, its limit F and target SSB, from the system; and the status that follows."""
         if batch.system is None:
             return batch
         own = [tree.mapped(np.exp, stock.log.criteria) for stock in batch.stocks]

@@ -18,7 +18,7 @@ from butterfish_sca.population.numbers import Population
 
 
 def drawn_food(model: Model, populations: list[Population]) -> DrawnFood | None:
-    """From one draw of the model. This is compiled."""
+    """One draw's errors and preferences, and the food that its predators have been finding. This is compiled."""
     web = model.food_web
     if web is None:
         return None
@@ -34,7 +34,7 @@ def drawn_food(model: Model, populations: list[Population]) -> DrawnFood | None:
 
 
 def drawn_system(model: Model, populations: list[Population]) -> DrawnSystem:
-    """From one draw of the model. This is compiled."""
+    """One draw's average rates, recruitment and food, for the system's equilibrium. This is compiled."""
     stocks = []
     for stock, population in zip(model.stocks, populations, strict=True):
         mean = per_recruit.averages(stock, population)
@@ -46,7 +46,7 @@ def drawn_system(model: Model, populations: list[Population]) -> DrawnSystem:
             landed_weight=mean.landed_weight,
             recruits=mean.recruits,
             recruitment_effect=mean.recruitment_effect,
-            curve=tree.flatten(population.cycle.recruitment)[0],
+            curve_parameters=tree.flatten(population.cycle.recruitment)[0],
             recent_multiplier=stock.fishing.reported.plain_mean(recent_f),
         )
         stocks.append(drawn)
@@ -74,7 +74,7 @@ def future_food(problem: Problem, model: Model) -> FutureFood | None:
         web=model.food_web,
         ration=np.concatenate([*rations, food.ration[recent, others].mean(0)]),
         other_weight=food.weight[recent, others].mean(0),
-        other_numbers=food.other_numbers[len(problem.data.years) :],
+        other_numbers=food.other_numbers[len(problem.data.years) :],  # they run on for the longest projection
     )
 
 

@@ -29,7 +29,7 @@ class Following(NamedTuple):
 
 
 class HeldErrors(NamedTuple):
-    """The normals are the fit's a and b, and then one for each independent error."""
+    """The normals are those behind θ and behind u (a and b in delta.py), and then one for each independent error."""
 
     n_independent: int
     loadings: np.ndarray  # [normals, held values]: how far each moves with each normal
@@ -43,7 +43,7 @@ def _slopes(function: Callable[..., Array], theta: Array, effects: Array, factor
     return in_theta, in_effects, in_normals
 
 
-def following(
+def slopes_of_followers(
     likelihood: Likelihood, point: Point, name: str, function: Callable[..., Array], places: np.ndarray
 ) -> Following:
     """`function(θ, u, data)` gives what the held values follow, and `name` names its program.

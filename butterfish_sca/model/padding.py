@@ -94,12 +94,15 @@ def shortened(part: tree.Tree, n_years: int) -> tree.Tree:
 
 @cache
 def _cuts(outline: Any, dimensions: tuple[int, ...], n_years: int) -> list[tuple[Any, ...]]:
-    """For each leaf of a part with this outline, the index that keeps its first `n_years`."""
+    """For each leaf of a part with this outline, the index that keeps its first `n_years`.
+
+    An outline is a part without its arrays. Empty ones stand in for them here, only to show which axis has the years.
+    """
     empty_part = tree.unflatten(outline, [np.zeros((0,) * count) for count in dimensions])
     cuts: list[tuple[Any, ...]] = []
     for padding in paddings(empty_part, end=0):
         if padding:
-            later_axes = [slice(None)] * (-1 - padding.years.axis)
+            later_axes = [slice(None)] * (-1 - padding.years.axis)  # that axis is counted from the end
             cuts.append((..., slice(n_years), *later_axes))
         else:
             cuts.append(())

@@ -157,9 +157,8 @@ class Totals(StockObservation):
 
         def with_drawn_totals(row: int, data: Series) -> Series:
             is_replaced = data.total > 0
-            if (
-                names[row] in inputs.detection_limits
-            ):  # a censored zero is drawn again, and may come out above its limit
+            # A censored zero is drawn again, and may come out above its limit.
+            if names[row] in inputs.detection_limits:
                 is_replaced = is_replaced | ((data.total == 0) & (drawn[row] > 0))
             return replace(data, total=np.where(is_replaced, drawn[row], data.total))
 

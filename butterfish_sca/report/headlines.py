@@ -3,7 +3,7 @@
 import pandas as pd
 
 from butterfish_sca.data.text import spans
-from butterfish_sca.results.criteria import columns_in
+from butterfish_sca.results.criteria import status_columns_in
 from butterfish_sca.results.fit import Fit, Study, stocks_of
 from butterfish_sca.results.numbers import number
 from butterfish_sca.results.words import headline, posterior_lines
@@ -19,7 +19,7 @@ def fit_headline(fit: Fit) -> list[str]:
         return [verdict]
     adjusted = summary.get("rho_adjusted_status", {})
     if adjusted.get("overfished") is not None:
-        columns = columns_in(adjusted)
+        columns = status_columns_in(adjusted)
         lines.append(
             f"Adjusted for the retrospective pattern, the ratios are {number(adjusted[columns.f_ratio])} for F and "
             f"{number(adjusted[columns.ssb_ratio])} for SSB."
@@ -50,7 +50,7 @@ def _comparison_lines(runs: pd.DataFrame) -> list[str]:
     n_overfishing = converged["overfishing"].eq(True).sum()
     lines.append(f"Of those, {n_overfished} find the stock overfished and {n_overfishing} find overfishing.")
 
-    columns = columns_in(runs)
+    columns = status_columns_in(runs)
     ssb_ratios = converged[columns.ssb_ratio]
     f_ratios = converged[columns.f_ratio]
     years = converged["year"].unique()

@@ -23,7 +23,7 @@ from butterfish_sca.report.style import (
     split_by,
     swatch,
 )
-from butterfish_sca.results.criteria import columns_in
+from butterfish_sca.results.criteria import status_columns_in
 from butterfish_sca.results.numbers import number
 
 MAIN_QUANTITIES = ("ssb", "f", "recruitment")
@@ -101,10 +101,10 @@ def comparison(data: FigureData) -> Sketch:
 
 
 def comparison_status(data: FigureData) -> Sketch:
-    """Each converged run's two status ratios, with the first run on top."""
+    """Each converged run's last SSB and F over its own target and limit, with 95% intervals. The first is on top."""
     table = data["comparison"].query("converged == True")[::-1]
     names = [f"{brief(run)} ({year:.0f})" for run, year in zip(table["run"], table["year"], strict=True)]
-    columns = columns_in(table)
+    columns = status_columns_in(table)
     figure, (ssb_panel, f_panel) = new_figure(2, 2, height=1 + 0.26 * len(table))
 
     def draw(panel: Panel, column: str, thresholds: Values, remark: str) -> None:
@@ -129,7 +129,7 @@ def comparison_status(data: FigureData) -> Sketch:
 def bridge_steps(data: FigureData) -> Sketch:
     """How six quantities move from step to step, with the first step on top."""
     table = data["bridge_steps"].query("converged")
-    columns = columns_in(table)
+    columns = status_columns_in(table)
     labels = {name: data.label(name) for name in MAIN_QUANTITIES}
     labels[columns.ssb_ratio] = RATIO_LABELS[columns.ssb_ratio]
     labels[columns.f_ratio] = RATIO_LABELS[columns.f_ratio]

@@ -36,7 +36,7 @@ def columns_of(summary: Mapping[str, Any]) -> Columns:
     return BY_COUNCIL if "criteria" in summary else BY_SPR
 
 
-def columns_in(names: Collection[str]) -> Columns:
+def status_columns_in(names: Collection[str]) -> Columns:
     """The same for a table with these columns, or a status with these keys."""
     return BY_COUNCIL if BY_COUNCIL.ssb_ratio in names else BY_SPR
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR, columns_in
+from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR, status_columns_in
 
 DECISIONS = (
     "Each run's ABC taken, with each run as the truth: the mean ABC, the highest yearly risk of overfishing, and the "
@@ -15,7 +15,7 @@ DECISIONS = (
 
 def shown_status(table: pd.DataFrame) -> pd.DataFrame:
     """The table with the council's limit, target and ratios, if it has them, in the places of those by SPR."""
-    if columns_in(table) == BY_SPR:
+    if status_columns_in(table) == BY_SPR:
         return table
     councils_name = dict(zip(BY_SPR, BY_COUNCIL, strict=True))
     order = [councils_name.get(name, name) for name in table]
@@ -74,7 +74,7 @@ def shown_advice(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     columns = ["run", "year", "interim_catch", "ofl", "abc"]
     if "discards" in table and table["discards"].any():
         columns += ["landings", "discards"]
-    columns += ["f", "ssb", "ssb_lower", "ssb_upper", columns_in(table).ssb_ratio]
+    columns += ["f", "ssb", "ssb_lower", "ssb_upper", status_columns_in(table).ssb_ratio]
     columns += ["p_overfishing", "p_overfishing_at_ofl_cv", "p_overfished"]
     return table.filter(columns)
 

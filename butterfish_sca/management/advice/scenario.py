@@ -43,35 +43,35 @@ def project_scenario(
     warnings = []
     if forecasts[0].source.count:
         warnings += _run_stochastically(stocks)
-    together = _together(stocks, [stock.forecast for stock in stocks], stochastic=False)
-    warnings += together.settle()
-    return list(map(StockScenario.result, stocks, together.fisheries)), warnings
+    all_fisheries = _all_fisheries(stocks, [stock.forecast for stock in stocks], stochastic=False)
+    warnings += all_fisheries.settle()
+    return list(map(StockScenario.result, stocks, all_fisheries.fisheries)), warnings
 
 
 def _run_stochastically(stocks: Sequence["StockScenario"]) -> list[str]:
     """Meet any goals, and give each stock its draws. Returns the warnings that are of no one stock."""
-    together = _together(stocks, [stock.forecast for stock in stocks], stochastic=True)
+    all_fisheries = _all_fisheries(stocks, [stock.forecast for stock in stocks], stochastic=True)
     with_goals = [stock for stock in stocks if stock.goal]
 
     def solve_for_goals() -> list[float]:
-        return [stock.solve_for_goal(together) for stock in with_goals]
+        return [stock.solve_for_goal(all_fisheries) for stock in with_goals]
 
     warnings = []
-    if len(with_goals) == 1 or not together.interact:
+    if len(with_goals) == 1 or not all_fisheries.interact:
         solve_for_goals()
     elif not until_agreed(solve_for_goals):
         warnings.append(f"In {stocks[0].key}, the stocks' rebuilding Fs did not settle, so a goal may be missed.")
-    warnings += together.settle()
-    for stock, fishery in zip(stocks, together.fisheries, strict=True):
+    warnings += all_fisheries.settle()
+    for stock, fishery in zip(stocks, all_fisheries.fisheries, strict=True):
         stock.run_stochastically(fishery)
     # This comes last, as it settles M2 under other fishing.
-    together.rules = [stock.rules for stock in stocks]
+    all_fisheries.rules = [stock.rules for stock in stocks]
     for stock in stocks:
-        stock.find_rebuilding_times(together, stocks)
+        stock.find_rebuilding_times(all_fisheries, stocks)
     return warnings
 
 
-def _together(stocks: Sequence["StockScenario"], forecasts: Sequence[Forecast], stochastic: bool) -> AllFisheries:
+def _all_fisheries(stocks: Sequence["StockScenario"], forecasts: Sequence[Forecast], stochastic: bool) -> AllFisheries:
     all_draws = draws_of_all(forecasts, stocks[0].key, [stock.assumed for stock in stocks], stochastic)
     fisheries = [Fishery(draws, stock.scenario.fleets) for stock, draws in zip(stocks, all_draws, strict=True)]
     return AllFisheries(fisheries, [stock.rules for stock in stocks])
@@ -98,7 +98,7 @@ class StockScenario:
         self.goal = self.asked[-1].rebuild if self.asked else None
         self.rules = [*self.asked[:-1], Rule(f="last")] if self.goal else self.asked
         self.with_goal_solved = self.rules  # but with any P* still as it was asked for
-        self.trouble = ""  # with the goal
+        self.goal_warning = ""
         self.drawn: Trajectory | None = None  # of the stochastic runs
         self.simulated: TableColumns = {}  # their columns of projections.csv
 
@@ -112,22 +112,22 @@ class StockScenario:
         self.about["prey_f"] = plan.f
         return Rule(f=plan.f)
 
-    def solve_for_goal(self, together: AllFisheries) -> float:
-        """Turn its rebuilding goal into the F that meets it, here and in `together`. Returns that F."""
+    def solve_for_goal(self, all_fisheries: AllFisheries) -> float:
+        """Turn its rebuilding goal into the F that meets it, here and in `all_fisheries`. Returns that F."""
         assert self.goal is not None
         position = self.forecast.position
-        before = self.asked[:-1]
-        plan = rebuilding_f(together.fisheries[position], together, before, self.goal, self.limit_name)
+        before = self.asked[:-1]  # the goal is the last rule, and lasts to the horizon
+        plan = rebuilding_f(all_fisheries.fisheries[position], all_fisheries, before, self.goal, self.limit_name)
         self.rules = [*before, Rule(f=plan.f)]
-        together.rules[position] = self.rules
+        all_fisheries.rules[position] = self.rules
         self.about["rebuilding_f"] = plan.f
-        self.trouble = plan.trouble
+        self.goal_warning = plan.trouble
         return plan.f
 
     def run_stochastically(self, fishery: Fishery) -> None:
         """This also turns any P* into its catch."""
-        if self.trouble:
-            self.warnings.append(self.trouble)
+        if self.goal_warning:
+            self.warnings.append(self.goal_warning)
         self.with_goal_solved = self.rules
         self.drawn, self.rules = fishery.trajectory(self.rules, with_fleets=len(self.forecast.stock.fleets) > 1)
         self.simulated = self._simulated_columns(fishery, self.drawn)
@@ -196,7 +196,7 @@ class StockScenario:
         held = {name: HeldFleet(catch=by_year.tolist()) for name, by_year in zip(fleets, catches, strict=True)}
         return Fishery(fishery.draws, held).trajectory([])[0]
 
-    def find_rebuilding_times(self, together: AllFisheries, all_stocks: Sequence["StockScenario"]) -> None:
+    def find_rebuilding_times(self, all_fisheries: AllFisheries, all_stocks: Sequence["StockScenario"]) -> None:
         """When the stock is rebuilt under this scenario, and how soon it would be if it alone were not fished."""
         p_rebuilt = self.simulated["p_rebuilt"]
         if np.isnan(p_rebuilt).all():
@@ -205,12 +205,12 @@ class StockScenario:
         probability = self.goal.probability if self.goal else 0.5
         before = self.asked[:-1] if self.goal else []
         self.about["year_rebuilt"] = first_year_rebuilt(forecast.years, p_rebuilt, probability)
-        soonest = soonest_year(together.fisheries[forecast.position], together, before, probability)
+        soonest = soonest_year(all_fisheries.fisheries[forecast.position], all_fisheries, before, probability)
         if soonest is None and self.goal:
             forecasts = longer([stock.forecast for stock in all_stocks], FURTHER_YEARS)
-            together = _together(all_stocks, forecasts, stochastic=True)
-            together.rules = [stock.with_goal_solved for stock in all_stocks]
-            soonest = soonest_year(together.fisheries[forecast.position], together, before, probability)
+            all_fisheries = _all_fisheries(all_stocks, forecasts, stochastic=True)
+            all_fisheries.rules = [stock.with_goal_solved for stock in all_stocks]
+            soonest = soonest_year(all_fisheries.fisheries[forecast.position], all_fisheries, before, probability)
             when = f"rebuilt in {soonest}" if soonest else f"not rebuilt even by {forecast.years[-1] + FURTHER_YEARS}"
             self.warnings.append(f"with no fishing at all, the stock is {when}.")
         self.about["soonest_year_rebuilt"] = soonest

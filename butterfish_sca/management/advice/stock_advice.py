@@ -41,7 +41,7 @@ class StockAdvice:
         """The interim years and those of advice."""
         return len(self.settings.interim_catch) + self.settings.years
 
-    def solve_for_f(self, together: AllFisheries) -> None:
+    def solve_for_f(self, all_fisheries: AllFisheries) -> None:
         """Find the F that reserves prey or rebuilds the stock, if the method is one of those."""
         settings = self.settings
         limit_name = criteria_of(self.fit.summary).limit_name
@@ -51,7 +51,7 @@ class StockAdvice:
             self.warnings = [words.sentence([words.capped_prey_f(reserve, limit_name)])] if reserve.is_capped else []
         if settings.rebuild:
             usual_mix = self.fishery.with_none_held()
-            plan = rebuilding_f(usual_mix, together, as_quotas(settings, []), settings.rebuild, limit_name)
+            plan = rebuilding_f(usual_mix, all_fisheries, as_quotas(settings, []), settings.rebuild, limit_name)
             f_limit = float(self.fishery.reference_f("limit"))
             self.solved_f = min(plan.f, f_limit)
             capped = f" The ABC is that at {limit_name}." if plan.f > f_limit else ""
@@ -116,24 +116,24 @@ def solve_all(stocks: Sequence[StockAdvice]) -> list[str]:
 
     Among stocks that eat each other, the ABCs set M2 and M2 sets the ABCs. So the two are found in turn.
     """
-    together = AllFisheries([stock.fishery for stock in stocks], [stock.rules() for stock in stocks])
+    all_fisheries = AllFisheries([stock.fishery for stock in stocks], [stock.rules() for stock in stocks])
     n_years = stocks[0].n_years
-    if not together.interact:
+    if not all_fisheries.interact:
         for stock in stocks:
-            stock.solve_for_f(together)
+            stock.solve_for_f(all_fisheries)
             stock.solve_for_abcs()
         return []
 
     def one_round_of_abcs() -> list[float]:
-        together.settle(n_years)
+        all_fisheries.settle(n_years)
         for stock in stocks:
             stock.solve_for_abcs()
-        together.rules = [stock.rules() for stock in stocks]
+        all_fisheries.rules = [stock.rules() for stock in stocks]
         return [abc for stock in stocks for abc in stock.abcs]
 
     def one_round_of_fs() -> list[float]:
         for stock in stocks:
-            stock.solve_for_f(together)
+            stock.solve_for_f(all_fisheries)
         abcs_agree.append(until_agreed(one_round_of_abcs))
         return [stock.solved_f or 0.0 for stock in stocks]
 
@@ -143,7 +143,7 @@ def solve_all(stocks: Sequence[StockAdvice]) -> list[str]:
         fs_agree = until_agreed(one_round_of_fs)
     else:
         one_round_of_fs()
-    warnings = together.settle(n_years)
+    warnings = all_fisheries.settle(n_years)
     if not (fs_agree and abcs_agree[-1]):
         warnings.append("The stocks' ABCs and their M2 did not settle on each other. Do not use this advice.")
     return warnings

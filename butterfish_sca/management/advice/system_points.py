@@ -89,7 +89,7 @@ class SystemPoint(NamedTuple):
     name: str  # as system_points.csv has it
     stocks: list[int]  # the positions of those that it is a point of
     multipliers: np.ndarray  # [stocks], at the estimates
-    settled: SystemEquilibrium
+    equilibrium: SystemEquilibrium
     unfished_ssb: np.ndarray  # [rows, stocks]: what its SSB is set against
     unmet: tuple[int, ...] = ()  # the stocks for which no F meets it
 
@@ -132,10 +132,10 @@ class _PointFinder:
         point = self._point(name, stocks, goal.multipliers(self.system, baseline), baseline)
         unmet = [position for position in stocks if position not in goal.free and np.isfinite(goal.efforts[position])]
         for position in unmet:
-            reached = point.settled.ssb[0, position] / baseline.unfished_ssb[0, position]
+            reached = point.equilibrium.ssb[0, position] / baseline.unfished_ssb[0, position]
             self.warnings.append(
                 f"At the point {name}, no F leaves {self.names[position]} {self.shares[position]:.0%} of its unfished "
-                f"SSB. The nearest is {reached:.0%}, at F = {point.settled.f[0, position]:.3g}, and the other stocks' "
+                f"SSB. The nearest is {reached:.0%}, at F = {point.equilibrium.f[0, position]:.3g}, and the other stocks' "
                 "points take it to be fished so."
             )
         return point._replace(unmet=tuple(unmet))
@@ -154,11 +154,11 @@ def _table(points: list[SystemPoint], names: list[str]) -> pd.DataFrame:
         for point in points:
             if position not in point.stocks:
                 continue
-            f, ssb, catch = point.settled
+            f, ssb, catch = point.equilibrium
             row: dict[str, Any] = {"stock": name, "point": point.name}
             quantities = {"f": f, "ssb": ssb, "yield": catch, "ssb_over_unfished": ssb / point.unfished_ssb}
             for quantity, nudged in quantities.items():
-                values = np.nan * nudged[:, position] if position in point.unmet else nudged[:, position]
+                values = np.where(position in point.unmet, np.nan, nudged[:, position])  # blank if no F meets it
                 log_value, error = from_nudged(np.log(np.maximum(values, 1e-300)))
                 row |= {column: float(value[0]) for column, value in interval(quantity, [log_value], [error]).items()}
             rows.append(row | {"other_stocks": other_stocks_text(names, f[0], but_not=[position])})

@@ -21,20 +21,23 @@ def other_stocks_text(names: Sequence[str], f: np.ndarray, but_not: Collection[i
     return "; ".join(f"{names[position]} at F = {f[position]:.4g}" for position in others)
 
 
-def trade_off_table(estimates: SteadySystem, names: Sequence[str], of_points: Sequence[np.ndarray]) -> pd.DataFrame:
-    """For each stock that eats another. Any other stocks are at their recent F.
+def trade_off_table(
+    system: SteadySystem, names: Sequence[str], point_multipliers: Sequence[np.ndarray]
+) -> pd.DataFrame:
+    """For each stock that eats another; cannibalism gets no grid. Any other stocks are at their recent F.
 
-    `of_points` has the multipliers, [stocks], of each of the system's points.
+    The `system` is at its estimates. `point_multipliers` has, for each of its points, each stock's mean F, [stocks].
     """
-    if estimates.food is None or estimates.drawn.food is None:
+    if system.food is None or system.drawn.food is None:
         return pd.DataFrame()
-    usual_weight = np.concatenate([mean.stock_weight for mean in estimates.averages])
-    suitability = estimates.food.suitability(estimates.drawn.food, usual_weight)
-    ages_of_stock = estimates.food.web.ages_of_stock
+    usual_weight = np.concatenate([mean.stock_weight for mean in system.averages])
+    suitability = system.food.suitability(system.drawn.food, usual_weight)
+    ages_of_stock = system.food.web.ages_of_stock
     among_stocks = suitability.reshape(suitability.shape[-2:])[: len(usual_weight)]
     eats = ages_of_stock @ among_stocks @ ages_of_stock.T > 0  # [predator stocks, prey stocks]
 
-    inside_range = np.where(np.array(of_points) < 0.99 * HIGHEST_F, of_points, 0)
+    # A point at the highest F that is tried would stretch the grid to no purpose.
+    inside_range = np.where(np.array(point_multipliers) < 0.99 * HIGHEST_F, point_multipliers, 0)
     ends = np.maximum(REACH * inside_range.max(0), LOWEST_END)  # [stocks]
     predator_steps, prey_steps = np.indices((N_STEPS, N_STEPS)).reshape(2, -1) / (N_STEPS - 1)
 
@@ -42,10 +45,10 @@ def trade_off_table(estimates: SteadySystem, names: Sequence[str], of_points: Se
     for predator, prey in permutations(range(len(names)), 2):
         if not eats[predator, prey]:
             continue
-        multipliers = np.tile(estimates.recent_multipliers, (N_STEPS**2, 1))
+        multipliers = np.tile(system.recent_multipliers, (N_STEPS**2, 1))
         multipliers[:, prey] = prey_steps * ends[prey]
         multipliers[:, predator] = predator_steps * ends[predator]
-        settled = estimates.at(multipliers)
+        settled = system.at(multipliers)
         columns: dict[str, object] = {"prey": names[prey], "predator": names[predator]}
         for quantity, values in {"f": settled.f, "yield": settled.catch, "ssb": settled.ssb}.items():
             columns[f"prey_{quantity}"] = values[:, prey]

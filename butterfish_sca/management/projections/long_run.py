@@ -60,21 +60,21 @@ def _long_fisheries(forecast: Forecast, key: str, assumed: Assumptions, stochast
     return AllFisheries(fisheries, [[Rule(f="average")]] * len(fisheries))
 
 
-def _long_trajectory(together: AllFisheries, position: int, rule: Rule) -> Trajectory:
+def _long_trajectory(all_fisheries: AllFisheries, position: int, rule: Rule) -> Trajectory:
     """That of the stock at this position, under this rule."""
-    fishery = together.fisheries[position]
-    together.with_one_changed(fishery, [rule]).settle()
+    fishery = all_fisheries.fisheries[position]
+    all_fisheries.with_one_changed(fishery, [rule]).settle()
     return fishery.trajectory([rule])[0]
 
 
 def long_run(forecast: Forecast, key: str, assumed: Assumptions) -> LongRun:
     """A limit that is the system's holds for all stocks at once, so then each other stock that has one is at it too."""
-    together = _long_fisheries(forecast, key, without_what_ifs(assumed), stochastic=True)
+    all_fisheries = _long_fisheries(forecast, key, without_what_ifs(assumed), stochastic=True)
     if forecast.run.config.reference_points.f_limit == "system":
         for position, run in enumerate(forecast.runs):
             if run.config.reference_points.f_limit == "system":
-                together.rules[position] = [Rule(f="limit")]
-    trajectory = _long_trajectory(together, forecast.position, Rule(f="limit"))
+                all_fisheries.rules[position] = [Rule(f="limit")]
+    trajectory = _long_trajectory(all_fisheries, forecast.position, Rule(f="limit"))
     ssb = trajectory.outcome.ssb[:, -SETTLED_YEARS:]  # [draws, years]
     earlier, later = np.split(quantile(ssb, 0.5), 2)
     return LongRun(
@@ -115,16 +115,16 @@ def prey_f(forecast: Forecast, key: str, assumed: Assumptions, share: float) -> 
     from scipy.optimize import brentq
 
     unadjusted = assumed.model_copy(update={"retro_adjusted": None})  # the start is forgotten in the long run
-    together = _long_fisheries(forecast, key, unadjusted, stochastic=False)
+    all_fisheries = _long_fisheries(forecast, key, unadjusted, stochastic=False)
 
     def consumption(f: float) -> float:
-        trajectory = _long_trajectory(together, forecast.position, Rule(f=f))
+        trajectory = _long_trajectory(all_fisheries, forecast.position, Rule(f=f))
         return float(trajectory.outcome.consumption[0, -1])
 
     unfished = consumption(0.0)
     if not unfished > 0:
         raise forecast.run.fault(key, "prey_share needs predators that eat this stock, but its future M2 is 0")
-    f_limit = float(together.fisheries[forecast.position].points.f_limit[0])
+    f_limit = float(all_fisheries.fisheries[forecast.position].points.f_limit[0])
     share_at_limit = consumption(f_limit) / unfished
     if share_at_limit >= share:
         return PreyPlan(f_limit, share_at_limit, is_capped=True)

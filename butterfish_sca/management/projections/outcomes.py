@@ -5,7 +5,7 @@ import numpy as np
 from butterfish_sca.management.projections.control_rules import chance
 from butterfish_sca.management.projections.draws import ProjectionDraws
 from butterfish_sca.management.projections.harvest import Trajectory
-from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR, columns_in
+from butterfish_sca.results.criteria import BY_COUNCIL, BY_SPR, status_columns_in
 
 
 def named_draws(draws: ProjectionDraws, trajectory: Trajectory) -> dict[str, np.ndarray]:
@@ -35,7 +35,7 @@ def named_draws(draws: ProjectionDraws, trajectory: Trajectory) -> dict[str, np.
 
 def risks(named: dict[str, np.ndarray], overfished_below: float) -> dict[str, np.ndarray]:
     """Each chance, [years], from what `named_draws` gives. It is NaN where no draw has a status."""
-    columns = columns_in(named)
+    columns = status_columns_in(named)
     f_ratio = named[columns.f_ratio]
     ssb_ratio = named[columns.ssb_ratio]
     known = np.where(np.isnan(ssb_ratio).all(0), np.nan, 1.0)

@@ -20,20 +20,20 @@ class RebuildingPlan(NamedTuple):
 
 
 def rebuilding_f(
-    fishery: Fishery, together: AllFisheries, before: Sequence[Rule], goal: Rebuild, limit_name: str
+    fishery: Fishery, all_fisheries: AllFisheries, before: Sequence[Rule], goal: Rebuild, limit_name: str
 ) -> RebuildingPlan:
     """One F for all years after the rules `before`, at which SSB is at its target by the goal's year.
 
-    Any other stocks keep the rules that they have in `together`, and M2 is settled anew for each F that is tried.
+    Any other stocks keep the rules that they have in `all_fisheries`, and M2 is settled anew for each F that is tried.
     """
     from scipy.optimize import brentq
 
-    together.with_one_changed(fishery, before).settle(len(before))
+    all_fisheries.with_one_changed(fishery, before).settle(len(before))
     first_start = fishery.start_after(before)
     goal_year = goal.by - fishery.draws.forecast.years[0]  # counted from 0
 
     def status_in_goal_year(f: float) -> np.ndarray:
-        together.with_one_changed(fishery, [*before, Rule(f=f)]).settle(goal_year + 1)
+        all_fisheries.with_one_changed(fishery, [*before, Rule(f=f)]).settle(goal_year + 1)
         start = first_start
         while start.year <= goal_year:
             start = fishery.after(start, fishery.fished(start, FishingTarget("f", f)))
@@ -75,10 +75,12 @@ def first_year_rebuilt(years: np.ndarray, p_rebuilt: np.ndarray, probability: fl
     return int(reached[0]) if len(reached) else None
 
 
-def soonest_year(fishery: Fishery, together: AllFisheries, before: Sequence[Rule], probability: float) -> int | None:
+def soonest_year(
+    fishery: Fishery, all_fisheries: AllFisheries, before: Sequence[Rule], probability: float
+) -> int | None:
     """With no fishing after the rules `before`, even by held fleets. None if that is beyond the horizon."""
     closed = fishery.with_none_held()
-    settling = together.with_one_changed(closed, [*before, Rule(f=0.0)]).settling()
+    settling = all_fisheries.with_one_changed(closed, [*before, Rule(f=0.0)]).settling()
     for _ in before:
         next(settling, None)
     start = fishery.start_after(before)

@@ -43,7 +43,10 @@ class DrawnLogs(NamedTuple):
 def additional_points(
     stock: StockModel, fitted: Mortality, logs: DrawnLogs, spr_percents: Sequence[float]
 ) -> dict[str, np.ndarray]:
-    """Other F%SPRs, F0.1, Fmax and ⅔M, with their SSB and yield: logs, [draws], by their names in the table."""
+    """Other F%SPRs, F0.1, Fmax and ⅔M, with their SSB and yield: logs, [draws], by their names in the table.
+
+    They are at mean recruitment, and Fmax is NaN if yield has no peak. `fitted` supplies only the share that is landed.
+    """
     mean = _averages(stock, fitted, logs)
     points = {f"spr_{percent:g}": _at_spr(mean, percent / 100) for percent in spr_percents}
     points |= _at_slopes(mean, {"0.1": F01_SLOPE, "max": 0.0})

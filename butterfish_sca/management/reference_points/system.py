@@ -4,7 +4,8 @@ Given M2 and F, a stock's equilibrium is its recruits times its numbers per recr
 and the two are iterated until they agree. Recruits are at their mean, or on a stock-recruit curve.
 
 This runs in NumPy, for many rows at once. A row is a draw, a small step of the delta method, or another set of Fs.
-A `multiplier` scales a stock's average pattern of F at age, as in `per_recruit`. The classes are the stocks' ages.
+A `multiplier` scales a stock's average pattern of F at age, whose mean over the ages of reported F is 1. The classes
+are the stocks' ages.
 """
 
 from dataclasses import dataclass, replace
@@ -35,7 +36,7 @@ class DrawnStock(NamedTuple):
     landed_weight: Array  # [ages]
     recruits: Array  # their mean
     recruitment_effect: Array
-    curve: list[Array]  # the parameters of any stock-recruit curve, in the order of its fields
+    curve_parameters: list[Array]  # of any stock-recruit curve, in the order of its fields
     recent_multiplier: Array  # that of the mean F of the averaging years
 
 
@@ -111,7 +112,7 @@ class SteadySystem:
         if fitted is None:
             return np.broadcast_to(mean.recruits, multiplier.shape)
         _, outline = tree.flatten(fitted)
-        curve = tree.unflatten(outline, self.drawn.stocks[position].curve)
+        curve = tree.unflatten(outline, self.drawn.stocks[position].curve_parameters)
         return np.maximum(equilibrium_recruits(mean, curve, multiplier), 0.0)
 
     def _settled_state(self, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -108,9 +108,9 @@ def _sampling_sd(food: Food, demand: np.ndarray) -> np.ndarray:
     shares = diet.shares[samples]  # [samples, predator classes, prey classes]
     shares = np.concatenate([shares, np.maximum(1 - shares.sum(-1, keepdims=True), 0)], axis=-1)
     is_seen = diet.is_seen[samples]
-    weight = (demand * is_seen / np.maximum(is_seen.sum(0), 1))[..., None]  # of each sample, in its species' whole diet
+    sample_weight = (demand * is_seen / np.maximum(is_seen.sum(0), 1))[..., None]  # in its species' whole diet
     variance_of_shares = np.nan_to_num(shares / diet.sample_size[samples, :, None])
 
-    eaten = food.membership @ (weight * shares).sum(0)
-    variance = food.membership @ (weight**2 * variance_of_shares).sum(0)
+    eaten = food.membership @ (sample_weight * shares).sum(0)
+    variance = food.membership @ (sample_weight**2 * variance_of_shares).sum(0)
     return np.asarray(np.sqrt(variance) / np.maximum(eaten, 1e-300))

@@ -49,10 +49,13 @@ class FutureFood(NamedTuple):
     def feeding(
         self, drawn: DrawnFood, suitability: np.ndarray, year: int, numbers: np.ndarray, weight: np.ndarray
     ) -> Feeding:
-        """From the stocks' mean `numbers` and their `weight`, both [draws, prey classes], in this projected year.
+        """From the stocks' `numbers`, averaged over the year, and their `weight`; both are [draws, prey classes].
+
+        `year` is 0 for the first that is projected.
 
         A species' errors are put on its prey's biomass, and then on the M2. That is the same as putting them on its
-        suitability, but needs no such array for each draw.
+        suitability, as either response sees only the product of the two. But it needs no such array for each
+        draw.
         """
         web = self.web
         n_draws, n_prey = numbers.shape
@@ -72,11 +75,11 @@ class FutureFood(NamedTuple):
                 food[:, is_its_class] = other_food
                 continue
             choice = Choice(its_suitability, other_food, web.switches_among)
-            seen_biomass = prey_biomass * on_suitability[:, species]
-            meals = Meals.of(demand[:, is_its_class] * on_demand[:, [species]], seen_biomass, choice)
+            biomass_with_errors = prey_biomass * on_suitability[:, species]
+            meals = Meals.of(demand[:, is_its_class] * on_demand[:, [species]], biomass_with_errors, choice)
             m2 += meals.m2 * on_suitability[:, species]
             food[:, is_its_class] = meals.suitable_food
-        return Feeding(np.minimum(m2, HIGHEST_M2), np.log(food[:, :n_prey]))
+        return Feeding(np.minimum(m2, HIGHEST_M2), np.log(np.maximum(food[:, :n_prey], 1e-300)))
 
 
 def weight_factors(drawn: DrawnFood, log_food: Array, elasticity: np.ndarray) -> np.ndarray:

@@ -47,9 +47,14 @@ def diet_residuals(solution: Solution, random: np.random.Generator) -> tuple[pd.
     if diet.is_pooled and food.method == "mean-diet":
         notices.append("The suitability is made to give the pooled diet, so its residuals are near 0 and test nothing.")
 
+    predicted = np.asarray(solution.model.meals(solution.populations).diet)  # [years, predators, prey]
+    n_impossible = ((diet.shares > 0) & (predicted == 0) & has_size[..., None]).any(0).sum()
+    if n_impossible:
+        notices.append(f"{n_impossible} pairs of ages are in the diets but have no suitability, and so no residual.")
+
     rows = []
     if diet.is_pooled:
-        shares = np.asarray(solution.model.meals(solution.populations).diet)[web.counted].mean(0)
+        shares = predicted[web.counted].mean(0)
         year = int(web.counted.argmax())  # any will do, as all have the same sample
         rows = _sample_rows(food, year, has_size[year], shares[None], np.zeros((0, 0)), random)
     elif has_size.any():
@@ -81,22 +86,25 @@ def _shares_around(model: Model, year: int, log_biomass: np.ndarray) -> np.ndarr
 def _sample_rows(
     food: Food, year: int, has_size: np.ndarray, shares: np.ndarray, covariance: np.ndarray, random: np.random.Generator
 ) -> list[dict[str, object]]:
-    """Those of one year. `shares` is as `_shares_around` gives it, and `covariance` is that of the log biomass."""
+    """Those of one year. `shares` is as `_shares_around` gives it, and `covariance` is that of the log biomass.
+
+    A pooled diet has only the first row of `shares`, and an empty covariance.
+    """
     assert food.diet is not None
     size = np.round(np.nan_to_num(food.diet.sample_size[year]))[:, None]
     counted_so_far = np.round(size * food.diet.shares[year].cumsum(1))  # [predators, prey]
     counts = np.diff(counted_so_far, prepend=0)
-    left = size - counted_so_far + counts
-    predators, prey = np.nonzero(has_size[:, None] & (shares[0] > 0) & (left > 0))
+    n_remaining = size - counted_so_far + counts
+    predators, prey = np.nonzero(has_size[:, None] & (shares[0] > 0) & (n_remaining > 0))
 
     share_after = np.maximum(1 - shares.cumsum(-1), 1e-15)
     signals = np.log(shares[:, predators, prey] / share_after[:, predators, prey])  # [1 + prey, cells]
     slopes = (signals[1:] - signals[0]) / STEP
-    numbers = [
-        OneStep(0, Label(year, "", "diet"), _binomial(counts[cell], left[cell]), is_count=True)
-        for cell in zip(predators, prey, strict=True)
+    observations = [
+        OneStep(cell_number, Label(year, "", "diet"), _binomial(counts[cell], n_remaining[cell]), is_count=True)
+        for cell_number, cell in enumerate(zip(predators, prey, strict=True))
     ]
-    residuals = filtered(numbers, signals[0], slopes.T @ covariance @ slopes, random)
+    residuals = filtered(observations, signals[0], slopes.T @ covariance @ slopes, random)
 
     rows: list[dict[str, object]] = []
     for predator, its_prey, residual in zip(predators, prey, residuals, strict=True):

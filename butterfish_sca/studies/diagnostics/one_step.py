@@ -39,9 +39,10 @@ class SignalMoments:
         self._all_data = self._problem.layout.data_of(self._problem.model, hold_integrated=True)
 
     def given(self, earlier: Model, positions: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance of the signals at these positions, given the data that `earlier` has.
+        """The mean and covariance of the signals at these positions, given the `earlier` data.
 
-        They are NaN if the random effects have no mode then.
+        That is the model with its later observations masked. The mean is NaN if the random effects have no mode then.
+        Each mode that is found is the start for the next.
         """
         is_found = True
         if len(self._point.mode):

@@ -47,14 +47,14 @@ def retrospective(fit: Fit, peels: int | None = None, *, compute: Compute | None
     by_stock = []
     for position, stock_fit in enumerate(each_stock(fit)):
         # A stock that ends earlier than the others is not cut by the first peels.
-        numbers = range(1 + last_year - int(stocks[position].years[-1]), peels + 1)
-        if numbers:
+        wanted = range(1 + last_year - int(stocks[position].years[-1]), peels + 1)
+        if wanted:
             done = {
                 peel: results.finished[f"Peel {peel}"][position]
-                for peel in numbers
+                for peel in wanted
                 if f"Peel {peel}" in results.finished
             }
-            by_stock.append(_stock_study(stock_fit, stocks[position], done, numbers, results))
+            by_stock.append(_stock_study(stock_fit, stocks[position], done, wanted, results))
         else:
             by_stock.append(study_of(stock_fit, "retrospective", {}, {}, ["No peel reaches its years."]))
     return of_whole_fit(fit, by_stock, ("retrospective", "mohns_rho"))
@@ -69,8 +69,8 @@ def _fit_peel(base: BaseRun, last_year: int) -> bytes:
     return json_bytes(stocks)
 
 
-def _stock_study(fit: Fit, whole: StockEstimates, peels: dict[int, Peel], numbers: range, results: Results) -> Study:
-    """`numbers` are those of the peels that cut this stock, and `peels` has those of them that could be fitted."""
+def _stock_study(fit: Fit, whole: StockEstimates, peels: dict[int, Peel], wanted: range, results: Results) -> Study:
+    """`wanted` are the peels that cut this stock, and `peels` has those of them that could be fitted."""
     table = _series_table(fit, peels)
     ends = table[(table["peel"] > 0) & table["converged"]].groupby("peel").tail(1)
     unfished_years = whole.years[~whole.was_fished]
@@ -82,12 +82,13 @@ def _stock_study(fit: Fit, whole: StockEstimates, peels: dict[int, Peel], number
     if unfished_ends:
         when = spans(unfished_ends)
         notices.append(f"No fleet fished in {when}, so Mohn's rho of F leaves out the peels that end then.")
-    lost = set(numbers) - set(ends["peel"])
+    lost = set(wanted) - set(ends["peel"])
     if lost:
-        warnings.append(f"Peels that did not converge: {spans(lost)}. Mohn's rho is the mean of the other {len(ends)}.")
+        of_rho = f"Mohn's rho is the mean of the other {len(ends)}." if len(ends) else "There is no Mohn's rho."
+        warnings.append(f"Peels that did not converge: {spans(lost)}. {of_rho}")
 
     adjusted = _adjusted_estimates(fit, rho)
-    if adjusted["outside_90_interval"][:2].any():
+    if adjusted["outside_90_interval"][:2].any():  # SSB and F
         warnings.append(
             "The retrospective pattern is major: rho-adjusted SSB or F lies outside the estimate's 90% interval."
         )

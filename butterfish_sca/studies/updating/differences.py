@@ -292,7 +292,8 @@ def _with_survey(stage: Stage, new: Stage, survey: Survey) -> Stage:
 def _with_new_years(stage: Stage, new: Stock, is_new: np.ndarray) -> Stage:
     """The stage with the `new` stock's years, catch and biology.
 
-    The surveys have nothing yet in the years that `is_new` flags, and each fleet's nearest selectivity block goes on.
+    The surveys have nothing yet in the years that `is_new` flags, and each fleet's nearest selectivity block is
+    extended to them. Earlier steps have revised the shared years already, and taken out the surveys that are dropped.
     """
     old = stage.stock
     nearest_old_year = np.clip(new.years - old.first_year, 0, len(old.years) - 1)  # [new years], as positions
