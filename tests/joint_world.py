@@ -51,7 +51,7 @@ def long_run(fit, f_by_stock, elasticity=0.0, power=1):
     recent = zip(past_numbers[-5:], past_f[-5:], strict=True)
     usual_food = np.mean([one_year(n, M1 + f, WEIGHT, suitability, power)[1] for n, f in recent], axis=0)
     recent_f = [own.timeseries["f"].tail(5).mean() for own in fit.stocks.values()]
-    f = past_f[-5:].mean(0) * np.repeat(np.divide(f_by_stock, recent_f), AGES)
+    f = past_f[-5:].mean(0) * np.repeat(np.array(f_by_stock) / recent_f, AGES)
     recruits = past_numbers[:, ::AGES].mean(0)
     numbers, weight = past_numbers[-1], WEIGHT
     for _ in range(150):

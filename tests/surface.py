@@ -30,9 +30,12 @@ def python_names(names):
     return found
 
 
-def flags(app):
+def flags(app, further_commands):
+    """`further_commands` may be old names, which no list shows."""
+    group = typer.main.get_command(app)
     found = set()
-    for name, command in typer.main.get_command(app).commands.items():
+    for name in {*group.commands, *further_commands}:
+        command = group.get_command(None, name)
         found.add(name)
         for parameter in command.params:
             found |= {f"{name} {flag}" for flag in (*parameter.opts, *parameter.secondary_opts) if flag.startswith("-")}
@@ -56,11 +59,16 @@ def _sections_in(annotation):
         yield from _sections_in(argument)
 
 
-def surface(app, names):
-    return {"python": sorted(python_names(names)), "flags": sorted(flags(app)), "keys": sorted(run_file_keys())}
+def surface(app, names, commands):
+    return {
+        "python": sorted(python_names(names)),
+        "flags": sorted(flags(app, commands)),
+        "keys": sorted(run_file_keys()),
+    }
 
 
 if __name__ == "__main__":
     from butterfish_sca.cli.app import app
 
-    print(json.dumps(surface(app, bsca.__all__), indent=0))
+    estimators = typer.main.get_command(app).commands["estimate"].commands
+    print(json.dumps(surface(app, bsca.__all__, estimators), indent=0))

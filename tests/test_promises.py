@@ -15,9 +15,10 @@ RELEASES = {"0.1": "saved_fit_v1.zip", "0.2": "saved_fit_v2.zip"}
 @pytest.mark.parametrize("release", RELEASES)
 def test_every_released_name_argument_flag_and_key_is_still_there(release):
     released = json.loads((DATA / f"surface_{release}.json").read_text())
-    today = surface(app, [name for name in released["python"] if name.isidentifier()])
-    for kind, names in released.items():
-        assert len(names) > 50 and not set(names) - set(today[kind]), kind
+    names = [name for name in released["python"] if name.isidentifier()]
+    today = surface(app, names, {flag.split()[0] for flag in released["flags"]})
+    for kind, of_kind in released.items():
+        assert len(of_kind) > 50 and not set(of_kind) - set(today[kind]), kind
 
 
 @pytest.fixture(scope="module")

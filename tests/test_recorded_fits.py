@@ -9,10 +9,13 @@ from helpers import DATA, EXAMPLE
 import butterfish_sca as bsca
 
 RECORDED = json.loads((DATA / "recorded_fits.json").read_text())
+IN_EVERY_RUN = ("asap3", "random_recruits", "predator_ar1")  # of CI; the others take their turns
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", RECORDED)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=pytest.mark.slow if name in IN_EVERY_RUN else pytest.mark.long) for name in RECORDED],
+)
 def test_the_results_are_as_recorded(name):
     recorded = RECORDED[name]
     # The manual's key for that release's projections of an ASAP3 model.

@@ -194,7 +194,7 @@ def read_history(files: Files, path: str, stock: str = "") -> dict[str, Any]:
         raise bad_input(table.label, "column 'stock'", "this is a joint fit's. Give one stock's own, in stocks/NAME")
     if not any(name in table for name in HISTORY_QUANTITIES):
         raise bad_input(table.label, "header", "no column for any of ssb, f and recruitment")
-    names = table["assessment"].tolist() if "assessment" in table else [f"to {table.years().max()}"] * len(table)
+    names = table["assessment"].tolist() if "assessment" in table else [f"to {table['year'].max()}"] * len(table)
     is_wanted = table["stock"] == stock if stock else np.ones(len(table), bool)
     series_of_row = list(zip(names, table["stock"], strict=True)) if stock else names
     history = {"assessment": np.array(names, object), "year": table.years(series_of_row)}

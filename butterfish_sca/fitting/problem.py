@@ -56,7 +56,7 @@ class Problem(Specification):
     def likelihood(self) -> Likelihood:
         structure = self.structure
         band = structure.process_band
-        years = Years(self.layout.years, structure.effect_years if band else None, band or 0, self.data.is_joint)
+        years = Years(self.layout.years, structure.effect_years if band else None, band or 0, self._stocks_in_theta)
         return Likelihood(
             laplace(structure),
             structure.digest,
@@ -66,6 +66,16 @@ class Problem(Specification):
             years,
             self.layout.drawn,
         )
+
+    @property
+    def _stocks_in_theta(self) -> np.ndarray | None:
+        """As `Years.stocks` has them."""
+        if not self.data.is_joint:
+            return None
+        stocks = np.full(self.structure.n_parameters, -1)
+        for position, stock in enumerate(self.stocks):
+            stocks[[self.positions[stock.full_name(name)] for name in stock.parameters]] = position
+        return stocks
 
     def with_data(self, data: RunData, **changes: Any) -> "Problem":
         """The same model of other data, with any `changes` to its `Variant`.

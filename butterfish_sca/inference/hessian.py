@@ -3,6 +3,7 @@
 That costs an evaluation for each parameter, and a model has an F for each year. But the curvature already has all
 except the log-determinant's share. Among yearly parameters that share dies away with the years between them, so one
 difference serves many that lie far apart, and the cost stays linear in years. These have one "colour".
+In the same way, that share is small between the parameters of different stocks.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,8 @@ PERIOD = 24  # years between the parameters that move together, at first
 NEGLIGIBLE = 1e-5  # a share between two parameters, over the root of the product of their curvatures
 FIRM = 1.0  # a curvature, along which the standard error is 1. What the colours leave out matters only below it
 STIFF = 50.0  # the curvature of a parameter that its own data pin down, to a CV of 0.14
-N_FLATTEST = 8  # directions that are taken exactly among such parameters
+N_FLATTEST = 8  # directions that are taken exactly in a joint fit, or this many for each stock if that is more
+FLATTEST_PER_STOCK = 3
 
 Products = Callable[[np.ndarray], np.ndarray]  # the Hessian times each row of [directions, free]
 
@@ -39,8 +41,8 @@ def hessian(
     years = likelihood.years
 
     matrix = None
-    if years and years.are_many:
-        matrix = _by_flattest(products, curvature, is_yearly=years.of_parameters[free] >= 0)
+    if years and years.stocks is not None:
+        matrix = _by_stocks(products, curvature, years.of_parameters[free] >= 0, years.stocks[free])
     elif years:
         one_sided_products = partial(_products, likelihood, point, free, sensitivity, False)
         matrix = _by_colours(one_sided_products, curvature, years, free)
@@ -114,20 +116,39 @@ def _by_colours(products: Products, curvature: np.ndarray, years: Years, free: n
     return None
 
 
-def _by_flattest(products: Products, curvature: np.ndarray, is_yearly: np.ndarray) -> np.ndarray | None:
-    """The Hessian, with few differences for the yearly parameters that their own data pin down. None if those are few.
+def _by_stocks(
+    products: Products, curvature: np.ndarray, is_yearly: np.ndarray, stock: np.ndarray
+) -> np.ndarray | None:
+    """A joint model's Hessian, from about as many differences as one stock needs. None if it has few yearly parameters.
 
-    Among them the share is next to nothing. It matters only where they all move together, in the flattest directions.
+    Among the yearly parameters that their own data pin down, the share is next to nothing. Of the others, one
+    difference serves a parameter of every stock, as the share between stocks is small. What both leave out matters
+    only in the flattest directions, which are then made exact. `stock` is [free], as in `Years.stocks`.
     """
     is_stiff = is_yearly & (curvature.diagonal() > STIFF)
     if is_stiff.sum() <= 2 * N_FLATTEST:
         return None
-    _, eigenvectors = np.linalg.eigh(curvature)
-    orthonormal, _ = np.linalg.qr(eigenvectors[is_stiff, :N_FLATTEST])
-    flattest = np.zeros((N_FLATTEST, len(curvature)))
-    flattest[:, is_stiff] = orthonormal.T
-    one_for_each_other = np.eye(len(curvature))[~is_stiff]
-    return _exact_along(products, curvature, np.vstack([one_for_each_other, flattest]))
+    others = np.flatnonzero(~is_stiff)
+    is_same_stock = stock[others, None] == stock  # [others, free]
+    is_of_no_stock = stock[others] < 0
+    rank_in_stock = np.tril(is_same_stock[:, others], -1).sum(1)
+    _, colours = np.unique(np.where(is_of_no_stock, -1 - rank_in_stock, rank_in_stock), return_inverse=True)
+
+    directions = np.zeros((colours.max(initial=0) + 1, len(curvature)))
+    directions[colours, others] = 1
+    share_by_colour = products(directions) - directions @ curvature
+    share = np.zeros(curvature.shape)
+    share[others] = share_by_colour[colours] * (is_same_stock | is_of_no_stock[:, None])
+    # Some entries were measured from only one of their two parameters.
+    is_measured = np.zeros(curvature.shape, bool)
+    is_measured[others] = is_same_stock | is_of_no_stock[:, None]
+    matrix = _symmetric(curvature + np.where(is_measured, share, share.T))
+    if not np.isfinite(matrix).all():
+        return matrix
+
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    n_flattest = max(N_FLATTEST, FLATTEST_PER_STOCK * (stock.max() + 1), (eigenvalues < FIRM).sum())
+    return _exact_along(products, matrix, eigenvectors.T[:n_flattest])
 
 
 def _exact_where_weak(products: Products, matrix: np.ndarray) -> np.ndarray:

@@ -78,7 +78,8 @@ class Years(NamedTuple):
     of_parameters: np.ndarray  # [θ]: the one year on which each acts directly, or −1
     of_effects: np.ndarray | None  # [effects], if all have one, and meet only those within `reach` of it
     reach: int  # years
-    are_many: bool  # whether several stocks have yearly parameters
+    # [θ]: the position of the stock that each is of, or −1 for one of no stock. None if there is only one stock.
+    stocks: np.ndarray | None
 
     def colours(self, free: np.ndarray, period: int) -> np.ndarray:
         """A number from 0 for each free parameter. Only yearly ones share one, a multiple of `period` years apart."""

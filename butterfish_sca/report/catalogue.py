@@ -315,6 +315,7 @@ OF_SEVERAL_STOCKS = {
         SYSTEM,
         "system_trade_off",
         system_figures.trade_off,
-        "Equilibria over a grid of a prey's F and its predator's. Any other stocks are at their recent F.",
+        "Equilibria against a prey's F. Each colour is one F of its predator, as the key gives it. "
+        "Any other stocks are at their recent F.",
     ),
 }

@@ -56,7 +56,8 @@ def figure_data(result: Fit | Study) -> FigureData:
 def figure_specs(result: Fit | Study) -> dict[str, FigureSpec]:
     """The figures that the result has, by name, in the report's order."""
     tables = result.tables
-    if stocks_of(result):
+    fit = studied(result) if isinstance(result, Study) else None
+    if stocks_of(fit or result):
         candidates = catalogue.OF_SEVERAL_STOCKS
     else:
         candidates = catalogue.BEFORE_THE_SOURCES | _figures_of_sources(tables) | catalogue.AFTER_THE_SOURCES

@@ -6,7 +6,6 @@ import pandas as pd
 from butterfish_sca.report.data import FigureData
 from butterfish_sca.report.drawing.sketch import Panel, Sketch
 from butterfish_sca.report.style import COLOURS, brief, label_axes, new_figure, split_by
-from butterfish_sca.results.numbers import number
 
 N_LINES = 6  # in a panel, of the grid's steps
 
@@ -23,20 +22,19 @@ def trade_off(data: FigureData) -> Sketch:
         of_yield, of_ssb, of_predator = panels[3 * row : 3 * row + 3]
         _lines(of_yield, grid, "prey_yield")
         _lines(of_ssb, grid, "prey_ssb")
-        _lines(of_predator, grid, "predator_yield", key_of=predator)
+        _lines(of_predator, grid, "predator_yield")
         x_label = brief(f"F of {prey}")
         label_axes(of_yield, x_label, f"Yield ({unit})", f"Yield of {prey}")
         label_axes(of_ssb, x_label, f"SSB ({unit})", f"SSB of {prey}")
-        label_axes(of_predator, x_label, f"Yield ({unit})", f"Yield of {predator}")
+        label_axes(of_predator, x_label, f"Yield ({unit})", f"Yield of {predator}, by its F")
         of_predator.shows_keys = True
     return figure
 
 
-def _lines(panel: Panel, grid: pd.DataFrame, column: str, key_of: str = "") -> None:
+def _lines(panel: Panel, grid: pd.DataFrame, column: str) -> None:
     """The grid is square, and runs through the prey's F for each of the predator's."""
     n_steps = round(np.sqrt(len(grid)))
     shown_steps = np.linspace(0, n_steps - 1, N_LINES).round().astype(int)
     for step, colour in zip(shown_steps, COLOURS, strict=True):
         line = grid.iloc[step * n_steps : (step + 1) * n_steps]
-        label = brief(f"F of {key_of}: {number(line['predator_f'].mean())}") if key_of else ""
-        panel.line(line["prey_f"], line[column], colour, label)
+        panel.line(line["prey_f"], line[column], colour, f"{line['predator_f'].mean():.2g}")

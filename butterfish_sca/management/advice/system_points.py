@@ -135,8 +135,8 @@ class _PointFinder:
             reached = point.equilibrium.ssb[0, position] / baseline.unfished_ssb[0, position]
             self.warnings.append(
                 f"At the point {name}, no F leaves {self.names[position]} {self.shares[position]:.0%} of its unfished "
-                f"SSB. The nearest is {reached:.0%}, at F = {point.equilibrium.f[0, position]:.3g}, and the other stocks' "
-                "points take it to be fished so."
+                f"SSB. The nearest is {reached:.0%}, at F = {point.equilibrium.f[0, position]:.3g}, and the other "
+                "stocks' points take it to be fished so."
             )
         return point._replace(unmet=tuple(unmet))
 

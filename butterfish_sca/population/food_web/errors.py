@@ -90,7 +90,7 @@ def declare_errors(food: Food, demand: np.ndarray) -> tuple[FoodErrors, dict[str
         ),
         diet=declared([f"diet.{name}.{label}" for name in species for label in prey], of_stomachs[:, :-1]),
         other_diet=declared([f"diet.{name}.other_food" for name in species], of_stomachs[:, -1]),
-        prey_biomass=biomass_errors(food) if follows_biomass else np.zeros(len(prey)),
+        prey_biomass=biomass_errors(food) if follows_biomass else estimated([None] * len(prey)),
     )
     return errors, standard_deviations
 
