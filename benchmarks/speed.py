@@ -74,7 +74,7 @@ RATIOS = [  # the first's time over the second's
 
 class Bench:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.run, self.count = folder, bsca.write_example(folder), 0
+        self.folder, self.run, self.count = folder, bsca.example(folder), 0
         for name, changes in VARIANTS.items():
             (folder / f"{name}.toml").write_text(f'extends = "run.toml"\n{changes}')
         bsca.convert(self.run, folder / "butterfish.dat")
@@ -121,8 +121,8 @@ class Bench:
             "refit": self.refit,
             "workflow": partial(self.command, "fit", "workflow", "--no-report"),
             "workflow with report": partial(self.command, "fit", "workflow"),
-            "self-test, no errors": partial(self.command, "selftest", "run", "--no-errors", "--no-report"),
-            "self-test with errors": partial(self.command, "selftest", "run", "--no-report"),
+            "self-test, no errors": partial(self.command, "self-test", "run", "--no-errors", "--no-report"),
+            "self-test with errors": partial(self.command, "self-test", "run", "--no-report"),
             "--help": partial(measure, [*COMMAND, "--help"]),
         }
 
@@ -144,7 +144,7 @@ def main(folder: Path, large: Path | None) -> None:
                 runs["WHAM workflow"].append(wham(for_wham, "assessment"))
             if turn == ROUNDS // 2:
                 runs["WHAM self-test, no errors"].append(wham(for_wham, "selftest", 100))
-    batched = [bench.command("selftest", "run", "--batched", "--no-report") for _ in range(2)]
+    batched = [bench.command("self-test", "run", "--batched", "--no-report") for _ in range(2)]
     runs["self-test with errors, batched"] = batched[1:]  # the first compiles
     if large:
         (folder / "large.toml").write_text(f"data = '{large.resolve()}'\n{LARGE}")

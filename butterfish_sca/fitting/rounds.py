@@ -87,7 +87,7 @@ def optimise(
     for _ in range(MOST_ROUNDS):
         assert problem.held is not None
         # Each round is fitted only as closely as the next one's change warrants.
-        least_gain = float(np.clip((0.2 * acceleration.change) ** 2, 1e-11, 1e-2))
+        least_gain = float(np.clip(acceleration.change**2, 1e-11, 1.0))
         point, quadratic = minimise_past_funnels(problem.likelihood, point, problem.box, least_gain, quadratic, watch)
         implied, settled = problem.implied_predation(point.theta, point.mode)
         held = acceleration.next_held(problem.held, implied)
