@@ -51,11 +51,14 @@ def _shared_and_own(run: Run, key: str, table: dict[str, Any], stock: str) -> tu
         if name not in run.config.stocks:
             raise run.fault(f"{key}.stocks.{name}", f"no such stock. {suggest(name, run.config.stocks)}")
     shared = {name: value for name, value in table.items() if name != "stocks"}
+    own = of_stocks.get(stock, {})
+    if (shared | own).get("weight_elasticity") and not run.config.predation:
+        raise run.fault(f"{key}.weight_elasticity", "this needs a joint fit whose stocks eat each other")
     if "weight_elasticity" in shared:
         names = list(run.config.stocks)
         elasticity = by_stock(run, f"{key}.weight_elasticity", shared["weight_elasticity"], [0.0] * len(names))
         shared["weight_elasticity"] = elasticity[names.index(stock)]
-    return shared, of_stocks.get(stock, {})
+    return shared, own
 
 
 def _scenario_of_stock(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

@@ -50,5 +50,7 @@ def elasticity_by_stock(run: Run) -> np.ndarray:
 def check_system_points(run: Run) -> None:
     """Refuse names that are no stock's, and settings that would have no effect."""
     floors(run)
-    if elasticity_by_stock(run).any() and not (run.config.stocks and run.config.predation):
+    elasticity_by_stock(run)
+    settings = run.config.system_points
+    if settings and settings.weight_elasticity and not (run.config.stocks and run.config.predation):
         raise run.fault("system_points.weight_elasticity", "this needs a joint fit whose stocks eat each other")

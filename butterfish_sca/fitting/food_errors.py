@@ -1,5 +1,7 @@
 """Carrying the errors of a joint fit's inputs through to its intervals. population/food_web/errors.py declares them."""
 
+import hashlib
+
 import numpy as np
 
 from butterfish_sca.fitting.problem import Problem
@@ -29,12 +31,15 @@ def biomass_behind_diets(problem: Problem, point: Point) -> Following | None:
     places = np.array([problem.positions.get(name, -1) for name in problem.food_web.biomass_error_names])
     if (places < 0).all():
         return None
-    years = np.flatnonzero(problem.food_web.counted)
+    year_weights = problem.food_web.diet_years
+    # A mean diet follows the mean biomass. A mean of yearly suitabilities follows the mean of its reciprocal.
+    power = -1 if problem.food_web.food.method == "diet" else 1
 
-    def mean_log_biomass(model: Model) -> Array:
+    def log_mean_biomass(model: Model) -> Array:
         """[prey classes]"""
-        biomass = model.meals(model.populations()).prey_biomass
-        return xp.log(biomass[years] + 1e-300).mean(0)
+        biomass = model.meals(model.populations()).prey_biomass + 1e-100
+        return xp.log((year_weights * biomass**power).sum(0)) / power
 
-    name, function = problem.layout.for_compiling(f"biomass of {years[0]} to {years[-1]}", mean_log_biomass)
+    identity = hashlib.sha256(year_weights.tobytes()).hexdigest()  # these are built into the program
+    name, function = problem.layout.for_compiling(f"biomass {power} {identity}", log_mean_biomass)
     return slopes_of_followers(problem.likelihood, point, name, function, places)

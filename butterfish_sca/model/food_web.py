@@ -61,6 +61,14 @@ class FoodWebSpecification:
         """[prey]: the name that the error of each one's biomass has, if it has one."""
         return [biomass_error_name(*label) for label in self.food.classes.labels[: self.food.classes.n_prey]]
 
+    @property
+    def diet_years(self) -> np.ndarray:
+        """[years, prey]: weights that sum to 1, for the years in which each one's predators were sampled."""
+        assert self.food.diet is not None
+        n_samples = (self.food.diet.is_seen * 1.0) @ self.food.links
+        weights = self.counted[:, None] * (n_samples + 1e-12)  # one that is never eaten takes all years alike
+        return np.asarray(weights / weights.sum(0))
+
     def first_held(self) -> HeldPredation:
         """What the first round holds, from the guessed numbers."""
         return HeldPredation(

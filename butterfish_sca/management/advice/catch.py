@@ -42,8 +42,7 @@ def advice_with(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compu
         warnings = solve_all(stocks)
         by_stock = [stock.study() for stock in stocks]
 
-    of_all = _advice_run(origin(fit).run, changes, label).settings["advice"]
-    as_run = {"advice": of_all | {"simulations": settings[0].simulations, "seed": settings[0].seed}}
+    as_run = {"advice": _of_all_stocks(_advice_run(origin(fit).run, changes, label), settings[0])}
     study = of_whole_fit(fit, by_stock, ("advice", "advice_interim"), as_run, warnings)
     in_file = origin(fit).run.settings.get("advice", {})
     unused = [key for key in replaced_method(in_file, changes) if key not in changes]
@@ -51,6 +50,13 @@ def advice_with(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compu
         notice = f"Another method was given, so the run file's advice.{' and advice.'.join(unused)} is not used."
         study = replace(study, notices=[*study.notices, notice])
     return study
+
+
+def _of_all_stocks(run: Run, of_first: Advice) -> dict[str, Any]:
+    """A joint run's [advice], with the defaults that it takes to repeat it. `of_first` is its first stock's in full."""
+    catch_counts = (run.config.projection or Projection()).catch_counts or "dead"
+    defaults = {"catch_counts": catch_counts, "simulations": of_first.simulations, "seed": of_first.seed}
+    return defaults | dict(run.settings["advice"])
 
 
 def prepared(
