@@ -9,6 +9,7 @@ import pandas as pd
 # All are judgements.
 CHAINS = 4
 FEWEST_WARMUP_STEPS = 500  # in each chain
+MOST_BATCHES = 6  # of the draws that were asked for; chains that have not mixed go on for another
 TARGET_ACCEPTANCE = 0.9  # above NumPyro's default, for smaller steps and so fewer divergences
 
 
@@ -39,15 +40,22 @@ def sample(
         chain_method="vectorized",
         progress_bar=False,
     )
-    mcmc.run(jax.random.key(seed))
-
-    pooled = {}
-    summaries = []
-    for name, elements in labels.items():
-        by_chain = np.asarray(mcmc.get_samples(group_by_chain=True)[name])  # [chains, draws, elements]
-        pooled[name] = by_chain.reshape(-1, *by_chain.shape[2:])
-        summaries.append(_summary_of_chains(name, elements, by_chain))
-    table = pd.concat(summaries, ignore_index=True)
+    batches = []
+    n_diverged = 0
+    key = jax.random.key(seed)
+    for _ in range(MOST_BATCHES):
+        mcmc.run(key)
+        batches.append(mcmc.get_samples(group_by_chain=True))
+        n_diverged += int(np.sum(mcmc.get_extra_fields()["diverging"]))
+        # Each is [chains, draws, elements].
+        by_chain = {name: np.concatenate([batch[name] for batch in batches], axis=1) for name in labels}
+        summaries = [_summary_of_chains(name, labels[name], by_chain[name]) for name in labels]
+        table = pd.concat(summaries, ignore_index=True)
+        if mixing(table)["converged"]:
+            break
+        mcmc.post_warmup_state = mcmc.last_state
+        key = mcmc.last_state.rng_key
+    pooled = {name: values.reshape(-1, *values.shape[2:]) for name, values in by_chain.items()}
 
     warnings = []
     if not mixing(table)["converged"]:
@@ -56,9 +64,9 @@ def sample(
             f"{table['effective_sample_size'].min():.0f}"
         )
         warnings.append(f"The chains did not converge: {worst}. Ask for more draws.")
-    n_diverged = int(np.sum(mcmc.get_extra_fields()["diverging"]))
     if n_diverged:
-        warnings.append(f"{n_diverged} of {CHAINS * draws} transitions diverged, which may bias the results.")
+        n_transitions = CHAINS * draws * len(batches)
+        warnings.append(f"{n_diverged} of {n_transitions} transitions diverged, which may bias the results.")
     return pooled, table, warnings
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from butterfish_sca.config.food import Food
+from butterfish_sca.data.stock import log_sd
 from butterfish_sca.forms.parameters import Parameter, Role, around, estimated
 from butterfish_sca.numerics import Array, xp
 
@@ -96,10 +97,11 @@ def declare_errors(food: Food, demand: np.ndarray) -> tuple[FoodErrors, dict[str
 
 
 def _sampling_sd(food: Food, demand: np.ndarray) -> np.ndarray:
-    """[species, prey classes + 1]: the CV of what a species eats of each prey class, and of other food.
+    """[species, prey classes + 1]: the error, as a log SD, of what a species eats of each prey and of other food.
 
     A share U of a sample of n has a variance of about U/n, taking the counts as Poisson. That the shares sum to 1 needs
-    no term, as only their ratios matter. A diet without a sample size counts as exact.
+    no term, as only their ratios matter. A share by weight can be far below 1/n. But if it was seen at all, it rests
+    on at least one stomach, so its CV is taken as at most 1. A diet without a sample size counts as exact.
     """
     if not (food.diet and food.is_from_diets and food.has_diet_errors):
         return np.zeros((len(food.classes.of), food.classes.n_prey + 1))
@@ -109,8 +111,8 @@ def _sampling_sd(food: Food, demand: np.ndarray) -> np.ndarray:
     shares = np.concatenate([shares, np.maximum(1 - shares.sum(-1, keepdims=True), 0)], axis=-1)
     is_seen = diet.is_seen[samples]
     sample_weight = (demand * is_seen / np.maximum(is_seen.sum(0), 1))[..., None]  # in its species' whole diet
-    variance_of_shares = np.nan_to_num(shares / diet.sample_size[samples, :, None])
+    variance_of_shares = np.nan_to_num(np.minimum(shares / diet.sample_size[samples, :, None], shares**2))
 
     eaten = food.membership @ (sample_weight * shares).sum(0)
     variance = food.membership @ (sample_weight**2 * variance_of_shares).sum(0)
-    return np.asarray(np.sqrt(variance) / np.maximum(eaten, 1e-300))
+    return np.asarray(log_sd(np.sqrt(variance) / np.maximum(eaten, 1e-300)))

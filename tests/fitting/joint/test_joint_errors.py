@@ -108,3 +108,11 @@ def test_a_type_3_response(world):
 def test_bad_settings(world, changes, cause):
     with pytest.raises(bsca.InputError, match=cause):
         bsca.check(world[0], {"predation": changes})
+
+
+def test_a_trace_in_a_few_stomachs_has_a_bounded_error(world):
+    one = {"predator": "predator1", "predator_age": 3, "prey": "prey", "sample_size": 20}
+    diet = pd.DataFrame([one | {"prey_age": 0, "proportion": 0.2}, one | {"prey_age": 1, "proportion": 1e-6}])
+    sd = problem({"predation": {"diet": diet}}, world[0]).food_web.error_sd
+    assert sd["error.diet.predator1.prey.age0"] == pytest.approx(np.sqrt(np.log(1 + 1 / 4)))
+    assert sd["error.diet.predator1.prey.age1"] == pytest.approx(np.sqrt(np.log(2)))
