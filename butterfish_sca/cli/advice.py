@@ -96,7 +96,7 @@ def advice(
     ] = None,
     years: Annotated[int | None, typer.Option(help="Years of advice, after the interim ones. [default: 3]")] = None,
     interim_catch: Annotated[
-        list[float] | None, typer.Option(help="A catch before the advice starts; repeat for more years.")
+        list[float] | None, typer.Option(help="A catch before the advice starts; repeat for more years. For one stock.")
     ] = None,
     p_star: Annotated[float | None, typer.Option(help="The ABC's probability of overfishing. [default: 0.4]")] = None,
     f_share: Annotated[float | None, typer.Option(help="Or the ABC's share of the limit F.")] = None,

@@ -7,7 +7,7 @@ import typer
 
 import butterfish_sca as bsca
 from butterfish_sca.cli.options import NoReport, Out
-from butterfish_sca.cli.printing import by_stock, conclude, show, table_text
+from butterfish_sca.cli.printing import conclude, show, table_text
 from butterfish_sca.cli.running import working, write
 
 Data = Annotated[
@@ -30,11 +30,11 @@ def check(source: Data, out: Out = Path("data_check"), no_report: NoReport = Fal
         result = bsca.check(source)
         notices = write(result, out, no_report, display)
     lines = []
-    for _, summary in by_stock(result.summary):
+    for name, summary in result.summary.get("stocks", {"": result.summary}).items():
         first_year, last_year = summary["years"]
         ages = summary["ages"]
         lines.append(
-            f"{summary['name']} is valid: {first_year}-{last_year}, ages {ages[0]} to {ages[-1]}+, "
+            f"{name or summary['name']} is valid: {first_year}-{last_year}, ages {ages[0]} to {ages[-1]}+, "
             f"{summary['n_parameters']} parameters."
         )
     conclude(result, out, notices, [*lines, table_text(result.table)])

@@ -151,6 +151,8 @@ def _given_errors(run: Run, settings: schema.PredationSettings, food: Food) -> G
         for name in cvs:
             if name not in names:
                 raise run.fault(f"predation.{key}.{name}", f"no such predator. {suggest(name, names)}")
+            if isinstance(given, Mapping) and not eats[species.index(name)].any():
+                raise run.fault(f"predation.{key}.{name}", "this eats none of the stocks. The table is by predator")
         return np.asarray(log_sd(np.array([cvs.get(name, 0.0) for name in species])) * eats.any(1))
 
     other_food = by_species("other_food_cv", species)

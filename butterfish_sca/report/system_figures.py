@@ -37,4 +37,4 @@ def _lines(panel: Panel, grid: pd.DataFrame, column: str) -> None:
     shown_steps = np.linspace(0, n_steps - 1, N_LINES).round().astype(int)
     for step, colour in zip(shown_steps, COLOURS, strict=True):
         line = grid.iloc[step * n_steps : (step + 1) * n_steps]
-        panel.line(line["prey_f"], line[column], colour, f"{line['predator_f'].mean():.2g}")
+        panel.line(line["prey_f"], line[column], colour, f"F {line['predator_f'].mean():.2g}")

@@ -22,7 +22,7 @@ def of_advice(fit: Fit, draws: ProjectionDraws, settings: Advice, solved_f: floa
     if forecast.source.food is not None:
         lines.append("A year's OFL is at the M2 that the ABCs lead to.")
         if forecast.source.horizon > len(settings.interim_catch) + settings.years:
-            lines.append("While another stock rebuilds, this one stays at the median F of its last year of advice.")
+            lines.append("To find a rebuilding F, each other stock goes on at the median F of its last year of advice.")
     if isinstance(settings.f_share, str):
         unfished = forecast.stock.points.unfished_ssb
         lines.append(f"The {settings.f_share} rule takes the unfished SSB as {number(unfished)}.")

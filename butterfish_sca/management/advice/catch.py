@@ -44,12 +44,21 @@ def advice_with(fit: Fit, changes: Mapping[str, Any], label: str, compute: Compu
 
     as_run = {"advice": _of_all_stocks(_advice_run(origin(fit).run, changes, label), settings[0])}
     study = of_whole_fit(fit, by_stock, ("advice", "advice_interim"), as_run, warnings)
-    in_file = origin(fit).run.settings.get("advice", {})
+    notices = _of_replaced_methods(origin(fit).run.settings.get("advice", {}), changes)
+    return replace(study, notices=[*study.notices, *notices])
+
+
+def _of_replaced_methods(in_file: Mapping[str, Any], changes: Mapping[str, Any]) -> list[str]:
+    """Notices of what a new method does, and doesn't, replace in the run file's [advice]."""
+    notices = []
     unused = [key for key in replaced_method(in_file, changes) if key not in changes]
     if unused:
-        notice = f"Another method was given, so the run file's advice.{' and advice.'.join(unused)} is not used."
-        study = replace(study, notices=[*study.notices, notice])
-    return study
+        notices.append(f"Another method was given, so the run file's advice.{' and advice.'.join(unused)} is not used.")
+    if changes.keys() & set(KINDS_OF_ABC):
+        for name, own in in_file.get("stocks", {}).items():
+            if own.keys() & set(KINDS_OF_ABC) and name not in changes.get("stocks", {}):
+                notices.append(f"{name} keeps its own method, from the run file's advice.stocks.")
+    return notices
 
 
 def _of_all_stocks(run: Run, of_first: Advice) -> dict[str, Any]:
@@ -98,6 +107,10 @@ def _advice_run(run: Run, changes: Mapping[str, Any], label: str) -> Run:
     """With the `changes` made. A new method replaces the run file's, and without any the method is a P*."""
     in_file = run.settings.get("advice", {})
     removals = [f"advice.{key}" for key in replaced_method(in_file, changes)]
+    of_stocks = changes.get("stocks")
+    for name, own in of_stocks.items() if isinstance(of_stocks, Mapping) else ():
+        replaced = replaced_method(in_file.get("stocks", {}).get(name, {}), own) if isinstance(own, Mapping) else []
+        removals += [f"advice.stocks.{name}.{key}" for key in replaced]
     has_method = any(key in in_file or key in changes for key in KINDS_OF_ABC)
     default = {} if has_method else {"p_star": DEFAULT_P_STAR}
     return run.changed({"remove": removals, "advice": {**changes, **default}}, label)

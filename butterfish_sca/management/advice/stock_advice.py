@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from butterfish_sca.config.projection_settings import Advice, Rule
 from butterfish_sca.config.projection_warnings import advice_warnings
 from butterfish_sca.config.run import Run
@@ -19,6 +21,8 @@ from butterfish_sca.management.projections.predation import AllFisheries, until_
 from butterfish_sca.management.projections.rebuilding import rebuilding_f
 from butterfish_sca.results.criteria import criteria_of
 from butterfish_sca.results.fit import Fit, Study, study_of
+
+NOTABLE_SHORTFALL = 0.02  # of a probability; a judgement
 
 
 @dataclass
@@ -91,6 +95,7 @@ class StockAdvice:
         warnings += warnings_of_another_mix(fit, self.fishery, settings, self.abcs, table)
         if len(years_above_ofl):
             warnings.append(f"The ABC is above the OFL in {spans(years_above_ofl)}.")
+        warnings += _of_a_missed_goal(settings, advised, self.solved_f)
         warnings += cautions.beyond_experience(fit, forecast, [first_abc])
         warnings += cautions.of_the_fit(fit, forecast, [settings], "The OFL and ABC")
         warnings += cautions.of_discards(forecast, settings, is_chosen=_chooses_what_counts(forecast.run))
@@ -147,6 +152,20 @@ def solve_all(stocks: Sequence[StockAdvice]) -> list[str]:
     if not (fs_agree and abcs_agree[-1]):
         warnings.append("The stocks' ABCs and their M2 did not settle on each other. Do not use this advice.")
     return warnings
+
+
+def _of_a_missed_goal(settings: Advice, advised: pd.DataFrame, solved_f: float | None) -> list[str]:
+    """A rebuilding F takes less from a stock that turns out small. A quota doesn't, and so is riskier."""
+    goal = settings.rebuild
+    if goal is None or not solved_f:
+        return []
+    chances = advised["p_rebuilt"][advised["year"] == goal.by]
+    if not (chances < goal.probability - NOTABLE_SHORTFALL).any():
+        return []
+    return [
+        f"The rebuilding goal is for fishing at F = {solved_f:.3g}. With the ABCs taken as fixed quotas, the chance of "
+        f"being rebuilt in {goal.by} is {chances.iloc[0]:.2f}, not {goal.probability:g}."
+    ]
 
 
 def _leaves_out_discards(forecast: Forecast, settings: Advice) -> bool:

@@ -177,15 +177,16 @@ def _basis(run: Run, system: SteadySystem, names: list[str]) -> str:
         "Each point is an equilibrium of all the stocks, without random shocks. Yield is landings.",
         f"{recruits}, but for {', '.join(on_curves)}, which follow their curves." if on_curves else f"{recruits}.",
         "Weights, maturity, M1, rations, the pattern of F at age and the recent F are those of the averaging years.",
-        f"The share of unfished SSB is {listed(shares_of_unfished(run), '.0%')}.",
-        f"Under the most yield, the floor is {listed(floors(run), '.0%')}, of the SSB with no stock fished.",
+        f"The share of unfished SSB is {listed(shares_of_unfished(run), 'g')}.",
+        f"Under the most yield, the floor is {listed(floors(run), 'g')}, of the SSB with no stock fished.",
     ]
     if system.food is None:
         return "\n".join([*lines, "No stock eats another, and any M2 is at its average."])
     if system.food.other_weight.size:
         lines.append("Predators whose numbers are given stay at the last in their table.")
     if system.elasticity.any():
-        lines.append(f"Weight at age follows food, by an elasticity of {listed(elasticity_by_stock(run), 'g')}.")
+        lines.append(f"The elasticity of weight with food is {listed(elasticity_by_stock(run), 'g')}.")
+        lines.append("It moves the weights of only those that eat any of the stocks.")
     else:
         lines.append("Predators grow alike whatever they find to eat, so leaving prey can't help them.")
     return "\n".join(lines)

@@ -133,7 +133,7 @@ def what_ifs(assumed: Assumptions) -> list[str]:
     if assumed.m2_scale != 1:
         texts.append(f"M2 times {assumed.m2_scale:g}")
     if assumed.weight_elasticity:
-        texts.append(f"weights follow food, by an elasticity of {assumed.weight_elasticity}")
+        texts.append(f"weights follow any stocks that it eats, by an elasticity of {assumed.weight_elasticity}")
     if assumed.centred is False:
         texts.append("shocks not centred")
     return texts + [f"{key.replace('_', ' ')} as given" for key in GIVEN_AT_AGE if getattr(assumed, key)]

@@ -86,6 +86,8 @@ def _stock_results(
         summary["m2_age"] = stock.inputs.stock.ages[int(most_eaten_age(stock.population.mortality.m2).argmax())]
     warnings = likely_mistakes(specification.run, stock.inputs) + cautions(stock, tables)
     notices = [*specification.run.files.notices, *specification.samples.notices, *weight_notices(stock.context)]
+    if stock.inputs.is_prey:
+        notices.append(f"Its M2 is reported at age {summary['m2_age']}, where it is highest. Another run's may not be.")
     return Study("fit", tables, summary, warnings, notices)
 
 

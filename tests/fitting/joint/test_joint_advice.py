@@ -105,6 +105,13 @@ class TestAdvice:
         table = bsca.project(fit, {"a": {"stocks": goals}}, simulations=1000).table
         np.testing.assert_allclose(table.query("year == 2004")["p_rebuilt"], [0.6, 0.7], atol=0.006)
 
+    def test_a_stocks_new_method_replaces_its_old_one(self, world):
+        in_file = {"advice": {"simulations": 500, "stocks": {"predator1": {"f_share": 0.75}}}}
+        fit = bsca.fit(world[0], in_file, studies=False)
+        table = bsca.advice(fit, stocks={"predator1": {"f": 0.2}}).table
+        assert table.query("stock == 'predator1'")["f"].iloc[0] == pytest.approx(0.2, rel=0.01)
+        assert "predator1 keeps its own method" in bsca.advice(fit, p_star=0.3).notices[-1]
+
     def test_m2_scale_and_average(self, fit):
         rules = {"double": {"f": 0.3, "stocks": {"prey": {"m2_scale": 2}}}, "usual": {"f": 0.3, "m2": "average"}}
         study = bsca.project(fit, rules, simulations=0)

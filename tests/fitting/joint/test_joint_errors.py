@@ -100,6 +100,7 @@ def test_a_type_3_response(world):
     [
         ({"ration_cv": 30}, "ration_cv"),
         ({"ration_cv": {"cod": 0.2}}, "no such predator"),
+        ({"ration_cv": {"prey": 0.2}}, "eats none of the stocks"),
         ({"predator_numbers_cv": 0.2}, "no predator's numbers are given"),
         ({"suitability": "size", "suitability_cv": 0.2}, "has its own error"),
         ({"response": "III"}, "type-3"),
