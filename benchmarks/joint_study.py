@@ -39,7 +39,7 @@ def models(joint: dict[str, Any], random: np.random.Generator) -> dict[str, dict
         "uncertain-ration": restricted(uncertain_ration),
         "uncertain-file": restricted(true_file | uncertain_ration | uncertain_other_food),
         "size": restricted({"suitability": "size"}),
-        "default-ml": joint,
+        "exact-diets-ml": joint | {"predation": food | {"diet_errors": False}},
         "diet-ml": joint | {"predation": food | {"suitability": "diet", "diet_errors": False}},
         "alone-mean-m": {key: value for key, value in prey.items() if key != "natural_mortality"},
         "alone-m1": prey,
