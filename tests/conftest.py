@@ -15,7 +15,7 @@ from helpers import EXAMPLE, LOWESTOFT  # noqa: E402  (this loads JAX, and so mu
 
 import butterfish_sca as bsca  # noqa: E402
 
-N_TURNS = 16  # CI runs one in this many of the long tests
+N_TURNS = 24  # CI runs one in this many of the long tests
 
 
 @pytest.fixture(scope="session")

@@ -188,5 +188,5 @@ def _basis(run: Run, system: SteadySystem, names: list[str]) -> str:
         lines.append(f"The elasticity of weight with food is {listed(elasticity_by_stock(run), 'g')}.")
         lines.append("It moves the weights of only those that eat any of the stocks.")
     else:
-        lines.append("Predators grow alike whatever they find to eat, so leaving prey can't help them.")
+        lines.append("Predators grow alike whatever they find to eat, so leaving prey can't make them heavier.")
     return "\n".join(lines)

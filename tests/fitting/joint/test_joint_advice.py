@@ -56,16 +56,19 @@ class TestSystemPoints:
         np.testing.assert_allclose(row[["prey_ssb", "prey_yield"]].astype(float), [ssb[0], catch[0]], rtol=1e-4)
         assert len(bsca.figure(points, "trade_off").axes) == 3
 
-    def test_leaving_prey_helps_a_predator_only_if_its_weight_follows_its_food(self, fit, points):
+    def test_leaving_prey_helps_a_predator_more_if_its_weight_follows_its_food(self, fit, points):
         hungry = bsca.system_points(fit, weight_elasticity=0.5)
         rows = point(hungry, "share")
         np.testing.assert_allclose(long_run(fit, rows["f"], elasticity=0.5)[0], rows["ssb"], rtol=1e-4)
 
-        def gain(study):
-            grid = study.tables["system_trade_off"].query("predator_f == 0")
-            return grid["predator_ssb"].iloc[0] / grid["predator_ssb"].iloc[-1]
+        def gain(study, elasticity):
+            """In the unfished predator's SSB, from not fishing the prey."""
+            ends = study.tables["system_trade_off"].query("predator_f == 0").iloc[[0, -1]]
+            by_hand = [long_run(fit, [f, 0], elasticity)[0][1] for f in ends["prey_f"]]
+            np.testing.assert_allclose(ends["predator_ssb"], by_hand, rtol=1e-6)
+            return by_hand[0] - by_hand[1]
 
-        assert gain(hungry) > 1.02 * gain(points)
+        assert gain(hungry, 0.5) > gain(points, 0.0)  # without it, more prey only spares the predator's own young
         scenario = {"stocks": {name: {"f": f} for name, f in rows["f"].items()}}
         assumed = {"recruitment": "reference-mean", "weight_elasticity": 0.5}
         table = bsca.project(fit, {"a": scenario}, years=60, simulations=0, **assumed).table
