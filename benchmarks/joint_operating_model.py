@@ -20,34 +20,38 @@ def scenarios(count: int, years: int, ages: int) -> dict[str, Scenario]:
     }
 
 
-def suitabilities(weight: np.ndarray, ages: int) -> np.ndarray:
+def suitabilities(weight: np.ndarray, ages: int, strength: float = 1.0) -> np.ndarray:
     """[eaters, eaten]. The predators eat the prey, and a little of their own young."""
     stock = np.arange(len(weight)) // ages
     vulnerability = (stock[:, None] > 0) * ((stock == 0) + 0.2 * (stock[:, None] == stock)) * VULNERABILITY
-    odds = vulnerability * np.exp(-0.5 * (np.log(weight[:, None] / weight / RATIO) / SPREAD) ** 2)
+    odds = strength * vulnerability * np.exp(-0.5 * (np.log(weight[:, None] / weight / RATIO) / SPREAD) ** 2)
     return odds / (1 + odds.sum(1, keepdims=True))
 
 
 def predation(
-    numbers: np.ndarray, z: np.ndarray, weight: np.ndarray, ration: np.ndarray, suitability: np.ndarray
+    numbers: np.ndarray, z: np.ndarray, weight: np.ndarray, ration: np.ndarray, suitability: np.ndarray, ages: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One year's M2, and the diets. `z` is without M2."""
+    """One year's M2, and the diets. `z` is without M2. With each stock's number of `ages`, it is of type III."""
     m2 = np.zeros(len(numbers))
     for _ in range(60):
         mean = numbers * (1 - np.exp(-z - m2)) / (z + m2)
         available = suitability * mean * weight
-        food = available.sum(1) + (1 - suitability.sum(1)) * OTHER_FOOD
-        m2 = (mean * ration / food) @ suitability
+        other = (1 - suitability.sum(1)) * OTHER_FOOD
+        if ages:
+            available = available * np.repeat(available.reshape(len(mean), -1, ages).sum(-1), ages, axis=1)
+            other = other**2
+        food = available.sum(1) + other
+        m2 = (mean * ration / food) @ available / (mean * weight)
     return m2, available / food[:, None]
 
 
 def simulate(
-    folder: Path, seed: int, count: int = 2, years: int = 40, ages: int = 6, stomachs: int = 2000
+    folder: Path, seed: int, count: int = 2, years: int = 40, ages: int = 6, stomachs: int = 2000, type_3: bool = False
 ) -> tuple[dict[str, Any], dict[str, dict[str, np.ndarray]]]:
     """The settings of a joint fit, and each stock's truth. The predators are fished less and less, so M2 rises."""
     random, stocks = np.random.default_rng(seed), scenarios(count, years, ages)
     weight, time = np.concatenate([s.weight for s in stocks.values()]), np.arange(years)
-    suitability, ration = suitabilities(weight, ages), 3 * weight**0.8
+    suitability, ration = suitabilities(weight, ages, 2.0 if type_3 else 1.0), 3 * weight**0.8
     f = np.array([0.35 - 0.25 * np.cos(2 * np.pi * time / 32), *[np.linspace(0.9, 0.1, years)] * (count - 1)])
     f = f * random.lognormal(0, 0.15, f.shape)
     fished = np.hstack([np.outer(own, s.fleet_selectivity) for own, s in zip(f, stocks.values(), strict=True)])
@@ -57,7 +61,7 @@ def simulate(
     yearly_diets = []
     for year in time:
         numbers[year] = now.ravel()
-        m2[year], diet = predation(numbers[year], M1 + fished[year], weight, ration, suitability)
+        m2[year], diet = predation(numbers[year], M1 + fished[year], weight, ration, suitability, ages * type_3)
         diets += diet / years
         yearly_diets.append(diet)
         alive = (numbers[year] * np.exp(-M1 - fished[year] - m2[year])).reshape(count, ages)

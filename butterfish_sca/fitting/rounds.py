@@ -25,9 +25,14 @@ MOST_UNSETTLED_ROUNDS = 8  # in a row, in which some year's M2 has no fixed poin
 
 
 class Acceleration:
-    """Chooses what the next round should hold, from what the last ones held and implied."""
+    """Chooses what the next round should hold, from what the last ones held and implied.
 
-    def __init__(self) -> None:
+    Under a type III response, less suitability can make for so much more prey that it implies less still. The answer
+    then lies against the gap, so the steps `may_go_back`.
+    """
+
+    def __init__(self, may_go_back: bool = False) -> None:
+        self.may_go_back = may_go_back
         self.implied_vectors: list[np.ndarray] = []
         self.gaps: list[np.ndarray] = []  # of each of those from what was held
         self.change = 1.0
@@ -52,12 +57,12 @@ class Acceleration:
         self.implied_vectors.append(held_vector + gap)
         self.gaps.append(gap)
 
-        n_remembered = ROUNDS_REMEMBERED if self.is_near else 2
+        n_remembered = ROUNDS_REMEMBERED if self.is_near or self.may_go_back else 2
         changes_of_gap = np.diff(self.gaps[-n_remembered:], axis=0)
         changes_of_implied = np.diff(self.implied_vectors[-n_remembered:], axis=0)
         mix = np.linalg.lstsq(changes_of_gap.T, gap, rcond=1e-8)[0]
         step = gap - mix @ changes_of_implied
-        if not self.is_near and step @ gap <= 0:  # it points the wrong way
+        if not (self.is_near or self.may_go_back) and step @ gap <= 0:  # it points the wrong way
             step = gap
         share_taken = min(1, self.longest_step / max(np.abs(step).max(), 1e-300))
         return implied.with_vector(held_vector + step * share_taken)
@@ -82,12 +87,14 @@ def optimise(
     if problem.held is None:
         return problem, finish(problem.likelihood, point, problem.box, quadratic, watch, for_errors)
 
-    acceleration = Acceleration()
+    is_type_3 = bool(problem.data.food and problem.data.food.is_type_3)
+    loosest_gain = 1e-3 if is_type_3 else 1.0  # of nll. To find the way back takes closer fits
+    acceleration = Acceleration(is_type_3)
     n_unsettled_rounds = 0
     for _ in range(MOST_ROUNDS):
         assert problem.held is not None
         # Each round is fitted only as closely as the next one's change warrants.
-        least_gain = float(np.clip(acceleration.change**2, 1e-11, 1.0))
+        least_gain = float(np.clip(acceleration.change**2, 1e-11, loosest_gain))
         point, quadratic = minimise_past_funnels(problem.likelihood, point, problem.box, least_gain, quadratic, watch)
         implied, settled = problem.implied_predation(point.theta, point.mode)
         held = acceleration.next_held(problem.held, implied)
@@ -96,7 +103,7 @@ def optimise(
             optimum = finish(problem.likelihood, point, problem.box, quadratic, watch, for_errors)
             point = optimum.point
             quadratic = optimum.quadratic(problem.box.free)
-            acceleration = Acceleration()
+            acceleration = Acceleration(is_type_3)
             implied, settled = problem.implied_predation(point.theta, point.mode)
             held = acceleration.next_held(problem.held, implied)
             is_done = in_funnel(point, problem.box) or acceleration.change < 5 * SETTLED
@@ -108,7 +115,7 @@ def optimise(
             raise unsettled_m2(problem, settled.is_unsettled)
         if acceleration.is_near and settled.iterations > held.iterations:
             held = held._replace(iterations=settled.iterations)
-            acceleration = Acceleration()
+            acceleration = Acceleration(is_type_3)
 
         problem = problem.holding(held)
         if not acceleration.is_near:

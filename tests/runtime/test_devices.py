@@ -11,6 +11,7 @@ import pytest
 from helpers import EXAMPLE, ROOT, problem
 
 import butterfish_sca as bsca
+from butterfish_sca.fitting.food_errors import biomass_behind_diets
 from butterfish_sca.runtime import compile_cache, compiling
 from butterfish_sca.runtime.devices import find_device
 
@@ -101,6 +102,9 @@ def test_every_kind_of_program_lowers_for_cuda(butterfish, monkeypatch):
         bsca.fit(EXAMPLE / "run.toml", optimizer="lbfgs")
     with pytest.raises(Reached):
         bsca.sample(fit, chains=2, compute=bsca.Compute(workers=1))
+    joint = problem(source=EXAMPLE / "simulated" / "joint" / "run.toml")
+    start = joint.likelihood.blank_point(len(joint.theta()))._replace(theta=joint.theta(), mode=joint.effects())
+    biomass_behind_diets(joint, start)
     sources = (ROOT / "butterfish_sca").rglob("*.py")
     assert places == {path.name for path in sources if ".program(" in path.read_text("utf-8")}
 

@@ -146,10 +146,12 @@ class TestAdvice:
 @pytest.mark.slow
 def test_predators_that_eat_nothing_leave_each_stock_its_own_advice_and_points(world):
     diet = pd.read_csv(world[0]["predation"]["diet"]).assign(proportion=0.0)
-    joint = bsca.fit(world[0], {"predation": {"diet": diet}})
+    # Without its M2 the prey's data leave this slope open, and a CV along a flat direction is mostly rounding.
+    determined = changed(world[0], prey={"parameters": {"fixed": {"selectivity.survey1.slope": 0.5}}})
+    joint = bsca.fit(determined, {"predation": {"diet": diet}})
     shares = point(bsca.system_points(joint), "share")
     advice = bsca.advice(joint).table
-    for name, settings in world[0]["stocks"].items():
+    for name, settings in determined["stocks"].items():
         alone = bsca.fit(settings, {"parameters": {"search": False}})
         own = alone.reference_points.set_index("name").loc[["f_spr", "b_spr", "yield_spr"]]
         np.testing.assert_allclose(shares.loc[name, ["f", "ssb", "yield"]].astype(float), own["estimate"], rtol=1e-4)

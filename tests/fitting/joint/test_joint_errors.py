@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, problem, solution_behind
-from joint_operating_model import M1
-from joint_world import STOCKS, WEIGHT, at_age, long_run, matrix, one_year
+from joint_operating_model import M1, simulate
+from joint_world import AGES, WEIGHT, YEARS, at_age, long_run, matrix, one_year
 
 import butterfish_sca as bsca
 
@@ -82,16 +82,21 @@ def test_a_joint_fit_of_release_0_2_keeps_its_meaning_and_gives_advice():
 
 
 @pytest.mark.long
-def test_a_type_3_response(world):
-    known_q = {"fixed": {f"{name}.q.survey1": 0.3 for name in STOCKS}}  # without it the rounds don't settle here
-    fit = bsca.fit(world[0], {"predation": {"response": "type-3"}, "parameters": known_q})
+@pytest.mark.parametrize("from_diets", [False, True])
+def test_a_type_3_response(tmp_path, from_diets):
+    world = simulate(tmp_path, 1, 2, YEARS, AGES, type_3=True)
+    given = "mean-diet" if from_diets else tmp_path / "suitability.csv"
+    fit = bsca.fit(world[0], {"predation": {"response": "type-3", "suitability": given}})
+    truth = world[1]["prey"]["m2"][:, fit.stocks["prey"].summary["m2_age"]]
+    assert truth.mean() > 0.1 and np.mean(np.abs(np.log(prey(fit)["m2"] / truth)) < 2.5 * prey(fit)["m2_cv"]) > 0.8
     suitability = matrix(fit.tables["suitability"], "suitability")
     years = zip(at_age(fit, "numbers_at_age", "numbers"), at_age(fit, "mortality_at_age", "f"), strict=True)
     m2, _, diets = zip(*(one_year(numbers, M1 + f, WEIGHT, suitability, power=2) for numbers, f in years), strict=True)
     assert fit.converged
     np.testing.assert_allclose(at_age(fit, "mortality_at_age", "m2"), m2, rtol=1e-4, atol=1e-9)
     observed = matrix(pd.read_csv(world[0]["predation"]["diet"]), "proportion")
-    np.testing.assert_allclose(np.mean(diets, axis=0), observed, rtol=5e-4)
+    if from_diets:
+        np.testing.assert_allclose(np.mean(diets, axis=0), observed, rtol=5e-4)
     share = bsca.system_points(fit).table.query("point == 'share'")
     np.testing.assert_allclose(long_run(fit, share["f"], power=2)[0], share["ssb"], rtol=1e-4)
 
