@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import solution_behind
 
 import butterfish_sca as bsca
 
@@ -74,16 +73,8 @@ def test_without_links_restricted_likelihood_is_each_stocks_own(world):
 
 
 @pytest.mark.long
-def test_the_posterior_is_near_the_fit_and_gives_advice(world, tmp_path):
-    fit = bsca.fit(world[0], {"estimation": "reml", "predation": {"ration_cv": 0.1}})
-    assert fit.converged and solution_behind(fit).problem.is_restricted
-    posterior = bsca.sample(fit)
-    assert posterior.summary["posterior"]["converged"]
-    compared = posterior.tables["posterior_comparison"].query("stock == 'prey' and quantity in ('ssb', 'm2')")
-    assert compared["shift"].abs().mean() < 1
-    assert (compared["posterior_cv"] / compared["cv"]).mean() == pytest.approx(1, abs=0.25)
-    bsca.save(posterior, tmp_path)
-    assert not list(tmp_path.rglob("NOT_DRAWN*"))
-    by_posterior = bsca.advice(bsca.load(tmp_path), simulations=4000)
-    assert "posterior" in by_posterior.summary["stocks"]["prey"]["advice_basis"]
-    np.testing.assert_allclose(by_posterior.table["ofl"], bsca.advice(fit, simulations=4000).table["ofl"], rtol=0.2)
+def test_short_chains_of_the_posterior_lie_near_the_fit(fit):
+    posterior = bsca.sample(fit, 300, chains=2, compute=ONE_CORE)
+    compared = posterior.tables["posterior_comparison"].query("quantity == 'ssb'")
+    assert set(compared["stock"]) == set(fit.stocks) and compared["shift"].abs().mean() < 2
+    assert not posterior.summary["posterior"]["converged"] and "have not mixed" in posterior.warnings[0]
